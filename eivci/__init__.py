@@ -1,0 +1,1 @@
+"""Confidence intervals and bands for regression on many covariates measured with error."""

@@ -1,0 +1,31 @@
+"""The one family of exceptions that the command line turns into messages."""
+
+from collections.abc import Iterable, Sequence
+
+
+class EivciError(Exception):
+    """The work could not be done, through no fault of the input. Exit status 1."""
+
+
+class InputError(EivciError, ValueError):
+    """Bad input. The message names the file, the place, the cause and the fix. Exit status 2."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """Return " Did you mean 'x'?" for the known name closest to `name`, or "" if none is close."""
+    from difflib import get_close_matches
+
+    folded = {candidate.casefold(): candidate for candidate in known}
+    matches = get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
+    return f" Did you mean {folded[matches[0]]!r}?" if matches else ""
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """List the first few names for a message, and count the rest."""
+    shown = ", ".join(repr(str(name)) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 row" or "2 rows"."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -1,0 +1,1 @@
+"""Step 3, the bootstrap, adjusted p-values and checks of the assumptions."""

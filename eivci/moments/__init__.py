@@ -1,0 +1,1 @@
+"""The noise models: corrected second moments on demand, and per-row scores."""

@@ -1,0 +1,82 @@
+"""What every command produces: one tidy table, side tables, and the record of the run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from eivci.arrays import Columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+"""Of result files and run records."""
+
+STATUSES = {
+    "ok": "nothing wrong was found",
+    "weak": "the stated error leaves too little of the column's own variation",
+    "leverage": "a few rows hold most of the column's own variation",
+    "unpaired": "the regression uses columns that are seldom or never observed together",
+    "saturated": "the selection stopped at its limit of n/4 columns",
+    "unconverged": "a conic or lasso fit did not reach its optimum",
+    "unidentified": "the stated error leaves none of the column's own variation",
+    "collinear": "the column is a linear combination of others",
+    "duplicate": "another column holds the same values, up to scale and shift",
+    "constant": "the column has one value",
+    "empty": "the column has fewer than three values",
+    "ruled-out": "the data contradict this much error",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The outcome of a run. pandas is loaded only when a DataFrame is asked for."""
+
+    columns: Columns
+    record: dict[str, Any]
+    """The run record, as plain JSON types."""
+    sides: dict[str, Columns] = field(default_factory=dict)
+    """Further tables by name: `edges` for a graph, `ranges` for a sensitivity run."""
+
+    @property
+    def command(self) -> str:
+        """fit, graph, sensitivity, calibrate or study."""
+        return self.record["command"]
+
+    @property
+    def critical_value(self) -> float:
+        """The multiple of `std_error` that gives the simultaneous band."""
+        return self.record["critical_value"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Visible failures of the method's assumptions."""
+        return self.record["warnings"]
+
+    @property
+    def notes(self) -> list[str]:
+        """Choices made while reading the data."""
+        return self.record["notes"]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row per coefficient."""
+        return _frame(self.columns)
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """A graph's edge list."""
+        if "edges" not in self.sides:
+            raise AttributeError("only the result of a graph has edges")
+        return _frame(self.sides["edges"])
+
+    def __repr__(self) -> str:
+        return "\n".join([repr(self.table), *(f"warning: {text}" for text in self.warnings)])
+
+
+def _frame(columns: Columns) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(columns)

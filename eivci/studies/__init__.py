@@ -1,0 +1,1 @@
+"""Simulated designs, Monte Carlo tables, calibration and sensitivity."""

@@ -1,0 +1,1 @@
+"""Reading tables, assigning their columns to roles, and writing results."""
