@@ -1,0 +1,125 @@
+"""The options of the method, checked once. Nothing here loads NumPy."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from eivci.errors import InputError, nearest
+
+METHODS = ("stepwise", "conic", "lasso", "full")
+PLUG_INS = ("debiased", "initial")
+MOST_DRAWS = 1_000_000
+
+_USED_BY = {
+    "standardize": ("conic", "lasso"),
+    "lam": ("conic", "lasso"),
+    "threshold": ("conic", "lasso"),
+    "mu": ("conic",),
+    "tau": ("conic",),
+    "solver": ("conic",),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the data that a result depends on."""
+
+    method: str = "stepwise"
+    refit: bool = True
+    standardize: bool = True
+    intercept: bool = True
+    lam: float = 1.0
+    mu: float | None = None
+    """None means √(log(p/0.05)/n), and so for tau."""
+    tau: float | None = None
+    threshold: float = 1e-7
+    plug_in: str = "debiased"
+    solver: str = "working-set"
+    alpha: float = 0.05
+    draws: int = 2000
+    seed: int = 0
+
+
+SETTINGS = tuple(field.name for field in fields(Settings))
+
+
+def flag(name: str) -> str:
+    """Return the command-line spelling of a keyword."""
+    return "--" + name.replace("_", "-")
+
+
+def check_settings(options: Mapping[str, Any]) -> Settings:
+    """Build the settings from those of `options` that are settings and are not None."""
+    given = {name: options[name] for name in SETTINGS if options.get(name) is not None}
+    method = given["method"] = choice("method", given.get("method", "stepwise"), METHODS)
+    # Classical corrected least squares has no modification unless it is asked for.
+    given.setdefault("refit", method != "full")
+    for name in ("refit", "standardize", "intercept"):
+        if given.setdefault(name, True) not in (True, False):
+            raise InputError(f"{flag(name)} is true or false, not {given[name]!r}.")
+        given[name] = bool(given[name])
+    for name, methods in _USED_BY.items():
+        # The other methods are free of units, which is all that --standardize asks.
+        asked = name in given and not (name == "standardize" and given[name])
+        if asked and method not in methods:
+            spelled = "--no-standardize" if name == "standardize" else flag(name)
+            raise InputError(
+                f"--method {method} does not use {spelled}. "
+                f"Leave it out, or choose --method {' or '.join(methods)}."
+            )
+    for name in ("lam", "mu", "tau", "threshold"):
+        if name in given:
+            given[name] = number(name, given[name], positive=name in ("lam", "tau"))
+    if "plug_in" in given:
+        given["plug_in"] = choice("plug_in", given["plug_in"], PLUG_INS)
+    if "solver" in given:
+        given["solver"] = _solver(given["solver"])
+    alpha = given["alpha"] = number("alpha", given.get("alpha", Settings.alpha), positive=True)
+    if alpha > 0.5:
+        raise InputError(
+            f"--alpha is the chance of a miss, at most 0.5, not {alpha:g}. "
+            "A 95% band is --alpha 0.05."
+        )
+    given["draws"] = whole("draws", given.get("draws", Settings.draws), 100, MOST_DRAWS)
+    given["seed"] = whole("seed", given.get("seed", 0), 0, 2**63 - 1)
+    return Settings(**given)
+
+
+def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    """Check that an option is one of a few words."""
+    if not isinstance(value, str) or value.lower() not in allowed:
+        raise InputError(
+            f"{flag(name)} is one of {', '.join(allowed)}, not {value!r}."
+            + nearest(str(value), allowed)
+        )
+    return value.lower()
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
+    """Check that an option is a finite number that is not negative."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        checked = float(value)
+        if math.isfinite(checked) and (checked > 0 or (checked == 0 and not positive)):
+            return checked
+    bound = "above 0" if positive else "of 0 or more"
+    raise InputError(f"{flag(name)} must be a number {bound}, not {value!r}.")
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """Check that an option is a whole number in a range."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    raise InputError(
+        f"{flag(name)} must be a whole number from {least:,} to {most:,}, not {value!r}."
+    )
+
+
+def _solver(value: Any) -> str:
+    kind, colon, name = str(value).partition(":")
+    if kind == "cvxpy" and (name or not colon):
+        return kind + colon + name.upper()
+    if value == "working-set":
+        return "working-set"
+    raise InputError(f"--solver is working-set, cvxpy or cvxpy:NAME, not {value!r}.")
