@@ -1,0 +1,127 @@
+"""A result from its files, with or without the run record."""
+
+import json
+import os
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Columns
+from eivci.errors import InputError, some
+from eivci.results import FORMAT_VERSION, Result
+from eivci.tables.writing.layout import (
+    COLUMNS,
+    RECORD_SUFFIX,
+    SIDE_COLUMNS,
+    SIDES,
+    fingerprint,
+    record_path,
+    side_path,
+)
+from eivci.tables.writing.parsing import parse_table, read_bytes
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result file with its run record and side tables.
+
+    If the record is missing or belongs to another table, a note says so, and the record holds
+    only what the table itself shows.
+    """
+    path = Path(path)
+    if path.name.lower().endswith(RECORD_SUFFIX):
+        raise InputError(f"{path} is a run record. Give the result file beside it.")
+    # The record comes first, since a newer format explains whatever else is strange.
+    record = _read_record(record_path(path)) if path.name else None
+    columns = parse_table(path)
+    command = _command(columns, path)
+    if record is None:
+        record = _infer_record(columns, command, f"{path} has no run record beside it")
+    elif record.pop("table_checksum", None) != fingerprint(columns, command):
+        reason = f"{record_path(path)} was written for another table than {path}, and is not used"
+        record = _infer_record(columns, command, reason)
+    sides = {}
+    if command in SIDES and side_path(path, SIDES[command]).exists():
+        sides[SIDES[command]] = _read_side(path, SIDES[command])
+    return Result(columns, record, sides)
+
+
+def _read_record(path: Path) -> dict[str, Any] | None:
+    if not os.path.isfile(path):
+        return None
+    content = read_bytes(path)
+    try:
+        record = json.loads(content)
+        newer = record["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is not a run record of eivci, or is damaged. "
+            "Move it away to open the result without it."
+        ) from None
+    if newer:
+        raise InputError(
+            f"{path} says that the result has format version {record['format_version']}, and "
+            f"this eivci reads up to version {FORMAT_VERSION}. Upgrade eivci to open it."
+        )
+    return record
+
+
+def _command(columns: Columns, path: Path) -> str:
+    missing = {
+        command: [name for name in names if name not in columns]
+        for command, names in COLUMNS.items()
+    }
+    closest = min(missing, key=lambda command: len(missing[command]))
+    if not missing[closest]:
+        if not len(columns["std_error"]):
+            raise InputError(f"{path} has a result's header but no rows.")
+        return closest
+    for side, names in SIDE_COLUMNS.items():
+        if set(names) <= columns.keys():
+            raise InputError(f"{path} holds only the {side} of a result. Give the result file.")
+    if 2 * len(missing[closest]) < len(COLUMNS[closest]):
+        raise InputError(
+            f"{path} looks like a result of eivci {closest}, but lacks {some(missing[closest])}. "
+            "Give the file with all its columns."
+        )
+    raise InputError(
+        f"{path} is not a result of eivci: it lacks the columns of one. "
+        "Give a file that fit, graph, sensitivity, calibrate, study or merge wrote."
+    )
+
+
+def _read_side(result: Path, side: str) -> Columns:
+    path = side_path(result, side)
+    columns = parse_table(path)
+    if missing := [name for name in SIDE_COLUMNS[side] if name not in columns]:
+        raise InputError(f"{path} lacks {some(missing)}. Move it away to open {result} without it.")
+    return columns
+
+
+def _infer_record(columns: Columns, command: str, reason: str) -> dict[str, Any]:
+    record: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "settings": {},
+        "critical_value": None,
+        "notes": [f"{reason}, so the run's settings and warnings are unknown."],
+        "warnings": [],
+    }
+    if "band_upper" in columns:
+        rows = np.isfinite(columns["std_error"]) & (columns["std_error"] > 0)
+        if pointwise := _multiple(columns, "ci", rows):
+            record["pointwise_critical_value"] = pointwise
+            record["settings"]["alpha"] = float(f"{2 * NormalDist().cdf(-pointwise):.6g}")
+        if command == "sensitivity":
+            rows &= columns["scale"] == 1
+        record["critical_value"] = _multiple(columns, "band", rows)
+    return record
+
+
+def _multiple(columns: Columns, limits: str, rows: Any) -> float | None:
+    """Return the half-width of an interval, in standard errors."""
+    if not rows.any():
+        return None
+    width = columns[f"{limits}_upper"][rows] - columns[f"{limits}_lower"][rows]
+    return float(np.median(width / (2 * columns["std_error"][rows])))
