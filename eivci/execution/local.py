@@ -1,0 +1,155 @@
+"""Running blocks on this machine: in the calling thread, helped by threads or processes."""
+
+from __future__ import annotations
+
+import ctypes
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import TYPE_CHECKING
+
+from eivci.execution.blas import blas_threads
+from eivci.execution.blocks import Arrivals, Finished, cut
+from eivci.execution.plan import Piece, Plan
+from eivci.execution.resources import available_memory
+
+if TYPE_CHECKING:
+    from eivci.execution.worker import WorkerProcess
+
+STARTUP_SECONDS = 0.5
+"""About what it takes to start a worker process, before the plan is prepared there."""
+
+_POLL_SECONDS = 0.05
+_INTERPRETER_BYTES = 200_000_000
+_COPIES_OF_PLAN = 4
+"""A worker's memory, as a multiple of the pickled plan: the data, and what is derived from it."""
+
+
+def run_here(plan: Plan, units: range, jobs: int) -> Arrivals:
+    """Prepare the plan and do the units on `jobs` cores."""
+    with blas_threads(jobs):
+        began = time.perf_counter()
+        plan.prepare(jobs)
+        preparation = time.perf_counter() - began
+        # BLAS spreads one block of a threaded plan over the cores by itself.
+        whole = plan.threaded and len(units) <= plan.block
+        blocks = cut(units, plan.block, 1 if whole else jobs)
+        if jobs == 1 or len(blocks) == 1:
+            for block in blocks:
+                yield Finished(block, plan.work(block.start, block.stop))
+            return
+        with blas_threads(1):
+            yield from _Crew(plan, blocks, STARTUP_SECONDS + preparation).run(jobs)
+
+
+class _Crew:
+    """The calling thread and its helper threads, all taking blocks from one queue.
+
+    A helper does the work itself if the plan is threaded, and otherwise hands it to a process.
+    """
+
+    def __init__(self, plan: Plan, blocks: list[range], startup: float) -> None:
+        self._plan = plan
+        self._count = len(blocks)
+        self._waiting = deque(blocks)
+        self._outcomes: SimpleQueue[Finished | BaseException] = SimpleQueue()
+        self._stopping = threading.Event()
+        self._lock = threading.Lock()
+        self._busy: set[int] = set()
+        """The helper threads that are inside `plan.work`."""
+        self._processes: list[WorkerProcess] = []
+        self._pickled = b""
+        self._room = 0
+        self._startup = startup
+        self._began = time.perf_counter()
+        self._own_blocks = 0
+        """The blocks that the calling thread has begun."""
+
+    def run(self, jobs: int) -> Arrivals:
+        helpers = [
+            threading.Thread(target=self._help, args=(rank,), name=f"eivci-{rank}", daemon=True)
+            for rank in range(1, min(jobs, self._count))
+        ]
+        try:
+            for helper in helpers:
+                helper.start()
+            for _ in range(self._count):
+                if self._outcomes.empty() and (block := self._take()) is not None:
+                    self._own_blocks += 1
+                    yield Finished(block, self._plan.work(block.start, block.stop))
+                elif isinstance(outcome := self._outcomes.get(), BaseException):
+                    raise outcome
+                else:
+                    yield outcome
+        finally:
+            self._stop(helpers)
+
+    def _take(self) -> range | None:
+        with suppress(IndexError):
+            return self._waiting.popleft()
+        return None
+
+    def _help(self, rank: int) -> None:
+        try:
+            work = self._work_in_thread if self._plan.threaded else self._hire(rank)
+            while work is not None and (block := self._take()) is not None:
+                self._outcomes.put(Finished(block, work(block.start, block.stop)))
+        except BaseException as error:
+            self._outcomes.put(error)
+
+    def _work_in_thread(self, start: int, stop: int) -> Piece:
+        with self._lock:
+            if self._stopping.is_set():
+                raise SystemExit
+            self._busy.add(threading.get_ident())
+        try:
+            return self._plan.work(start, stop)
+        finally:
+            with self._lock:
+                self._busy.remove(threading.get_ident())
+
+    def _hire(self, rank: int) -> Callable[[int, int], Piece] | None:
+        """Start a process once the work that is left pays for it, if memory allows."""
+        while not self._pays(rank):
+            if self._stopping.wait(_POLL_SECONDS):
+                return None
+        from eivci.execution.worker import WorkerProcess
+
+        with self._lock:
+            if not self._pickled:
+                self._pickled = pickle.dumps(self._plan, pickle.HIGHEST_PROTOCOL)
+                each = _INTERPRETER_BYTES + _COPIES_OF_PLAN * len(self._pickled)
+                self._room = available_memory() // each
+            if self._stopping.is_set() or len(self._processes) >= self._room:
+                return None
+            self._processes.append(process := WorkerProcess())
+        process.load(self._pickled)
+        return process.work
+
+    def _pays(self, rank: int) -> bool:
+        """Whether `rank` cores would still be at the waiting blocks when one more is ready."""
+        waiting = len(self._waiting)
+        # The block under way counts as done, so this errs low, but it grows if that block is long.
+        seconds_each = (time.perf_counter() - self._began) / max(1, self._own_blocks)
+        return waiting >= rank and seconds_each * waiting / rank > self._startup
+
+    def _stop(self, helpers: list[threading.Thread]) -> None:
+        self._waiting.clear()
+        self._stopping.set()
+        with self._lock:
+            for process in self._processes:
+                process.kill()
+            # A thread cannot be killed, and its block may be long; this stops it at its next line.
+            for thread in self._busy:
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                    ctypes.c_ulong(thread), ctypes.py_object(SystemExit)
+                )
+        for helper in helpers:
+            if helper.is_alive():
+                helper.join()
+        for process in self._processes:
+            process.close()

@@ -1,0 +1,130 @@
+"""A worker process: it is sent a plan once, and then does the blocks that it is asked for.
+
+It is a fresh interpreter on a pair of pipes. Unlike multiprocessing, that neither imports the
+caller's script again nor starts a resource tracker that outlives the run.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import IO, Any, cast
+
+from eivci.errors import EivciError
+from eivci.execution.blas import THREAD_VARIABLES
+from eivci.execution.plan import Piece
+
+_COMMAND = "from eivci.execution.worker import serve; serve()"
+
+
+class WorkerProcess:
+    """The parent's end of one worker."""
+
+    def __init__(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _COMMAND],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ
+            | dict.fromkeys(THREAD_VARIABLES, "1")
+            | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            # Ctrl-C is for the parent alone, which then ends its workers.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._requests = cast(IO[bytes], self._process.stdin)
+        self._replies = cast(IO[bytes], self._process.stdout)
+
+    def load(self, pickled_plan: bytes) -> None:
+        """Send the plan, and wait until it is prepared."""
+        self._ask(pickled_plan)
+
+    def work(self, start: int, stop: int) -> Piece:
+        """Do a block."""
+        return self._ask(pickle.dumps((start, stop)))
+
+    def kill(self) -> None:
+        """End the process, which makes a waiting `load` or `work` raise."""
+        self._process.kill()
+
+    def close(self) -> None:
+        """End the process and release it."""
+        self.kill()
+        self._process.wait()
+        self._replies.close()
+        with suppress(OSError):
+            self._requests.close()
+
+    def _ask(self, request: bytes) -> Any:
+        try:
+            self._requests.write(request)
+            self._requests.flush()
+            reply = pickle.load(self._replies)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            raise EivciError(self._cause_of_death()) from None
+        if isinstance(reply, BaseException):
+            raise reply
+        return reply
+
+    def _cause_of_death(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(5)
+        status = self._process.returncode
+        if status is None or status >= 0:
+            return (
+                f"A worker process failed (exit status {status}). "
+                "--jobs 1 does the work without worker processes."
+            )
+        return (
+            f"A worker process was killed (signal {-status}: {signal.strsignal(-status)}), most "
+            "often for lack of memory. Try again with a smaller --jobs, or with more memory."
+        )
+
+
+def serve() -> None:
+    """The worker's end: answer each request with its outcome or its exception."""
+    replies = os.fdopen(os.dup(1), "wb")
+    # Whatever a solver prints must stay out of the replies.
+    os.dup2(2, 1)
+    requests: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    plan = requests.get()
+    reply = _attempt(plan.prepare, 1)
+    with suppress(OSError):
+        while True:
+            replies.write(reply)
+            replies.flush()
+            reply = _attempt(plan.work, *requests.get())
+    os._exit(0)
+
+
+def _listen(requests: SimpleQueue[Any]) -> None:
+    """Pass requests on. The pipe closes however the parent ends, and that ends this process."""
+    try:
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    except (EOFError, pickle.UnpicklingError):
+        os._exit(0)
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)
+
+
+def _attempt(function: Any, *arguments: int) -> bytes:
+    try:
+        return pickle.dumps(function(*arguments), pickle.HIGHEST_PROTOCOL)
+    except Exception as error:
+        trace = traceback.format_exc()
+        if not isinstance(error, EivciError):
+            error.add_note(f"In a worker process:\n{trace}")
+        try:
+            reply = pickle.dumps(error)
+            pickle.loads(reply)
+        except Exception:
+            return pickle.dumps(RuntimeError(f"In a worker process:\n{trace}"))
+        return reply
