@@ -1,15 +1,17 @@
 """A progress bar on standard error, for work that turns out to be long."""
 
+from __future__ import annotations
+
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from eivci.execution.plan import Progress
-
 if TYPE_CHECKING:
     import rich.progress
+
+    from eivci.execution.plan import Progress
 
 DELAY = 0.5
 """Seconds of work before the bar appears, and before rich is imported for it."""

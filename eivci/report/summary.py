@@ -1,0 +1,76 @@
+"""Facts about a result that the terminal view and the plots both state."""
+
+import numpy as np
+
+from eivci.arrays import Bools, Columns, Ints
+from eivci.errors import counted
+from eivci.results import Result
+
+
+def excludes_zero(columns: Columns) -> Bools:
+    """Mark the rows whose band excludes 0."""
+    return (columns["band_lower"] > 0) | (columns["band_upper"] < 0)
+
+
+def strongest_first(columns: Columns, among: Bools) -> Ints:
+    """Order some rows by falling |statistic|, with those that have none last."""
+    rows = np.flatnonzero(among)
+    return rows[np.argsort(-np.abs(columns["statistic"][rows]), kind="stable")]
+
+
+def alpha_of(result: Result) -> float | None:
+    """Return the chance of a miss, which may be unknown without the run record."""
+    return result.record.get("settings", {}).get("alpha")
+
+
+def at_level(result: Result, noun: str) -> str:
+    """Return "95% band" for "band", or the noun alone if the level is unknown."""
+    alpha = alpha_of(result)
+    return noun if alpha is None else f"{100 * (1 - alpha):.12g}% {noun}"
+
+
+def headline(result: Result) -> str:
+    """State the model, the method and the noise, as far as the record has them."""
+    record, settings = result.record, result.record.get("settings", {})
+    parts = []
+    if record.get("p") is not None:
+        if result.command == "graph":
+            model = f"Graph of {counted(record['p'], 'column')}"
+        else:
+            model = f"{record.get('response') or 'y'} on {counted(record['p'], 'covariate')}"
+        clusters = f" in {counted(record['clusters'], 'cluster')}" if record.get("clusters") else ""
+        parts.append(f"{model}, n = {record['n']:,}{clusters}")
+    if method := settings.get("method"):
+        plain = method == "full" or settings.get("refit", True)
+        parts.append(method if plain else f"{method} without refit")
+    if noise := record.get("noise", {}).get("description"):
+        parts.append(noise)
+    return "; ".join(parts)
+
+
+def edge_statuses(result: Result) -> list[str]:
+    """Give each edge of a graph the status of its rows whose band excludes 0."""
+    columns, edges = result.columns, result.sides["edges"]
+    flagged = {
+        frozenset((columns["response"][row], columns["name"][row])): columns["status"][row]
+        for row in np.flatnonzero(excludes_zero(columns) & (columns["status"] != "ok"))
+    }
+    pairs = zip(edges["source"], edges["target"], strict=True)
+    return [flagged.get(frozenset(pair), "ok") for pair in pairs]
+
+
+def ruled_out(columns: Columns) -> list[float]:
+    """List the scales of a sensitivity run that the data contradict."""
+    return sorted(set(columns["scale"][columns["status"] == "ruled-out"].tolist()))
+
+
+def most_robust_first(columns: Columns) -> Ints:
+    """Order the indices of a sensitivity run by the number of scales with a finding.
+
+    Ties go to the largest |statistic| at any scale.
+    """
+    indices, place = np.unique(columns["index"], return_inverse=True)
+    findings = np.bincount(place, weights=excludes_zero(columns))
+    largest = np.zeros(len(indices))
+    np.fmax.at(largest, place, np.abs(columns["statistic"]))
+    return indices[np.lexsort((-largest, -findings))]

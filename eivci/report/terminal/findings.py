@@ -1,0 +1,187 @@
+"""The terminal views of fit, graph and sensitivity."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from eivci.arrays import Columns
+from eivci.errors import counted, some
+from eivci.report import summary
+from eivci.report.terminal.numbers import NO_VALUE, decimals_for, limits, probability, rounded
+from eivci.report.terminal.page import MOST_ROWS, Column, Page
+from eivci.results import STATUSES, Result
+
+_RUNNERS_UP = 5
+
+
+def fit(page: Page, result: Result) -> None:
+    """Show the coefficients whose band excludes 0, then the others or the nearest of them."""
+    columns = result.columns
+    found = summary.excludes_zero(columns)
+    total, count = len(found), int(found.sum())
+    band = summary.at_level(result, "band")
+    lead = f"The {band} excludes 0 for {_share(count, total)}"
+    if total <= MOST_ROWS:
+        shown, others = np.flatnonzero(found), np.flatnonzero(~found)
+        rest = f"It includes 0 for the other {total - count}:"
+    else:
+        shown = summary.strongest_first(columns, found)[:MOST_ROWS]
+        others = summary.strongest_first(columns, ~found & np.isfinite(columns["estimate"]))
+        others = others[: min(_RUNNERS_UP, MOST_ROWS - len(shown))]
+        rest = f"It includes 0 for the other {total - count:,}. Nearest to a finding:"
+        if not count and len(others):
+            lead += ". Nearest to a finding"
+    if count > len(shown):
+        lead += f". The {len(shown)} clearest"
+    rows = np.concatenate([shown, others])
+    if len(rows):
+        table = {name: values[rows] for name, values in columns.items()}
+        headings = {len(shown): rest, 0: lead + ":"} if len(others) else {0: lead + ":"}
+        _marked_table(page, _coefficients(result, table), table["status"].tolist(), headings)
+    else:
+        page.gap()
+        page.line(lead + ".", "bold")
+    page.gap()
+    if total > len(rows):
+        page.line(f"The result file has all {total:,} rows.")
+    if total > 1 and (critical := result.record.get("critical_value")):
+        page.line(
+            f"An interval holds for one coefficient, and the band ({critical:.2f} standard errors) "
+            "for all at once."
+        )
+    _statuses(page, columns)
+
+
+def graph(page: Page, result: Result) -> None:
+    """Show the edges, clearest first."""
+    columns, edges = result.columns, result.sides["edges"]
+    correlation, count = edges["partial_correlation"], len(edges["source"])
+    band = summary.at_level(result, "band")
+    lead = f"The {band} over {counted(len(columns['name']), 'coefficient')} gives "
+    if count:
+        rows = np.lexsort((-np.abs(correlation), edges["p_adjusted"]))[:MOST_ROWS]
+        joined = len({*edges["source"], *edges["target"]})
+        lead += f"{counted(count, 'edge')} among {joined:,} columns"
+        lead += f". The {len(rows)} clearest:" if count > len(rows) else ":"
+        table = [
+            Column("source", edges["source"][rows].tolist(), names=True),
+            Column("target", edges["target"][rows].tolist(), names=True),
+            Column("partial corr.", [rounded(value, 3) for value in correlation[rows]]),
+            Column("p adj.", [probability(value) for value in edges["p_adjusted"][rows]]),
+        ]
+        statuses = summary.edge_statuses(result)
+        _marked_table(page, table, [statuses[row] for row in rows], {0: lead})
+        if count > len(rows):
+            page.gap()
+            page.line(f"The edge list has all {count:,}.")
+    else:
+        page.gap()
+        page.line(lead + "no edges.", "bold")
+    _statuses(page, columns)
+
+
+def sensitivity(page: Page, result: Result) -> None:
+    """Show the scales over which each band excludes 0."""
+    columns, ranges = result.columns, result.sides["ranges"]
+    scales, excluded = np.unique(columns["scale"]), summary.ruled_out(columns)
+    span = _span(scales[0], scales[-1])
+    page.line(f"Error variances multiplied by {span} ({counted(len(scales), 'scale')}).")
+    if excluded:
+        run = excluded == scales[-len(excluded) :].tolist()
+        listed = _span(excluded[0], excluded[-1]) if run else ", ".join(f"{s:g}" for s in excluded)
+        page.line(f"The data rule out {counted(len(excluded), 'scale')}: {listed}.", "yellow")
+    order = summary.most_robust_first(columns)
+    found = ranges["sign"] != 0
+    count = len(set(ranges["index"][found].tolist()))
+    band = summary.at_level(result, "band")
+    lead = f"At some scale, the {band} excludes 0 for {_share(count, len(order))}"
+    if count:
+        shown = np.sort(order[:count]) if count <= MOST_ROWS else order[:MOST_ROWS]
+        lead += f". The {MOST_ROWS} most robust:" if count > MOST_ROWS else ":"
+        rows = np.concatenate([np.flatnonzero(found & (ranges["index"] == j)) for j in shown])
+        _ranges(page, columns, {name: values[rows] for name, values in ranges.items()}, lead)
+        page.gap()
+        if len(order) > count:
+            page.line(f"It includes 0 at every scale for {some(ranges['name'][~found].tolist())}.")
+    else:
+        page.gap()
+        page.line(lead + ".", "bold")
+    possible = columns["status"] != "ruled-out"
+    _statuses(page, {name: columns[name][possible] for name in ("name", "status")})
+
+
+def _coefficients(result: Result, table: Columns) -> list[Column]:
+    decimals = decimals_for(table["std_error"])
+
+    def numbers(name: str) -> list[str]:
+        return [rounded(*pair) for pair in zip(table[name], decimals, strict=True)]
+
+    def intervals(kind: str) -> list[str]:
+        rows = zip(table[f"{kind}_lower"], table[f"{kind}_upper"], decimals, strict=True)
+        ends = [limits(*row) for row in rows]
+        left, right = (max(map(len, side)) for side in zip(*ends, strict=True))
+        return [f"[{lower:>{left}}, {upper:>{right}}]" for lower, upper in ends]
+
+    return [
+        Column("#", [str(index) for index in table["index"]], optional=3),
+        Column("name", table["name"].tolist(), names=True),
+        Column("estimate", numbers("estimate")),
+        Column("s.e.", numbers("std_error"), optional=4),
+        Column(summary.at_level(result, "interval"), intervals("ci"), optional=2),
+        Column(summary.at_level(result, "band"), intervals("band")),
+        Column("p adj.", [probability(value) for value in table["p_adjusted"]], optional=1),
+    ]
+
+
+def _ranges(page: Page, columns: Columns, ranges: Columns, lead: str) -> None:
+    spans = list(zip(ranges["scale_from"], ranges["scale_to"], strict=True))
+    statuses, stated = [], []
+    for index, (first, last) in zip(ranges["index"], spans, strict=True):
+        rows = np.flatnonzero(columns["index"] == index)
+        scale, status = columns["scale"][rows], columns["status"][rows]
+        flagged = status[(scale >= first) & (scale <= last) & (status != "ok")]
+        statuses.append(flagged[0] if len(flagged) else "ok")
+        stated += rows[scale == 1][:1].tolist()
+    table = [
+        Column("#", [str(index) for index in ranges["index"]], optional=2),
+        Column("name", ranges["name"].tolist(), names=True),
+        Column("sign", ["+" if sign > 0 else "-" for sign in ranges["sign"]]),
+        Column("at scales", [_span(*span) for span in spans], left=True),
+        Column("ended by", ranges["ended_by"].tolist(), left=True),
+    ]
+    if len(stated) == len(spans):
+        decimals = decimals_for(columns["std_error"][stated])
+        cells = [rounded(*pair) for pair in zip(columns["estimate"][stated], decimals, strict=True)]
+        if set(cells) != {NO_VALUE}:
+            table.append(Column("estimate at 1", cells, optional=1))
+    _marked_table(page, table, statuses, {0: lead})
+
+
+def _marked_table(
+    page: Page, table: Sequence[Column], statuses: Sequence[str], headings: Mapping[int, str]
+) -> None:
+    """Add a table in which the rows whose status is not ok stand out, with or without colour."""
+    words = ["" if status == "ok" else status for status in statuses]
+    if any(words):
+        table = [*table, Column("status", words, left=True)]
+    page.table(table, ["yellow" if word else "" for word in words], headings)
+
+
+def _statuses(page: Page, columns: Columns) -> None:
+    """Count and explain each status but ok, over all rows, shown or not."""
+    page.gap()
+    for status, count in Counter(columns["status"].tolist()).most_common():
+        if status != "ok":
+            names = list(dict.fromkeys(columns["name"][columns["status"] == status]))
+            meaning = f"{STATUSES[status]} " if status in STATUSES else ""
+            label = f"{status} in {counted(count, 'row')}:"
+            page.item(label, f" {meaning}({some(names, 3)}).", "yellow")
+
+
+def _share(count: int, total: int) -> str:
+    return f"{count:,} of {counted(total, 'coefficient')}"
+
+
+def _span(first: float, last: float) -> str:
+    return f"{first:g}" if first == last else f"{first:g} to {last:g}"

@@ -1,0 +1,104 @@
+"""The terminal views of calibrate and study."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eivci.arrays import Columns
+from eivci.errors import counted
+from eivci.report.summary import at_level
+from eivci.report.terminal.numbers import decimals_for, percent, rounded
+from eivci.report.terminal.page import MOST_ROWS, Column, Page
+from eivci.results import Result
+
+_LOWEST = 10
+_MEASURES = {
+    "size": "size",
+    "band_misses": "band misses",
+    "bias": "bias",
+    "width": "width",
+    "std_error": "s.e.",
+}
+
+
+def calibrate(page: Page, result: Result) -> None:
+    """Show the coverage found, the verdict, each coefficient, and what the check cannot see."""
+    columns, check = result.columns, result.record.get("calibration")
+    if check:
+        page.gap()
+        page.line(f"In {counted(check['runs'], 'simulated data set')} like this one:", "bold")
+        for kind, claim in (("band", "all coefficients at once"), ("interval", "its coefficient")):
+            share, error = check[f"{kind}_coverage"], check[f"{kind}_coverage_error"]
+            if share is not None:
+                chance = "" if error is None else f" (simulation error {percent(error)})"
+                text = f"the {at_level(result, kind)} covered {claim} in {percent(share)}{chance}"
+                page.item("- ", text)
+        page.gap()
+        page.line(check["verdict"])
+    rows = np.arange(len(columns["name"]))
+    lead = f"Coverage of each {at_level(result, 'interval')}"
+    if len(rows) > MOST_ROWS:
+        lead += f". The lowest {_LOWEST} of {len(rows):,}, which chance alone makes low"
+        rows = np.argsort(columns["coverage"], kind="stable")[:_LOWEST]
+    table = {name: values[rows] for name, values in columns.items()}
+    page.table(_coverage(table), headings={0: lead + ":"})
+    if check and check["limits"]:
+        page.gap()
+        page.line("Limits of this check:", "bold")
+        for limit in check["limits"]:
+            page.item("- ", limit)
+
+
+def study(page: Page, result: Result) -> None:
+    """Show one block of rows for each design."""
+    designs = list(dict.fromkeys(result.columns["design"]))
+    blocks = [np.flatnonzero(result.columns["design"] == design) for design in designs]
+    columns = {name: values[np.concatenate(blocks)] for name, values in result.columns.items()}
+    sizes = {
+        name: ["-" if math.isnan(value) else f"{value:,.10g}" for value in columns[name].tolist()]
+        for name in ("n", "p", "noise", "runs")
+    }
+    starts = np.cumsum([0, *map(len, blocks)]).tolist()
+    varying = [
+        name
+        for name in sizes
+        if any(len({repr(v) for v in result.columns[name][block]}) > 1 for block in blocks)
+    ]
+    headings = {}
+    for start, design in zip(starts, designs, strict=False):
+        fixed = [f"{name} = {cells[start]}" for name, cells in sizes.items() if name not in varying]
+        headings[start] = ", ".join([design, *fixed])
+    labels = [Column(name, sizes[name]) for name in varying]
+    labels.append(Column("recipe", columns["recipe"].tolist(), names=True))
+    measures = [_measure(columns, name, header) for name, header in _MEASURES.items()]
+    if not page.fits([*labels, *measures]):
+        measures = [
+            replace(column, cells=[cell.replace(" ", "\n") for cell in column.cells])
+            for column in measures
+        ]
+    page.line("Monte Carlo study. Simulation errors are in parentheses.", "bold")
+    page.table([*labels, *measures], headings=headings)
+
+
+def _coverage(table: Columns) -> list[Column]:
+    decimals = decimals_for(table["std_error"])
+
+    def numbers(name: str) -> list[str]:
+        return [rounded(*pair) for pair in zip(table[name], decimals, strict=True)]
+
+    return [
+        Column("#", [str(index) for index in table["index"]], optional=2),
+        Column("name", table["name"].tolist(), names=True),
+        Column("truth", numbers("truth")),
+        Column("coverage", [percent(share) for share in table["coverage"]]),
+        Column("+/-", [percent(share) for share in table["coverage_error"]]),
+        Column("bias", numbers("bias")),
+        Column("s.e.", numbers("std_error"), optional=1),
+        Column("spread", numbers("spread"), optional=1),
+    ]
+
+
+def _measure(columns: Columns, name: str, header: str) -> Column:
+    pairs = zip(columns[name], columns[f"{name}_error"], strict=True)
+    return Column(header, [f"{rounded(value, 3)} ({rounded(error, 3)})" for value, error in pairs])
