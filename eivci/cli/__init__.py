@@ -1,0 +1,24 @@
+"""The command line. Nothing here loads NumPy until a command starts its work."""
+
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from eivci.cli.exits import exit_status, leave
+
+
+def run(args: Sequence[str]) -> int:
+    """Run one command line in this process, and return its exit status."""
+
+    def work() -> None:
+        # Imported here so that an early Ctrl-C is as quiet as a late one.
+        from eivci.cli.app import parse
+
+        parse(args)()
+
+    return exit_status(work)
+
+
+def main() -> NoReturn:
+    """The `eivci` program."""
+    leave(run(sys.argv[1:]))

@@ -1,0 +1,26 @@
+"""eivci merge"""
+
+from eivci.cli import groups
+from eivci.cli.command import Call, Command
+from eivci.cli.output import Output
+
+
+def _merge(call: Call) -> None:
+    from eivci import api
+
+    output = Output.checked(call, "merged", call.arguments)
+    output.deliver(api.merge(call.arguments))
+
+
+COMMAND = Command(
+    "merge",
+    "Join the parts of a sharded run into one result.",
+    "FILE...",
+    "Each FILE is a part that fit, graph or study wrote with --shard. Give them all, in any "
+    "order.\n\n"
+    "The result is that of the unsharded run, with one band over all of --S. If a part is "
+    "missing, damaged or from another run, the message names the shards to run again.",
+    (groups.output("merged.eivci.csv"),),
+    ("eivci merge part-*.eivci --out fit.csv",),
+    _merge,
+)

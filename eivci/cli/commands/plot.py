@@ -1,0 +1,38 @@
+"""eivci plot"""
+
+from eivci.cli import groups
+from eivci.cli.command import Call, Command, Group, Option
+from eivci.cli.output import checked_picture, note_written
+
+
+def _plot(call: Call) -> None:
+    from eivci.report.plots import save_plot
+    from eivci.tables.writing import read_result
+
+    path = checked_picture(call.options["out"], call.arguments)
+    save_plot(read_result(call.arguments[0]), path)
+    note_written([path], quiet=call.options["quiet"])
+
+
+COMMAND = Command(
+    "plot",
+    "Draw a result file.",
+    "RESULT",
+    "RESULT is a file that another command wrote.\n\n"
+    "A fit gives a forest plot with both the interval and the band, or a Manhattan plot if it has "
+    "many coefficients. A graph gives its network, and a sensitivity run its curves. Drawing needs "
+    "matplotlib, which comes with eivci's plot extra.",
+    (
+        Group(
+            "Output",
+            (
+                Option(
+                    "out", "FILE", "The picture: .png, .svg or .pdf.", short="-o", required=True
+                ),
+                groups.QUIET,
+            ),
+        ),
+    ),
+    ("eivci plot data.eivci.csv --out fit.png",),
+    _plot,
+)

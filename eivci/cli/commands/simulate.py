@@ -1,0 +1,67 @@
+"""eivci simulate"""
+
+import os
+
+from eivci.cli import groups
+from eivci.cli.command import Call, Command, Group, Kind, Option
+from eivci.cli.output import note, note_written
+from eivci.studies.catalogue import DESIGNS
+
+
+def _simulate(call: Call) -> None:
+    from eivci.studies.simulation import write_simulation
+
+    options = call.options
+    given = {
+        "n": options["n"],
+        "p": options["p"],
+        "noise": options["noise"],
+        "seed": options["seed"],
+        "file_format": options["format"],
+    }
+    written = write_simulation(
+        options["design"],
+        os.path.expanduser(options["out"]),
+        **{name: value for name, value in given.items() if value is not None},
+    )
+    note_written(written.paths, quiet=options["quiet"])
+    note([f"Try: {written.command}"], quiet=options["quiet"])
+
+
+COMMAND = Command(
+    "simulate",
+    "Write a simulated data set, its noise and its true coefficients.",
+    "",
+    "The files go in the folder DIR, and a note gives the command that fits them.",
+    (
+        Group(
+            "Simulation",
+            (
+                Option(
+                    "design",
+                    "NAME",
+                    "One of the designs below.",
+                    choices=tuple(DESIGNS),
+                    required=True,
+                ),
+                *groups.SIZES,
+                Option("seed", "N", "Seed of the random numbers. Default: 0.", Kind.WHOLE),
+            ),
+            "The number of rows, the number of covariates and the noise default to the design's.",
+        ),
+        Group(
+            "Output",
+            (
+                Option("out", "DIR", "The folder, made if need be.", short="-o", required=True),
+                Option("format", "TYPE", "csv (default) or parquet.", choices=("csv", "parquet")),
+                groups.QUIET,
+            ),
+        ),
+        Group("Designs", (), terms={name: design.about for name, design in DESIGNS.items()}),
+    ),
+    (
+        "eivci simulate --design base --out demo",
+        "eivci simulate --design base --n 500 --p 2000 --format parquet --out wide",
+    ),
+    _simulate,
+)

@@ -1,0 +1,100 @@
+"""From the words that the parser found to a call, or to a message about what was mistyped."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from eivci.cli.command import Call, Command, Kind, Option
+from eivci.errors import InputError, some
+
+
+def read_flags(command: Command, typed: Mapping[str, Any], arguments: Sequence[str]) -> Call:
+    """Check and convert `typed`, which holds a bool for a switch and a list for other options."""
+    spellings = {spelling for option in command.options.values() for spelling in option.flags}
+    options = {}
+    for name, option in command.options.items():
+        value = typed.get(name)
+        if isinstance(value, list):
+            if swallowed := spellings.intersection(value):
+                raise InputError(
+                    f"{option.flags[0]} needs a value ({option.metavar}), "
+                    f"but {min(swallowed)} follows it."
+                )
+            value = _value(option, value)
+        options[name] = value
+    _check_arguments(command, arguments)
+    for name, option in command.options.items():
+        if option.required and options[name] is None:
+            choices = f" Choose from {', '.join(option.choices)}." if option.choices else ""
+            raise InputError(f"{option.flags[0]} {option.metavar} is needed.{choices}")
+    return Call(command.name, list(arguments), options)
+
+
+def unknown_option(word: str, command: Command | None, commands: Iterable[Command]) -> str:
+    """Say that `word` is not an option of a command (None: of eivci itself), and what to write."""
+    word = word.partition("=")[0]
+    owners = [other.name for other in commands if word in _spellings(other)]
+    if owners and command is None:
+        return f"{word} goes after the command, as in 'eivci {owners[0]} {word} ...'."
+    if owners and command is not None:
+        return f"eivci {command.name} has no {word}. It is an option of {', '.join(owners)}."
+    known = ["--version", "--install-completion", "--show-completion"]
+    if command is not None:
+        known = [spelling for option in command.options.values() for spelling in option.flags]
+    return f"There is no option {word}." + suggest(word, [*known, "--help"])
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return " Did you mean X?", or "". Dashes and case do not count as likeness."""
+
+    def bare(text: str) -> str:
+        return text.lstrip("-").replace("_", "-").casefold()
+
+    by_name = {bare(name): name for name in known}
+    word = bare(word)
+    begun = [n for n in by_name if word and (n.startswith(word) or (len(n) > 2 and n in word))]
+    matches = get_close_matches(word, by_name, n=1, cutoff=0.8)
+    matches = matches or get_close_matches(word, begun or by_name, n=1, cutoff=0 if begun else 0.6)
+    return f" Did you mean {by_name[matches[0]]}?" if matches else ""
+
+
+def _spellings(command: Command) -> set[str]:
+    return {word for option in command.options.values() for word in (*option.flags, option.short)}
+
+
+def _value(option: Option, words: list[str]) -> Any:
+    flag = option.flags[0]
+    # An unset shell variable gives an empty word, which must not pass for the default.
+    if "" in words and option.name != "na":
+        raise InputError(f"{flag} needs a value ({option.metavar}), but was given an empty one.")
+    if option.kind is Kind.SEVERAL:
+        return words
+    if option.kind is Kind.SPEC:
+        return ",".join(words)
+    # If the last one won, --cluster school --cluster class would pass for two-way clustering.
+    if len(set(words)) > 1:
+        raise InputError(f"{flag} takes one value, but was given {some(words)}.")
+    if option.kind not in (Kind.NUMBER, Kind.WHOLE):
+        return words[0]
+    try:
+        return float(words[0]) if option.kind is Kind.NUMBER else int(words[0])
+    except ValueError:
+        raise InputError(f"{flag} must be {option.kind.value}, not {words[0]!r}.") from None
+
+
+def _check_arguments(command: Command, arguments: Sequence[str]) -> None:
+    name = command.argument.rstrip(".")
+    if name and (not arguments or "" in arguments):
+        raise InputError(f"{name} is needed, as in '{command.examples[0]}'.")
+    if command.argument.endswith("...") or len(arguments) <= bool(name):
+        return
+    takes = f"one {name}" if name else "options only"
+    if any(word[0] in "–—−" for word in filter(None, arguments)):
+        advice = " An option begins with two plain hyphens, not with a typeset dash."
+    elif "S" in command.options:
+        advice = " Join a list with commas and no spaces, and quote a name that has spaces."
+    else:
+        advice = ""
+    raise InputError(
+        f"eivci {command.name} takes {takes}, but was given {some(arguments)}.{advice}"
+    )

@@ -1,0 +1,91 @@
+"""The output rules: which files a result goes to, and what is said on which stream."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eivci.cli.command import Call
+from eivci.cli.exits import tell, unless_closed
+from eivci.errors import InputError
+
+if TYPE_CHECKING:
+    from eivci.results import Result
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a result will go. It is made before the work starts, so as to fail early."""
+
+    path: Path | None
+    """None for CSV on standard output and no files."""
+    explicit: bool
+    plot: Path | None
+    quiet: bool
+
+    @classmethod
+    def checked(cls, call: Call, stem: str, inputs: Sequence[str]) -> Output:
+        """Settle --out and --plot. The default name comes from `stem`; no file may be an input."""
+        from eivci.tables.writing import choose_destination
+
+        out, plot = call.options["out"], call.options["plot"]
+        if "{shard}" in (out or ""):
+            raise InputError(f"--out {out} holds {{shard}}, which only --shard fills in.")
+        destination = choose_destination(out, stem, call.command, inputs)
+        picture = None if plot is None else checked_picture(plot, inputs)
+        return cls(destination.path, destination.explicit, picture, bool(call.options["quiet"]))
+
+    def deliver(self, result: Result) -> None:
+        """Write the files and show the result. The files come first, as a pipe may close."""
+        from eivci.tables.writing import write_csv, write_result
+
+        written = [] if self.path is None else write_result(result, self.path)
+        terminal = sys.stdout.isatty()
+        as_table = terminal and self.path is not None and not self.quiet
+        as_csv = self.path is None or not (terminal or self.explicit)
+        note(result.notes, quiet=self.quiet)
+        if not as_table:
+            for warning in result.warnings:
+                tell("warning", warning)
+        with unless_closed(sys.stdout):
+            if as_table:
+                from eivci.report.terminal import show
+
+                show(result, sys.stdout)
+            elif as_csv:
+                write_csv(result.columns, sys.stdout.buffer)
+        try:
+            if self.plot is not None:
+                from eivci.report.plots import save_plot
+
+                save_plot(result, self.plot)
+                written.append(self.plot)
+        finally:
+            note_written(written, quiet=self.quiet)
+
+
+def checked_picture(name: str, inputs: Sequence[str]) -> Path:
+    """Check that a picture can be drawn and written under this name."""
+    from eivci.report.plots import check_plot
+    from eivci.tables.writing import check_writable
+
+    path = Path(name).expanduser()
+    check_plot(path)
+    check_writable(path, inputs)
+    return path
+
+
+def note(texts: Iterable[str], *, quiet: bool | None) -> None:
+    """Put notes on standard error, unless --quiet was given."""
+    for text in () if quiet else texts:
+        tell("note", text)
+
+
+def note_written(paths: Sequence[Path], *, quiet: bool | None) -> None:
+    """Say which files were written, if any were."""
+    if paths:
+        *others, last = map(str, paths)
+        note([f"Wrote {', '.join(others)}{' and ' if others else ''}{last}."], quiet=quiet)
