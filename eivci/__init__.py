@@ -1,1 +1,40 @@
 """Confidence intervals and bands for regression on many covariates measured with error."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from eivci.errors import EivciError, InputError
+from eivci.version import __version__
+
+if TYPE_CHECKING:
+    from eivci.api import calibrate, fit, graph, merge, sensitivity, simulate, study
+    from eivci.results import Result
+    from eivci.tables.writing import read_result
+
+__all__ = [
+    "EivciError",
+    "InputError",
+    "Result",
+    "__version__",
+    "calibrate",
+    "fit",
+    "graph",
+    "merge",
+    "read_result",
+    "sensitivity",
+    "simulate",
+    "study",
+]
+
+_HOMES = {"Result": "eivci.results", "read_result": "eivci.tables.writing"}
+
+
+def __getattr__(name: str) -> Any:
+    # NumPy loads on first use, so that `eivci --help` does not wait for it.
+    if name not in __all__:
+        raise AttributeError(f"module 'eivci' has no attribute {name!r}")
+    return getattr(import_module(_HOMES.get(name, "eivci.api")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

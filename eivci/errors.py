@@ -11,6 +11,10 @@ class InputError(EivciError, ValueError):
     """Bad input. The message names the file, the place, the cause and the fix. Exit status 2."""
 
 
+class ContradictionError(InputError):
+    """The data cannot hold as much error as was stated."""
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the known name closest to `name`, or "" if none is close."""
     from difflib import get_close_matches

@@ -28,6 +28,10 @@ STATUSES = {
     "empty": "the column has fewer than three values",
     "ruled-out": "the data contradict this much error",
 }
+"""From the mildest to the gravest. From `unidentified` on, a row has no estimate."""
+
+STATUS = {name: code for code, name in enumerate(STATUSES)}
+"""The graver of two codes is the larger. Shards store them, so the order is part of the format."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,9 +72,17 @@ class Result:
     @cached_property
     def edges(self) -> pd.DataFrame:
         """A graph's edge list."""
-        if "edges" not in self.sides:
-            raise AttributeError("only the result of a graph has edges")
-        return _frame(self.sides["edges"])
+        return self._side("edges", "graph")
+
+    @cached_property
+    def ranges(self) -> pd.DataFrame:
+        """The scales of Γ over which each band excludes 0, in a sensitivity run."""
+        return self._side("ranges", "sensitivity run")
+
+    def _side(self, name: str, owner: str) -> pd.DataFrame:
+        if name not in self.sides:
+            raise AttributeError(f"only the result of a {owner} has {name}")
+        return _frame(self.sides[name])
 
     def __repr__(self) -> str:
         return "\n".join([repr(self.table), *(f"warning: {text}" for text in self.warnings)])

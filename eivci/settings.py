@@ -10,7 +10,7 @@ from eivci.errors import InputError, nearest
 
 METHODS = ("stepwise", "conic", "lasso", "full")
 PLUG_INS = ("debiased", "initial")
-MOST_DRAWS = 1_000_000
+MOST_DRAWS = 100_000
 
 _USED_BY = {
     "standardize": ("conic", "lasso"),

@@ -1,0 +1,143 @@
+"""Warnings about the data that need no regression."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eivci.dataset import Dataset, Replicates
+from eivci.errors import counted, some
+from eivci.inference.pairs import Pairs
+from eivci.inference.sampling import Reference, Units
+from eivci.moments.corrected import Moments
+from eivci.moments.gaps import Pooled
+from eivci.moments.noise import replicate_deviations
+from eivci.moments.sparse import spans
+
+_FALSE_ALARM = 0.01
+"""The chance that a check warns of data that meet its assumption, over all its tests."""
+_FEW_CLUSTERS = 40
+_CLEAR_CORRELATION = 0.1
+
+
+def check_assumptions(data: Dataset, moments: Moments, units: Units, pairs: Pairs) -> list[str]:
+    """Return a warning for each assumption that visibly fails."""
+    return [
+        *_gaps_predict_response(data, moments),
+        *_uneven_gaps(data, moments),
+        *_seldom_together(data, pairs),
+        *_correlated_replicates(data),
+        *_clusters(units),
+    ]
+
+
+def _bound(tests: int) -> float:
+    return Reference(None).critical(_FALSE_ALARM / max(tests, 1))
+
+
+def _gaps_predict_response(data: Dataset, moments: Moments) -> Iterator[str]:
+    observed, n = moments.variables.observed, moments.n
+    tested = np.flatnonzero(moments.usable & (moments.variables.counts < n))
+    if observed is None or data.y is None or not len(tested):
+        return
+    # Ranks keep the test's level when y is skewed and the gaps are few.
+    y = moments.variables.values[moments.y]
+    ordered = np.sort(y)
+    ranks = (np.searchsorted(ordered, y, "left") + np.searchsorted(ordered, y, "right")) / 2
+    ranks = (ranks - ranks.mean()) / max(ranks.std(), 1e-12)
+    totals = np.concatenate([observed[tested[part]] @ ranks for part in spans(len(tested), 256)])
+    counts = moments.variables.counts[tested]
+    sizes = np.abs(totals) / np.sqrt(counts * (n - counts) / (n - 1))
+    failed = np.argsort(-sizes, kind="stable")[: (sizes > _bound(len(tested))).sum()]
+    if len(failed):
+        yield (
+            f"The gaps are not random: being missing predicts {data.response!r} in "
+            f"{counted(len(failed), 'column')}: {some([data.names[j] for j in tested[failed]], 3)} "
+            f"(largest |z| {sizes.max():.1f}). The correction assumes that gaps are missing "
+            "completely at random, so estimates may be biased. Compare with a run that drops "
+            "these columns."
+        )
+
+
+def _uneven_gaps(data: Dataset, moments: Moments) -> Iterator[str]:
+    observed, n = moments.variables.observed, moments.n
+    if not isinstance(moments.gaps, Pooled) or observed is None:
+        return
+    from scipy.special import bdtr, bdtrc, chdtrc
+
+    pool = np.flatnonzero(moments.gaps.share < 1)
+    rate, counts = moments.gaps.share[pool[0]], moments.variables.counts[pool]
+    tails = 2 * np.minimum(bdtr(counts, n, rate), bdtrc(counts - 1, n, rate))
+    # Independent gaps make each row's count binomial; gaps that come together spread it out.
+    variance = len(pool) * rate * (1 - rate)
+    spread = ((observed[pool].sum(axis=0) - len(pool) * rate) ** 2).sum() / variance
+    if tails.min() < _FALSE_ALARM / len(pool):
+        odd = tails.argmin()
+        found = (
+            f"{data.names[pool[odd]]!r} lacks {1 - counts[odd] / n:.0%} of its values "
+            f"against {1 - rate:.0%} overall"
+        )
+    elif spread > 1.5 * n and chdtrc(n - 1, spread) < _FALSE_ALARM / 10:
+        found = "columns tend to be missing in the same rows"
+    else:
+        return
+    yield (
+        f"--missing pooled assumes independent gaps at one rate, but {found}. "
+        "Estimates are biased then: use --missing pairwise."
+    )
+
+
+def _seldom_together(data: Dataset, pairs: Pairs) -> Iterator[str]:
+    if found := pairs.worst():
+        count, first, second, rows = found
+        often = "never observed together" if not rows else f"together in {counted(rows, 'row')}"
+        yield (
+            f"Some columns are seldom or never observed together: {counted(count, 'pair')} in "
+            f"fewer than {pairs.fewest} rows ({data.names[first]!r} and {data.names[second]!r} are "
+            f"{often}). The data cannot adjust one for the other. Drop the columns with most gaps."
+        )
+
+
+def _correlated_replicates(data: Dataset) -> Iterator[str]:
+    if not isinstance(data.noise, Replicates) or len(data.noise.columns) < 2:
+        return
+    deviations, counts = replicate_deviations(data.noise.readings)
+    # A reading that runs high in every row shifts the means, and says nothing of the errors.
+    informative = ~np.isnan(data.noise.readings) & (counts > 1)
+    shifts = deviations.sum(axis=1) / np.maximum(informative.sum(axis=1), 1)
+    deviations = (deviations - shifts[:, None]) * informative
+    deviations /= np.maximum(np.abs(deviations).max(axis=(0, 1)), 1e-300)
+    q = deviations.shape[2]
+    flat = deviations.reshape(-1, q)
+    bound, best = _bound(q * min(q - 1, 2000) // 2), (0.0, 0, 0)
+    for part in spans(q, 2000):
+        block = flat[:, part]
+        cross, squares = block.T @ block, block**2
+        sizes = np.sqrt(np.diag(cross)) + 1e-300
+        # A cell's deviations sum to 0, which at most doubles the variance of a sum of products.
+        clear = np.triu(cross**2 > 2 * bound**2 * (squares.T @ squares), 1)
+        correlation = np.where(clear, cross / sizes / sizes[:, None], 0)
+        j, k = np.unravel_index(np.abs(correlation).argmax(), correlation.shape)
+        if abs(correlation[j, k]) > abs(best[0]):
+            best = float(correlation[j, k]), part.start + int(j), part.start + int(k)
+    if abs(best[0]) >= _CLEAR_CORRELATION:
+        first, second = (data.names[data.noise.columns[place]] for place in best[1:])
+        yield (
+            f"The replicate errors of {first!r} and {second!r} are correlated ({best[0]:.2f}). "
+            "--replicates assumes that errors are independent across columns, so these estimates "
+            "may be biased. Give the errors' whole covariance matrix to --gamma to allow for it."
+        )
+
+
+def _clusters(units: Units) -> Iterator[str]:
+    if units.codes is None:
+        return
+    sizes = np.bincount(units.codes)
+    effective = units.n**2 / float(sizes @ sizes)
+    if effective < _FEW_CLUSTERS:
+        uneven = (
+            f", as uneven as {effective:.0f} equal ones" if effective < 0.8 * len(sizes) else ""
+        )
+        yield (
+            f"There are only {len(sizes):,} clusters{uneven}. With fewer than {_FEW_CLUSTERS}, "
+            "intervals can be too narrow despite the small-sample factor and Student's t."
+        )

@@ -1,0 +1,115 @@
+"""The matrix XX'/divisor, held whole when that pays and otherwise computed on demand."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eivci.arrays import Floats, Ints
+from eivci.moments.sparse import Sparse, distinct, spans
+
+_PANEL = 512
+_CACHE_CELLS = 1 << 16
+_GATHER_CELLS = 1 << 22
+
+
+class Gram:
+    """Products of the rows of `values`, shape (P, n)."""
+
+    def __init__(self, values: NDArray[Any], divisor: int, whole: bool) -> None:
+        self._values = values
+        self._divisor = divisor
+        self.whole = whole
+        size = len(values)
+        self._held = self._all_rows() if whole else np.empty((0, size), values.dtype)
+        self._slot = np.arange(size) if whole else np.full(size, -1)
+
+    def holding(self, index: Ints) -> Gram:
+        """Return the same matrix with these rows at hand: a block's targets select each other."""
+        if self.whole:
+            return self
+        near = copy.copy(self)
+        index = np.append(distinct(index), len(self._values) - 1)
+        near._held = self.rows(index)
+        near._slot = np.full(len(self._values), -1)
+        near._slot[index] = np.arange(len(index))
+        return near
+
+    def rows(self, index: Ints) -> NDArray[Any]:
+        """Return a new array, (len(index), P)."""
+        slots = self._slot[index]
+        absent = slots < 0
+        if absent.all():
+            return self._product(self._values[index])
+        rows = self._held[slots]
+        if absent.any():
+            rows[absent] = self._product(self._values[index[absent]])
+        return rows
+
+    def block(self, index: Ints) -> NDArray[Any]:
+        """Return the square block on `index`."""
+        if self.whole:
+            return self._held[index[:, None], index]
+        chosen = self._values[index]
+        return chosen @ chosen.T / self._divisor
+
+    def entries(self, rows: Ints, columns: Ints) -> Floats:
+        """Return entry (rows[b], columns[b, a]) for each b and a."""
+        if self.whole:
+            return self._held[rows[:, None], columns]
+        pairs = zip(rows, columns, strict=True)
+        found = [self._values[others] @ self._values[row] for row, others in pairs]
+        return np.array(found) / self._divisor
+
+    def times(self, vectors: Sparse) -> Floats:
+        """Return the product with each vector, (B, P)."""
+        at_hand = self._slot[vectors.index].min(axis=1) >= 0
+        if at_hand.all():
+            return _mix(vectors, self._held, self._slot)
+        product = np.empty((len(vectors), len(self._values)))
+        product[at_hand] = _mix(vectors[at_hand], self._held, self._slot)
+        every = np.arange(len(self._values))
+        product[~at_hand] = self._product(_mix(vectors[~at_hand], self._values, every))
+        return product
+
+    def _product(self, series: NDArray[Any]) -> NDArray[Any]:
+        return (series / self._divisor) @ self._values.T
+
+    def _all_rows(self) -> NDArray[Any]:
+        # Panels of the lower triangle, mirrored a tile at a time: NumPy's own symmetric product
+        # mirrors with a stride that defeats the cache.
+        values, size = self._values, len(self._values)
+        if size <= 2 * _PANEL:
+            return values @ values.T / self._divisor
+        matrix = np.empty((size, size), values.dtype)
+        for panel in spans(size, _PANEL):
+            left = values[panel] / self._divisor
+            np.matmul(left, values[: panel.stop].T, out=matrix[panel, : panel.stop])
+            for tile in spans(panel.start, 64):
+                matrix[tile, panel] = matrix[panel, tile].T
+        return matrix
+
+
+def _mix(vectors: Sparse, matrix: Floats, slot: Ints) -> Floats:
+    """Return Σ_a value[b, a] · matrix[slot[index[b, a]]] for each vector b."""
+    (count, width), length = vectors.index.shape, matrix.shape[1]
+    if width == 1:
+        mixed = matrix[slot[vectors.index[:, 0]]]
+        mixed *= vectors.value
+        return mixed
+    used = distinct(vectors.index)
+    # A dense product touches each row once, and BLAS does about 16 multiplications in the time
+    # of one gathered cell.
+    if len(used) * (1 + count / 16) <= count * width or width * length > _GATHER_CELLS:
+        weights, mixed = vectors.dense(used), np.zeros((count, length))
+        for part in spans(len(used), _GATHER_CELLS // length):
+            mixed += weights[:, part] @ matrix[slot[used[part]]]
+        return mixed
+    mixed = np.empty((count, length))
+    for part in spans(count, _CACHE_CELLS // (width * length)):
+        rows = matrix[slot[vectors.index[part]]]
+        np.matmul(vectors.value[part, None, :], rows, out=mixed[part, None, :])
+    return mixed

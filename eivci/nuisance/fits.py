@@ -1,0 +1,61 @@
+"""What every estimator of Steps 1 and 2 provides."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Protocol
+
+import numpy as np
+
+from eivci.arrays import Bools, Ints
+from eivci.moments.sparse import PAD, Sparse, gathered
+from eivci.results import STATUS
+
+
+@dataclass(frozen=True)
+class Fits:
+    """A batch of sparse regressions, with the status code of each."""
+
+    coefficients: Sparse
+    status: Ints
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Fits":
+        return Fits(self.coefficients[rows], self.status[rows])
+
+
+class Estimator(Protocol):
+    def fit(self, responses: Ints, without: int = PAD) -> Fits:
+        """Regress each response on the usable columns other than itself and `without`."""
+
+
+def level(candidates: int) -> float:
+    """Return ℓ = Φ⁻¹(1 − 0.05/p), which noise seldom exceeds in any of p columns."""
+    return -NormalDist().inv_cdf(0.05 / max(candidates, 1))
+
+
+def most_selected(n: int, kept: int) -> int:
+    return max(math.floor((n - kept) / 4), 1)
+
+
+def flagged(where: Bools, status: str) -> Ints:
+    return np.where(where, STATUS[status], STATUS["ok"])
+
+
+def joined(parts: Sequence[tuple[Ints, Fits]]) -> Fits:
+    """Build one batch from (rows, fits) pairs. A later pair replaces an earlier one's rows."""
+    coefficients = gathered([(rows, fits.coefficients) for rows, fits in parts])
+    status = np.zeros(len(coefficients), np.intp)
+    for rows, fits in parts:
+        status[rows] = fits.status
+    return Fits(coefficients, status)
+
+
+def by_controls(keep: Ints, responses: Ints, without: int) -> Iterator[tuple[Ints, Ints]]:
+    """Yield (rows, controls): a kept column is no control in its own regression."""
+    keep = keep[keep != without]
+    own = (responses[:, None] == keep).any(axis=1)
+    if not own.all():
+        yield np.flatnonzero(~own), keep
+    for row in np.flatnonzero(own):
+        yield np.array([row]), keep[keep != responses[row]]

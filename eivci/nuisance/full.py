@@ -1,0 +1,61 @@
+"""Corrected least squares on every column, for p far below n."""
+
+import numpy as np
+
+from eivci.arrays import Ints
+from eivci.errors import ContradictionError, InputError
+from eivci.moments.corrected import Moments
+from eivci.moments.sparse import PAD, Sparse
+from eivci.nuisance.fits import Fits, flagged, joined
+from eivci.nuisance.refit import independent, refit
+
+
+class Full:
+    """Reads every regression off one inverse of G. With `modified`, Fuller's refit is used."""
+
+    def __init__(self, moments: Moments, modified: bool) -> None:
+        self._moments, self._modified = moments, modified
+        self._usable = np.flatnonzero(moments.usable)
+        if len(self._usable) > moments.n - 4:
+            raise InputError(
+                f"--method full needs at least 4 more rows than covariates, and there are "
+                f"{moments.n:,} rows and {len(self._usable):,} covariates. "
+                "Use the default method, or fewer --columns."
+            )
+        self._index = independent(moments, self._usable)
+        self._tied = self._dependencies()
+        corrected = moments.blocks(self._index)[1]
+        if not modified and np.linalg.eigvalsh(corrected)[0] <= 1e-13:
+            raise ContradictionError(
+                "after correcting for the error and gaps, some combination of the covariates has "
+                "no variance left, so --method full has no solution. Check the size of the error, "
+                "or add --refit, or use the default method."
+            )
+        self._inverse = corrected if modified else np.linalg.inv(corrected)
+
+    def _dependencies(self) -> Ints:
+        """Return every column that takes part in an exact linear relation."""
+        gram, index = self._moments.gram, self._index
+        others = self._usable[~np.isin(self._usable, index)]
+        weights = np.linalg.solve(gram.block(index), gram.rows(others)[:, index].T)
+        return np.concatenate([others, index[(np.abs(weights) > 1e-6).any(axis=1)]])
+
+    def fit(self, responses: Ints, without: int = PAD) -> Fits:
+        index = self._index
+        support = np.where((index == responses[:, None]) | (index == without), PAD, index)
+        status = flagged(np.isin(responses, self._tied), "collinear")
+        if self._modified:
+            return Fits(refit(self._moments, responses, support).coefficients, status)
+        inverse = self._inverse
+        for place in np.flatnonzero(index == without):
+            inverse = inverse - np.outer(inverse[place], inverse[place]) / inverse[place, place]
+        inside, parts = np.isin(responses, index), []
+        for rows in (np.flatnonzero(inside), np.flatnonzero(~inside)):
+            if len(rows) and inside[rows[0]]:
+                places = np.searchsorted(index, responses[rows])
+                value = -inverse[places] / inverse[places, places, None]
+            else:
+                value = self._moments.rows(responses[rows])[:, index] @ inverse
+            value[support[rows] == PAD] = 0.0
+            parts.append((rows, Fits(Sparse(support[rows], value), status[rows])))
+        return joined(parts)

@@ -1,0 +1,146 @@
+"""The plan of a calibration: its units are data sets drawn like the user's, each fitted whole."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Columns
+from eivci.execution.fit import Regression, fit_header
+from eivci.execution.plan import Piece
+from eivci.execution.regression import Request
+from eivci.results import Result
+from eivci.settings import whole
+from eivci.studies.likeness import Likeness
+from eivci.studies.study_config import MOST_RUNS
+from eivci.studies.trial import mean_with_error, trial
+
+LIMITS = [
+    "A wrong Γ: the simulated error is exactly what was stated.",
+    "Gaps that are not random, or error that depends on the true values or on the response.",
+    "Omitted variables, nonlinear effects, outliers, or covariates far from Gaussian.",
+    "Many effects or correlations that are each too small to select: the simulation has only "
+    "those that the data show clearly.",
+]
+_BY_TARGET = ("fitted", "misses", "error", "squared_error", "std_error")
+_CLEAR = 2.33
+"""Monte Carlo errors from the nominal level before the verdict changes: a 1% false alarm."""
+
+
+class CalibrationPlan:
+    block = 5
+    threaded = False
+
+    def __init__(self, request: Request, runs: int | None) -> None:
+        self._request = request
+        self._likeness: Likeness
+        self.units = whole("runs", 500 if runs is None else runs, 10, MOST_RUNS)
+        request.require_memory(len(request.data.targets), copies=4)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CalibrationPlan, (self._request, self.units)
+
+    def identity(self) -> dict[str, Any]:
+        return self._request.identity("calibrate") | {"runs": self.units}
+
+    def prepare(self, jobs: int) -> None:
+        if not hasattr(self, "_likeness"):
+            data = self._request.data
+            context = self._request.context(len(data.names))
+            self._header = fit_header("calibrate", self._request, Regression(context))
+            self._sound = context.faults[data.targets] == 0
+            self._likeness = Likeness(data, context)
+
+    def work(self, start: int, stop: int) -> Piece:
+        settings, sound = self._request.settings, self._sound
+        totals = np.zeros((len(_BY_TARGET), len(sound)))
+        by_run = np.full((stop - start, 2), np.nan)
+        for run in range(start, stop):
+            rng = np.random.default_rng([settings.seed, run])
+            data = self._likeness.draw(rng)
+            found = trial(data, settings, self._likeness.beta, int(rng.integers(2**62)))
+            if found is None or not sound.any():
+                continue
+            by_run[run - start] = (
+                found.band_misses[sound].any(),
+                found.interval_misses[sound].mean(),
+            )
+            fitted = sound & ~np.isnan(found.error)
+            parts = fitted, found.interval_misses, found.error, found.error**2, found.std_error
+            totals += np.where(fitted, parts, 0.0)
+        return {"totals": totals, "by_run": by_run}
+
+    def header(self) -> dict[str, Any]:
+        truth = self._likeness.beta[self._request.data.targets]
+        return self._header | {"truth": truth.tolist()}
+
+    @staticmethod
+    def combine(pieces: Sequence[Piece]) -> Piece:
+        return {
+            "totals": np.sum([piece["totals"] for piece in pieces], axis=0),
+            "by_run": np.concatenate([piece["by_run"] for piece in pieces]),
+        }
+
+    @staticmethod
+    def finish(header: dict[str, Any], piece: Piece) -> Result:
+        record = copy.deepcopy(header["record"])
+        runs = int((~np.isnan(piece["by_run"][:, 0])).sum())
+        fitted = np.where(piece["totals"][0] > 0, piece["totals"][0], np.nan)
+        misses, bias, squares, std_error = piece["totals"][1:] / fitted
+        columns: Columns = {
+            "index": np.array(header["numbers"], np.int64),
+            "name": np.array(header["names"], object),
+            "truth": np.array(header["truth"]),
+            "coverage": 1 - misses,
+            "coverage_error": np.sqrt(misses * (1 - misses) / fitted),
+            "bias": bias,
+            "std_error": std_error,
+            "spread": np.sqrt(np.maximum(squares - bias**2, 0)),
+        }
+        summary: dict[str, Any] = {"runs": runs}
+        for name, values in zip(("band", "interval"), piece["by_run"].T, strict=True):
+            coverage, error = (None if math.isnan(x) else x for x in mean_with_error(1 - values))
+            summary |= {f"{name}_coverage": coverage, f"{name}_coverage_error": error}
+        record["settings"]["runs"] = len(piece["by_run"])
+        record["calibration"] = summary | {"verdict": _verdict(summary, record), "limits": LIMITS}
+        if refused := len(piece["by_run"]) - runs:
+            record["warnings"].append(
+                f"The fit gave no estimates for {refused:,} of the simulated data sets. "
+                "The figures are from the others."
+            )
+        if runs and (share := 1 - np.nansum(fitted) / (runs * len(fitted))) > 0.05:
+            record["warnings"].append(
+                f"{share:.0%} of the simulated coefficients had no estimate. Their limits are "
+                "infinite, and count as covering for the band."
+            )
+        return Result(columns, record)
+
+
+def _verdict(summary: dict[str, Any], record: dict[str, Any]) -> str:
+    alpha, runs, coverage = record["settings"]["alpha"], summary["runs"], summary["band_coverage"]
+    if coverage is None:
+        return "Too few simulated data sets could be fitted to say anything about coverage."
+    level = f"{100 * (1 - alpha):g}%"
+    found = (
+        f"On {runs:,} simulated data sets like yours, the {level} band covered every coefficient "
+        f"in S in {coverage:.1%} of them (Monte Carlo error {summary['band_coverage_error']:.1%}), "
+        f"and a single interval covered in {summary['interval_coverage']:.1%}. "
+    )
+    margin = _CLEAR * math.sqrt(alpha * (1 - alpha) / runs)
+    if coverage < 1 - alpha - margin:
+        default = record["settings"]["method"] == "stepwise" and record["settings"]["refit"]
+        advice = (
+            "Use fewer covariates or a smaller --alpha" if default else "Try the default method"
+        )
+        return found + (
+            f"That is clearly less than {level}: on such data the band is too narrow or off "
+            f"centre, and should not be reported as a {level} band. {advice}, and check again."
+        )
+    if coverage > 1 - alpha + margin:
+        return found + f"That is more than {level}: the band is safe here, and wider than needed."
+    return found + (
+        f"That agrees with {level}: this check finds no fault, though it could miss a shortfall "
+        f"of up to about {100 * margin:.0f} points."
+    )

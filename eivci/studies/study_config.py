@@ -1,0 +1,145 @@
+"""A study's config: which designs to draw, and which recipes to fit to each."""
+
+import itertools
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from eivci.errors import InputError, nearest
+from eivci.options import check_names
+from eivci.settings import SETTINGS, Settings, check_settings, whole
+from eivci.studies.catalogue import Design, design_named
+
+RECIPES: dict[str, dict[str, Any]] = {
+    "default": {},
+    "published": {
+        "method": "conic",
+        "refit": False,
+        "standardize": False,
+        "intercept": False,
+        "lam": 0.5,
+    },
+    "naive": {"method": "lasso", "refit": False, "naive": True},
+}
+MOST_RUNS = 1_000_000
+_CASE_KEYS = ("design", "n", "p", "noise", "covariates")
+_OVERRIDES = ("design", "n", "p", "noise", "recipe", "runs", "seed")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    settings: Settings
+    naive: bool
+    """Ignore the error, and fill gaps with column means."""
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    design: Design
+    covariates: str | None = None
+    """A file whose last p columns stand in for x."""
+
+
+@dataclass(frozen=True)
+class Study:
+    cases: list[Case]
+    recipes: list[Recipe]
+    runs: int
+    seed: int
+    files: list[dict[str, str]]
+
+
+def read_study(config: Any, options: Mapping[str, Any]) -> Study:
+    """Read a TOML file or a mapping. Options narrow its designs and replace the rest."""
+    given = check_names(options, _OVERRIDES)
+    source, files = "the study", []
+    if not isinstance(config, Mapping):
+        import hashlib
+
+        from eivci.cli.config import _decode, _parse, _read
+
+        source = os.fsdecode(config)
+        content = _read(source)
+        config = _parse(source, _decode(source, content))
+        files = [{"role": "config", "path": source, "sha256": hashlib.sha256(content).hexdigest()}]
+    try:
+        _known_keys(config, (*_CASE_KEYS, "case", "recipes", "recipe", "runs", "seed"))
+        merged = {"runs": 500, "seed": 0} | dict(config) | given
+        return Study(
+            _cases(config, given),
+            _recipes(config, given),
+            whole("runs", merged["runs"], 2, MOST_RUNS),
+            whole("seed", merged["seed"], 0, 2**63 - 1),
+            files,
+        )
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _known_keys(table: Any, known: tuple[str, ...]) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table with the keys {', '.join(known)}, not {table!r}.")
+    for key in table:
+        if key not in known:
+            raise InputError(
+                f"there is no key {key!r}.{nearest(key, known)} The keys are {', '.join(known)}."
+            )
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _cases(config: Mapping[str, Any], given: Mapping[str, Any]) -> list[Case]:
+    shared = {key: config[key] for key in _CASE_KEYS if key in config}
+    entries = []
+    for entry in _several(config.get("case", {})):
+        _known_keys(entry, _CASE_KEYS)
+        entry = shared | dict(entry)
+        entries += [entry | {"design": name} for name in _several(entry.get("design", []))]
+    if wanted := _several(given.get("design", [])):
+        listed = [entry["design"] for entry in entries]
+        entries = [entry for entry in entries if entry["design"] in wanted]
+        entries += [{"design": name} for name in wanted if name not in listed]
+
+    cases = []
+    for entry in entries:
+        sizes = (_several(given.get(key, entry.get(key))) for key in ("n", "p", "noise"))
+        covariates = entry.get("covariates")
+        if not isinstance(covariates, str | None):
+            raise InputError(f"covariates is the path of a table, not {covariates!r}.")
+        for n, p, noise in itertools.product(*sizes):
+            design = design_named(entry["design"], n, p, noise)
+            if covariates and design.graph:
+                raise InputError("a graph design needs known coefficients, so no covariates file.")
+            cases.append(Case(entry["design"], design, covariates))
+    if not cases:
+        raise InputError('no design is named. Add a line such as design = "base".')
+    return list(dict.fromkeys(cases))
+
+
+def _recipes(config: Mapping[str, Any], given: Mapping[str, Any]) -> list[Recipe]:
+    own = config.get("recipe", {})
+    if not isinstance(own, Mapping) or not all(isinstance(one, Mapping) for one in own.values()):
+        raise InputError('list recipes as recipes = ["default"], and define one as [recipe.NAME].')
+    known = RECIPES | dict(own)
+    names = _several(given.get("recipe") or config.get("recipes") or list(own) or "default")
+    recipes = []
+    for name in dict.fromkeys(map(str, names)):
+        if name not in known:
+            raise InputError(
+                f"there is no recipe {name!r}.{nearest(name, known)} "
+                f"Choose from {', '.join(known)}, or define it under [recipe.NAME]."
+            )
+        try:
+            keys = {key.replace("-", "_"): value for key, value in known[name].items()}
+            options = check_names(keys, {*SETTINGS, "naive"} - {"seed"})
+            if not isinstance(naive := options.get("naive", False), bool):
+                raise InputError(f"naive is true or false, not {naive!r}.")
+            recipes.append(Recipe(name, check_settings(options), naive))
+        except InputError as error:
+            raise InputError(f"[recipe.{name}]: {error}") from None
+    return recipes

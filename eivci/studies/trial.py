@@ -1,0 +1,68 @@
+"""One fit to data whose coefficients are known."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eivci.arrays import Bools, Floats
+from eivci.dataset import Dataset
+from eivci.errors import ContradictionError
+from eivci.execution.fit import FitPlan
+from eivci.execution.graph import GraphPlan
+from eivci.execution.regression import Request
+from eivci.inference.intervals import intervals
+from eivci.inference.sampling import Reference
+from eivci.settings import Settings
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One entry per coefficient. One without an estimate has a NaN error, and never misses."""
+
+    error: Floats
+    std_error: Floats
+    interval_misses: Bools
+    band_misses: Bools
+    critical_value: float
+
+
+def trial(data: Dataset, settings: Settings, truth: Floats, seed: int) -> Trial | None:
+    """Fit `data` as a user's would be. Return None if the fit refuses them."""
+    # With one coefficient the band is the interval, whatever is drawn.
+    alone = data.y is not None and len(data.targets) == 1
+    request = Request(data, replace(settings, seed=seed, draws=100 if alone else settings.draws))
+    plan = GraphPlan(request) if data.y is None else FitPlan(request)
+    try:
+        plan.prepare(1)
+    except ContradictionError:
+        return None
+    piece = plan.work(0, plan.units)
+    reference = Reference(None if data.clusters is None else int(data.clusters.max()))
+    table, critical = intervals(piece, len(data.z), reference, settings.alpha)
+    true = truth[piece["response"], piece["target"]] if data.y is None else truth[piece["target"]]
+    return Trial(
+        table["estimate"] - true,
+        table["std_error"],
+        (true < table["ci_lower"]) | (true > table["ci_upper"]),
+        (true < table["band_lower"]) | (true > table["band_upper"]),
+        critical,
+    )
+
+
+def mean_with_error(values: Floats) -> tuple[float, float]:
+    """Return the mean of independent runs that have a value, and its Monte Carlo error."""
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return np.nan, np.nan
+    return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def median_with_error(values: Floats) -> tuple[float, float]:
+    """The same for the median: its rank among R runs has a standard deviation of √R/2."""
+    ordered = np.sort(values[~np.isnan(values)])
+    count = len(ordered)
+    if count < 2:
+        return np.nan, np.nan
+    ranks = np.rint((count - 1 + np.sqrt(count) * np.array([-1, 1])) / 2).astype(int)
+    low, high = ordered[np.clip(ranks, 0, count - 1)].tolist()
+    return float(np.median(ordered)), (high - low) / 2
