@@ -29,6 +29,15 @@ def at_level(result: Result, noun: str) -> str:
     return noun if alpha is None else f"{100 * (1 - alpha):.12g}% {noun}"
 
 
+def share(count: int, total: int) -> str:
+    """Return "3 of 10 coefficients", or "none of the 10 coefficients"."""
+    if total == 1:
+        return "the one coefficient" if count else "no coefficient"
+    return (
+        f"{count:,} of {total:,} coefficients" if count else f"none of the {total:,} coefficients"
+    )
+
+
 def headline(result: Result) -> str:
     """State the model, the method and the noise, as far as the record has them."""
     record, settings = result.record, result.record.get("settings", {})

@@ -8,7 +8,7 @@ import numpy as np
 from eivci.arrays import Columns
 from eivci.errors import counted, some
 from eivci.report import summary
-from eivci.report.terminal.numbers import NO_VALUE, decimals_for, limits, probability, rounded
+from eivci.report.numbers import NO_VALUE, decimals_for, limits, probability, rounded
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
 from eivci.results import STATUSES, Result
 
@@ -21,7 +21,7 @@ def fit(page: Page, result: Result) -> None:
     found = summary.excludes_zero(columns)
     total, count = len(found), int(found.sum())
     band = summary.at_level(result, "band")
-    lead = f"The {band} excludes 0 for {_share(count, total)}"
+    lead = f"The {band} excludes 0 for {summary.share(count, total)}"
     if total <= MOST_ROWS:
         shown, others = np.flatnonzero(found), np.flatnonzero(~found)
         rest = f"It includes 0 for the other {total - count}:"
@@ -95,7 +95,7 @@ def sensitivity(page: Page, result: Result) -> None:
     found = ranges["sign"] != 0
     count = len(set(ranges["index"][found].tolist()))
     band = summary.at_level(result, "band")
-    lead = f"At some scale, the {band} excludes 0 for {_share(count, len(order))}"
+    lead = f"At some scale, the {band} excludes 0 for {summary.share(count, len(order))}"
     if count:
         shown = np.sort(order[:count]) if count <= MOST_ROWS else order[:MOST_ROWS]
         lead += f". The {MOST_ROWS} most robust:" if count > MOST_ROWS else ":"
@@ -177,10 +177,6 @@ def _statuses(page: Page, columns: Columns) -> None:
             meaning = f"{STATUSES[status]} " if status in STATUSES else ""
             label = f"{status} in {counted(count, 'row')}:"
             page.item(label, f" {meaning}({some(names, 3)}).", "yellow")
-
-
-def _share(count: int, total: int) -> str:
-    return f"{count:,} of {counted(total, 'coefficient')}"
 
 
 def _span(first: float, last: float) -> str:

@@ -17,7 +17,7 @@ MOST_ROWS = 30
 
 _GAP = 2
 _LONGEST_NAME = 120
-_ROOMY_NAME = 16
+_ROOMY_NAME = 22
 """Optional columns give way until names have this width."""
 _NARROWEST_NAME = 8
 _WIDEST_PROSE = 100

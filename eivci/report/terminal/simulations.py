@@ -8,7 +8,7 @@ import numpy as np
 from eivci.arrays import Columns
 from eivci.errors import counted
 from eivci.report.summary import at_level
-from eivci.report.terminal.numbers import decimals_for, percent, rounded
+from eivci.report.numbers import decimals_for, percent, rounded
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
 from eivci.results import Result
 
@@ -72,7 +72,8 @@ def study(page: Page, result: Result) -> None:
     labels = [Column(name, sizes[name]) for name in varying]
     labels.append(Column("recipe", columns["recipe"].tolist(), names=True))
     measures = [_measure(columns, name, header) for name, header in _MEASURES.items()]
-    if not page.fits([*labels, *measures]):
+    measures[-1] = replace(measures[-1], optional=1)
+    if not page.fits([*labels, *measures[:-1]]):
         measures = [
             replace(column, cells=[cell.replace(" ", "\n") for cell in column.cells])
             for column in measures

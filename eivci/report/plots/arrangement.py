@@ -1,0 +1,57 @@
+"""Where the nodes of a network go. The same edges always give the same places."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import shortest_path
+
+from eivci.arrays import Floats, Ints
+
+_PIVOTS = 50
+_GRAVITY = 0.5
+
+
+def arrange(size: int, edges: Ints) -> Floats:
+    """Return (size, 2) places in the unit square, for edges (m, 2) between numbered nodes.
+
+    Path lengths give an untangled start. Then nodes repel each other, edges pull their ends
+    together, and a pull to the centre keeps separate parts in view, as the steps shrink.
+    """
+    start = _by_path_lengths(size, edges)
+    # Complex numbers make the repulsion d/|d|² a single division.
+    place = (start[:, 0] + 1j * start[:, 1]).astype(np.complex64)
+    source, target = edges.T
+    # Hubs would otherwise pull their many neighbours into a knot.
+    degree = np.bincount(edges.ravel(), minlength=size)
+    stiffness = 1.5 / np.maximum(degree[source], degree[target])
+    rounds = int(np.clip(1e8 / size**2, 40, 500))
+    for step in np.geomspace(0.1 * np.sqrt(size), 0.005, rounds):
+        apart = np.conj(place[:, None] - place)
+        apart[apart == 0] = np.inf
+        force = (1 / apart).sum(axis=1) - _GRAVITY * place
+        pull = place[target] - place[source]
+        pull *= stiffness * np.abs(pull)
+        np.add.at(force, source, pull)
+        np.add.at(force, target, -pull)
+        place += force * np.minimum(0.2, step / (np.abs(force) + 1e-12))
+    # The longest direction lies across the page.
+    place -= place.mean()
+    place *= np.exp(-0.5j * np.angle(np.sum(place**2)))
+    points = np.column_stack([place.real, place.imag]).astype(np.float64)
+    points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    extent = np.ptp(points, axis=0)
+    return 0.5 + points / np.maximum(extent, max(0.5 * extent.max(), 1e-9))
+
+
+def _by_path_lengths(size: int, edges: Ints) -> Floats:
+    """Scale the distances to a few pivots down to two dimensions."""
+    links = coo_array((np.ones(len(edges)), tuple(edges.T.astype(np.int32))), shape=(size, size))
+    pivots = np.linspace(0, size - 1, min(size, _PIVOTS)).astype(np.int32)
+    lengths = shortest_path(links.tocsr(), directed=False, unweighted=True, indices=pivots).T
+    lengths[np.isinf(lengths)] = lengths[np.isfinite(lengths)].max() + 1
+    squares = lengths**2 - np.mean(lengths**2, axis=0)
+    left, values, _ = np.linalg.svd(squares - squares.mean(axis=1)[:, None], full_matrices=False)
+    points = np.zeros((size, 2))
+    points[:, : len(values)] = left[:, :2] * np.sqrt(values[:2])
+    points *= np.sqrt(size) / max(np.abs(points).max(), 1e-9)
+    # Nodes with the same neighbours start on one spot, from which no force can part them.
+    return points + np.random.default_rng(0).normal(0, 0.05, points.shape)

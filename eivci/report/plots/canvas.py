@@ -1,0 +1,107 @@
+"""What all pictures share: the style, the title, the legend and the choice of axis limits."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
+
+from eivci.arrays import Bools, Floats
+from eivci.errors import counted
+from eivci.report.summary import headline
+from eivci.report.text import shorten
+from eivci.results import Result
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+BLUE, VERMILION = PALETTE[:2]
+INK, GREY, PALE = "#222222", "#777777", "#E4E4E4"
+DASHED = (0, (5, 3))
+
+WIDTH = 7.0
+"""Inches: the text width of a two-column page, so that the type needs no scaling."""
+
+STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "text.parse_math": False,
+    "text.color": INK,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1,
+    "lines.solid_capstyle": "butt",
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "eivci",
+}
+
+_MARGIN, _TITLE, _LINE = 0.08, 0.2, 0.15
+_CHARACTERS = 105
+
+
+def new_figure(result: Result, title: str, height: float, remark: str = "") -> Figure:
+    """Return a figure with `height` inches free under its title, model and count of warnings."""
+    lines = [shorten(headline(result), 2 * _CHARACTERS), remark]
+    if result.warnings:
+        count = counted(len(result.warnings), "warning")
+        lines.append(f"The run gave {count}: see its record.")
+    lines = [line for text in lines for line in textwrap.wrap(text, _CHARACTERS)]
+    total = height + _MARGIN + _TITLE + _LINE * len(lines) + 0.04
+    layout = ConstrainedLayoutEngine(rect=(0, 0, 1, height / total), w_pad=_MARGIN, h_pad=0.06)
+    figure = Figure((WIDTH, total), dpi=300, layout=layout)
+    FigureCanvasAgg(figure)
+    left = _MARGIN / WIDTH
+    figure.text(left, 1 - _MARGIN / total, title, size=9.5, weight="bold", va="top")
+    for number, line in enumerate(lines):
+        top = 1 - (_MARGIN + _TITLE + _LINE * number) / total
+        figure.text(left, top, line, size=7.5, color="#555555", va="top")
+    return figure
+
+
+def key(label: str, colour: str, **look: Any) -> Line2D:
+    """Return an entry for a legend: a marker alone if one is given, otherwise a line."""
+    if "marker" in look:
+        look = {"linestyle": "none", "markersize": 4.5, **look}
+    return Line2D([], [], color=colour, label=label, **look)
+
+
+def add_legend(figure: Figure, keys: Sequence[Artist], most: int = 4) -> None:
+    """Put the legend under the axes, in at most `most` columns."""
+    rows = -(-len(keys) // most)
+    figure.legend(handles=keys, loc="outside lower center", ncols=-(-len(keys) // rows))
+
+
+def stripe(axes: Axes, rows: int) -> None:
+    """Shade every other row, to lead the eye from a name to its marks."""
+    for row in range(0, rows, 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="#F5F5F5", linewidth=0, zorder=0)
+
+
+def span(estimate: Floats, lower: Floats, upper: Floats, sound: Bools) -> tuple[float, float]:
+    """Return axis limits that hold 0 and the sound rows' bands.
+
+    A doubtful row's band may be many times wider, and can at most double the range.
+    """
+    ends = np.column_stack([lower, estimate, upper])
+    finite = np.isfinite(ends)
+    low, high = ends[finite].min(initial=0), ends[finite].max(initial=0)
+    if (core := ends[finite & sound[:, None]]).size:
+        least, most = core.min(initial=0), core.max(initial=0)
+        low, high = max(low, least - (most - least) / 2), min(high, most + (most - least) / 2)
+    margin = 0.05 * (high - low) or 1.0
+    return float(low - margin), float(high + margin)

@@ -1,0 +1,158 @@
+"""The picture of a fit: a forest plot, under a Manhattan view if S is large."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from eivci.arrays import Columns, Ints
+from eivci.report import summary
+from eivci.report.numbers import decimals_for, limits, rounded
+from eivci.report.plots.canvas import (
+    BLUE,
+    DASHED,
+    GREY,
+    INK,
+    add_legend,
+    key,
+    new_figure,
+    span,
+    stripe,
+)
+from eivci.report.plots.labels import label_points
+from eivci.report.text import shorten
+from eivci.results import Result
+
+MOST_IN_FOREST = 50
+_CLEAREST = (10, 20)
+"""The least and most rows that are named when S is large."""
+_ROW = 0.17
+_MOST_VECTOR_POINTS = 5000
+
+
+def draw(result: Result) -> Figure:
+    """Draw all coefficients, and name as many as can be read."""
+    columns = result.columns
+    found = summary.excludes_zero(columns)
+    band = summary.at_level(result, "band")
+    title = f"The {band} excludes 0 for {summary.share(int(found.sum()), len(found))}"
+    if len(found) <= MOST_IN_FOREST:
+        figure = new_figure(result, title, 1.15 + _ROW * max(len(found), 2))
+        _forest(figure.subplots(), result, np.arange(len(found)))
+        add_legend(figure, _keys(result))
+        return figure
+    order = summary.strongest_first(columns, np.ones_like(found))
+    rows = order[: np.clip(found.sum(), *_CLEAREST)]
+    heights = [2.4, _ROW * len(rows)]
+    figure = new_figure(result, title, sum(heights) + 1.45)
+    upper, lower = figure.subfigures(2, height_ratios=[heights[0] + 0.5, heights[1] + 0.75])
+    overview, detail = upper.subplots(), lower.subplots()
+    _manhattan(overview, result)
+    _forest(detail, result, rows)
+    detail.set_title(f"The {len(rows)} largest statistics", weight="bold")
+    lower.legend(handles=(keys := _keys(result)), loc="outside lower center", ncols=len(keys))
+    points = np.column_stack([columns["index"], np.abs(columns["statistic"])])
+    drawn = np.isfinite(points[:, 1])
+    named = [row for row in rows if drawn[row] and (found[row] or row in rows[:3])]
+    names = [shorten(name, 22) for name in columns["name"][named]]
+    label_points(figure, overview, points[named], names, points[drawn])
+    return figure
+
+
+def _keys(result: Result) -> list[Line2D]:
+    columns = result.columns
+    keys = [
+        key(summary.at_level(result, "interval"), INK, linewidth=2.8),
+        key(summary.at_level(result, "simultaneous band"), INK, linewidth=0.9),
+        key("band excludes 0", BLUE, marker="o"),
+        key("band includes 0", GREY, marker="o", markerfacecolor="white"),
+    ]
+    if np.any((columns["status"] != "ok") & np.isfinite(columns["estimate"])):
+        keys.append(key("status not ok", INK, marker="x"))
+    return keys
+
+
+def _forest(axes: Axes, result: Result, rows: Ints) -> None:
+    table = {name: values[rows] for name, values in result.columns.items()}
+    found, sound = summary.excludes_zero(table), table["status"] == "ok"
+    low, high = span(table["estimate"], table["band_lower"], table["band_upper"], sound)
+    axes.set(xlim=(low, high), ylim=(len(rows) - 0.4, -0.6), xlabel="Coefficient")
+    axes.axvline(0, color=INK, linewidth=0.6, zorder=1)
+    stripe(axes, len(rows))
+    for row, estimate in enumerate(table["estimate"]):
+        if not np.isfinite(estimate):
+            continue
+        colour = BLUE if found[row] else GREY
+        for kind, width in (("band", 0.9), ("ci", 2.8)):
+            ends = np.clip([table[f"{kind}_lower"][row], table[f"{kind}_upper"][row]], low, high)
+            axes.plot(ends, [row, row], color=colour, linewidth=width)
+        for beyond, edge, arrow in (
+            (table["band_lower"][row] < low, low, "<"),
+            (table["band_upper"][row] > high, high, ">"),
+        ):
+            if beyond:
+                axes.plot(edge, row, arrow, color=colour, markersize=4, clip_on=False)
+        face = colour if found[row] else "white"
+        marker, outline = ("o", colour) if sound[row] else ("x", INK)
+        axes.plot(estimate, row, marker, color=outline, markerfacecolor=face, markersize=5)
+    axes.set_yticks(range(len(rows)), [shorten(name, 30) for name in table["name"]])
+    values = axes.secondary_yaxis("right")
+    values.set_yticks(range(len(rows)), _values(table), size=7.5)
+    heading = f"estimate [{summary.at_level(result, 'band')}]"
+    axes.annotate(heading, (1, 1), (7, 3), "axes fraction", "offset points", size=7.5, color=GREY)
+    for side, name in ((axes, "left"), (values, "right")):
+        side.tick_params(axis="y", length=0, pad=7)
+        side.spines[name].set_visible(False)
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+
+
+def _values(table: Columns) -> list[str]:
+    """Numbers keep a row readable when its units make it tiny beside the others."""
+    cells = []
+    for row, decimals in enumerate(decimals_for(table["std_error"], digits=2)):
+        estimate, status = table["estimate"][row], table["status"][row]
+        lower, upper = limits(table["band_lower"][row], table["band_upper"][row], decimals)
+        text = f"{rounded(estimate, decimals)} [{lower}, {upper}]".replace("-", "−")
+        if not np.isfinite(estimate):
+            text = f"no estimate: {status}"
+        elif status != "ok":
+            text += f" {status}"
+        cells.append(text)
+    return cells
+
+
+def _manhattan(axes: Axes, result: Result) -> None:
+    """|statistic| is the height, not −log p: the band is a threshold on it, and p underflows."""
+    columns, critical = result.columns, result.record.get("critical_value")
+    index, height = columns["index"], np.abs(columns["statistic"])
+    found, sound = summary.excludes_zero(columns), columns["status"] == "ok"
+    drawn = np.isfinite(height)
+    size = float(np.interp(np.log10(len(index)), [2, 4], [3.2, 1.4]))
+    for rows, marker, colour, extent in (
+        (sound & ~found, "o", "#A0A0A0", size),
+        (~sound & ~found, "x", GREY, size + 1),
+        (sound & found, "o", BLUE, 4.5),
+        (~sound & found, "x", INK, 4.5),
+    ):
+        (line,) = axes.plot(index[rows & drawn], height[rows & drawn], marker, color=colour)
+        line.set(markersize=extent, markeredgewidth=0.7 if marker == "x" else 0)
+        line.set_rasterized(bool(rows.sum() > _MOST_VECTOR_POINTS))
+    top = max(height[drawn].max(initial=1), critical or 0)
+    if critical and top > 6 * critical:
+        # One huge statistic would press the threshold and all else against the axis.
+        axes.set_yscale("asinh", linear_width=critical)
+        ticks = [step * 10**power for power in range(18) for step in (2, 5, 10)]
+        axes.set_yticks([0, *ticks], [f"{tick:g}" for tick in (0, *ticks)])
+        axes.minorticks_off()
+        top *= 1.3
+    axes.set_ylim(0, 1.12 * top)
+    axes.margins(x=0.02)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    lost = f" (not drawn: {(~drawn).sum():,} without an estimate)" if not drawn.all() else ""
+    axes.set(xlabel=f"Position of the covariate{lost}", ylabel="|estimate| / standard error")
+    if critical:
+        axes.axhline(critical, color=INK, linewidth=0.7, linestyle=DASHED, zorder=1)
+        text = f"{summary.at_level(result, 'band')}\n{critical:.2f}"
+        where = axes.get_yaxis_transform()
+        axes.annotate(text, (1, critical), (4, 0), where, "offset points", va="center", size=7.5)

@@ -1,0 +1,65 @@
+"""Finding fonts for users' names, and spelling out what no font can draw."""
+
+from matplotlib import font_manager
+from numpy import array
+
+from eivci.arrays import Columns
+from eivci.report.text import escaped, visible
+from eivci.results import Result
+
+_BUNDLED = "DejaVu Sans"
+
+
+def legible(result: Result, *, keep_missing: bool) -> tuple[Result, list[str]]:
+    """Return the result with text that can be drawn, and the font families to draw it with."""
+    record, noise = result.record, result.record.get("noise", {})
+    texts = {record.get("response") or "", noise.get("description") or ""}
+    for table in (result.columns, *result.sides.values()):
+        texts.update(*(values.tolist() for values in table.values() if values.dtype.kind in "OU"))
+    spelled = {text: visible(text) for text in texts}
+    fonts, missing = _fonts_for(set("".join(spelled.values())))
+    if not keep_missing:
+        escapes = {ord(character): escaped(character) for character in missing}
+        spelled = {text: shown.translate(escapes) for text, shown in spelled.items()}
+
+    def respelled(table: Columns) -> Columns:
+        return {
+            name: array([spelled[text] for text in values.tolist()], dtype=object)
+            if values.dtype.kind in "OU"
+            else values
+            for name, values in table.items()
+        }
+
+    record = {
+        **record,
+        "response": spelled[record.get("response") or ""],
+        "noise": {"description": spelled[noise.get("description") or ""]},
+    }
+    sides = {name: respelled(side) for name, side in result.sides.items()}
+    return Result(respelled(result.columns), record, sides), [*fonts, "sans-serif"]
+
+
+def _fonts_for(characters: set[str]) -> tuple[list[str], set[str]]:
+    """Return the bundled font and the installed ones that fill its gaps, and what is left."""
+    upright = {
+        font.name
+        for font in font_manager.fontManager.ttflist
+        if font.style == "normal" and font.weight == 400
+    }
+    fonts, missing = [], characters
+    for family in (_BUNDLED, *sorted(upright)):
+        # Last Resort has one placeholder for each script, and the cm fonts a private encoding.
+        if family.startswith(("Last Resort", "LastResort", ".", "cm")):
+            continue
+        try:
+            font = font_manager.get_font(
+                font_manager.findfont(font_manager.FontProperties(family=[family]))
+            )
+        except (OSError, RuntimeError):
+            continue
+        left = {character for character in missing if not font.get_char_index(ord(character))}
+        if left != missing or not fonts:
+            fonts.append(family)
+        if not (missing := left):
+            break
+    return fonts, missing

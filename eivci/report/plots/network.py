@@ -1,0 +1,96 @@
+"""The picture of a graph."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from eivci.arrays import Floats
+from eivci.errors import counted
+from eivci.report import summary
+from eivci.report.plots.arrangement import arrange
+from eivci.report.plots.canvas import BLUE, GREY, INK, VERMILION, add_legend, key, new_figure
+from eivci.report.plots.labels import label_points
+from eivci.report.text import shorten
+from eivci.results import Result
+
+_MOST_WITH_LONERS = 60
+_MOST_NAMED = 120
+_HUBS = 30
+"""The nodes that are named when there are more than _MOST_NAMED."""
+_DASHES, _DOTS = (0, (3, 1.2)), (0, (1, 1.5))
+
+
+def draw(result: Result) -> Figure:
+    """Draw the edges, with the sign as colour and dashes and the strength as width."""
+    columns, edges = result.columns, result.sides["edges"]
+    names = list(dict.fromkeys([*columns["response"], *columns["name"]]))
+    joined = {*edges["source"], *edges["target"]}
+    count, remarks = len(edges["source"]), []
+    title = f"The {summary.at_level(result, 'band')} gives "
+    title += f"{counted(count, 'edge')} among {len(joined):,} columns" if count else "no edges"
+    if len(names) > _MOST_WITH_LONERS and len(joined) < len(names):
+        remarks.append(f"Not drawn: {counted(len(names) - len(joined), 'column')} without an edge.")
+        names = [name for name in names if name in joined]
+    if len(names) > _MOST_NAMED:
+        remarks.append("Only the columns with the most edges are named.")
+    height = float(np.interp(len(names), [0, 4, 15, 60], [0.6, 2.8, 4.4, 6.6]))
+    figure = new_figure(result, title, height, " ".join(remarks))
+    if names:
+        _network(figure, result, names)
+    return figure
+
+
+def _network(figure: Figure, result: Result, names: list[str]) -> None:
+    edges, number = result.sides["edges"], {name: node for node, name in enumerate(names)}
+    ends = [[number[name] for name in edges[end]] for end in ("source", "target")]
+    pairs = np.array(ends, dtype=np.intp).T
+    places = arrange(len(names), pairs)
+    axes = figure.subplots()
+    axes.set_axis_off()
+    margin = float(np.interp(len(names), [4, 60], [0.25, 0.07]))
+    axes.set(xlim=(-margin, 1 + margin), ylim=(-0.07, 1.07))
+
+    correlation = np.nan_to_num(edges["partial_correlation"])
+    sound = np.array([status == "ok" for status in summary.edge_statuses(result)], dtype=bool)
+    thickness = float(np.interp(len(names), [40, 500], [1, 0.45]))
+    for rows, colour in (
+        (correlation > 0, BLUE),
+        (correlation < 0, VERMILION),
+        (correlation == 0, GREY),
+    ):
+        for chosen, opacity in ((rows & sound, 0.9), (rows & ~sound, 0.35)):
+            lines = LineCollection(list(places[pairs[chosen]]), colors=colour, alpha=opacity)
+            lines.set_linewidth((thickness * _width(correlation[chosen])).tolist() or 1)
+            lines.set_linestyle({BLUE: "solid", VERMILION: _DASHES, GREY: _DOTS}[colour])
+            axes.add_collection(lines, autolim=False)
+    degree = np.bincount(pairs.ravel(), minlength=len(names))
+    diameter = float(np.interp(len(names), [10, 100, 500], [8, 5, 2.8]))
+    for rows, face, rim in ((degree > 0, INK, "white"), (degree == 0, "white", GREY)):
+        (nodes,) = axes.plot(*places[rows].T, "o", markersize=diameter, zorder=3)
+        nodes.set(markerfacecolor=face, markeredgecolor=rim, markeredgewidth=0.6)
+
+    if len(pairs):
+        keys = [
+            key("positive", BLUE, linewidth=1.6),
+            key("negative", VERMILION, linewidth=1.6, linestyle=_DASHES),
+            *(
+                key(f"{lead}{value}", INK, linewidth=thickness * _width(np.array(value)))
+                for lead, value in (("|partial correlation| ", 0.2), ("", 0.6))
+            ),
+        ]
+        if (correlation == 0).any():
+            keys.append(key("no clear sign", GREY, linestyle=_DOTS))
+        if not sound.all():
+            keys.append(key("status not ok", BLUE, linewidth=1.6, alpha=0.35))
+        add_legend(figure, keys, 5)
+    named = np.argsort(-degree, kind="stable")[: _HUBS if len(names) > _MOST_NAMED else None]
+    along = np.linspace(0, 1, 15)[:, None, None]
+    strokes = (along * places[pairs[:, 0]] + (1 - along) * places[pairs[:, 1]]).reshape(-1, 2)
+    labels = [shorten(names[node], 22) for node in named]
+    size = float(np.interp(len(names), [20, 100], [8, 6]))
+    clutter = np.vstack([strokes, places])
+    label_points(figure, axes, places[named], labels, clutter, radius=diameter / 2 + 0.5, size=size)
+
+
+def _width(correlation: Floats) -> Floats:
+    return 0.4 + 4 * np.minimum(np.abs(correlation), 1)
