@@ -12,11 +12,13 @@ class Table(ABC):
     source: str
     """What messages call the table: a path, "standard input" or a keyword's name."""
     names: list[str]
-    """Distinct. Without a header they are V1, V2, ..."""
+    """Distinct. Without a header they are V1, V2, ... in a file and x1, x2, ... in an array."""
     has_header: bool
     n_rows: int
     row_labels: list[str] | None
     """Row names as R and pandas store them. They are not among the columns."""
+    row_label_name: str | None = None
+    """The name of the index that held the row labels, if it had one."""
     checksum: str | None
     """SHA-256 of the bytes read; None for a table that came from memory."""
     notes: list[str]

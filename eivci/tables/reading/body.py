@@ -1,0 +1,260 @@
+"""Collecting the rows of a text file or a sheet, and accounting for every one left out."""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+
+from eivci.errors import InputError, counted
+from eivci.inputs import Format
+from eivci.tables.reading import limits
+from eivci.tables.reading.assembly import keep_columns
+from eivci.tables.reading.cells import Cells, Collector
+from eivci.tables.reading.grid import Draft, texts
+from eivci.tables.reading.layout import Layout, Row, find_layout
+from eivci.tables.reading.options import SPACES
+from eivci.tables.reading.records import NO_SEPARATOR, Record
+
+_SAMPLE_ROWS = 100
+_SAMPLE_SIZE = 1 << 20
+_MOST_SPARE_ROWS = 2_000_000
+"""Empty rows and comments in a row: twice what a spreadsheet can pad a table with."""
+_MOST_FOOTNOTES = 50
+_CHECK_EVERY = 1 << 22
+_SEPARATOR_NAMES = {"\t": "tabs", ",": "commas", ";": "semicolons", SPACES: "spaces"}
+
+
+def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | None) -> Draft:
+    """Make a draft of a file's records. `sep` is None for a sheet."""
+    unit = "row" if sep is None else "line"
+    sample = _sample(records, source)
+    layout = find_layout(sample, source, unit, fmt)
+    # Numbers in a sheet have a type, so their mark is known.
+    mark = fmt.decimal or ("." if sep is None else None)
+    body = _Body(layout, source, unit, sep, Collector(mark, commas_likely=sep == ";"))
+    above = [row.record.line for row in sample[: layout.start] if row.used or layout.one_column]
+    body.note("skipped {} above the table", above)
+    if layout.note:
+        body.notes.append(layout.note)
+    header_line = sample[layout.start].record.line
+    first = [row.record for row in sample[layout.start + (layout.header is not None) :]]
+    del sample
+    cells = body.collect(chain(first, records))
+    lines = body.lines
+    if not lines:
+        raise InputError(
+            f"{source} has a header ({unit} {header_line}) but no rows of data. "
+            "If that is data, give --no-header."
+        )
+    if layout.short_header:
+        _check_row_names(cells, lines, source, unit)
+    return Draft(
+        source,
+        cells if layout.header is not None else _without_margins(cells),
+        layout.header,
+        row_place=lambda row: f"{unit} {lines[row]}",
+        header_place=None if layout.header is None else f"{unit} {header_line}",
+        notes=body.notes,
+    )
+
+
+def _sample(records: Iterator[Record], source: str) -> list[Row]:
+    sample = []
+    count = size = 0
+    for record in islice(records, _MOST_SPARE_ROWS):
+        sample.append(Row(record))
+        if record.width and sample[-1].used and record.text[0] != "#":
+            count += 1
+            size += len(record.text)
+        if count >= _SAMPLE_ROWS or (count >= 6 and size >= _SAMPLE_SIZE):
+            break
+    if len(sample) == _MOST_SPARE_ROWS:
+        raise _too_many_spare_rows(source)
+    return sample
+
+
+def _too_many_spare_rows(source: str) -> InputError:
+    return InputError(
+        f"{source} has {_MOST_SPARE_ROWS:,} or more empty rows or comments in a run, the most "
+        "that eivci passes over. Check that it is the right file."
+    )
+
+
+class _Body:
+    """Sorts the records below the header into data, spacers, comments and footnotes."""
+
+    def __init__(
+        self, layout: Layout, source: str, unit: str, sep: str | None, collector: Collector
+    ) -> None:
+        self.lines = array("q")
+        self.notes: list[str] = []
+        self._layout, self._source, self._unit, self._sep = layout, source, unit, sep
+        self._collector = collector
+        # What these rows are depends on whether more data follows.
+        self._held: list[Record] = []
+        self._footnotes: list[Record] = []
+        self._comments: list[int] = []
+        self._spacers: list[int] = []
+        self._gaps: list[int] = []
+
+    def collect(self, records: Iterator[Record]) -> Cells:
+        width = self._layout.width
+        add, lines, held = self._collector.add, self.lines, self._held
+        step = next_check = max(1, _CHECK_EVERY // width)
+        for record in records:
+            line, text, size, _ = record
+            # Nearly every row is full width, and starts and ends with a value.
+            if size == width and not held and text[:1] not in "#\n " and text[-1] not in "\n ":
+                add(text)
+                lines.append(line)
+            else:
+                self._sort(record)
+            if len(lines) >= next_check:
+                limits.check_shape(self._source, len(lines), width)
+                next_check += step
+        limits.check_shape(self._source, len(lines), width)
+        self.note("skipped {} as comments", self._comments)
+        self.note("skipped {}, which held nothing", self._spacers)
+        self.note("took {}, which held nothing, for gaps", self._gaps)
+        self.note("skipped {} below the table", [record.line for record in self._footnotes])
+        doubtful = [r.line for r in held if r.width or self._layout.one_column]
+        if not self._footnotes:
+            self.note("skipped {} at the end, which held nothing", doubtful)
+        return self._collector.finish(len(lines), width)
+
+    def _sort(self, record: Record) -> None:
+        row, layout = Row(record), self._layout
+        if row.is_comment(layout.width):
+            self._comments.append(record.line)
+        elif not row.used and not (record.quoted and layout.one_column):
+            self._held.append(record)
+        elif self._may_be_footnote(row):
+            self._held.append(record)
+            self._footnotes.append(record)
+            if len(self._footnotes) > _MOST_FOOTNOTES:
+                self._release()
+        else:
+            self._release()
+            self._add(record)
+        if max(len(self._held), len(self._comments)) >= _MOST_SPARE_ROWS:
+            raise _too_many_spare_rows(self._source)
+
+    def _may_be_footnote(self, row: Row) -> bool:
+        """Whether a row, should no data follow it, is a remark and not an observation."""
+        layout = self._layout
+        if not self.lines or row.used > 10 or (row.used >= layout.width and not self._held):
+            return False
+        cells = [at for at in range(row.used) if row.cell(at)]
+        if not cells or not row.reading(cells[0]).is_text:
+            return False
+        sentence = " " in row.cell(cells[0])
+        if layout.one_column:
+            return bool(self._held) and sentence and not layout.labelled
+        if self._sep == SPACES or (self._held and row.width < layout.width):
+            return (
+                row.width != layout.width
+                and (bool(self._held) or not layout.labelled or not row.has_numbers())
+                and (
+                    not row.has_numbers()
+                    or bool(self._held)
+                    and not layout.labelled
+                    or 2 * sum(row.reading(at).is_text for at in cells) > len(cells)
+                )
+            )
+        if row.has_numbers():
+            return False
+        if row.width >= layout.width:
+            return len(cells) == 1 and (
+                not layout.labelled or (bool(self._held) and sentence) or ": " in row.cell(cells[0])
+            )
+        return sentence or not layout.labelled
+
+    def _release(self) -> None:
+        """Deal with the held rows, now that they are known to be inside the table."""
+        layout = self._layout
+        for record in self._held:
+            if record.text.strip():
+                self._add(record)
+            elif layout.one_column or (record.width >= layout.width and not layout.labelled):
+                # Dropping such a row would pair all later ones wrongly with another file's.
+                self._gaps.append(record.line)
+                self._add(Record(record.line, "\n" * (layout.width - 1), layout.width))
+            else:
+                self._spacers.append(record.line)
+        self._held.clear()
+        self._footnotes.clear()
+
+    def _add(self, record: Record) -> None:
+        text, extra = record.text, record.width - self._layout.width
+        if extra > 0:
+            text, *rest = text.rsplit("\n", extra)
+            if "".join(rest).strip():
+                raise self._ragged(record)
+        elif extra < 0:
+            header = self._layout.header
+            # A row may lack the trailing separators that others have.
+            if header is None or any(header[extra:]):
+                raise self._ragged(record)
+            text += "\n" * -extra
+        self._collector.add(text)
+        self.lines.append(record.line)
+
+    def _ragged(self, record: Record) -> InputError:
+        layout, sep = self._layout, self._sep
+        model = (
+            "the other rows have"
+            if layout.header is None or layout.short_header
+            else "the header has"
+        )
+        if record.width < layout.width:
+            advice = "Write NA for each gap, and check that the file is not cut short."
+        else:
+            advice = "Name every column, and put quotes round a cell that holds the separator."
+        if sep is not None and sep != NO_SEPARATOR and len(self.lines) < 2:
+            name = _SEPARATOR_NAMES.get(sep, repr(sep))
+            advice += (
+                f" If the cells are not separated by {name}, give --sep; to pass over a title, "
+                "give --skip-rows."
+            )
+        return InputError(
+            f"{self._source}, {self._unit} {record.line}: {counted(record.width, 'cell')} where "
+            f"{model} {layout.width:,}. {advice}"
+        )
+
+    def note(self, sentence: str, lines: Sequence[int]) -> None:
+        """Add a note about some rows, if there are any. `sentence` has {} where they go."""
+        if not lines:
+            return
+        if len(lines) == 1:
+            named = f"{self._unit} {lines[0]}"
+        elif lines[-1] - lines[0] == len(lines) - 1:
+            named = f"{self._unit}s {lines[0]} to {lines[-1]}"
+        else:
+            more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+            named = f"{self._unit}s {', '.join(map(str, lines[:5]))}{more}"
+        self.notes.append(sentence.format(named))
+
+
+def _check_row_names(cells: Cells, lines: Sequence[int], source: str, unit: str) -> None:
+    seen: dict[str, int] = {}
+    for line, name in zip(lines, texts(cells, 0), strict=True):
+        if seen.setdefault(name, line) != line:
+            raise InputError(
+                f"{source}, {unit} {line}: the header has one name too few, and the first column "
+                f"cannot be row names, since {name!r} is also in {unit} {seen[name]}. "
+                "Add the missing name to the header."
+            )
+
+
+def _without_margins(cells: Cells) -> Cells:
+    """Drop the empty columns on either side of a table without a header."""
+    first, last = 0, cells.values.shape[1] - 1
+
+    def is_empty(column: int) -> bool:
+        worded = cells.codes is not None and cells.codes[:, column].any()
+        return not worded and bool(np.isnan(cells.values[:, column]).all())
+
+    while last > first and is_empty(last):
+        last -= 1
+    return keep_columns(cells, list(range(first, last + 1)))

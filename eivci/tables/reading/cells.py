@@ -1,0 +1,231 @@
+"""Turning the text of many cells into numbers, a block at a time.
+
+Cells travel as one string with a line feed after each, so that a block costs the same whether
+the table is wide or tall. Plain numbers become floats here. Any other cell is kept as a word,
+each distinct word once, until the whole table can show what it means.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eivci.arrays import Bools, Floats, Ints
+from eivci.tables.reading.spelling import Kind, read, trim
+
+Codes: TypeAlias = NDArray[np.int32]
+Bytes: TypeAlias = NDArray[np.uint8]
+
+BLOCK = 1 << 20
+"""Characters per block: few enough that the working arrays stay in cache."""
+LONG_INTEGER = 10**15
+"""From here on, a float may not hold every digit of an identifier."""
+
+_END, _SIGN, _MARK, _EXPONENT, _EXPONENT_SIGN, _OTHER = range(6)
+_ZERO = ord("0")
+_VOTERS = 2000
+
+
+@dataclass
+class Cells:
+    """A rectangle of cells before any word is given a meaning."""
+
+    values: Floats
+    """NaN unless the cell is a plain number."""
+    codes: Codes | None = None
+    """Each cell's position in `words`. 0 means that its value says everything."""
+    words: Sequence[str] = ("",)
+    mark: str | None = None
+    """The decimal mark of the plain numbers, if any text had one."""
+
+    def part(self, index: Any) -> "Cells":
+        """Return the cells at a NumPy index."""
+        codes = None if self.codes is None else self.codes[index]
+        return Cells(self.values[index], codes, self.words, self.mark)
+
+    def transposed(self) -> "Cells":
+        codes = None if self.codes is None else self.codes.T
+        return Cells(self.values.T, codes, self.words, self.mark)
+
+
+def join(cells: Iterable[str]) -> str:
+    """Put line feeds between cells. A line break inside a cell travels as a carriage return."""
+    cells = list(cells)
+    text = "\n".join(cells)
+    if text.count("\n") < len(cells):
+        return text
+    return "\n".join(cell.replace("\n", "\r") for cell in cells)
+
+
+def split(text: str) -> list[str]:
+    """Undo `join`, and trim each cell."""
+    return [trim(cell).replace("\r", "\n") for cell in text.split("\n")]
+
+
+class Collector:
+    """Gathers joined cells, and gives them back as `Cells`.
+
+    Without a `mark`, the first block that shows one decides it. `commas_likely` says that even
+    1.234 is no sign of a decimal point.
+    """
+
+    def __init__(self, mark: str | None, *, commas_likely: bool = False) -> None:
+        self._mark = mark
+        self._commas_likely = commas_likely
+        self._waiting: list[str] = []
+        self._waiting_size = 0
+        # One growing buffer goes back to the system when freed; a list of blocks would not.
+        self._values = bytearray()
+        self._words = {b"": 0, b"NA": 1}
+        self._coded: list[tuple[int, Codes, Codes]] = []
+
+    def add(self, text: str) -> None:
+        self._waiting.append(text)
+        self._waiting_size += len(text) + 1
+        if self._waiting_size >= BLOCK:
+            self._convert()
+
+    def finish(self, rows: int, columns: int) -> Cells:
+        """Return all the cells, which were added row by row."""
+        if self._waiting:
+            self._convert()
+        values = np.frombuffer(self._values, np.float64).reshape(rows, columns)
+        codes = np.zeros(rows * columns, np.int32) if self._coded else None
+        while codes is not None and self._coded:
+            offset, cells, block_codes = self._coded.pop()
+            codes[offset:][cells] = block_codes
+        words = [
+            trim(word.decode(errors="surrogatepass")).replace("\r", "\n") for word in self._words
+        ]
+        shaped = None if codes is None else codes.reshape(rows, columns)
+        return Cells(values, shaped, words, self._mark)
+
+    def _convert(self) -> None:
+        text = "\n".join(["", *self._waiting, ""])
+        self._waiting, self._waiting_size = [], 0
+        if " " in text and ("\n " in text or " \n" in text):
+            text = "\n".join(map(str.strip, text.split("\n")))
+        if self._mark is None and ("." in text or "," in text):
+            self._mark = _likely_mark(text, self._commas_likely)
+        data = text.encode(errors="surrogatepass")
+        raw = np.frombuffer(data, np.uint8)
+        breaks, odd = _scan(raw, self._mark)
+        starts, ends = breaks[:-1] + 1, breaks[1:]
+        values = _floats(_zeroed(data, starts[odd], ends[odd]), self._mark)
+        values[odd] = np.nan
+        kept = np.flatnonzero(odd | _spelling_matters(raw, starts, ends, values))
+        if kept.size:
+            codes = self._encode(data, starts[kept], ends[kept])
+            self._coded.append((len(self._values) // 8, kept.astype(np.int32), codes))
+        self._values += values.data
+
+    def _encode(self, data: bytes, starts: Ints, ends: Ints) -> Codes:
+        raw = np.frombuffer(data, np.uint8)
+        # R's NA can fill much of a large file, so it skips the dictionary.
+        rest = (ends - starts != 2) | (raw[starts] != ord("N")) | (raw[ends - 1] != ord("A"))
+        words = self._words
+        codes = np.full(starts.size, words[b"NA"], np.int32)
+        codes[rest] = [
+            words.setdefault(data[start:end], len(words))
+            for start, end in zip(starts[rest].tolist(), ends[rest].tolist(), strict=True)
+        ]
+        return codes
+
+
+def _likely_mark(text: str, commas_likely: bool) -> str | None:
+    if "," not in text and not commas_likely:
+        return "."
+    marked = [cell for cell in text.split("\n") if "." in cell or "," in cell]
+    votes: Counter[Kind] = Counter()
+    unsure = set()
+    for cell in marked[:: 1 + len(marked) // _VOTERS]:
+        kind = read(trim(cell)).kind
+        votes[kind] += 1
+        if kind is Kind.EITHER:
+            unsure.add("," if "," in cell else ".")
+    if votes[Kind.POINT] != votes[Kind.COMMA]:
+        return "." if votes[Kind.POINT] > votes[Kind.COMMA] else ","
+    return "." if unsure == {"."} and not votes[Kind.COMMA] and not commas_likely else None
+
+
+def _wrong_steps() -> bytes:
+    """Tabulate the grammar of a plain number, by symbol, next symbol and digits between."""
+    wrong = np.ones((8, 8, 4), np.uint8)
+    wrong[_END, [_END, _SIGN], 0] = 0
+    wrong[[_END, _SIGN], _MARK] = 0
+    wrong[[_END, _SIGN, _MARK], _EXPONENT, 1] = 0
+    wrong[_EXPONENT, _EXPONENT_SIGN, 0] = 0
+    wrong[:_OTHER, _END, 1] = 0
+    return wrong.tobytes()
+
+
+_WRONG_STEPS = _wrong_steps()
+
+
+def _scan(raw: Bytes, mark: str | None) -> tuple[Ints, Bools]:
+    """Find the line feeds, and the cells between them that are neither empty nor plain."""
+    meanings = bytearray([_OTHER]) * 256
+    for characters, meaning in (("\n", _END), ("+-", _SIGN), ("eE", _EXPONENT), (mark, _MARK)):
+        for character in characters or "":
+            meanings[ord(character)] = meaning
+    is_symbol = raw - np.uint8(_ZERO) > 9
+    at = np.flatnonzero(is_symbol)
+    symbols = np.frombuffer(bytearray(raw.take(at)).translate(meanings), np.uint8)
+    signed = (symbols[1:] == _SIGN) & (symbols[:-1] == _EXPONENT)
+    symbols[1:][signed] = _EXPONENT_SIGN
+    steps = symbols[:-1] * np.uint8(32) + symbols[1:] * np.uint8(4) + ~is_symbol[1:].take(at[:-1])
+    wrong = np.flatnonzero(np.frombuffer(steps.tobytes().translate(_WRONG_STEPS), np.bool_))
+    feeds = np.flatnonzero(symbols == _END)
+    odd = np.zeros(feeds.size - 1, np.bool_)
+    odd[np.searchsorted(feeds, wrong, side="right") - 1] = True
+    return at.take(feeds), odd
+
+
+def _zeroed(data: bytes, starts: Ints, ends: Ints) -> bytes:
+    """Overwrite the given cells with zeros, so that every cell parses."""
+    if not starts.size:
+        return data
+    lengths = ends - starts
+    raw = np.frombuffer(data, np.uint8).copy()
+    raw[np.repeat(ends - np.cumsum(lengths), lengths) + np.arange(lengths.sum())] = _ZERO
+    return raw.tobytes()
+
+
+def _floats(data: bytes, mark: str | None) -> Floats:
+    """Parse plain or empty cells. Both parsers round correctly; Arrow's repays its import."""
+    if len(data) < BLOCK // 2:
+        cells = data.replace(b",", b".").split(b"\n")[1:-1]
+        return np.array([float(cell or b"nan") for cell in cells], np.float64)
+
+    import pyarrow as pa
+    from pyarrow import csv
+
+    from eivci.tables.reading.arrow import copy_numbers
+
+    column = csv.read_csv(
+        pa.BufferReader(pa.py_buffer(data).slice(1)),
+        csv.ReadOptions(use_threads=False, block_size=len(data), column_names=["cell"]),
+        csv.ParseOptions(delimiter="\t", quote_char=False, ignore_empty_lines=False),
+        csv.ConvertOptions(
+            column_types={"cell": pa.float64()}, null_values=[""], decimal_point=mark or "."
+        ),
+    ).column(0)
+    values = np.empty(len(column))
+    copy_numbers(column, values)
+    return values
+
+
+def _spelling_matters(raw: Bytes, starts: Ints, ends: Ints, values: Floats) -> Bools:
+    """Mark the numbers that, as labels, differ from their value: 007, 1.10, 2E5, 18 digits."""
+    lengths = ends - starts
+    second = raw.take(starts + 1, mode="clip") - np.uint8(_ZERO)
+    matters = (np.abs(values) >= LONG_INTEGER) | ((raw.take(starts) == _ZERO) & (second <= 9))
+    short = np.flatnonzero((lengths >= 3) & (lengths <= 8))
+    last, before, third = (raw.take(ends[short] - back) for back in (1, 2, 3))
+    padded = (last == _ZERO) & (values[short] != np.rint(values[short]))
+    lettered = (before > ord("9")) | ((third > ord("9")) & (before >= _ZERO))
+    matters[short[padded | lettered]] = True
+    return matters

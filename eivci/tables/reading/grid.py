@@ -1,0 +1,178 @@
+"""The one kind of Table that every reader returns."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eivci.arrays import Bools, Floats, Ints
+from eivci.errors import InputError, some
+from eivci.inputs import Format
+from eivci.tables.reading.cells import Cells
+from eivci.tables.reading.meaning import Fault, interpret
+from eivci.tables.reading.spelling import GAPS, label, read
+from eivci.tables.table import Table
+
+_WHOLE = re.compile(r"(-?\d+)\.0+")
+
+
+def numbered_row(row: int) -> str:
+    return f"row {row + 1}"
+
+
+@dataclass
+class Draft:
+    """A table as its reader found it, before its names are checked or its words are read."""
+
+    source: str
+    cells: Cells
+    header: list[str] | None
+    row_labels: list[str] | None = None
+    row_label_name: str | None = None
+    row_place: Callable[[int], str] = numbered_row
+    header_place: str | None = None
+    """Where the names stand, if in a row of their own."""
+    prefix: str = "V"
+    """Starts the names of columns that have none."""
+    notes: list[str] = field(default_factory=list)
+
+
+def texts(cells: Cells, column: int) -> list[str]:
+    """Return a column as it was written, with "" for empty cells."""
+    found = [
+        "" if math.isnan(value) else label(value) for value in cells.values[:, column].tolist()
+    ]
+    if cells.codes is not None:
+        codes = cells.codes[:, column]
+        for row in np.flatnonzero(codes).tolist():
+            word = cells.words[codes[row]]
+            whole = _WHOLE.fullmatch(word)
+            found[row] = whole[1] if whole and not math.isnan(cells.values[row, column]) else word
+    return found
+
+
+def quoted(text: str) -> str:
+    """Quote a cell for a message, cut short if it is long."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+class Grid(Table):
+    """One array of floats, with the text of those cells that a float cannot stand for."""
+
+    def __init__(
+        self,
+        draft: Draft,
+        names: list[str],
+        fmt: Format,
+        checksum: str | None,
+        cell_place: Callable[[int, int], str] | None = None,
+    ) -> None:
+        meaning = interpret(draft.cells, fmt)
+        self.source = draft.source
+        self.names = names
+        self.has_header = draft.header is not None
+        self.n_rows = len(meaning.values)
+        self.row_labels = draft.row_labels
+        self.row_label_name = draft.row_label_name
+        self.checksum = checksum
+        self.notes = [f"{draft.source}: {note}." for note in draft.notes + meaning.notes]
+        self._cells = Cells(meaning.values, draft.cells.codes, draft.cells.words)
+        self._faults = meaning.faults
+        self._text_columns = meaning.text_columns
+        self._gaps: Collection[str] = GAPS | set(fmt.na)
+        self._row_place = draft.row_place
+        self._cell_place = cell_place
+        self._header_in_doubt = draft.header_place is not None
+
+    def numbers(self, columns: Sequence[int], ignore: Bools | None = None) -> Floats:
+        chosen = np.asarray(columns, np.intp)
+        if self._faults is not None:
+            faulty = self._faults[:, chosen] > 0
+            if ignore is not None:
+                faulty &= ~ignore
+            if faulty.any():
+                raise self._fault(self._faults, chosen[faulty.any(axis=0)].tolist(), faulty)
+        values = self._select(chosen)
+        if ignore is not None and ignore.any():
+            values = np.where(ignore, np.nan, values)
+        # These two reductions skip NaN and, unlike isinf, need no second array.
+        if (
+            values.size
+            and np.isinf([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]).any()
+        ):
+            row, position = np.argwhere(np.isinf(values))[0].tolist()
+            raise InputError(
+                f"{self.place(row, int(chosen[position]))}: the value is infinite, as the "
+                "logarithm of 0 is. Correct it, or make it a gap with "
+                f"--na={values[row, position]}."
+            )
+        return values
+
+    def _select(self, chosen: Ints) -> Floats:
+        values = self._cells.values
+        # A view keeps the whole array alive, so it must be nearly all of it.
+        if chosen.size >= 0.9 * values.shape[1] and (np.diff(chosen) == 1).all():
+            view = values[:, chosen[0] : chosen[-1] + 1]
+            if view.flags.forc or chosen.size == values.shape[1]:
+                return view
+        return values.take(chosen, axis=1) if values.flags.c_contiguous else values[:, chosen]
+
+    def _fault(self, faults: NDArray[np.uint8], columns: list[int], faulty: Bools) -> InputError:
+        column = columns[0]
+        rows = np.flatnonzero(faulty[:, faulty.any(axis=0).argmax()])
+        row = int(rows[0])
+        word = texts(self._cells.part(np.s_[row : row + 1]), column)[0]
+        start = f"{self.place(row, column)}: {quoted(word)}"
+        if self.is_text(column):
+            return InputError(self._text_column(columns, word))
+        if faults[row, column] == Fault.AMBIGUOUS:
+            _, point, comma = read(word)
+            return InputError(
+                f"{start} could be {label(point)} or {label(comma)}. "
+                "Name the decimal mark with --decimal . or --decimal ,"
+            )
+        if faults[row, column] == Fault.MIXED:
+            return InputError(
+                f"{start} has another decimal mark than the rest of its column. Correct the "
+                "cell or, if the column has thousands separators, name its mark with --decimal."
+            )
+        more = f", nor are {rows.size - 1:,} more in this column" if rows.size > 2 else ""
+        advice = f"Correct it or, if it marks a gap, give --na={quoted(word)}."
+        if row == 0 and self._header_in_doubt:
+            advice += (
+                " If this row holds the names, pass over what is above it with --skip-rows; "
+                "if it holds units, delete it."
+            )
+        return InputError(f"{start} is not a number{more}. {advice}")
+
+    def _text_column(self, columns: list[int], word: str) -> str:
+        others = [self.names[column] for column in columns[1:] if self.is_text(column)]
+        also = f" There is text in {some(others)} too." if others else ""
+        return (
+            f"{self.source}: column {self.names[columns[0]]!r} holds text, such as "
+            f"{quoted(word)}.{also} Leave it out with --drop, use it as row labels with --id, "
+            "or make it a factor with --categorical."
+        )
+
+    def labels(self, column: int) -> list[str | None]:
+        found = texts(self._cells, column)
+        if self.is_text(column):
+            return [None if word in self._gaps else word for word in found]
+        gaps = np.isnan(self._cells.values[:, column])
+        if self._faults is not None:
+            gaps &= self._faults[:, column] == 0
+        return [None if gap else word for word, gap in zip(found, gaps.tolist(), strict=True)]
+
+    def is_text(self, column: int) -> bool:
+        return column in self._text_columns
+
+    def place(self, row: int, column: int | None = None) -> str:
+        if column is None:
+            return f"{self.source}, {self._row_place(row)}"
+        if self._cell_place is not None:
+            return f"{self.source}, {self._cell_place(row, column)}"
+        name = repr(self.names[column]) if self.has_header else column + 1
+        return f"{self.source}, {self._row_place(row)}, column {name}"

@@ -1,0 +1,164 @@
+"""Tables that Python callers pass: arrays, lists, frames, series and mappings."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eivci.errors import InputError, counted
+from eivci.inputs import Format
+from eivci.tables.reading import limits
+from eivci.tables.reading.cells import LONG_INTEGER, Cells
+from eivci.tables.reading.grid import Draft
+from eivci.tables.reading.typed import ColumnStore, row_label, spell
+
+
+def from_memory(value: Any, name: str, fmt: Format) -> Draft:
+    """Read any of the objects that `as_table` accepts, other than a file."""
+    # Whoever made a frame has already imported pandas.
+    pandas = sys.modules.get("pandas")
+    if pandas is not None:
+        series = isinstance(value, Mapping) and list(value.values())
+        if series and all(isinstance(column, pandas.Series) for column in series):
+            return _from_series(value, name, fmt)
+        if isinstance(value, pandas.Series):
+            return _from_frame(value.to_frame(), name, fmt, named=value.name is not None)
+        if isinstance(value, pandas.DataFrame):
+            numbered = value.columns.equals(pandas.RangeIndex(value.shape[1]))
+            return _from_frame(value, name, fmt, named=not numbered)
+    if isinstance(value, Mapping):
+        return _from_mapping(value, name, fmt)
+    if hasattr(value, "__arrow_c_stream__") or hasattr(value, "__arrow_c_array__"):
+        return _from_arrow(value, name, fmt)
+    if hasattr(value, "toarray"):
+        limits.check_shape(name, value.shape[0], value.shape[-1])
+        value = value.toarray()
+    array = _array(value, name)
+    if array.dtype.names:
+        return _from_mapping({field: array[field] for field in array.dtype.names}, name, fmt)
+    if array.ndim > 2:
+        raise InputError(f"{name} has {array.ndim} dimensions. Give a table of rows and columns.")
+    if array.ndim < 2:
+        array = array.reshape(-1, 1)
+    limits.check_shape(name, *array.shape, allocate=array.dtype != np.float64)
+    if _is_numeric(array):
+        return Draft(name, Cells(np.asarray(array, np.float64)), None, prefix="x")
+    return Draft(name, _cells(list(array.T), len(array), fmt), None, prefix="x")
+
+
+def _array(value: Any, name: str) -> NDArray[Any]:
+    if isinstance(value, np.ma.MaskedArray):
+        exact = _is_numeric(value.data)
+        return np.where(np.ma.getmaskarray(value), np.nan if exact else None, value.data)  # type: ignore[arg-type]
+    if isinstance(value, list | tuple):
+        sizes = [len(row) if isinstance(row, list | tuple) else np.size(row) for row in value]
+        for at, size in enumerate(sizes):
+            if size != sizes[0]:
+                raise InputError(
+                    f"{name}, row {at + 1}: {counted(size, 'value')} where row 1 has {sizes[0]}. "
+                    "Give every row the same length, with NaN or None for gaps."
+                )
+    try:
+        array = np.asarray(value)
+        # NumPy turns mixed lists into strings, and long integers beside floats into floats.
+        if isinstance(value, list | tuple) and not (_is_numeric(array) and _is_short(array)):
+            array = np.array(value, object)
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangle of values ({error}).") from error
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} holds complex numbers. Give real ones.")
+    if array.dtype == object and array.ndim == 0 and not hasattr(value, "__float__"):
+        raise InputError(
+            f"{name} is of type {type(value).__name__}, which is not a table. Give an array, "
+            "a DataFrame, a mapping of columns or a file's path."
+        )
+    return array
+
+
+def _is_numeric(array: NDArray[Any]) -> bool:
+    """Whether floats can stand for the values, as numbers and as labels."""
+    return array.dtype.kind in "fb" or (array.dtype.kind in "iu" and _is_short(array))
+
+
+def _is_short(array: NDArray[Any]) -> bool:
+    return not array.size or not (array.max() >= LONG_INTEGER or array.min() <= -LONG_INTEGER)
+
+
+def _cells(columns: list[NDArray[Any]], rows: int, fmt: Format) -> Cells:
+    store = ColumnStore(rows, len(columns), fmt.decimal)
+    for at, column in enumerate(columns):
+        if _is_numeric(column):
+            store.values[:, at] = column
+        else:
+            store.add(at, column.astype(str) if column.dtype.kind in "mM" else column)
+    return store.finish()
+
+
+def _from_mapping(mapping: Mapping[Any, Any], name: str, fmt: Format) -> Draft:
+    header = [spell(key) for key in mapping]
+    columns = [
+        np.atleast_1d(_array([column] if column is None else column, f"{name}[{key!r}]"))
+        for key, column in mapping.items()
+    ]
+    rows = len(columns[0]) if columns else 0
+    for key, column in zip(header, columns, strict=True):
+        if column.shape != (rows,):
+            raise InputError(
+                f"{name}: column {key!r} has shape {column.shape}, but every column must be a "
+                f"flat sequence as long as the first, {counted(rows, 'value')}."
+            )
+    limits.check_shape(name, rows, len(columns))
+    return Draft(name, _cells(columns, rows, fmt), header)
+
+
+def _from_series(mapping: Mapping[Any, Any], name: str, fmt: Format) -> Draft:
+    first, *rest = mapping.values()
+    if not all(series.index.equals(first.index) for series in rest):
+        raise InputError(f"{name} holds Series whose indexes differ. Join them in a DataFrame.")
+    return _from_frame(sys.modules["pandas"].DataFrame(dict(mapping)), name, fmt, named=True)
+
+
+def _from_frame(frame: Any, name: str, fmt: Format, *, named: bool) -> Draft:
+    limits.check_shape(name, *frame.shape, allocate=False)
+    dtypes = set(frame.dtypes)
+    floats = all(isinstance(dtype, np.dtype) and dtype.kind in "fb" for dtype in dtypes)
+    if floats:
+        cells = Cells(frame.to_numpy(np.float64))
+    else:
+        cells = _cells([_column(column) for _, column in frame.items()], len(frame), fmt)
+    draft = Draft(name, cells, _labels(frame.columns) if named else None, prefix="x")
+    index = frame.index
+    titles = [spell(title) for title in index.names if title is not None]
+    if titles or not index.equals(sys.modules["pandas"].RangeIndex(len(frame))):
+        draft.row_labels = _labels(index)
+        draft.row_label_name = "/".join(titles) or None
+    return draft
+
+
+def _column(series: Any) -> NDArray[Any]:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fbiu":
+        return np.asarray(series)
+    if series.dtype.kind == "f":
+        return np.asarray(series.to_numpy(np.float64, na_value=np.nan))
+    return np.where(series.isna(), None, series.astype(object))  # type: ignore[call-overload]
+
+
+def _labels(index: Any) -> list[str]:
+    return [row_label(*entry) if index.nlevels > 1 else row_label(entry) for entry in index]
+
+
+def _from_arrow(value: Any, name: str, fmt: Format) -> Draft:
+    import pyarrow as pa
+
+    from eivci.tables.reading.columnar import from_arrow
+
+    if isinstance(value, pa.Table):
+        return from_arrow(value, name, fmt)
+    column = pa.chunked_array([value] if isinstance(value, pa.Array) else value)
+    if pa.types.is_struct(column.type):
+        return from_arrow(pa.Table.from_struct_array(column), name, fmt)
+    draft = from_arrow(pa.Table.from_arrays([column], ["x1"]), name, fmt)
+    draft.header, draft.prefix = None, "x"
+    return draft

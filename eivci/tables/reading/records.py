@@ -1,0 +1,72 @@
+"""Splitting lines of text into cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from eivci.errors import InputError
+from eivci.tables.reading.cells import join
+from eivci.tables.reading.decoding import Line
+from eivci.tables.reading.options import SPACES
+
+NO_SEPARATOR = "\x1f"
+"""Stands for the separator of a file with one column."""
+
+
+class Record(NamedTuple):
+    """One row of a file."""
+
+    line: int
+    text: str
+    """The cells, as `cells.join` puts them."""
+    width: int
+    """The number of cells; 0 for a blank line."""
+    quoted: bool = False
+    """Whether the row ends in a quotation mark."""
+
+
+def read_records(lines: Iterator[Line], sep: str, source: str) -> Iterator[Record]:
+    """Yield the rows. A quoted cell may run over several lines."""
+    for number, line in lines:
+        if not line or (line.isspace() and (sep == SPACES or sep not in line)):
+            yield Record(number, "", 0)
+            continue
+        if '"' not in line:
+            text = _unquoted(line, sep)
+        else:
+            try:
+                text = _quoted(line, sep, lines)
+            except csv.Error as error:
+                raise InputError(
+                    f"{source}, line {number}: a quotation mark opens a cell and none closes it. "
+                    "Close it, or check that the file is complete."
+                ) from error
+        yield Record(number, text, text.count("\n") + 1, line[-1] == '"')
+
+
+def _unquoted(line: str, sep: str) -> str:
+    if sep != SPACES:
+        return line.replace(sep, "\n")
+    # A non-breaking space belongs to its number or name.
+    return "\n".join(line.split() if line.isascii() else re.findall(r"[^ \t]+", line))
+
+
+def _quoted(line: str, sep: str, following: Iterator[Line]) -> str:
+    if sep == SPACES:
+        line = line.replace("\t", " ").strip(" ")
+    # R quotes the row's name and nothing else; the rest can take the quick way.
+    end = line.rfind('"')
+    if line[0] == '"' and line.find('"', 1) == end and line[end + 1 : end + 2] == sep:
+        return f"{line[1:end]}\n{_unquoted(line[end + 2 :], sep)}"
+    # A title or a comment may hold a lone quotation mark.
+    if line[0] == "#" and line.count('"') % 2:
+        return _unquoted(line, sep)
+
+    def unclosed() -> Iterator[str]:
+        yield from (f"{text}\n" for _, text in following)
+        raise csv.Error
+
+    reader = csv.reader(chain([f"{line}\n"], unclosed()), delimiter=sep, skipinitialspace=True)
+    return join(next(reader))
