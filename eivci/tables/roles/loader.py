@@ -1,0 +1,239 @@
+"""The steps from the options to a Dataset, in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eivci.arrays import Floats, Ints
+from eivci.dataset import CellError, Dataset, KnownError, Noise, Replicates
+from eivci.errors import InputError, counted, nearest
+from eivci.inputs import Inputs
+from eivci.tables.roles.cell_errors import error_layer, read_cell_errors
+from eivci.tables.roles.cells import Mask, blocks
+from eivci.tables.roles.covariates import Covariates, read_covariates
+from eivci.tables.roles.factors import describe_factor, read_clusters
+from eivci.tables.roles.identifiers import refuse_row_numbers
+from eivci.tables.roles.layout import Layout, lay_out, y_is_table
+from eivci.tables.roles.mask import read_mask
+from eivci.tables.roles.names import Names
+from eivci.tables.roles.readings import Layer, check_readings, replicate_layers
+from eivci.tables.roles.response import (
+    open_response,
+    read_own_response,
+    read_response_column,
+    require_variation,
+)
+from eivci.tables.roles.rows import Pairing
+from eivci.tables.roles.sources import Sources, keyword
+from eivci.tables.roles.spec import Chooser
+from eivci.tables.roles.variances import NOUNS, stated_noise
+
+FEWEST_ROWS = 10
+NOISE_OPTIONS = ("--gamma", "--error-sd", "--reliability", "--cell-sd", "--replicates")
+TREATMENTS = ("pairwise", "pooled", "drop")
+NO_NOISE = """Say how the covariates of {source} are measured, with one of:
+  --gamma NUMBER|FILE        error variances; --gamma 0 if there is no error
+  --error-sd NUMBER|FILE     error standard deviations
+  --reliability NUMBER|FILE  var(x)/var(z), above 0 and at most 1
+  --cell-sd FILE|PATTERN     a standard error for each cell
+  --replicates FILE|PATTERN  further readings
+  --mask FILE                which cells are observed, if gaps are filled with a number"""
+
+
+def load(inputs: Inputs, *, response: bool = True) -> Dataset:
+    """Read and check everything that the options name. A graph has no response."""
+    option = _noise_option(inputs)
+    if not response and inputs.y is not None:
+        raise InputError("--y does not apply to a graph, where each column is a response in turn.")
+    sources = Sources(inputs.format)
+    table = sources.data(inputs.data)
+    header = Names(table.names, table.source)
+    own = None
+    if y_is_table(inputs.y, header):
+        own = open_response(inputs.y, table, inputs.id, sources)
+    layout = lay_out(table, header, inputs, sources, own.name if own else None if response else "")
+    pairing = Pairing(layout, inputs, sources)
+    mask = None if inputs.mask is None else read_mask(inputs.mask, layout, pairing, sources)
+    layers = []
+    if option == "--replicates":
+        layers = replicate_layers(inputs.replicates, layout, pairing, sources)
+
+    y, rows = None, np.arange(table.n_rows)
+    if response:
+        y = read_own_response(own, inputs.y, pairing) if own else read_response_column(layout, mask)
+        rows = np.flatnonzero(~np.isnan(y))
+        if lacking := table.n_rows - len(rows):
+            sources.notes.append(
+                f"Dropped {counted(lacking, 'row')} with no value of {layout.response_name!r}."
+            )
+    _require_rows(rows, layout, f" with a value of {layout.response_name!r}")
+    covariates, rows, has_gaps = _read_with_gaps(
+        inputs.missing, layout, rows, mask, layers, sources
+    )
+    if option is None and not has_gaps:
+        raise InputError(NO_NOISE.format(source=table.source))
+    if y is not None:
+        y = y[rows]
+        require_variation(y, layout)
+
+    targets, keep = _choose(inputs, layout, covariates, sources)
+    insisted = [j for j, column in enumerate(layout.columns) if column in layout.insisted]
+    allowed = {*covariates.starts[insisted].tolist(), *keep.tolist()}
+    refuse_row_numbers(covariates.z, rows, table, covariates.names, allowed)
+    for factor in covariates.factors:
+        describe_factor(factor, sources)
+    clusters = None
+    if inputs.cluster is not None:
+        clusters = read_clusters(inputs.cluster, layout, pairing, rows, sources)
+
+    noise: Noise
+    if option in NOUNS:
+        kept = np.unique(covariates.owners[keep]).tolist() if keep.size else []
+        value = getattr(inputs, keyword(option))
+        noise = stated_noise(option, value, layout, covariates.owners, kept, sources)
+    elif option == "--cell-sd":
+        layer = error_layer(inputs.cell_sd, layout, pairing, sources)
+        places = covariates.starts[layer.covariates]
+        noise = CellError(places, read_cell_errors(layer, layout, rows, covariates.z, places))
+    elif covariates.readings is not None:
+        check_readings(covariates.readings, layers, layout, sources)
+        noise = Replicates(covariates.starts[layers[0].covariates], covariates.readings)
+    else:
+        noise = KnownError(np.zeros(len(covariates.names)))
+        sources.notes.append(
+            "With no noise option, the cells that are observed are taken as exact."
+        )
+
+    return Dataset(
+        z=covariates.z,
+        y=y,
+        names=covariates.names,
+        numbers=covariates.owners + 1,
+        targets=targets,
+        noise=noise,
+        keep=keep,
+        pooled=has_gaps and inputs.missing == "pooled",
+        clusters=clusters,
+        response=layout.response_name,
+        source=table.source,
+        noise_option=option,
+        files=sources.files,
+        notes=list(dict.fromkeys(sources.notes)),
+        warnings=sources.warnings,
+    )
+
+
+def _noise_option(inputs: Inputs) -> str | None:
+    """Check the options that need no file, and return the one that gives the noise."""
+    if inputs.missing not in (None, *TREATMENTS):
+        raise InputError(
+            f"--missing is pairwise, pooled or drop, not {inputs.missing!r}."
+            + nearest(str(inputs.missing), TREATMENTS)
+        )
+    given = [option for option in NOISE_OPTIONS if getattr(inputs, keyword(option)) is not None]
+    if len(given) > 1:
+        raise InputError(
+            f"{' and '.join(given)} each describe the measurement error. Give only one of them."
+        )
+    return given[0] if given else None
+
+
+def _require_rows(rows: Ints, layout: Layout, which: str, fix: str = "") -> None:
+    if len(rows) < FEWEST_ROWS:
+        table = layout.table
+        found = counted(len(rows), "row")
+        if len(rows) < table.n_rows:
+            found += f"{which}, out of {table.n_rows:,}"
+        elif len(table.names) >= FEWEST_ROWS:
+            fix = " If it has one row for each variable, give --transpose."
+        raise InputError(
+            f"Too few rows: {table.source} has {found}, and at least {FEWEST_ROWS} are needed.{fix}"
+        )
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """The gaps of z, outside the columns that are wholly empty."""
+
+    per_row: Ints
+    columns: int
+    all_empty: bool
+
+
+def _count_gaps(z: Floats) -> _Gaps:
+    per_row, columns, empty = np.zeros(len(z), np.intp), 0, 0
+    if np.isnan(z.min()):
+        for block in blocks(*z.shape):
+            gaps = np.isnan(z[:, block])
+            counts = gaps.sum(axis=0)
+            whole = int((counts == len(z)).sum())
+            per_row += gaps.sum(axis=1) - whole
+            columns += int(np.count_nonzero(counts)) - whole
+            empty += whole
+    return _Gaps(per_row, columns, empty == z.shape[1])
+
+
+def _read_with_gaps(
+    treatment: str | None,
+    layout: Layout,
+    rows: Ints,
+    mask: Mask | None,
+    layers: Sequence[Layer],
+    sources: Sources,
+) -> tuple[Covariates, Ints, bool]:
+    """Return the covariates, the rows that they cover, and whether there were gaps."""
+    covariates = read_covariates(layout, rows, mask, layers)
+    gaps = _count_gaps(covariates.z)
+    if gaps.all_empty:
+        raise InputError(
+            " ".join([f"Every covariate of {layout.table.source} is empty.", *sources.warnings])
+        )
+    if not gaps.columns:
+        return covariates, rows, False
+    if treatment == "drop":
+        complete = rows[gaps.per_row == 0]
+        _require_rows(
+            complete, layout, " without gaps", " Use --missing pairwise to keep the rest."
+        )
+        sources.notes.append(
+            f"Dropped {counted(len(rows) - len(complete), 'row')} with gaps, leaving "
+            f"{len(complete):,}."
+        )
+        del covariates  # Reading again, and not slicing, keeps to one copy of z.
+        return read_covariates(layout, complete, mask, layers), complete, True
+    if treatment is None:
+        cells = int(gaps.per_row.sum())
+        sources.notes.append(
+            f"Gaps in {counted(cells, 'cell')} of {counted(gaps.columns, 'column')} are taken to "
+            "be missing at random, and each moment uses the rows that have it "
+            "(--missing pairwise)."
+        )
+    return covariates, rows, True
+
+
+def _choose(
+    inputs: Inputs, layout: Layout, covariates: Covariates, sources: Sources
+) -> tuple[Ints, Ints]:
+    """Return the columns of z in S, and those that are kept."""
+    count, owners = len(layout.names), covariates.owners
+    is_factor = np.zeros(count, np.bool_)
+    is_factor[list(layout.factors)] = True
+    indicators = np.flatnonzero(is_factor[owners])
+    names = Names(layout.names + [covariates.names[j] for j in indicators], layout.table.source)
+    chooser = Chooser(names, count, sources.lines, why_absent=layout.why_absent)
+
+    def columns(option: str, spec: object) -> Ints:
+        chosen = np.zeros(len(names.names), np.bool_)
+        chosen[list(chooser.choose(option, spec).chosen)] = True
+        in_z = chosen[owners]
+        in_z[indicators] |= chosen[count:]
+        return np.flatnonzero(in_z)
+
+    targets = np.arange(len(owners)) if inputs.S is None else columns("--S", inputs.S)
+    if not targets.size:
+        raise InputError("--S chooses no covariate. Give numbers such as 1:10, names, or all.")
+    keep = indicators
+    if inputs.keep is not None:
+        keep = np.union1d(indicators, columns("--keep", inputs.keep))
+    return targets, keep
