@@ -1,0 +1,33 @@
+import os
+
+import pytest
+
+from eivci.execution import blas, resources
+from tests.execution.processes import Cluster, Processes
+
+
+@pytest.fixture(autouse=True)
+def outside_slurm(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def four_cores(monkeypatch):
+    """Let --jobs go up to 4, whatever the machine has."""
+    monkeypatch.setattr(resources, "granted_cores", lambda: 4)
+    monkeypatch.setattr(blas, "visible_cores", lambda: 4)
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def cluster(tmp_path_factory):
+    """A Dask scheduler with two workers, for tests that leave it as they found it."""
+    with Processes(tmp_path_factory.mktemp("dask")) as started, Cluster(started) as running:
+        running.add_workers(2)
+        yield running

@@ -1,0 +1,99 @@
+import pytest
+
+from eivci.errors import InputError
+from eivci.execution.parts import read_part
+from eivci.execution.runner import run
+from eivci.execution.shards import read_parts
+from tests.execution.toy import Toy, assert_complete, wait_until
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "saved"
+
+
+def interrupt(plan, path, at):
+    def progress(done, total):
+        if done >= at:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(plan, jobs=1, progress=progress, checkpoint=path)
+
+
+@pytest.mark.usefixtures("four_cores")
+@pytest.mark.parametrize("at", [3, 18, 30])
+def test_a_rerun_does_only_the_rest_with_any_jobs(path, tmp_path, at):
+    interrupt(Toy(units=30), path, at)
+    plan, seen = Toy(units=30, block=2, threaded=True, folder=tmp_path), []
+    result = run(plan, jobs=3, checkpoint=path, progress=lambda done, _: seen.append(done))
+    assert_complete(result, plan)
+    assert min(start for _, _, start, _ in plan.steps("work")) == seen[0] == at
+    assert result.notes == [f"Resumed from {path}, where {at} of 30 runs were done."]
+    assert not path.exists()
+
+
+def test_interruptions_add_up(path):
+    interrupt(Toy(units=30), path, 6)
+    interrupt(Toy(units=30), path, 6)
+    interrupt(Toy(units=30), path, 12)
+    assert read_part(path).stop == 12
+    assert_complete(run(Toy(units=30), checkpoint=path), Toy(units=30))
+
+
+def test_a_killed_run_has_saved_as_it_went(path, processes, tmp_path):
+    script = processes.script(
+        "from pathlib import Path\n"
+        "from eivci.execution import checkpoint\n"
+        "from eivci.execution.runner import run\n"
+        "from tests.execution.toy import Toy\n"
+        "checkpoint.SAVE_SECONDS = checkpoint._WORK_PER_SAVE = 0\n"
+        "run(Toy(units=30, folder=Path.cwd(), hold_from=9), jobs=1, checkpoint=Path('saved'))\n"
+    )
+    wait_until(lambda: len(Toy(folder=tmp_path).steps("work")) == 4)
+    script.kill()
+    script.wait()
+    result = run(Toy(units=30), checkpoint=path)
+    assert_complete(result, Toy(units=30))
+    assert "9 of 30" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("other", "what"), [(Toy(seed=2), "seed (0, not 2)"), (Toy(units=21), "units (20, not 21)")]
+)
+def test_another_runs_checkpoint_is_not_used(path, other, what):
+    interrupt(Toy(), path, 9)
+    result = run(other, checkpoint=path)
+    assert_complete(result, other)
+    assert result.notes == [
+        f"Started afresh: the checkpoint {path} was of a run that differs in {what}."
+    ]
+
+
+def test_a_damaged_checkpoint_is_not_used(path):
+    interrupt(Toy(), path, 9)
+    path.write_bytes(path.read_bytes()[:-1])
+    result = run(Toy(), checkpoint=path)
+    assert_complete(result, Toy())
+    assert result.notes == [f"Started afresh: the checkpoint {path} could not be read."]
+
+
+def test_the_work_is_kept_if_the_last_step_fails(path, monkeypatch):
+    monkeypatch.setattr(Toy, "finish", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run(Toy(), checkpoint=path)
+    assert read_part(path).stop == 20
+
+
+def test_an_unwritable_checkpoint_does_not_cost_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr("eivci.execution.checkpoint.SAVE_SECONDS", 0)
+    path = tmp_path / "absent" / "saved"
+    result = run(Toy(), checkpoint=path)
+    assert_complete(result, Toy())
+    assert result.notes == [f"The checkpoint {path} could not be written."]
+
+
+def test_a_checkpoint_is_not_merged_as_if_it_were_whole(path):
+    interrupt(Toy(), path, 9)
+    with pytest.raises(InputError, match="is the checkpoint of a study"):
+        read_parts([path])

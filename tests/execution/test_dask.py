@@ -1,0 +1,173 @@
+import socket
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from eivci.errors import EivciError, InputError
+from eivci.execution import dask_cluster
+from eivci.execution.runner import run
+from eivci.execution.shards import Shard, read_parts, run_shard
+from tests.execution.processes import Cluster, Processes
+from tests.execution.toy import Toy, assert_complete, wait_until
+
+
+@pytest.fixture(scope="module")
+def bare_cluster(tmp_path_factory):
+    """A scheduler whose tests add workers, and end them again."""
+    with Processes(tmp_path_factory.mktemp("bare")) as started, Cluster(started) as running:
+        yield running
+
+
+def test_each_worker_loads_and_prepares_the_plan_once(cluster, tmp_path):
+    plan = Toy(units=60, folder=tmp_path, hands=2)
+    seen = []
+    result = run(plan, scheduler=cluster.address, progress=lambda *done: seen.append(done))
+    assert_complete(result, plan)
+    workers = sorted({pid for pid, *_ in plan.steps("work")})
+    assert len(workers) == 2 and plan.creator[0] not in workers
+    assert sorted(pid for pid, *_ in plan.steps("load")) == workers
+    assert sorted(pid for pid, *_ in plan.steps("prepare")[1:]) == workers
+    assert {blas for *_, blas in plan.steps("work")} == {1}
+    assert seen == [(done, 60) for done in range(0, 61, 3)]
+    wait_until(lambda: cluster.plans_held() == 0)
+
+
+def test_more_blocks_than_are_kept_in_flight(cluster, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "_LEAST_IN_FLIGHT", 1)
+    plan = Toy(units=40, block=1)
+    assert_complete(run(plan, scheduler=cluster.address.removeprefix("tcp://")), plan)
+
+
+def test_shards_can_use_a_cluster_even_if_empty(cluster, tmp_path):
+    plan, paths = Toy(units=1), [tmp_path / "a", tmp_path / "b"]
+    for number, path in enumerate(paths, 1):
+        run_shard(Toy(units=1), Shard(number, 2), path, scheduler=cluster.address)
+    header, pieces = read_parts(paths)
+    assert_complete(plan.finish(header, plan.combine(pieces)), plan)
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind", "message"),
+    [("input", InputError, "^Column 'x7' is no good.$"), ("bug", ZeroDivisionError, "a bug")],
+)
+def test_a_workers_error_arrives_as_itself(cluster, fault, kind, message):
+    with pytest.raises(kind, match=message):
+        run(Toy(fault=fault), scheduler=cluster.address)
+    wait_until(lambda: cluster.plans_held() == 0)
+
+
+def test_a_killed_client_leaves_no_data_on_the_cluster(cluster, processes, tmp_path):
+    client = processes.script(
+        "from pathlib import Path\n"
+        "from eivci.execution.runner import run\n"
+        "from tests.execution.toy import Toy\n"
+        f"run(Toy(folder=Path.cwd(), hold_from=0), scheduler={cluster.address!r})\n"
+    )
+    wait_until(lambda: Toy(folder=tmp_path).steps("work"))
+    assert cluster.plans_held() == 4
+    client.kill()
+    wait_until(lambda: cluster.plans_held() == 0)
+    (tmp_path / "go").touch()
+
+
+def test_late_workers_are_awaited_and_a_lost_workers_block_is_redone(
+    bare_cluster, tmp_path, caplog
+):
+    plan = Toy(units=60, folder=tmp_path, hands=2, hold_from=0)
+    with ThreadPoolExecutor() as background:
+        running = background.submit(run, plan, scheduler=bare_cluster.address)
+        wait_until(lambda: "has no workers. Waiting" in caplog.text)
+        lost, kept = bare_cluster.add_workers(2)
+        wait_until(lambda: len(plan.steps("work")) == 2)
+        (begun,) = [start for pid, _, start, _ in plan.steps("work") if pid == lost.pid]
+        bare_cluster.end(lost)
+        (tmp_path / "go").touch()
+        assert_complete(running.result(60), plan)
+    doers = [pid for pid, _, start, _ in plan.steps("work") if start == begun]
+    assert doers == [lost.pid, kept.pid]
+    assert caplog.text.count("has no workers") == 1
+    bare_cluster.end(kept)
+
+
+def test_a_late_worker_without_eivci_is_named_and_survives(bare_cluster, tmp_path):
+    (tmp_path / "eivci.py").write_text("raise ModuleNotFoundError('eivci')")
+    with ThreadPoolExecutor() as background:
+        running = background.submit(run, Toy(), scheduler=bare_cluster.address)
+        wait_until(lambda: bare_cluster.plans_held() == 2)
+        (worker,) = bare_cluster.add_workers(1, first_on_path=tmp_path)
+        with pytest.raises(EivciError, match=r"worker at tcp://127.0.0.1:\d+ does not have eivci"):
+            running.result(60)
+    bare_cluster.end(worker)
+
+
+def test_workers_with_another_version_are_refused(cluster, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "__version__", "0.0.1")
+    with pytest.raises(EivciError, match=r"has eivci \d.*, and this is eivci 0.0.1"):
+        run(Toy(), scheduler=cluster.address)
+
+
+def test_a_cluster_with_another_python_is_refused(cluster, monkeypatch):
+    versions = cluster.client.get_versions()
+    next(iter(versions["workers"].values()))["host"]["python"] = "3.9.2.final.0"
+    monkeypatch.setattr("distributed.Client.get_versions", lambda client: versions)
+    with pytest.raises(EivciError, match=r"runs Python 3\.9, and this is Python 3"):
+        run(Toy(), scheduler=cluster.address)
+
+
+def test_data_too_large_to_send_are_refused(cluster, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "MOST_PLAN_BYTES", 10)
+    with pytest.raises(InputError, match="Use --shard"):
+        run(Toy(), scheduler=cluster.address)
+
+
+def test_the_loss_of_the_scheduler_is_an_error(processes, monkeypatch, caplog):
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 2.0)
+    doomed = Cluster(processes)
+    with ThreadPoolExecutor() as background:
+        running = background.submit(run, Toy(), scheduler=doomed.address)
+        with doomed:
+            wait_until(lambda: "has no workers" in caplog.text)
+        doomed.scheduler.kill()
+        with pytest.raises(EivciError, match="Lost the connection"):
+            running.result(60)
+
+
+@pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
+def test_an_unreachable_scheduler_is_found_before_any_work(listening, tmp_path, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 0.3)
+    plan = Toy(folder=tmp_path)
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        if listening:
+            held.listen()
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(EivciError, match=f"No Dask scheduler answered at {address}"):
+            run(plan, scheduler=address)
+    assert not plan.steps("prepare")
+
+
+def test_a_dashboard_or_a_worker_is_not_taken_for_the_scheduler(cluster, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 0.5)
+    web_port = cluster.client.scheduler_info()["services"]["dashboard"]
+    for address in (f"127.0.0.1:{web_port}", next(iter(cluster.client.nthreads()))):
+        with pytest.raises(EivciError, match="No Dask scheduler answered"):
+            run(Toy(), scheduler=address)
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "tcp://127.0.0.1:99999", "a b:1", 8786])
+def test_what_is_no_address_is_refused(address, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match="tcp://HOST:PORT"):
+        run(Toy(), scheduler=address)
+
+
+def test_an_unknown_protocol_is_refused(cluster):
+    with pytest.raises(InputError, match="Cannot use --scheduler http://"):
+        run(Toy(), scheduler=cluster.address.replace("tcp", "http"))
+
+
+def test_the_missing_extra_is_named(cluster, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r'pip install ".\[dask\]"'):
+        run(Toy(), scheduler=cluster.address)

@@ -1,0 +1,146 @@
+import os
+
+import pytest
+
+from eivci.errors import InputError
+from eivci.execution import resources
+from eivci.execution.resources import available_memory, choose_jobs, granted_cores, require_memory
+
+GB = 10**9
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """A machine with 64 cores and 102.4 GB free. Returns a function that adds cgroup files."""
+    monkeypatch.setattr(resources, "_ROOT", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(64)), raising=False)
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/meminfo").write_text("MemFree: 5 kB\nMemAvailable:   100000000 kB\n")
+    (tmp_path / "proc/self/status").write_text("Name:\tpython\nVmRSS:\t  102400 kB\n")
+
+    def confine(membership, files):
+        (tmp_path / "proc/self/cgroup").write_text(membership)
+        for name, value in files.items():
+            path = tmp_path / "sys/fs/cgroup" / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(f"{value}\n")
+
+    return confine
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("", {}, 64),
+        ("0::/a/b", {"a/b/cpu.max": "max 100000"}, 64),
+        ("0::/a/b", {"a/b/cpu.max": "400000 100000"}, 4),
+        ("0::/a/b", {"a/b/cpu.max": "800000 100000", "a/cpu.max": "250000 100000"}, 3),
+        ("0::/a/b", {"a/c/cpu.max": "100000 100000"}, 64),
+        ("0::/", {"cpu.max": "10000 100000"}, 1),
+        ("0::/", {"cpu.max": "12800000 100000"}, 64),
+        ("0::/", {"cpu.max": "nonsense"}, 64),
+        ("4:cpu,cpuacct:/a", {"cpu/a/cpu.cfs_quota_us": -1, "cpu/a/cpu.cfs_period_us": 100}, 64),
+        ("4:cpu,cpuacct:/a", {"cpu/a/cpu.cfs_quota_us": 600, "cpu/a/cpu.cfs_period_us": 100}, 6),
+        ("4:cpu:/docker/1f", {"cpu/cpu.cfs_quota_us": 200, "cpu/cpu.cfs_period_us": 100}, 2),
+    ],
+)
+def test_cgroup_quotas(machine, membership, files, cores):
+    machine(membership, files)
+    assert granted_cores() == cores
+
+
+@pytest.mark.parametrize(
+    ("variables", "cores"),
+    [
+        ({"CPUS_PER_TASK": "4", "CPUS_ON_NODE": "16"}, 4),
+        ({"CPUS_ON_NODE": "16"}, 16),
+        ({"CPUS_PER_TASK": "128"}, 64),
+        ({"CPUS_PER_TASK": "", "CPUS_ON_NODE": "2(x3)"}, 64),
+    ],
+)
+def test_slurm_cores(machine, monkeypatch, variables, cores):
+    for name, value in variables.items():
+        monkeypatch.setenv("SLURM_" + name, value)
+    assert granted_cores() == cores
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity here")
+def test_real_affinity():
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(before)})
+    try:
+        assert granted_cores() == 1
+    finally:
+        os.sched_setaffinity(0, before)
+
+
+def test_jobs_default_to_the_granted_cores_and_never_exceed_them(machine):
+    assert [choose_jobs(jobs) for jobs in (None, 1, 5, 500)] == [64, 1, 5, 64]
+
+
+@pytest.mark.parametrize("jobs", [0, -1, 1.5, "2", True, 10**12])
+def test_bad_jobs(jobs):
+    with pytest.raises(InputError, match="--jobs must be a whole number from 1"):
+        choose_jobs(jobs)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "free"),
+    [
+        ("0::/a", {"a/memory.max": "max", "a/memory.current": GB}, 102.4 * GB),
+        ("0::/a/b", {"a/memory.max": 8 * GB, "a/memory.current": 3 * GB}, 5 * GB),
+        ("0::/a", {"a/memory.max": GB, "a/memory.current": 2 * GB}, 0),
+        (
+            "0::/a",
+            {
+                "a/memory.max": 8 * GB,
+                "a/memory.current": 7 * GB,
+                "a/memory.stat": f"anon {GB}\ninactive_file {4 * GB}\nactive_file {2 * GB}",
+            },
+            7 * GB,
+        ),
+        (
+            "5:memory:/a\n0::/",
+            {
+                "memory/memory.limit_in_bytes": 9223372036854771712,
+                "memory/a/memory.limit_in_bytes": 4 * GB,
+                "memory/a/memory.usage_in_bytes": 3 * GB,
+                "memory/a/memory.stat": f"inactive_file 1\ntotal_inactive_file {GB}",
+            },
+            2 * GB,
+        ),
+    ],
+)
+def test_cgroup_memory(machine, membership, files, free):
+    machine(membership, files)
+    assert available_memory() == free
+
+
+@pytest.mark.parametrize(
+    ("variables", "free"),
+    [
+        ({"MEM_PER_NODE": "1000"}, 900 * 2**20),
+        ({"MEM_PER_CPU": "500", "CPUS_ON_NODE": "4"}, 1900 * 2**20),
+        ({"MEM_PER_NODE": "0"}, 102.4 * GB),
+    ],
+)
+def test_slurm_memory_less_what_the_process_holds(machine, monkeypatch, variables, free):
+    for name, value in variables.items():
+        monkeypatch.setenv("SLURM_" + name, value)
+    assert available_memory() == free
+
+
+def test_without_proc_the_machines_memory_is_the_limit(tmp_path, monkeypatch):
+    import psutil
+
+    monkeypatch.setattr(resources, "_ROOT", tmp_path)
+    assert available_memory() == psutil.virtual_memory().total
+
+
+def test_work_that_cannot_fit_is_refused_with_its_size(machine):
+    require_memory(100 * GB, "The graph", "Use --S.")
+    with pytest.raises(InputError) as refusal:
+        require_memory(2500 * GB, "The graph", "Use --S.")
+    assert str(refusal.value) == (
+        "The graph needs about 2.5 TB of memory, and 102.4 GB is available. Use --S."
+    )
