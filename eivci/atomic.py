@@ -21,7 +21,7 @@ def is_stream(path: str | os.PathLike[str]) -> bool:
     """Whether the path is a device, a pipe or a descriptor: written to, but never replaced."""
     try:
         mode = os.stat(path).st_mode
-    except OSError:
+    except (OSError, ValueError):
         return False
     return not stat.S_ISDIR(mode) and (is_descriptor(path) or not stat.S_ISREG(mode))
 

@@ -19,8 +19,11 @@ def strongest_first(columns: Columns, among: Bools) -> Ints:
 
 
 def alpha_of(result: Result) -> float | None:
-    """Return the chance of a miss, which may be unknown without the run record."""
-    return result.record.get("settings", {}).get("alpha")
+    """Return the chance of a miss, if the record has one for the whole result."""
+    settings = result.record.get("settings", {})
+    # Each recipe of a study has a level of its own.
+    levels = {one.get("alpha") for one in settings.get("recipes", {"": settings}).values()}
+    return levels.pop() if len(levels) == 1 else None
 
 
 def at_level(result: Result, noun: str) -> str:

@@ -186,8 +186,9 @@ def study(designs=("base", "heavy-noise"), sizes=(300,), recipes=("default", "pa
     ]:
         columns[name] = level + slope * worse + random.normal(0, 0.005, rows)
         columns[f"{name}_error"] = random.uniform(0.002, 0.009, rows)
-    made = {"format_version": 1, "command": "study", "settings": {}, "notes": [], "warnings": []}
-    return Result(columns, made)
+    settings = {"recipes": {name: {"alpha": 0.05} for name in recipes}}
+    made = {"format_version": 1, "command": "study", "notes": [], "warnings": []}
+    return Result(columns, {**made, "settings": settings})
 
 
 KINDS = {kind.__name__: kind for kind in (fit, graph, sensitivity, calibrate, study)}

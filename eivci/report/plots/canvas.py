@@ -1,6 +1,5 @@
 """What all pictures share: the style, the title, the legend and the choice of axis limits."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from eivci.arrays import Bools, Floats
 from eivci.errors import counted
+from eivci.report.plots.lettering import wrapped
 from eivci.report.summary import headline
 from eivci.report.text import shorten
 from eivci.results import Result
@@ -51,16 +51,15 @@ STYLE: dict[Any, Any] = {
 }
 
 _MARGIN, _TITLE, _LINE = 0.08, 0.2, 0.15
-_CHARACTERS = 105
 
 
 def new_figure(result: Result, title: str, height: float, remark: str = "") -> Figure:
     """Return a figure with `height` inches free under its title, model and count of warnings."""
-    lines = [shorten(headline(result), 2 * _CHARACTERS), remark]
+    lines = [shorten(headline(result), 240), remark]
     if result.warnings:
         count = counted(len(result.warnings), "warning")
         lines.append(f"The run gave {count}: see its record.")
-    lines = [line for text in lines for line in textwrap.wrap(text, _CHARACTERS)]
+    lines = [line for text in lines for line in wrapped(text, WIDTH)]
     total = height + _MARGIN + _TITLE + _LINE * len(lines) + 0.04
     layout = ConstrainedLayoutEngine(rect=(0, 0, 1, height / total), w_pad=_MARGIN, h_pad=0.06)
     figure = Figure((WIDTH, total), dpi=300, layout=layout)

@@ -21,7 +21,7 @@ from eivci.report.plots.canvas import (
     stripe,
 )
 from eivci.report.plots.labels import label_points
-from eivci.report.text import shorten
+from eivci.report.plots.lettering import fitted
 from eivci.results import Result
 
 MOST_IN_FOREST = 50
@@ -46,7 +46,8 @@ def draw(result: Result) -> Figure:
     rows = order[: np.clip(found.sum(), *_CLEAREST)]
     heights = [2.4, _ROW * len(rows)]
     figure = new_figure(result, title, sum(heights) + 1.45)
-    upper, lower = figure.subfigures(2, height_ratios=[heights[0] + 0.5, heights[1] + 0.75])
+    grid = figure.add_gridspec(2, 1, height_ratios=[heights[0] + 0.5, heights[1] + 0.75])
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     overview, detail = upper.subplots(), lower.subplots()
     _manhattan(overview, result)
     _forest(detail, result, rows)
@@ -55,7 +56,7 @@ def draw(result: Result) -> Figure:
     points = np.column_stack([columns["index"], np.abs(columns["statistic"])])
     drawn = np.isfinite(points[:, 1])
     named = [row for row in rows if drawn[row] and (found[row] or row in rows[:3])]
-    names = [shorten(name, 22) for name in columns["name"][named]]
+    names = [fitted(name, 1.4) for name in columns["name"][named]]
     label_points(figure, overview, points[named], names, points[drawn])
     return figure
 
@@ -96,7 +97,7 @@ def _forest(axes: Axes, result: Result, rows: Ints) -> None:
         face = colour if found[row] else "white"
         marker, outline = ("o", colour) if sound[row] else ("x", INK)
         axes.plot(estimate, row, marker, color=outline, markerfacecolor=face, markersize=5)
-    axes.set_yticks(range(len(rows)), [shorten(name, 30) for name in table["name"]])
+    axes.set_yticks(range(len(rows)), [fitted(name, 2) for name in table["name"]])
     values = axes.secondary_yaxis("right")
     values.set_yticks(range(len(rows)), _values(table), size=7.5)
     heading = f"estimate [{summary.at_level(result, 'band')}]"

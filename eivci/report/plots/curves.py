@@ -9,8 +9,18 @@ from matplotlib.ticker import MaxNLocator
 
 from eivci.arrays import Columns, Floats
 from eivci.report import summary
-from eivci.report.plots.canvas import BLUE, GREY, INK, PALE, add_legend, key, new_figure, span
-from eivci.report.text import shorten
+from eivci.report.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    PALE,
+    WIDTH,
+    add_legend,
+    key,
+    new_figure,
+    span,
+)
+from eivci.report.plots.lettering import fitted
 from eivci.results import Result
 
 MOST_PANELS = 16
@@ -36,7 +46,9 @@ def draw(result: Result) -> Figure:
     for axes, index in zip(panels, shown, strict=False):
         rows = np.flatnonzero(columns["index"] == index)
         rows = rows[np.argsort(columns["scale"][rows])]
-        _panel(axes, {name: values[rows] for name, values in columns.items()}, 80 // across)
+        _panel(
+            axes, {name: values[rows] for name, values in columns.items()}, WIDTH / across - 0.65
+        )
     for axes in panels[len(shown) :]:
         axes.remove()
     for axes in panels[::across]:
@@ -61,13 +73,13 @@ def draw(result: Result) -> Figure:
     return figure
 
 
-def _panel(axes: Axes, table: Columns, room: int) -> None:
+def _panel(axes: Axes, table: Columns, inches: float) -> None:
     scale, estimate, status = table["scale"], table["estimate"], table["status"]
     sound, found = status == "ok", summary.excludes_zero(table)
     low, high = span(estimate, table["band_lower"], table["band_upper"], sound)
     borders = _borders(scale)
     axes.set(xlim=borders[[0, -1]], ylim=(low, high))
-    axes.set_title(shorten(table["name"][0], room), weight="bold")
+    axes.set_title(fitted(table["name"][0], inches, "bold"), weight="bold")
     known = np.isfinite(estimate)
     alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
     for kind, colour in _RIBBONS.items():

@@ -44,7 +44,7 @@ def label_points(
             name, point, (0, 0), textcoords="offset points", ha="center", va="center", size=size
         )
         label.set_bbox({"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.3})
-        half = scale * label.get_window_extent().size / 2 + 0.8
+        half = scale * np.array(label.get_window_extent().size) / 2 + 0.8
         offsets = directions * reach + np.clip(1.6 * directions, -1, 1) * half
         boxes = np.hstack([anchor + offsets - half, anchor + offsets + half])
         inside = (boxes[:, :2] >= frame[0]).all(axis=1) & (boxes[:, 2:] <= frame[1]).all(axis=1)

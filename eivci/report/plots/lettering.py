@@ -1,10 +1,13 @@
-"""Finding fonts for users' names, and spelling out what no font can draw."""
+"""Users' text in pictures: the fonts that can draw it, and the room that it takes."""
 
+import textwrap
+
+import numpy as np
 from matplotlib import font_manager
-from numpy import array
+from matplotlib.textpath import text_to_path
 
 from eivci.arrays import Columns
-from eivci.report.text import escaped, visible
+from eivci.report.text import escaped, shorten, visible
 from eivci.results import Result
 
 _BUNDLED = "DejaVu Sans"
@@ -24,7 +27,7 @@ def legible(result: Result, *, keep_missing: bool) -> tuple[Result, list[str]]:
 
     def respelled(table: Columns) -> Columns:
         return {
-            name: array([spelled[text] for text in values.tolist()], dtype=object)
+            name: np.array([spelled[text] for text in values.tolist()], dtype=object)
             if values.dtype.kind in "OU"
             else values
             for name, values in table.items()
@@ -39,6 +42,28 @@ def legible(result: Result, *, keep_missing: bool) -> tuple[Result, list[str]]:
     return Result(respelled(result.columns), record, sides), [*fonts, "sans-serif"]
 
 
+def fitted(text: str, inches: float, weight: str = "normal") -> str:
+    """Shorten a name to a width, at the default size."""
+    most = min(len(text), 100)
+    while most > 5 and (width := _inches(shorten(text, most), weight)) > inches:
+        most = max(5, min(most - 1, int(most * inches / width) + 1))
+    return shorten(text, most)
+
+
+def wrapped(text: str, inches: float) -> list[str]:
+    """Break a sentence into lines of a width, at the default size."""
+    for characters in range(140, 0, -10):
+        lines = textwrap.wrap(text, characters)
+        if all(_inches(line) <= inches for line in lines):
+            break
+    return lines
+
+
+def _inches(text: str, weight: str = "normal") -> float:
+    font = font_manager.FontProperties(weight=weight)
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
+
+
 def _fonts_for(characters: set[str]) -> tuple[list[str], set[str]]:
     """Return the bundled font and the installed ones that fill its gaps, and what is left."""
     upright = {
@@ -46,7 +71,8 @@ def _fonts_for(characters: set[str]) -> tuple[list[str], set[str]]:
         for font in font_manager.fontManager.ttflist
         if font.style == "normal" and font.weight == 400
     }
-    fonts, missing = [], characters
+    fonts: list[str] = []
+    missing = characters
     for family in (_BUNDLED, *sorted(upright)):
         # Last Resort has one placeholder for each script, and the cm fonts a private encoding.
         if family.startswith(("Last Resort", "LastResort", ".", "cm")):

@@ -1,5 +1,7 @@
 """The picture of a graph."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -10,14 +12,14 @@ from eivci.report import summary
 from eivci.report.plots.arrangement import arrange
 from eivci.report.plots.canvas import BLUE, GREY, INK, VERMILION, add_legend, key, new_figure
 from eivci.report.plots.labels import label_points
-from eivci.report.text import shorten
+from eivci.report.plots.lettering import fitted
 from eivci.results import Result
 
 _MOST_WITH_LONERS = 60
 _MOST_NAMED = 120
 _HUBS = 30
 """The nodes that are named when there are more than _MOST_NAMED."""
-_DASHES, _DOTS = (0, (3, 1.2)), (0, (1, 1.5))
+_LINES: dict[str, Any] = {BLUE: "solid", VERMILION: (0, (3, 1.2)), GREY: (0, (1, 1.5))}
 
 
 def draw(result: Result) -> Figure:
@@ -61,7 +63,7 @@ def _network(figure: Figure, result: Result, names: list[str]) -> None:
         for chosen, opacity in ((rows & sound, 0.9), (rows & ~sound, 0.35)):
             lines = LineCollection(list(places[pairs[chosen]]), colors=colour, alpha=opacity)
             lines.set_linewidth((thickness * _width(correlation[chosen])).tolist() or 1)
-            lines.set_linestyle({BLUE: "solid", VERMILION: _DASHES, GREY: _DOTS}[colour])
+            lines.set_linestyle(_LINES[colour])
             axes.add_collection(lines, autolim=False)
     degree = np.bincount(pairs.ravel(), minlength=len(names))
     diameter = float(np.interp(len(names), [10, 100, 500], [8, 5, 2.8]))
@@ -72,21 +74,21 @@ def _network(figure: Figure, result: Result, names: list[str]) -> None:
     if len(pairs):
         keys = [
             key("positive", BLUE, linewidth=1.6),
-            key("negative", VERMILION, linewidth=1.6, linestyle=_DASHES),
+            key("negative", VERMILION, linewidth=1.6, linestyle=_LINES[VERMILION]),
             *(
                 key(f"{lead}{value}", INK, linewidth=thickness * _width(np.array(value)))
                 for lead, value in (("|partial correlation| ", 0.2), ("", 0.6))
             ),
         ]
         if (correlation == 0).any():
-            keys.append(key("no clear sign", GREY, linestyle=_DOTS))
+            keys.append(key("value unknown", GREY, linestyle=_LINES[GREY]))
         if not sound.all():
             keys.append(key("status not ok", BLUE, linewidth=1.6, alpha=0.35))
         add_legend(figure, keys, 5)
     named = np.argsort(-degree, kind="stable")[: _HUBS if len(names) > _MOST_NAMED else None]
     along = np.linspace(0, 1, 15)[:, None, None]
     strokes = (along * places[pairs[:, 0]] + (1 - along) * places[pairs[:, 1]]).reshape(-1, 2)
-    labels = [shorten(names[node], 22) for node in named]
+    labels = [fitted(names[node], 1.4) for node in named]
     size = float(np.interp(len(names), [20, 100], [8, 6]))
     clutter = np.vstack([strokes, places])
     label_points(figure, axes, places[named], labels, clutter, radius=diameter / 2 + 0.5, size=size)

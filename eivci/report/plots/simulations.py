@@ -23,8 +23,8 @@ from eivci.report.plots.canvas import (
     new_figure,
     stripe,
 )
+from eivci.report.plots.lettering import fitted
 from eivci.report.summary import alpha_of, at_level
-from eivci.report.text import shorten
 from eivci.results import Result
 
 _BARS = "Bars reach two simulation errors to each side."
@@ -42,9 +42,9 @@ def calibrate(result: Result) -> Figure:
             f"of {counted(check['runs'], 'simulated data set')}"
         )
     figure = new_figure(result, title, 3.1, _BARS if check else "")
-    *overall, each, errors = figure.subplots(
-        1, 3 if check else 2, width_ratios=[1, 2.6, 2][not check :]
-    )
+    ratios = [1, 2.6, 2] if check else [3, 2]
+    panels = figure.subplots(1, len(ratios), width_ratios=ratios)
+    each, errors = panels[-2:]
     size = float(np.interp(np.log10(len(columns["index"])), [1, 3.5], [4.5, 1.6]))
     signal, keys = columns["truth"] != 0, []
     for rows, colour, marker, label, extent in (
@@ -59,17 +59,17 @@ def calibrate(result: Result) -> Figure:
     each.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     each.yaxis.set_major_formatter(_percent_tick)
     each.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    for axes in overall:
-        axes.sharey(each)
+    if check:
+        panels[0].sharey(each)
         each.tick_params(labelleft=False)
-        _overall(axes, check)
-    [*overall, each][0].set_ylabel("Coverage")
+        _overall(panels[0], check)
+    panels[0].set_ylabel("Coverage")
     extras = []
     if alpha is not None:
-        for axes in (*overall, each):
+        for axes in panels[:-1]:
             axes.axhline(1 - alpha, color=INK, linewidth=0.7, linestyle=DASHED)
         keys.append(key("as promised", INK, linewidth=0.7, linestyle=DASHED))
-        if check:
+        if check and check["runs"]:
             low, high = np.array(binom.interval(0.95, check["runs"], 1 - alpha)) / check["runs"]
             each.axhspan(low, high, color=PALE, linewidth=0, zorder=0)
             extras.append(Patch(color=PALE, label="19 in 20 would fall here by chance"))
@@ -113,7 +113,7 @@ def study(result: Result) -> Figure:
     panels[0].set_yticks(range(len(cells)), cells)
     panels[0].set_ylim(len(cells) - 0.5, -0.5)
     keys = [
-        key(shorten(recipe, 22), colour, marker=marker)
+        key(fitted(recipe, 1.2), colour, marker=marker)
         for recipe, (colour, marker) in zip(recipes, looks, strict=True)
     ]
     add_legend(figure, [*keys, key("ideal", INK, linewidth=0.7, linestyle=DASHED)])
@@ -163,5 +163,5 @@ def _cell_labels(columns: Columns) -> tuple[list[str], str]:
         for name, cells in parts.items()
         if name != "runs" and len(set(zip(designs, cells, strict=True))) > len(set(designs))
     ]
-    rows = zip((shorten(design, 24) for design in designs), *varying, strict=True)
+    rows = zip((fitted(design, 1.4) for design in designs), *varying, strict=True)
     return [", ".join(row) for row in rows], ", ".join(shared)

@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eivci.arrays import Columns
 from eivci.errors import counted, some
@@ -50,7 +52,7 @@ def fit(page: Page, result: Result) -> None:
             f"An interval holds for one coefficient, and the band ({critical:.2f} standard errors) "
             "for all at once."
         )
-    _statuses(page, columns)
+    _statuses(page, columns["status"], result.warnings)
 
 
 def graph(page: Page, result: Result) -> None:
@@ -78,7 +80,7 @@ def graph(page: Page, result: Result) -> None:
     else:
         page.gap()
         page.line(lead + "no edges.", "bold")
-    _statuses(page, columns)
+    _statuses(page, columns["status"], result.warnings)
 
 
 def sensitivity(page: Page, result: Result) -> None:
@@ -107,8 +109,7 @@ def sensitivity(page: Page, result: Result) -> None:
     else:
         page.gap()
         page.line(lead + ".", "bold")
-    possible = columns["status"] != "ruled-out"
-    _statuses(page, {name: columns[name][possible] for name in ("name", "status")})
+    _statuses(page, columns["status"][columns["status"] != "ruled-out"], result.warnings)
 
 
 def _coefficients(result: Result, table: Columns) -> list[Column]:
@@ -168,15 +169,17 @@ def _marked_table(
     page.table(table, ["yellow" if word else "" for word in words], headings)
 
 
-def _statuses(page: Page, columns: Columns) -> None:
-    """Count and explain each status but ok, over all rows, shown or not."""
+def _statuses(page: Page, statuses: NDArray[Any], warnings: Sequence[str]) -> None:
+    """Count the statuses over all rows, shown or not, and explain those that no warning does."""
+    counts = dict(Counter(statuses.tolist()).most_common())
+    if counts.keys() <= {"ok"}:
+        return
     page.gap()
-    for status, count in Counter(columns["status"].tolist()).most_common():
-        if status != "ok":
-            names = list(dict.fromkeys(columns["name"][columns["status"] == status]))
-            meaning = f"{STATUSES[status]} " if status in STATUSES else ""
-            label = f"{status} in {counted(count, 'row')}:"
-            page.item(label, f" {meaning}({some(names, 3)}).", "yellow")
+    listed = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    page.item("Status of the rows: ", f"{listed}.", "yellow")
+    for status in counts:
+        if status != "ok" and not any(status in warning for warning in warnings):
+            page.item(f"{status}: ", f"{STATUSES[status]}.")
 
 
 def _span(first: float, last: float) -> str:

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from eivci.arrays import Columns
-from eivci.errors import counted
-from eivci.report.summary import at_level
 from eivci.report.numbers import decimals_for, percent, rounded
+from eivci.report.summary import at_level
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
 from eivci.results import Result
 
@@ -23,17 +22,9 @@ _MEASURES = {
 
 
 def calibrate(page: Page, result: Result) -> None:
-    """Show the coverage found, the verdict, each coefficient, and what the check cannot see."""
+    """Show the verdict, the coverage for each coefficient, and what the check cannot see."""
     columns, check = result.columns, result.record.get("calibration")
     if check:
-        page.gap()
-        page.line(f"In {counted(check['runs'], 'simulated data set')} like this one:", "bold")
-        for kind, claim in (("band", "all coefficients at once"), ("interval", "its coefficient")):
-            share, error = check[f"{kind}_coverage"], check[f"{kind}_coverage_error"]
-            if share is not None:
-                chance = "" if error is None else f" (simulation error {percent(error)})"
-                text = f"the {at_level(result, kind)} covered {claim} in {percent(share)}{chance}"
-                page.item("- ", text)
         page.gap()
         page.line(check["verdict"])
     rows = np.arange(len(columns["name"]))
@@ -45,7 +36,7 @@ def calibrate(page: Page, result: Result) -> None:
     page.table(_coverage(table), headings={0: lead + ":"})
     if check and check["limits"]:
         page.gap()
-        page.line("Limits of this check:", "bold")
+        page.line("This check cannot detect:", "bold")
         for limit in check["limits"]:
             page.item("- ", limit)
 

@@ -3,14 +3,12 @@
 import json
 import os
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
-
-import numpy as np
 
 from eivci.arrays import Columns
 from eivci.errors import InputError, some
 from eivci.results import FORMAT_VERSION, Result
+from eivci.tables.writing.inferring import infer_edges, infer_record
 from eivci.tables.writing.layout import (
     COLUMNS,
     RECORD_SUFFIX,
@@ -27,7 +25,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     """Open a result file with its run record and side tables.
 
     If the record is missing or belongs to another table, a note says so, and the record holds
-    only what the table itself shows.
+    only what the table itself shows. A graph's edges can be had from the table too.
     """
     path = Path(path)
     if path.name.lower().endswith(RECORD_SUFFIX):
@@ -36,15 +34,25 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     record = _read_record(record_path(path)) if path.name else None
     columns = parse_table(path)
     command = _command(columns, path)
+    # Side tables are written with the record, so they are foreign if it is.
+    foreign = record and record.pop("table_checksum", None) != fingerprint(columns, command)
     if record is None:
-        record = _infer_record(columns, command, f"{path} has no run record beside it")
-    elif record.pop("table_checksum", None) != fingerprint(columns, command):
+        record = infer_record(columns, command, f"{path} has no run record beside it")
+    elif foreign:
         reason = f"{record_path(path)} was written for another table than {path}, and is not used"
-        record = _infer_record(columns, command, reason)
-    sides = {}
-    if command in SIDES and side_path(path, SIDES[command]).exists():
-        sides[SIDES[command]] = _read_side(path, SIDES[command])
+        record = infer_record(columns, command, reason)
+    sides, side = {}, SIDES.get(command)
+    if side and not foreign and os.path.isfile(side_path(path, side)):
+        sides[side] = _read_side(path, side)
+    if side == "edges":
+        implied = infer_edges(columns)
+        if side not in sides or _pairs(sides[side]) != _pairs(implied):
+            sides[side] = implied
     return Result(columns, record, sides)
+
+
+def _pairs(edges: Columns) -> set[frozenset[str]]:
+    return set(map(frozenset, zip(edges["source"], edges["target"], strict=True)))
 
 
 def _read_record(path: Path) -> dict[str, Any] | None:
@@ -97,31 +105,3 @@ def _read_side(result: Path, side: str) -> Columns:
     if missing := [name for name in SIDE_COLUMNS[side] if name not in columns]:
         raise InputError(f"{path} lacks {some(missing)}. Move it away to open {result} without it.")
     return columns
-
-
-def _infer_record(columns: Columns, command: str, reason: str) -> dict[str, Any]:
-    record: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "command": command,
-        "settings": {},
-        "critical_value": None,
-        "notes": [f"{reason}, so the run's settings and warnings are unknown."],
-        "warnings": [],
-    }
-    if "band_upper" in columns:
-        rows = np.isfinite(columns["std_error"]) & (columns["std_error"] > 0)
-        if pointwise := _multiple(columns, "ci", rows):
-            record["pointwise_critical_value"] = pointwise
-            record["settings"]["alpha"] = float(f"{2 * NormalDist().cdf(-pointwise):.6g}")
-        if command == "sensitivity":
-            rows &= columns["scale"] == 1
-        record["critical_value"] = _multiple(columns, "band", rows)
-    return record
-
-
-def _multiple(columns: Columns, limits: str, rows: Any) -> float | None:
-    """Return the half-width of an interval, in standard errors."""
-    if not rows.any():
-        return None
-    width = columns[f"{limits}_upper"][rows] - columns[f"{limits}_lower"][rows]
-    return float(np.median(width / (2 * columns["std_error"][rows])))
