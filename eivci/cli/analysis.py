@@ -1,12 +1,17 @@
 """What the commands that run a plan share: check the outputs, plan, run, and deliver."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eivci.cli.command import Call
 from eivci.cli.output import Output, note
 from eivci.errors import InputError
+
+if TYPE_CHECKING:
+    from eivci.execution.plan import Plan
 
 _NOT_FOR_THE_PLAN = ("jobs", "scheduler", "shard", "out", "plot", "quiet", "config")
 
@@ -17,40 +22,43 @@ def analyse(call: Call) -> None:
     from eivci.tables.roles import input_paths
 
     named = input_paths(inputs_from(call.arguments[0], _plan_options(call)))
-    execute(call, [*named, *(config["path"] for config in call.inputs)])
+    inputs = [*call.arguments, *named, *(config["path"] for config in call.inputs)]
+    execute(call, inputs, lambda: make_plan(call))
 
 
-def execute(call: Call, inputs: Sequence[str], *, resumable: bool = False) -> None:
-    """Run all of a command's plan, or one shard of it. No file among `inputs` is written to."""
+def make_plan(call: Call) -> Plan:
+    """Check the options and read the input."""
     from eivci import api
+
+    return api.plan(call.command, call.arguments[0], _plan_options(call))
+
+
+def execute(
+    call: Call, inputs: Sequence[str], plan: Callable[[], Plan], *, resumable: bool = False
+) -> None:
+    """Run a plan, or one shard of it, once the outputs are known to be writable and no inputs."""
     from eivci.execution.resources import choose_jobs
     from eivci.execution.runner import run
     from eivci.report.progress import progress_bar
 
-    source, options = call.arguments[0], call.options
-    jobs = choose_jobs(options["jobs"])
+    options = call.options
+    where = {"jobs": choose_jobs(options["jobs"]), "scheduler": options["scheduler"]}
     if options.get("shard") is not None:
-        _execute_shard(call, inputs, jobs)
+        _execute_shard(call, inputs, plan, where)
         return
-    output = Output.checked(call, source, inputs)
+    output = Output.checked(call, call.arguments[0], inputs)
     checkpoint = _checkpoint(output, inputs) if resumable else None
     with progress_bar(call.command, not output.quiet) as progress:
-        plan = api.plan(call.command, source, _plan_options(call))
-        result = run(
-            plan,
-            jobs=jobs,
-            scheduler=options["scheduler"],
-            progress=progress,
-            checkpoint=checkpoint,
-        )
+        result = run(plan(), progress=progress, checkpoint=checkpoint, **where)
     record = result.record
     record["inputs"] = [*record["inputs"], *call.inputs]
     record["notes"] = [*call.notes, *record["notes"]]
     output.deliver(result)
 
 
-def _execute_shard(call: Call, inputs: Sequence[str], jobs: int) -> None:
-    from eivci import api
+def _execute_shard(
+    call: Call, inputs: Sequence[str], plan: Callable[[], Plan], where: dict[str, Any]
+) -> None:
     from eivci.execution.shards import parse_shard, run_shard
     from eivci.report.progress import progress_bar
     from eivci.tables.writing import check_writable
@@ -64,10 +72,7 @@ def _execute_shard(call: Call, inputs: Sequence[str], jobs: int) -> None:
     path = shard.path(options["out"]).expanduser()
     check_writable(path, inputs)
     with progress_bar(f"{call.command} {shard}", not options["quiet"]) as progress:
-        plan = api.plan(call.command, call.arguments[0], _plan_options(call))
-        done = run_shard(
-            plan, shard, path, jobs=jobs, scheduler=options["scheduler"], progress=progress
-        )
+        done = run_shard(plan(), shard, path, progress=progress, **where)
     outcome = (
         f"Wrote shard {shard} to {path}. eivci merge joins the parts and gives any warnings."
         if done

@@ -23,6 +23,7 @@ from eivci.errors import InputError
 from eivci.version import __version__
 
 Work: TypeAlias = Callable[[], None]
+_Help: TypeAlias = Annotated[bool, typer.Option("--help", "-h", help="Show the help.")]
 
 # The base of Typer's parsing errors, which it does not export under its own name.
 _UsageError: Any = typer.BadParameter.__base__
@@ -30,7 +31,7 @@ _UsageError: Any = typer.BadParameter.__base__
 
 def parse(args: Sequence[str]) -> Work:
     """Return the work that a command line asks for. Raises InputError if it is mistyped."""
-    outcome = application().main(list(args), prog_name="eivci", standalone_mode=False)
+    outcome = _application().main(list(args), prog_name="eivci", standalone_mode=False)
     if callable(outcome):
         return outcome
     if outcome == 130:
@@ -40,23 +41,19 @@ def parse(args: Sequence[str]) -> Work:
     return lambda: None
 
 
-def application() -> Any:
+def _application() -> Any:
     """Build the root of the command line."""
-    app = typer.Typer(
-        cls=_Program,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
+    app = typer.Typer(cls=_Program, rich_markup_mode=None, add_help_option=False)
 
     @app.callback(invoke_without_command=True)
     def root(
         context: typer.Context,
         version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
-    ) -> Work | None:
-        if version:
-            _print(f"eivci {__version__}\n")
+        help: _Help = False,
+    ) -> None:
+        if version or help or context.invoked_subcommand is None:
+            _print(f"eivci {__version__}\n" if version else program_help(load_all()))
             raise typer.Exit
-        return partial(_print, context.get_help() + "\n")
 
     program = typer.main.get_command(app)
     for parameter in program.params:
@@ -80,9 +77,6 @@ class _Program(TyperGroup):
         if "." in cmd_name:
             advice = f" To fit that file, run 'eivci fit {cmd_name}'."
         raise InputError(f"There is no command {cmd_name!r}.{advice} See 'eivci --help'.")
-
-    def get_help(self, ctx: Any) -> str:
-        return program_help(load_all()).rstrip()
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         with _usage_errors(None, list(args)):
@@ -116,7 +110,7 @@ def _build(command: Command) -> Any:
         """Only read, never called."""
 
     hints = {name: _hint(option) for name, option in command.options.items()}
-    hints["arguments"] = Annotated[list[str] | None, typer.Argument()]
+    hints |= {"help": _Help, "arguments": Annotated[list[str] | None, typer.Argument()]}
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [
         inspect.Parameter(name, keyword, default=None, annotation=hint)
@@ -125,7 +119,9 @@ def _build(command: Command) -> Any:
     declared.__annotations__ = hints
     declared.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
-    app.command(command.name, cls=_Subcommand, help=command.summary)(declared)
+    app.command(command.name, cls=_Subcommand, help=command.summary, add_help_option=False)(
+        declared
+    )
     return typer.main.get_command(app)
 
 
@@ -171,5 +167,6 @@ def _perform(command: Command, call: Call) -> None:
 
 
 def _print(text: str) -> None:
+    encoding = sys.stdout.encoding
     with unless_closed(sys.stdout):
-        sys.stdout.write(text)
+        sys.stdout.write(text.encode(encoding, "replace").decode(encoding))

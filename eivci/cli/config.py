@@ -146,9 +146,16 @@ def _convert(option: Option, value: Any) -> Any:
     if not all(type(item) in allowed for item in items):
         return None
     words = [str(item) for item in items]
+    if kind is Kind.SPEC and several:
+        words = [_spec_item(word) for word in words]
     if "FILE" in option.metavar:
         words = [os.path.expanduser(word) for word in words]
     return words if kind is Kind.SEVERAL else ",".join(words)
+
+
+def _spec_item(word: str) -> str:
+    """Quote a name that holds a comma, as a list's items are joined by commas."""
+    return '"' + word.replace('"', '""') + '"' if "," in word else word
 
 
 def _shown(value: Any) -> str:

@@ -151,14 +151,14 @@ FORMAT = Group(
     (
         switch("transpose", "DATA has one row per variable, as expression matrices do."),
         switch("header", "Whether the first row holds names."),
-        Option("sep", "TEXT", "The separator of fields, such as ';' or tab."),
+        Option("sep", "TEXT", "The separator: a character, or the word tab or space."),
         Option("decimal", "MARK", "The decimal mark: '.' or ','."),
         Option("encoding", "NAME", "The text encoding, such as cp1252."),
         Option("skip_rows", "N", "Skip this many rows above the table.", Kind.WHOLE),
         Option(
             "na", "TEXT", "A further spelling of a gap, such as -999 (repeatable).", Kind.SEVERAL
         ),
-        Option("sheet", "NAME", "The sheet of an xlsx file."),
+        Option("sheet", "NAME", "The sheet of an xlsx file, by name or number."),
     ),
     "The format is detected. Use these where a message asks for one, or to overrule it.",
 )
@@ -166,7 +166,7 @@ FORMAT = Group(
 SIZES = (
     Option("n", "N", "The number of rows.", Kind.WHOLE),
     Option("p", "N", "The number of covariates.", Kind.WHOLE),
-    Option("noise", "NUMBER", "The error variance, or the share of gaps.", Kind.NUMBER),
+    Option("noise", "NUMBER", "The error variance.", Kind.NUMBER),
 )
 """What a simulation can change in a design."""
 

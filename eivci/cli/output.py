@@ -48,8 +48,8 @@ class Output:
         as_csv = self.path is None or not (terminal or self.explicit)
         note(result.notes, quiet=self.quiet)
         if not as_table:
-            for warning in result.warnings:
-                tell("warning", warning)
+            note(_verdict(result), quiet=self.quiet)
+            warn(result.warnings)
         with unless_closed(sys.stdout):
             if as_table:
                 from eivci.report.terminal import show
@@ -67,6 +67,12 @@ class Output:
             note_written(written, quiet=self.quiet)
 
 
+def _verdict(result: Result) -> list[str]:
+    """Return a calibration's conclusion, which the terminal view holds and the CSV does not."""
+    calibration = result.record.get("calibration")
+    return [calibration["verdict"], *calibration["limits"]] if calibration else []
+
+
 def checked_picture(name: str, inputs: Sequence[str]) -> Path:
     """Check that a picture can be drawn and written under this name."""
     from eivci.report.plots import check_plot
@@ -82,6 +88,12 @@ def note(texts: Iterable[str], *, quiet: bool | None) -> None:
     """Put notes on standard error, unless --quiet was given."""
     for text in () if quiet else texts:
         tell("note", text)
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Put warnings on standard error, with or without --quiet."""
+    for text in texts:
+        tell("warning", text)
 
 
 def note_written(paths: Sequence[Path], *, quiet: bool | None) -> None:

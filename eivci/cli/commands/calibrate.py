@@ -4,7 +4,7 @@ from eivci.cli import groups
 from eivci.cli.analysis import analyse
 from eivci.cli.command import Command, Group, Kind, Option
 
-_RUNS = Option("runs", "N", "The number of data sets to simulate.", Kind.WHOLE)
+_RUNS = Option("runs", "N", "Data sets to simulate. Default: 500.", Kind.WHOLE)
 
 COMMAND = Command(
     "calibrate",

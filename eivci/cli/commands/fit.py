@@ -25,7 +25,7 @@ COMMAND = Command(
         "eivci fit data.parquet --gamma diag.csv --S 1:10",
         "eivci fit data.parquet --error-sd 0.5 --out fit.csv --plot fit.png",
         "eivci fit replicates.csv --replicates '{name}_rep{k}'",
-        "eivci fit gaps.csv --mask mask.csv --S x1,x6:x10",
+        "eivci fit gaps.csv --mask mask.csv --S x1,6:10",
     ),
     analyse,
 )

@@ -2,7 +2,7 @@
 
 from eivci.cli import groups
 from eivci.cli.command import Call, Command, Group, Option
-from eivci.cli.output import checked_picture, note_written
+from eivci.cli.output import checked_picture, note, note_written, warn
 
 
 def _plot(call: Call) -> None:
@@ -10,7 +10,10 @@ def _plot(call: Call) -> None:
     from eivci.tables.writing import read_result
 
     path = checked_picture(call.options["out"], call.arguments)
-    save_plot(read_result(call.arguments[0]), path)
+    result = read_result(call.arguments[0])
+    save_plot(result, path)
+    note(result.notes, quiet=call.options["quiet"])
+    warn(result.warnings)
     note_written([path], quiet=call.options["quiet"])
 
 

@@ -7,7 +7,8 @@ from eivci.cli.command import Command, Group, Kind, Option
 _SCALE = Option(
     "scale",
     "FROM:TO:STEP",
-    "The multiples of the error variance to try, ends included. Default: 0:2:0.25.",
+    "The multiples of the error variance to try: a range with both ends, or a comma list. "
+    "Default: 0:2:0.25.",
     Kind.SCALES,
 )
 
@@ -30,8 +31,8 @@ COMMAND = Command(
         groups.running(groups.CONFIG),
     ),
     (
-        "eivci sensitivity data.parquet --gamma diag.csv --S 1:10",
-        "eivci sensitivity data.parquet --gamma 0.25 -S 1:3 --scale 0:3:0.5 --plot s.png",
+        "eivci sensitivity data.parquet --gamma diag.csv --S 1:10 --plot scales.png",
+        "eivci sensitivity data.parquet --gamma 0.25 -S 1:3 --scale 0.5,1,2",
     ),
     analyse,
 )

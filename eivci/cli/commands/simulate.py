@@ -7,6 +7,8 @@ from eivci.cli.command import Call, Command, Group, Kind, Option
 from eivci.cli.output import note, note_written
 from eivci.studies.catalogue import DESIGNS
 
+_BASE = DESIGNS["base"]
+
 
 def _simulate(call: Call) -> None:
     from eivci.studies.simulation import write_simulation
@@ -57,7 +59,12 @@ COMMAND = Command(
                 groups.QUIET,
             ),
         ),
-        Group("Designs", (), terms={name: design.about for name, design in DESIGNS.items()}),
+        Group(
+            "Designs",
+            (),
+            f"base has {_BASE.n} rows and {_BASE.p} covariates. The others differ as stated.",
+            {name: design.about for name, design in DESIGNS.items()},
+        ),
     ),
     (
         "eivci simulate --design base --out demo",

@@ -1,20 +1,25 @@
 """eivci study"""
 
 from eivci.cli import groups
-from eivci.cli.analysis import execute
+from eivci.cli.analysis import execute, make_plan
 from eivci.cli.command import Call, Command, Group, Kind, Option
 from eivci.studies.catalogue import DESIGNS
 
 
 def _study(call: Call) -> None:
-    execute(call, call.arguments, resumable=True)
+    # Only the plan knows which files CONFIG names, and making it takes no time.
+    plan = make_plan(call)
+    plan.prepare(1)
+    inputs = [file["path"] for file in plan.header()["record"]["inputs"]]
+    execute(call, inputs, lambda: plan, resumable=True)
 
 
 COMMAND = Command(
     "study",
     "Make a Monte Carlo table of size, bias, band misses and width.",
     "CONFIG",
-    "CONFIG is a TOML file that lists designs, and the recipes to fit to each.\n\n"
+    "CONFIG is a TOML file that lists designs, and the recipes to fit to each, in lines such as "
+    'design = ["base", "weak"] and recipes = ["default", "naive"].\n\n'
     "Progress is saved beside the result, in a file ending in .checkpoint. After an interruption, "
     "the same command carries on from there.",
     (
@@ -24,12 +29,16 @@ COMMAND = Command(
                 Option(
                     "design",
                     "NAME",
-                    "Run only this design of CONFIG (repeatable).",
+                    "Run only this design (repeatable). eivci simulate --help lists them.",
                     Kind.SEVERAL,
                     choices=tuple(DESIGNS),
                 ),
                 Option(
-                    "recipe", "NAME", "Run only this recipe of CONFIG (repeatable).", Kind.SEVERAL
+                    "recipe",
+                    "NAME",
+                    "Fit only this recipe (repeatable): default, published, naive, "
+                    "or one that CONFIG defines.",
+                    Kind.SEVERAL,
                 ),
                 Option("runs", "N", "Data sets per design.", Kind.WHOLE),
                 *groups.SIZES,
@@ -41,8 +50,8 @@ COMMAND = Command(
         groups.running(groups.SHARD),
     ),
     (
-        "eivci study configs/table1.toml",
-        "eivci study configs/table1.toml --runs 50 --p 300 --out quick.csv",
+        "eivci study configs/paper-tables.toml",
+        "eivci study configs/designs.toml --design base --runs 50 --out quick.csv",
     ),
     _study,
 )

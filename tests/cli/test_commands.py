@@ -1,0 +1,160 @@
+"""Each command from its flags to its files."""
+
+import json
+import os
+import shlex
+import signal
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import eivci
+from eivci.report import progress
+
+STUDY = 'design = ["base", "weak"]\nn = 60\np = 12\nruns = 20\nrecipes = ["default", "naive"]\n'
+
+
+def same(table, expected):
+    pd.testing.assert_frame_equal(table, expected, check_dtype=False, rtol=1e-9)
+
+
+def record(name):
+    return json.loads(Path(name).read_text())
+
+
+@pytest.fixture
+def study(folder):
+    Path("study.toml").write_text(STUDY)
+
+
+@pytest.mark.parametrize(
+    ("line", "keywords"),
+    [
+        ("fit --gamma 0.1 -S 1:3 --seed 4 --draws 300", {"S": "1:3", "seed": 4, "draws": 300}),
+        ("fit --gamma 0.1 --y x8 --drop y --alpha 0.1", {"y": "x8", "drop": "y", "alpha": 0.1}),
+        (
+            "fit --gamma 0.1 --method conic --no-refit --no-intercept --lam 0.5",
+            {"method": "conic", "refit": False, "intercept": False, "lam": 0.5},
+        ),
+        ("graph --gamma 0.1 --drop y", {"drop": "y"}),
+        ("sensitivity --gamma 0.1 -S 1:2", {"S": "1:2", "scale": "0:2:0.25"}),
+        ("sensitivity --gamma 0.1 --scale 0,3", {"scale": [0, 3]}),
+        ("calibrate --gamma 0.1 --runs 10 -j 1", {"runs": 10, "jobs": 1}),
+    ],
+)
+def test_a_command_gives_what_python_gives(cli, data, line, keywords):
+    expected = getattr(eivci, line.split()[0])(data, gamma=0.1, **keywords)
+    same(cli(f"{line} data.csv").table, expected.table)
+
+
+def test_format_options_reach_the_reader(cli, data):
+    data.loc[0, "x2"] = None
+    data.to_csv("data.csv", index=False)
+    text = data.rename(columns={"y": "größe"}).T.to_csv(
+        sep="|", decimal=",", header=False, na_rep="-9"
+    )
+    Path("odd.txt").write_text("1|2\n" + text, encoding="cp850")
+    odd = cli(
+        "fit odd.txt --gamma 0.1 --y größe --transpose --no-header --sep '|' --decimal , "
+        "--encoding cp850 --skip-rows 1 --na -9"
+    )
+    same(odd.table, cli("fit data.csv --gamma 0.1").table)
+
+
+def test_a_calibration_gives_its_verdict_once_on_either_stream(cli, data):
+    line = "calibrate data.csv --gamma 0.1 --runs 10 -j 1"
+    piped, shown = cli(line), cli(line, terminal=True)
+    verdict = record("data.eivci.run.json")["calibration"]["verdict"]
+    assert piped.err.count(verdict) == 1
+    assert verdict in " ".join(shown.out.split())
+    assert verdict not in shown.err
+
+
+@pytest.mark.parametrize("design", ["base", "replicates", "chain"])
+def test_simulate_suggests_a_command_that_runs(cli, design):
+    made = cli(f"simulate --design {design} --n 80 --p 12 --format parquet --out 'my demo'")
+    assert made.out == ""
+    assert len(pd.read_parquet("my demo/data.parquet")) == 80
+    suggested = shlex.split(made.err.split("Try: ")[1])
+    assert set(cli(shlex.join(suggested[1:])).table["name"]) == {f"x{j}" for j in range(1, 13)}
+
+
+def test_simulate_passes_on_its_options(cli):
+    cli("simulate --design base --n 30 --p 10 --noise 2 --seed 5 --out demo")
+    expected = eivci.simulate("base", n=30, p=10, noise=2, seed=5)
+    assert pd.read_csv("demo/data.csv").drop(columns="y").to_numpy() == pytest.approx(expected.z)
+
+
+def test_study_flags_override_the_config(cli, study):
+    flags = "--design weak --recipe naive --recipe default --runs 3 --n 50 --p 10 --noise 0.1"
+    table = cli(f"study study.toml {flags} --seed 7 -j 1").table
+    assert table.iloc[:, :6].to_numpy().tolist() == [
+        ["weak", 50, 10, 0.1, recipe, 3] for recipe in ("naive", "default")
+    ]
+    assert record("study.eivci.run.json")["settings"]["seed"] == 7
+
+
+def test_a_study_never_overwrites_a_file_that_its_config_names(refusal, data):
+    Path("study.toml").write_text('design = "decaying"\nn = 50\np = 8\ncovariates = "data.csv"')
+    assert "would overwrite the input data.csv" in refusal("study study.toml --out data.csv")
+
+
+def test_a_terminated_study_resumes(cli, study, monkeypatch):
+    expected = cli("study study.toml -j 1 --out -").table
+    reports = []
+
+    @contextmanager
+    def watch(label, enabled):
+        def report(done, total):
+            reports.append(done)
+            if len(reports) == 2:
+                signal.raise_signal(signal.SIGTERM)
+
+        yield report
+
+    monkeypatch.setattr(progress, "progress_bar", watch)
+    os.mkdir("results")
+    cli("study study.toml -j 1 --out results/r.csv", status=143)
+    assert os.listdir("results") == ["r.checkpoint"]
+    cli("study study.toml -j 1 --out results/r.csv")
+    assert reports[2] == reports[1] > 0
+    assert sorted(os.listdir("results")) == ["r.csv", "r.run.json"]
+    same(pd.read_csv("results/r.csv"), expected)
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["fit data.csv --gamma 0.1", "graph data.csv --gamma 0.1", "study study.toml --runs 4 -j 1"],
+)
+def test_shards_merge_to_the_whole(cli, data, study, line):
+    for k in (1, 2, 3):
+        outcome = cli(f"{line} --shard {k}/3 --out 'part-{{shard}}.eivci'")
+        assert outcome.out == ""
+        assert f"Wrote shard {k}/3 to part-{k}.eivci" in outcome.err
+    assert "Skipped shard 2/3" in cli(f"{line} --shard 2/3 --out part-2.eivci").err
+    merged = cli("merge part-3.eivci part-1.eivci part-2.eivci")
+    same(merged.table, cli(f"{line} --out -").table)
+    assert Path("merged.eivci.csv").read_text() == merged.out
+
+
+def test_shard_auto_reads_slurm(cli, data, monkeypatch):
+    for name, value in {"ID": 1, "MIN": 0, "MAX": 3, "COUNT": 4}.items():
+        monkeypatch.setenv(f"SLURM_ARRAY_TASK_{name}", str(value))
+    assert cli("fit data.csv --gamma 0.1 --shard auto --out p{shard} -q").err == ""
+    assert sorted(os.listdir()) == ["data.csv", "p2"]
+
+
+def test_merge_never_overwrites_a_part(cli, refusal, data):
+    cli("fit data.csv --gamma 0.1 --shard 1/1 --out part.csv")
+    assert "would overwrite the input part.csv" in refusal("merge part.csv --out part.csv")
+
+
+def test_plot_draws_what_the_option_draws(cli, data):
+    pytest.importorskip("matplotlib")
+    assert "and direct.svg." in cli("fit data.csv --gamma 0.1 --plot direct.svg").err
+    assert cli("plot data.eivci.csv --out later.svg").err == "note: Wrote later.svg.\n"
+    assert Path("later.svg").read_bytes() == Path("direct.svg").read_bytes()
+    os.remove("data.eivci.run.json")
+    assert "has no run record" in cli("plot data.eivci.csv --out later.svg").err

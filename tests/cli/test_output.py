@@ -1,0 +1,126 @@
+"""Where results, notes and warnings go."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from eivci import api
+from eivci.errors import EivciError
+from eivci.report import plots
+
+FIT = "fit data.csv --gamma 0.1"
+HEADER = "index,name,estimate,sigma,"
+DEFAULT_FILES = {"data.eivci.csv", "data.eivci.run.json"}
+
+
+def made():
+    return set(os.listdir()) - {"data.csv"}
+
+
+def kind(shown):
+    if not shown:
+        return None
+    assert "x1" in shown
+    return "csv" if shown.startswith(HEADER) else "table"
+
+
+@pytest.mark.parametrize(
+    ("flags", "terminal", "shown", "files"),
+    [
+        ("", True, "table", DEFAULT_FILES),
+        ("", False, "csv", DEFAULT_FILES),
+        ("--quiet", True, None, DEFAULT_FILES),
+        ("--quiet", False, "csv", DEFAULT_FILES),
+        ("--out r.tsv", True, "table", {"r.tsv", "r.run.json"}),
+        ("--out r.tsv", False, None, {"r.tsv", "r.run.json"}),
+        ("--out r.tsv --quiet", True, None, {"r.tsv", "r.run.json"}),
+        ("--out -", True, "csv", set()),
+        ("--out -", False, "csv", set()),
+        ("--out - --quiet", True, "csv", set()),
+    ],
+)
+def test_the_output_rules(cli, data, flags, terminal, shown, files):
+    data.assign(flat=1.5).to_csv("data.csv", index=False)
+    outcome = cli(f"{FIT} {flags}", terminal=terminal)
+    assert kind(outcome.out) == shown
+    assert made() == files
+    # The constant column gives a warning: once, and in the table's view if that is shown.
+    (warning,) = api.fit("data.csv", gamma=0.1).warnings
+    assert (warning in " ".join(outcome.out.split())) == (shown == "table")
+    assert outcome.err.count(warning) == (shown != "table")
+    assert ("note: Wrote" in outcome.err) == (bool(files) and "--quiet" not in flags)
+
+
+def test_the_pipe_gets_the_same_csv_as_the_file(cli, data):
+    assert cli(FIT).out == Path("data.eivci.csv").read_text()
+
+
+def test_notes_are_said_once_unless_quiet(cli, data):
+    data.assign(y=data["y"].mask(data.index < 3)).to_csv("data.csv", index=False)
+    outcome = cli(FIT, terminal=True)
+    notes = json.loads(Path("data.eivci.run.json").read_text())["notes"]
+    everything = " ".join((outcome.out + outcome.err).split())
+    assert notes
+    assert all(everything.count(note) == 1 and f"note: {note}" in outcome.err for note in notes)
+    assert cli(f"{FIT} --quiet").err == ""
+
+
+def test_the_default_file_goes_in_the_current_folder(cli, data):
+    os.mkdir("raw")
+    data.to_csv("raw/trial.csv.gz", index=False)
+    cli("fit raw/trial.csv.gz --gamma 0.1")
+    assert made() == {"raw", "trial.eivci.csv", "trial.eivci.run.json"}
+
+
+def test_standard_input_gives_csv_and_no_files(cli, data):
+    done = subprocess.run(
+        [sys.executable, "-m", "eivci", "fit", "-", "--gamma", "0.1"],
+        input=Path("data.csv").read_text(),
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, made()) == (0, set())
+    assert done.stdout == cli(f"{FIT} --out -").out
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--out nowhere/r.csv", "does not exist"),
+        ("--out r.doc", ".csv"),
+        ("--out data.csv", "would overwrite"),
+        ("--out ./g.csv", "would overwrite"),
+        ("--S @names.csv --out names.csv", "would overwrite"),
+        ("--out 'r-{shard}.csv'", "only --shard fills in"),
+        ("--plot nowhere/r.png", "does not exist"),
+        ("--plot r.doc", ".png"),
+        ("--jobs 0", "--jobs must be"),
+        ("--shard 1/2", "--shard needs a file"),
+        ("--shard 1/2 --out -", "--shard needs a file"),
+        ("--shard 3/2 --out part", "numbered from 1 to 2"),
+        ("--shard 1/2 --out part --plot r.png", "Give --plot to eivci merge"),
+        ("--shard 1/2 --out nowhere/part", "does not exist"),
+        ("--shard 1/2 --out data.csv", "would overwrite"),
+    ],
+)
+def test_a_bad_destination_is_found_before_the_work(refusal, data, monkeypatch, flags, message):
+    pd.DataFrame({"name": ["x1"], "variance": [0.1]}).to_csv("g.csv", index=False)
+    Path("names.csv").write_text("x1\n")
+    monkeypatch.setattr(api, "plan", lambda *args: pytest.fail("the work was started"))
+    assert message in refusal(f"fit data.csv --gamma g.csv {flags}")
+    assert made() == {"g.csv", "names.csv"}
+
+
+def test_a_plot_that_fails_does_not_cost_the_result(cli, data, monkeypatch):
+    def fail(result, path):
+        raise EivciError("No picture.")
+
+    monkeypatch.setattr(plots, "save_plot", fail)
+    outcome = cli(f"{FIT} --plot r.png", status=1)
+    assert made() == DEFAULT_FILES
+    assert outcome.err.endswith("data.eivci.run.json.\nerror: No picture.\n")
