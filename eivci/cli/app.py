@@ -31,7 +31,7 @@ _UsageError: Any = typer.BadParameter.__base__
 
 def parse(args: Sequence[str]) -> Work:
     """Return the work that a command line asks for. Raises InputError if it is mistyped."""
-    outcome = _application().main(list(args), prog_name="eivci", standalone_mode=False)
+    outcome = application().main(list(args), prog_name="eivci", standalone_mode=False)
     if callable(outcome):
         return outcome
     if outcome == 130:
@@ -41,7 +41,7 @@ def parse(args: Sequence[str]) -> Work:
     return lambda: None
 
 
-def _application() -> Any:
+def application() -> Any:
     """Build the root of the command line."""
     app = typer.Typer(cls=_Program, rich_markup_mode=None, add_help_option=False)
 

@@ -1,0 +1,66 @@
+"""docs/reference.md lists, for each command, exactly the options that its parser takes."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from eivci.cli.app import application
+from eivci.cli.commands import NAMES
+from eivci.settings import SETTINGS, Settings, flag
+
+PAGE = (Path(__file__).resolve().parents[2] / "docs" / "reference.md").read_text(encoding="utf-8")
+OPENING, *PARTS = re.split(r"^#{2,3} (.*)\n", PAGE, flags=re.MULTILINE)
+SECTIONS = {
+    title.lower().replace(" ", "-"): text
+    for title, text in zip(PARTS[::2], PARTS[1::2], strict=True)
+}
+
+
+def rows(text):
+    """Return the cells of each table row that describes an option."""
+    return [line[2:-2].split(" | ") for line in text.splitlines() if line.startswith("| `-")]
+
+
+def documented(text):
+    cells = [row[0] for row in rows(text) if not row[0].startswith("`--out -`")]
+    return {word for cell in cells for word in re.findall(r"`(--?[\w-]+)", cell)}
+
+
+def parsed(command):
+    words = [word for option in command.params for word in (*option.opts, *option.secondary_opts)]
+    return {word for word in words if word.startswith("-")}
+
+
+def test_the_options_of_the_program():
+    assert documented(OPENING) == parsed(application())
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_options_of_a_command(name):
+    listed = "".join(re.findall(r"^Options: (?:.+\n)+", SECTIONS[name], re.MULTILINE))
+    text = SECTIONS[name] + "".join(SECTIONS[to] for to in re.findall(r"\(#(.+?)\)", listed))
+    assert documented(text) == parsed(application().get_command(None, name)) - {"-h", "--help"}
+    assert f"](#{name})" in OPENING
+
+
+@pytest.mark.parametrize("name", [name for name in SETTINGS if getattr(Settings, name) is not None])
+def test_the_stated_default_is_the_real_one(name):
+    text = SECTIONS["columns"] + SECTIONS["intervals-and-band"] + SECTIONS["method"]
+    (stated,) = [row[1] for row in rows(text) if re.match(f"`{flag(name)}[ `]", row[0])]
+    default = getattr(Settings, name)
+    stated = stated.split(";")[0].strip("`")
+    assert (stated == "on" if isinstance(default, bool) else type(default)(stated)) == default
+
+
+def test_the_config_example_is_accepted(asked):
+    (text,) = re.findall(r"```toml\n(.*?)```", SECTIONS["config-files"], re.DOTALL)
+    Path("c.toml").write_text(text)
+    assert asked("fit data.csv --config c.toml").options["refit"] is False
+
+
+def test_the_study_example_runs(cli):
+    (text,) = re.findall(r"```toml\n(.*?)```", SECTIONS["study"], re.DOTALL)
+    Path("s.toml").write_text(text)
+    table = cli("study s.toml --runs 2 --n 50 --p 10 -j 1").table
+    assert list(table["recipe"]) == ["default", "naive", "mine"] * 2
