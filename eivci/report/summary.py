@@ -12,6 +12,11 @@ def excludes_zero(columns: Columns) -> Bools:
     return (columns["band_lower"] > 0) | (columns["band_upper"] < 0)
 
 
+def has_doubtful_estimates(columns: Columns) -> bool:
+    """Whether a row has an estimate, but a status other than ok."""
+    return bool(np.any((columns["status"] != "ok") & np.isfinite(columns["estimate"])))
+
+
 def strongest_first(columns: Columns, among: Bools) -> Ints:
     """Order some rows by falling |statistic|, with those that have none last."""
     rows = np.flatnonzero(among)
@@ -60,6 +65,14 @@ def headline(result: Result) -> str:
     return "; ".join(parts)
 
 
+def untested_edges(columns: Columns) -> str:
+    """Say so if --S left some pairs of a graph's columns untested."""
+    responses = set(columns["response"])
+    if len(set(columns["name"]) - responses) < 2:
+        return ""
+    return f"Only the edges of {counted(len(responses), 'response')} were tested."
+
+
 def edge_statuses(result: Result) -> list[str]:
     """Give each edge of a graph the status of its rows whose band excludes 0."""
     columns, edges = result.columns, result.sides["edges"]
@@ -76,13 +89,21 @@ def ruled_out(columns: Columns) -> list[float]:
     return sorted(set(columns["scale"][columns["status"] == "ruled-out"].tolist()))
 
 
-def most_robust_first(columns: Columns) -> Ints:
-    """Order the indices of a sensitivity run by the number of scales with a finding.
+def most_robust_first(columns: Columns) -> list[str]:
+    """Order the names of a sensitivity run by the number of scales with a finding.
 
-    Ties go to the largest |statistic| at any scale.
+    Ties go to the largest |statistic| at any scale. Indices would not do: a factor's levels
+    share one.
     """
-    indices, place = np.unique(columns["index"], return_inverse=True)
+    number = {name: j for j, name in enumerate(dict.fromkeys(columns["name"]))}
+    place = np.array([number[name] for name in columns["name"]])
     findings = np.bincount(place, weights=excludes_zero(columns))
-    largest = np.zeros(len(indices))
+    largest = np.zeros(len(number))
     np.fmax.at(largest, place, np.abs(columns["statistic"]))
-    return indices[np.lexsort((-largest, -findings))]
+    return np.array(list(number), object)[np.lexsort((-largest, -findings))].tolist()
+
+
+def rows_named(columns: Columns, name: str) -> Ints:
+    """Return the rows of one coefficient."""
+    # A bare string would become a NumPy one, which drops trailing NUL characters.
+    return np.flatnonzero(columns["name"] == np.array(name, object))

@@ -1,6 +1,7 @@
 """Where the nodes of a network go. The same edges always give the same places."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
@@ -8,6 +9,8 @@ from eivci.arrays import Floats, Ints
 
 _PIVOTS = 50
 _GRAVITY = 0.5
+_MOST_TO_CLEAR = 30_000
+"""Nodes times edges, beyond which no single edge can be followed anyway."""
 
 
 def arrange(size: int, edges: Ints) -> Floats:
@@ -33,6 +36,8 @@ def arrange(size: int, edges: Ints) -> Floats:
         np.add.at(force, source, pull)
         np.add.at(force, target, -pull)
         place += force * np.minimum(0.2, step / (np.abs(force) + 1e-12))
+    if size * len(edges) <= _MOST_TO_CLEAR:
+        _clear_edges(place, edges)
     # The longest direction lies across the page.
     place -= place.mean()
     place *= np.exp(-0.5j * np.angle(np.sum(place**2)))
@@ -40,6 +45,22 @@ def arrange(size: int, edges: Ints) -> Floats:
     points -= (points.min(axis=0) + points.max(axis=0)) / 2
     extent = np.ptp(points, axis=0)
     return 0.5 + points / np.maximum(extent, max(0.5 * extent.max(), 1e-9))
+
+
+def _clear_edges(place: NDArray[np.complex64], edges: Ints) -> None:
+    """Move nodes off the edges that pass them, which would seem to end there."""
+    source, target = edges.T
+    clearance = 0.25 * np.abs(place - place.mean()).max() / np.sqrt(len(place))
+    for _ in range(60):
+        along = place[target] - place[source] + 1e-9
+        # The real part runs from 0 to 1 along the edge, and the imaginary part across it.
+        relative = (place[:, None] - place[source]) / along
+        depth = np.maximum(clearance - np.abs(relative.imag * np.abs(along)), 0)
+        depth[np.abs(relative.real - 0.5) > 0.48] = 0
+        push = 0.2j * depth * np.copysign(1, relative.imag) * along / np.abs(along)
+        place += push.sum(axis=1)
+        np.add.at(place, source, -(push * (1 - relative.real)).sum(axis=0))
+        np.add.at(place, target, -(push * relative.real).sum(axis=0))
 
 
 def _by_path_lengths(size: int, edges: Ints) -> Floats:

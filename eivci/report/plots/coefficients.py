@@ -55,21 +55,20 @@ def draw(result: Result) -> Figure:
     lower.legend(handles=(keys := _keys(result)), loc="outside lower center", ncols=len(keys))
     points = np.column_stack([columns["index"], np.abs(columns["statistic"])])
     drawn = np.isfinite(points[:, 1])
-    named = [row for row in rows if drawn[row] and (found[row] or row in rows[:3])]
+    named = rows[found[rows]] if found.any() else rows[drawn[rows]][:3]
     names = [fitted(name, 1.4) for name in columns["name"][named]]
     label_points(figure, overview, points[named], names, points[drawn])
     return figure
 
 
 def _keys(result: Result) -> list[Line2D]:
-    columns = result.columns
     keys = [
         key(summary.at_level(result, "interval"), INK, linewidth=2.8),
         key(summary.at_level(result, "simultaneous band"), INK, linewidth=0.9),
         key("band excludes 0", BLUE, marker="o"),
         key("band includes 0", GREY, marker="o", markerfacecolor="white"),
     ]
-    if np.any((columns["status"] != "ok") & np.isfinite(columns["estimate"])):
+    if summary.has_doubtful_estimates(result.columns):
         keys.append(key("status not ok", INK, marker="x"))
     return keys
 
@@ -105,7 +104,7 @@ def _forest(axes: Axes, result: Result, rows: Ints) -> None:
     for side, name in ((axes, "left"), (values, "right")):
         side.tick_params(axis="y", length=0, pad=7)
         side.spines[name].set_visible(False)
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
 
 
 def _values(table: Columns) -> list[str]:
@@ -131,8 +130,8 @@ def _manhattan(axes: Axes, result: Result) -> None:
     drawn = np.isfinite(height)
     size = float(np.interp(np.log10(len(index)), [2, 4], [3.2, 1.4]))
     for rows, marker, colour, extent in (
-        (sound & ~found, "o", "#A0A0A0", size),
-        (~sound & ~found, "x", GREY, size + 1),
+        (~sound & ~found, "x", "#B4B4B4", size + 0.8),
+        (sound & ~found, "o", GREY, size),
         (sound & found, "o", BLUE, 4.5),
         (~sound & found, "x", INK, 4.5),
     ):

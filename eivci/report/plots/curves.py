@@ -32,10 +32,11 @@ def draw(result: Result) -> Figure:
     """Draw every coefficient, or the most robust ones, with the ruled-out scales shaded."""
     columns = result.columns
     order = summary.most_robust_first(columns)
-    count = len(set(columns["index"][summary.excludes_zero(columns)].tolist()))
+    count = len(set(columns["name"][summary.excludes_zero(columns)]))
     band = summary.at_level(result, "band")
     title = f"At some scale, the {band} excludes 0 for {summary.share(count, len(order))}"
-    shown, remark = np.sort(order), "Each scale multiplies the stated error variances."
+    shown = list(dict.fromkeys(columns["name"]))
+    remark = "Each scale multiplies the stated error variances."
     if len(order) > MOST_PANELS:
         shown = order[: min(MOST_PANELS, max(4, -(-count // 4) * 4))]
         remark += f" The {len(shown)} most robust coefficients are drawn."
@@ -43,12 +44,14 @@ def draw(result: Result) -> Figure:
     down = -(-len(shown) // across)
     figure = new_figure(result, title, 0.7 + down * (1.45 if down > 1 else 2.2), remark)
     panels = figure.subplots(down, across, squeeze=False).ravel()
-    for axes, index in zip(panels, shown, strict=False):
-        rows = np.flatnonzero(columns["index"] == index)
+    doubtful = False
+    for axes, name in zip(panels, shown, strict=False):
+        rows = summary.rows_named(columns, name)
         rows = rows[np.argsort(columns["scale"][rows])]
-        _panel(
-            axes, {name: values[rows] for name, values in columns.items()}, WIDTH / across - 0.65
-        )
+        table = {column: values[rows] for column, values in columns.items()}
+        _panel(axes, table)
+        axes.set_title(fitted(name, WIDTH / across - 0.65, "bold"), weight="bold")
+        doubtful |= summary.has_doubtful_estimates(table)
     for axes in panels[len(shown) :]:
         axes.remove()
     for axes in panels[::across]:
@@ -63,23 +66,18 @@ def draw(result: Result) -> Figure:
     ]
     if summary.ruled_out(columns):
         keys.append(Patch(facecolor=PALE, label="ruled out by the data"))
-    if np.any(
-        (columns["status"] != "ok")
-        & np.isin(columns["index"], shown)
-        & np.isfinite(columns["estimate"])
-    ):
+    if doubtful:
         keys.append(key("status not ok", INK, marker="x"))
     add_legend(figure, keys)
     return figure
 
 
-def _panel(axes: Axes, table: Columns, inches: float) -> None:
+def _panel(axes: Axes, table: Columns) -> None:
     scale, estimate, status = table["scale"], table["estimate"], table["status"]
     sound, found = status == "ok", summary.excludes_zero(table)
     low, high = span(estimate, table["band_lower"], table["band_upper"], sound)
     borders = _borders(scale)
     axes.set(xlim=borders[[0, -1]], ylim=(low, high))
-    axes.set_title(fitted(table["name"][0], inches, "bold"), weight="bold")
     known = np.isfinite(estimate)
     alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
     for kind, colour in _RIBBONS.items():
@@ -90,9 +88,11 @@ def _panel(axes: Axes, table: Columns, inches: float) -> None:
         )
         axes.fill_between(scale, lower, upper, known.tolist(), color=colour, linewidth=0)
         axes.vlines(scale[alone], lower[alone], upper[alone], colour, linewidth=6, zorder=1)
-    changes = np.flatnonzero(np.diff(np.r_[False, status == "ruled-out", False]))
-    for start, stop in changes.reshape(-1, 2):
-        axes.axvspan(borders[start], borders[stop], color=PALE, linewidth=0, zorder=0)
+    excluded = status == "ruled-out"
+    # Where a possible scale has no estimate, the limits are infinite.
+    for rows, colour in ((excluded, PALE), (~known & ~excluded, _RIBBONS["ci"])):
+        for start, stop in np.flatnonzero(np.diff(np.r_[False, rows, False])).reshape(-1, 2):
+            axes.axvspan(borders[start], borders[stop], color=colour, linewidth=0, zorder=0)
     axes.axhline(0, color=INK, linewidth=0.6)
     if scale[0] <= 1 <= scale[-1]:
         axes.axvline(1, color=GREY, linewidth=0.6, linestyle=":")

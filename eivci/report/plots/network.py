@@ -15,7 +15,7 @@ from eivci.report.plots.labels import label_points
 from eivci.report.plots.lettering import fitted
 from eivci.results import Result
 
-_MOST_WITH_LONERS = 60
+_MOST_LONERS_LISTED = 40
 _MOST_NAMED = 120
 _HUBS = 30
 """The nodes that are named when there are more than _MOST_NAMED."""
@@ -27,16 +27,19 @@ def draw(result: Result) -> Figure:
     columns, edges = result.columns, result.sides["edges"]
     names = list(dict.fromkeys([*columns["response"], *columns["name"]]))
     joined = {*edges["source"], *edges["target"]}
-    count, remarks = len(edges["source"]), []
+    count, remarks = len(edges["source"]), [summary.untested_edges(columns)]
     title = f"The {summary.at_level(result, 'band')} gives "
     title += f"{counted(count, 'edge')} among {len(joined):,} columns" if count else "no edges"
-    if len(names) > _MOST_WITH_LONERS and len(joined) < len(names):
-        remarks.append(f"Not drawn: {counted(len(names) - len(joined), 'column')} without an edge.")
-        names = [name for name in names if name in joined]
+    loners = [name for name in names if name not in joined]
+    names = [name for name in names if name in joined]
+    if len(loners) > _MOST_LONERS_LISTED:
+        remarks.append(f"Not drawn: {len(loners):,} columns without an edge.")
+    elif loners:
+        remarks.append(f"Without an edge: {', '.join(fitted(name, 1.4) for name in loners)}.")
     if len(names) > _MOST_NAMED:
         remarks.append("Only the columns with the most edges are named.")
-    height = float(np.interp(len(names), [0, 4, 15, 60], [0.6, 2.8, 4.4, 6.6]))
-    figure = new_figure(result, title, height, " ".join(remarks))
+    height = float(np.interp(len(names), [0, 4, 15, 60], [0.05, 2.8, 4.4, 6.6]))
+    figure = new_figure(result, title, height, " ".join(remarks).strip())
     if names:
         _network(figure, result, names)
     return figure
@@ -55,11 +58,8 @@ def _network(figure: Figure, result: Result, names: list[str]) -> None:
     correlation = np.nan_to_num(edges["partial_correlation"])
     sound = np.array([status == "ok" for status in summary.edge_statuses(result)], dtype=bool)
     thickness = float(np.interp(len(names), [40, 500], [1, 0.45]))
-    for rows, colour in (
-        (correlation > 0, BLUE),
-        (correlation < 0, VERMILION),
-        (correlation == 0, GREY),
-    ):
+    for sign, colour in ((1, BLUE), (-1, VERMILION), (0, GREY)):
+        rows = np.sign(correlation) == sign
         for chosen, opacity in ((rows & sound, 0.9), (rows & ~sound, 0.35)):
             lines = LineCollection(list(places[pairs[chosen]]), colors=colour, alpha=opacity)
             lines.set_linewidth((thickness * _width(correlation[chosen])).tolist() or 1)
@@ -67,24 +67,20 @@ def _network(figure: Figure, result: Result, names: list[str]) -> None:
             axes.add_collection(lines, autolim=False)
     degree = np.bincount(pairs.ravel(), minlength=len(names))
     diameter = float(np.interp(len(names), [10, 100, 500], [8, 5, 2.8]))
-    for rows, face, rim in ((degree > 0, INK, "white"), (degree == 0, "white", GREY)):
-        (nodes,) = axes.plot(*places[rows].T, "o", markersize=diameter, zorder=3)
-        nodes.set(markerfacecolor=face, markeredgecolor=rim, markeredgewidth=0.6)
+    (nodes,) = axes.plot(*places.T, "o", color=INK, markersize=diameter, zorder=3)
+    nodes.set(markeredgecolor="white", markeredgewidth=0.6)
 
-    if len(pairs):
-        keys = [
-            key("positive", BLUE, linewidth=1.6),
-            key("negative", VERMILION, linewidth=1.6, linestyle=_LINES[VERMILION]),
-            *(
-                key(f"{lead}{value}", INK, linewidth=thickness * _width(np.array(value)))
-                for lead, value in (("|partial correlation| ", 0.2), ("", 0.6))
-            ),
-        ]
-        if (correlation == 0).any():
-            keys.append(key("value unknown", GREY, linestyle=_LINES[GREY]))
-        if not sound.all():
-            keys.append(key("status not ok", BLUE, linewidth=1.6, alpha=0.35))
-        add_legend(figure, keys, 5)
+    keys = [
+        key("positive", BLUE, linewidth=1.6),
+        key("negative", VERMILION, linewidth=1.6, linestyle=_LINES[VERMILION]),
+        key("|partial correlation| 0.2", INK, linewidth=thickness * _width(0.2)),
+        key("0.6", INK, linewidth=thickness * _width(0.6)),
+    ]
+    if (correlation == 0).any():
+        keys.append(key("value unknown", GREY, linestyle=_LINES[GREY]))
+    if not sound.all():
+        keys.append(key("status not ok", BLUE, linewidth=1.6, alpha=0.35))
+    add_legend(figure, keys, 5)
     named = np.argsort(-degree, kind="stable")[: _HUBS if len(names) > _MOST_NAMED else None]
     along = np.linspace(0, 1, 15)[:, None, None]
     strokes = (along * places[pairs[:, 0]] + (1 - along) * places[pairs[:, 1]]).reshape(-1, 2)
@@ -94,5 +90,5 @@ def _network(figure: Figure, result: Result, names: list[str]) -> None:
     label_points(figure, axes, places[named], labels, clutter, radius=diameter / 2 + 0.5, size=size)
 
 
-def _width(correlation: Floats) -> Floats:
+def _width(correlation: Floats | float) -> Floats:
     return 0.4 + 4 * np.minimum(np.abs(correlation), 1)

@@ -27,7 +27,7 @@ from eivci.report.plots.lettering import fitted
 from eivci.report.summary import alpha_of, at_level
 from eivci.results import Result
 
-_BARS = "Bars reach two simulation errors to each side."
+_BARS = "Bars reach two Monte Carlo errors to each side."
 _MARKERS = "os^Dv<P"
 _MEASURES = {"band_misses": "Band misses", "size": "Size", "bias": "Bias", "width": "Width"}
 
@@ -80,7 +80,7 @@ def calibrate(result: Result) -> Figure:
 
 
 def study(result: Result) -> Figure:
-    """Draw each measure with its simulation error: a row per design, a marker per recipe."""
+    """Draw each measure with its Monte Carlo error: a row per design, a marker per recipe."""
     columns, alpha = result.columns, alpha_of(result)
     labels, shared = _cell_labels(columns)
     cells, recipes = list(dict.fromkeys(labels)), list(dict.fromkeys(columns["recipe"]))

@@ -60,6 +60,8 @@ def graph(page: Page, result: Result) -> None:
     columns, edges = result.columns, result.sides["edges"]
     correlation, count = edges["partial_correlation"], len(edges["source"])
     band = summary.at_level(result, "band")
+    if untested := summary.untested_edges(columns):
+        page.line(untested)
     lead = f"The {band} over {counted(len(columns['name']), 'coefficient')} gives "
     if count:
         rows = np.lexsort((-np.abs(correlation), edges["p_adjusted"]))[:MOST_ROWS]
@@ -95,13 +97,14 @@ def sensitivity(page: Page, result: Result) -> None:
         page.line(f"The data rule out {counted(len(excluded), 'scale')}: {listed}.", "yellow")
     order = summary.most_robust_first(columns)
     found = ranges["sign"] != 0
-    count = len(set(ranges["index"][found].tolist()))
+    count = len(set(ranges["name"][found]))
     band = summary.at_level(result, "band")
     lead = f"At some scale, the {band} excludes 0 for {summary.share(count, len(order))}"
     if count:
-        shown = np.sort(order[:count]) if count <= MOST_ROWS else order[:MOST_ROWS]
         lead += f". The {MOST_ROWS} most robust:" if count > MOST_ROWS else ":"
-        rows = np.concatenate([np.flatnonzero(found & (ranges["index"] == j)) for j in shown])
+        rows = np.flatnonzero(found)
+        if count > MOST_ROWS:
+            rows = np.concatenate([summary.rows_named(ranges, name) for name in order[:MOST_ROWS]])
         _ranges(page, columns, {name: values[rows] for name, values in ranges.items()}, lead)
         page.gap()
         if len(order) > count:
@@ -138,8 +141,8 @@ def _coefficients(result: Result, table: Columns) -> list[Column]:
 def _ranges(page: Page, columns: Columns, ranges: Columns, lead: str) -> None:
     spans = list(zip(ranges["scale_from"], ranges["scale_to"], strict=True))
     statuses, stated = [], []
-    for index, (first, last) in zip(ranges["index"], spans, strict=True):
-        rows = np.flatnonzero(columns["index"] == index)
+    for name, (first, last) in zip(ranges["name"], spans, strict=True):
+        rows = summary.rows_named(columns, name)
         scale, status = columns["scale"][rows], columns["status"][rows]
         flagged = status[(scale >= first) & (scale <= last) & (status != "ok")]
         statuses.append(flagged[0] if len(flagged) else "ok")

@@ -69,7 +69,7 @@ def study(page: Page, result: Result) -> None:
             replace(column, cells=[cell.replace(" ", "\n") for cell in column.cells])
             for column in measures
         ]
-    page.line("Monte Carlo study. Simulation errors are in parentheses.", "bold")
+    page.line("Monte Carlo study. Standard errors of the figures are in parentheses.", "bold")
     page.table([*labels, *measures], headings=headings)
 
 
