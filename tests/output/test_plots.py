@@ -137,7 +137,7 @@ def test_odd_results_stay_on_the_page(result):
 
 
 def test_a_network_shows_signs_strengths_and_every_name():
-    result = made_up.graph(30, edges=[(j // 10 * 10, j) for j in range(29) if j % 10])
+    result = made_up.graph(30, edges=[(j // 10 * 10, j) for j in range(30) if j % 10])
     correlation = result.sides["edges"]["partial_correlation"]
     with drawn(result, "png") as figure:
         (axes,) = figure.axes
@@ -161,8 +161,26 @@ def test_joined_nodes_lie_near_and_no_two_nodes_meet():
     assert apart.min() > 0.03
 
 
+def test_columns_without_an_edge_are_listed():
+    assert "Without an edge: x2, x4." in words(made_up.graph(4, edges=[(0, 2)]))
+
+
+def test_no_edge_runs_through_another_node():
+    random = np.random.default_rng(0)
+    for _ in range(5):
+        edges = np.argwhere(np.triu(random.random((10, 10)) < 0.5, 1))
+        places = arrange(10, edges)
+        for edge in edges:
+            stroke = np.linspace(*places[edge], 200)
+            others = np.delete(places, edge, axis=0)
+            # A node's radius is about 0.013.
+            assert np.linalg.norm(stroke[:, None] - others, axis=2).min() > 0.015
+
+
 def test_sensitivity_shades_the_scales_that_are_ruled_out():
     result = made_up.sensitivity(2, 1, possible=1.5)
+    # As if both were levels of one factor.
+    result.columns["index"][:] = 1
     with drawn(result, "png") as figure:
         for axes, name in zip(figure.axes, ["x1", "x2"], strict=True):
             (shade,) = axes.patches

@@ -138,8 +138,20 @@ def test_a_graph_shows_its_edges_with_the_status_of_their_rows():
     assert "The edge list has all 49." in view(made_up.graph(50))
 
 
+def test_a_graph_of_some_responses_says_that_other_edges_were_not_tested():
+    result = made_up.graph(4, edges=[(0, 1)])
+    assert "were tested" not in view(result)
+    result.columns.update({name: values[:3] for name, values in result.columns.items()})
+    assert "Only the edges of 1 response were tested." in view(result)
+
+
 def test_sensitivity_shows_where_each_finding_ends():
-    text = view(made_up.sensitivity())
+    result = made_up.sensitivity()
+    for table in (result.columns, result.sides["ranges"]):
+        # As if all were levels of one factor.
+        table["index"][:] = 4
+    text = view(result)
+    assert "3 of 10 coefficients" in text
     assert "rule out 1 scale: 2.5" in text
     assert flowing(row_of(text, "x4")) == "4 x4 - 0 to 1.5 band reaches 0 -0.415"
     assert "0 to 2 ruled out" in flowing(row_of(text, "x7"))

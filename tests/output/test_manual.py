@@ -1,0 +1,15 @@
+import json
+from pathlib import Path
+
+from eivci.results import STATUSES
+from eivci.tables.writing.layout import COLUMNS, SIDE_COLUMNS
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_page_explains_every_column_status_and_entry_of_the_record():
+    page = (ROOT / "docs" / "output.md").read_text("utf-8")
+    words = set(STATUSES).union(*COLUMNS.values(), *SIDE_COLUMNS.values())
+    for record in (ROOT / "tests" / "fixtures" / "format-1").glob("*.run.json"):
+        words.update(json.loads(record.read_bytes()))
+    assert [word for word in sorted(words) if f"`{word}`" not in page] == []
