@@ -12,6 +12,7 @@ from eivci.tables.roles.patterns import patterns_in
 from eivci.tables.roles.readings import Layer, table_layer
 from eivci.tables.roles.rows import Paired, Pairing
 from eivci.tables.roles.sources import Sources
+from eivci.tables.roles.spec import exists
 
 
 def error_layer(value: Any, layout: Layout, pairing: Pairing, sources: Sources) -> Layer:
@@ -28,7 +29,7 @@ def error_layer(value: Any, layout: Layout, pairing: Pairing, sources: Sources) 
                 "exact. Drop them, or leave it out of --categorical."
             )
         layer = Layer(Paired(layout.table), covariates, [layout.errors[j] for j in covariates])
-    elif isinstance(value, int | float):
+    elif isinstance(value, int | float) or _is_numeral(value):
         raise InputError(f"--cell-sd takes a table or a pattern. For {value}, use --error-sd.")
     else:
         layer = table_layer("--cell-sd", value, layout, pairing, sources, None)
@@ -39,6 +40,10 @@ def error_layer(value: Any, layout: Layout, pairing: Pairing, sources: Sources) 
             f"({some(exact)})."
         )
     return layer
+
+
+def _is_numeral(value: Any) -> bool:
+    return isinstance(value, str) and value.replace(".", "", 1).isdigit() and not exists(value)
 
 
 def read_cell_errors(layer: Layer, layout: Layout, rows: Ints, z: Floats, places: Ints) -> Floats:

@@ -31,8 +31,8 @@ def read_covariates(
 ) -> Covariates:
     """Read the given rows with at most one copy, and none if the table already holds z."""
     table, count = layout.table, len(layout.names)
-    if len(rows) == table.n_rows and not layout.factors and not layers:
-        z = table.numbers(layout.columns, None if mask is None else mask.over(layout.columns))
+    if len(rows) == table.n_rows and not layout.factors and not layers and mask is None:
+        z = table.numbers(layout.columns)
         return Covariates(z, layout.names, np.arange(count), np.arange(count), [], None)
 
     factors = {j: read_factor(layout, j, rows, mask) for j in sorted(layout.factors)}

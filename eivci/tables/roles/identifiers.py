@@ -23,7 +23,7 @@ _COUNTER = re.compile(
     r"(?i:#|no\.?|nr\.?|s\.? ?no\.?|num|number|index|idx|key|row|obs|observation|case|record"
     r"|sample|serial|unit)"
 )
-FIRST_ROWS = 3
+FIRST_ROWS = 10
 """How many rows are compared before a whole column is."""
 
 
@@ -45,54 +45,63 @@ def _whole_numbers(table: Table, column: int) -> Floats | None:
     return values if values.size and np.array_equal(values, np.round(values)) else None
 
 
-def is_identifier(table: Table, column: int) -> bool:
-    """Whether a column has an identifier's name and a different whole number in every row."""
-    values = _whole_numbers(table, column) if looks_like_label(table.names[column]) else None
-    return values is not None and len(np.unique(values)) == table.n_rows
-
-
 def find_identifiers(table: Table, columns: Sequence[int]) -> list[int]:
     """Return the identifiers among the columns, and refuse labels that several rows share."""
-    suspects = [column for column in columns if looks_like_label(table.names[column])]
-    identifiers = [column for column in suspects if is_identifier(table, column)]
-    for column in suspects:
+    identifiers = []
+    for column in columns:
         name = table.names[column]
-        if column not in identifiers and _IDENTIFIER.fullmatch(name.strip()):
-            values = _whole_numbers(table, column)
-            # Genotypes and indicators take at most three values, whatever they are called.
-            if values is not None and len(np.unique(values)) > 3:
-                raise InputError(
-                    f"{table.source}: column {name!r} looks like an identifier that several rows "
-                    "share, not a measurement. Give it to --cluster, --categorical or --drop; or, "
-                    f"if it is a covariate, say so with --columns 'all,{name}'."
-                )
+        values = _whole_numbers(table, column) if looks_like_label(name) else None
+        distinct = 0 if values is None else len(np.unique(values))
+        if distinct == table.n_rows:
+            identifiers.append(column)
+        # Genotypes and indicators take at most three values, whatever they are called.
+        elif distinct > 3 and _IDENTIFIER.fullmatch(name.strip()):
+            raise InputError(
+                f"{table.source}: column {name!r} looks like an identifier that several rows "
+                "share, not a measurement. Give it to --cluster, --categorical or --drop; or, if "
+                f"it is a covariate, say so with --columns 'all,{name}'."
+            )
     return identifiers
 
 
-def refuse_row_numbers(
-    z: Floats, rows: Ints, table: Table, names: Sequence[str], allowed: Collection[int]
-) -> None:
+def columns_equal_to(z: Floats, values: Floats | Ints) -> list[int]:
+    alike = np.flatnonzero((z[:FIRST_ROWS] == values[:FIRST_ROWS, None]).all(axis=0))
+    return [j for j in alike.tolist() if np.array_equal(z[:, j], values)]
+
+
+def check_row_numbers(
+    z: Floats, rows: Ints, source: str, names: Sequence[str], allowed: Collection[int]
+) -> list[str]:
     """Refuse a column of z that counts the table's rows, of which z holds `rows`.
 
-    Under a name that does not give it away it could be a trend or a dose, so only the user can say.
+    Under a name that does not give it away it could be a trend or a dose, so only the user can
+    say. Return a warning for a first column that merely resembles a count.
     """
-    counting: list[int] = []
-    for start in (0, 1):
-        alike = (z[:FIRST_ROWS] == rows[:FIRST_ROWS, None] + start).all(axis=0)
-        counting += [
-            j for j in np.flatnonzero(alike).tolist() if np.array_equal(z[:, j], rows + start)
-        ]
+    counting = columns_equal_to(z, rows) + columns_equal_to(z, rows + 1)
     # A sorted table keeps its old row numbers in the first column. Two such columns are ranks.
     if _is_shuffled_count(z[:, 0]) and not (z.shape[1] > 1 and _is_shuffled_count(z[:, 1])):
         counting.append(0)
-    for j in sorted(counting):
-        if j not in allowed:
-            raise InputError(
-                f"{table.source}: column {names[j]!r} counts the rows "
-                f"({z[0, j]:.0f}, {z[1, j]:.0f}, {z[2, j]:.0f}, ...). If it is a row number, give "
-                f"--drop {names[j]!r} or --id {names[j]!r}; if it is a covariate, such as a trend, "
-                f"name it in --keep or say --columns 'all,{names[j]}'."
-            )
+
+    def start_of(j: int) -> str:
+        return f"({z[0, j]:.0f}, {z[1, j]:.0f}, {z[2, j]:.0f}, ...)"
+
+    def choices(name: str) -> str:
+        return (
+            f"If it labels the rows, give it to --drop or --id; if it is a covariate, such as a "
+            f"trend, name it in --keep or say --columns 'all,{name}'."
+        )
+
+    for j in sorted(set(counting).difference(allowed)):
+        raise InputError(
+            f"{source}: column {names[j]!r} counts the rows {start_of(j)}. {choices(names[j])}"
+        )
+    first = z[:, 0]
+    if 0 not in allowed and (first[1:] > first[:-1]).all() and (first == np.round(first)).all():
+        return [
+            f"The first covariate, {names[0]!r}, is whole numbers that rise in every row "
+            f"{start_of(0)}, as identifiers do. {choices(names[0])}"
+        ]
+    return []
 
 
 def _is_shuffled_count(values: Floats) -> bool:

@@ -1,6 +1,5 @@
 """The part that each column of the data plays, decided before the covariates are read."""
 
-import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,10 +7,10 @@ from typing import Any
 from eivci.errors import InputError, counted, some
 from eivci.inputs import Inputs
 from eivci.tables.roles.identifiers import find_identifiers
-from eivci.tables.roles.names import Names, fold
+from eivci.tables.roles.names import Names, fold, is_count
 from eivci.tables.roles.patterns import Group, error_columns, patterns_in, replicate_groups
 from eivci.tables.roles.sources import Sources
-from eivci.tables.roles.spec import Choice, Chooser
+from eivci.tables.roles.spec import Choice, Chooser, exists
 from eivci.tables.table import Table
 
 
@@ -67,7 +66,7 @@ class Layout:
 def y_is_table(y: Any, header: Names) -> bool:
     """Whether --y gives a table of its own. A column's exact name wins over a file's."""
     if isinstance(y, str):
-        return y not in header.exact and (y == "-" or (os.path.exists(y) and not os.path.isdir(y)))
+        return y not in header.exact and exists(y)
     return y is not None
 
 
@@ -77,7 +76,7 @@ def lay_out(
     """Assign the columns. `own_response` names a response that is not in the table, or is ""
     when there is none; None means that the table holds it."""
     layout = Layout(table, header)
-    _find_labels(layout, inputs)
+    _find_labels(layout, inputs, sources)
     labels = {layout.id, layout.cluster}
     if patterns := patterns_in("--replicates", inputs.replicates):
         layout.groups = {group.name: group for group in replicate_groups(patterns, header, labels)}
@@ -96,22 +95,27 @@ def lay_out(
     return layout
 
 
-def _one_name(option: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{option} takes the name of a column as text, not {value!r:.60}.")
-    return value
-
-
-def _find_labels(layout: Layout, inputs: Inputs) -> None:
-    if inputs.id is not None and not names_row_labels(layout, _one_name("--id", inputs.id)):
-        layout.id = layout.header.require(inputs.id, "--id")
-        layout.aside[layout.id] = "is the --id"
-    if isinstance(inputs.cluster, str) and not names_row_labels(layout, inputs.cluster):
+def _find_labels(layout: Layout, inputs: Inputs, sources: Sources) -> None:
+    table, name = layout.table, inputs.id
+    if not isinstance(name, str | None):
+        raise InputError(f"--id takes the name of a column as text, not {name!r:.60}.")
+    if name is not None and not _names_row_labels(layout, name):
+        # The labels of a transposed table, or R's row names, have no name but another table's.
+        nameless = inputs.format.transpose or table.row_label_name is None
+        labelled = table.row_labels is not None and not is_count(table.row_labels)
+        if nameless and labelled and layout.header.find(name, "--id") is None:
+            sources.notes.append(
+                f"{table.source} has no column {name!r}, so its row labels are the ids."
+            )
+        else:
+            layout.id = layout.header.require(name, "--id")
+            layout.aside[layout.id] = "is the --id"
+    if isinstance(inputs.cluster, str) and not _names_row_labels(layout, inputs.cluster):
         layout.cluster = layout.header.require(inputs.cluster, "--cluster")
         layout.aside[layout.cluster] = "is the --cluster"
 
 
-def names_row_labels(layout: Layout, name: str) -> bool:
+def _names_row_labels(layout: Layout, name: str) -> bool:
     """Whether a name is that of the table's row labels, and of no column."""
     label = layout.table.row_label_name
     return label is not None and fold(label) == fold(name) and name not in layout.header.exact
@@ -190,7 +194,7 @@ class _Selection:
 
     @cached_property
     def _menu(self) -> tuple[Chooser, list[int]]:
-        """A chooser over every known name with the candidates first, and their places in `known`."""
+        """A chooser over the known names, candidates first, and each one's place in `known`."""
         known = self.layout.known
         places = [
             known.exact[self.group_of[c].name] if c in self.group_of else c for c in self.candidates

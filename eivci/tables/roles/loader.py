@@ -13,16 +13,16 @@ from eivci.tables.roles.cell_errors import error_layer, read_cell_errors
 from eivci.tables.roles.cells import Mask, blocks
 from eivci.tables.roles.covariates import Covariates, read_covariates
 from eivci.tables.roles.factors import describe_factor, read_clusters
-from eivci.tables.roles.identifiers import refuse_row_numbers
+from eivci.tables.roles.identifiers import check_row_numbers
 from eivci.tables.roles.layout import Layout, lay_out, y_is_table
 from eivci.tables.roles.mask import read_mask
 from eivci.tables.roles.names import Names
 from eivci.tables.roles.readings import Layer, check_readings, replicate_layers
 from eivci.tables.roles.response import (
+    check_response,
     open_response,
     read_own_response,
     read_response_column,
-    require_variation,
 )
 from eivci.tables.roles.rows import Pairing
 from eivci.tables.roles.sources import Sources, keyword
@@ -46,8 +46,8 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
     option = _noise_option(inputs)
     if not response and inputs.y is not None:
         raise InputError("--y does not apply to a graph, where each column is a response in turn.")
-    sources = Sources(inputs.format)
-    table = sources.data(inputs.data)
+    sources = Sources(inputs)
+    table = sources.data()
     header = Names(table.names, table.source)
     own = None
     if y_is_table(inputs.y, header):
@@ -75,12 +75,14 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
         raise InputError(NO_NOISE.format(source=table.source))
     if y is not None:
         y = y[rows]
-        require_variation(y, layout)
+        check_response(y, covariates.z, covariates.names, layout)
 
     targets, keep = _choose(inputs, layout, covariates, sources)
     insisted = [j for j, column in enumerate(layout.columns) if column in layout.insisted]
     allowed = {*covariates.starts[insisted].tolist(), *keep.tolist()}
-    refuse_row_numbers(covariates.z, rows, table, covariates.names, allowed)
+    sources.warnings += check_row_numbers(
+        covariates.z, rows, table.source, covariates.names, allowed
+    )
     for factor in covariates.factors:
         describe_factor(factor, sources)
     clusters = None

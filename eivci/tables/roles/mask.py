@@ -9,7 +9,7 @@ from eivci.errors import InputError, some
 from eivci.tables.roles.cells import Mask, blocks, match_columns, read_cells
 from eivci.tables.roles.layout import Layout
 from eivci.tables.roles.rows import Pairing
-from eivci.tables.roles.sources import Sources
+from eivci.tables.roles.sources import Sources, require_no_text
 
 MEANING = "In a mask, 1 or true marks a cell that is observed, and 0 or false one that is missing."
 COLUMNS_SAMPLED = 50
@@ -19,7 +19,7 @@ COLUMNS_SAMPLED = 50
 def read_mask(value: Any, layout: Layout, pairing: Pairing, sources: Sources) -> Mask:
     data = layout.table
     table = sources.like_data("--mask", value, data)
-    paired = pairing.pair(table, value, transposed=sources.format.transpose)
+    paired = pairing.pair(table, value, like_data=True)
     matched = match_columns("--mask", paired, layout)
     measured = [
         column
@@ -36,12 +36,10 @@ def read_mask(value: Any, layout: Layout, pairing: Pairing, sources: Sources) ->
     used = measured + [column for column in others if column in matched]
     columns = [matched[column] for column in used]
 
+    require_no_text("--mask", table, columns, MEANING)
     hidden = np.zeros((data.n_rows, len(used) + 1), np.bool_, order="F")
     for block in blocks(data.n_rows, len(columns)):
-        try:
-            flags = read_cells(paired, columns[block], None)
-        except InputError as failure:
-            raise InputError(f"--mask: {_first_sentence(failure)} {MEANING}") from None
+        flags = read_cells(paired, columns[block], None)
         zeros = flags == 0
         if (wrong := ~zeros & (flags != 1)).any():
             row, j = np.argwhere(wrong)[0]
@@ -56,11 +54,6 @@ def read_mask(value: Any, layout: Layout, pairing: Pairing, sources: Sources) ->
     if measured:
         _check_direction(mask, measured, layout, table.source, sources)
     return mask
-
-
-def _first_sentence(failure: InputError) -> str:
-    """The place and the cause of a reading error, without advice that is meant for the data."""
-    return str(failure).split(". ")[0].rstrip(".") + "."
 
 
 def _is_filler(values: Floats) -> bool:

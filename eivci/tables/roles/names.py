@@ -29,6 +29,14 @@ def is_sequence(names: Sequence[str]) -> bool:
     return all(name == f"{stem}{number}" for number, name in enumerate(names, start))
 
 
+def is_count(labels: Sequence[str], *, in_order: bool = False) -> bool:
+    """Whether the labels are the numbers from 0 or from 1, each once."""
+    if not labels or not labels[0].isdigit():
+        return False
+    counts = ([str(start + row) for row in range(len(labels))] for start in (0, 1))
+    return any(count == labels if in_order else set(count) == set(labels) for count in counts)
+
+
 class Names:
     """A list of distinct names. An exact name wins; then one that differs only in `fold`."""
 

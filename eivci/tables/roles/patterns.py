@@ -1,6 +1,5 @@
 """Patterns such as '{name}_rep{k}' and '{name}_csem', which tie columns to a covariate."""
 
-import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from typing import Any
 
 from eivci.errors import InputError, some
 from eivci.tables.roles.names import Names, fold
+from eivci.tables.roles.spec import exists
 
 MOST_UNMARKED_READINGS = 20
 """Past this, columns told apart by a bare number are taken for a series such as x1, x2, ..."""
@@ -32,7 +32,7 @@ def patterns_in(option: str, value: Any) -> list[Pattern]:
     texts = [
         text
         for text in values
-        if isinstance(text, str) and re.search("[{}]", text) and not os.path.exists(text)
+        if isinstance(text, str) and re.search("[{}]", text) and not exists(text)
     ]
     if texts and len(texts) < len(values):
         raise InputError(f"{option} takes tables or patterns, not some of each.")

@@ -11,7 +11,7 @@ from eivci.errors import InputError, counted, some
 from eivci.tables.roles.cells import Mask, blocks, match_columns, read_cells
 from eivci.tables.roles.layout import Layout
 from eivci.tables.roles.rows import Paired, Pairing
-from eivci.tables.roles.sources import Sources, is_path
+from eivci.tables.roles.sources import Sources, is_path, require_no_text
 
 ROWS_SAMPLED = 2000
 """How many rows are used to judge whether columns are readings of one thing."""
@@ -44,7 +44,7 @@ def table_layer(
 ) -> Layer:
     """Match a table like the data to the covariates, of which it may leave some out."""
     table = sources.like_data(option, value, layout.table, name)
-    paired = pairing.pair(table, value, transposed=sources.format.transpose)
+    paired = pairing.pair(table, value, like_data=True)
     matched = match_columns(option, paired, layout)
     covariates = [
         j
@@ -61,7 +61,9 @@ def table_layer(
             f"The response's column in {table.source} is not used: error in the response needs "
             "no correction."
         )
-    return Layer(paired, covariates, [matched[layout.columns[j]] for j in covariates])
+    columns = [matched[layout.columns[j]] for j in covariates]
+    require_no_text(option, table, columns, "Give numbers, or leave the column out.")
+    return Layer(paired, covariates, columns)
 
 
 def replicate_layers(value: Any, layout: Layout, pairing: Pairing, sources: Sources) -> list[Layer]:
@@ -162,10 +164,11 @@ def check_readings(
         f"Averaged the readings of {', '.join(shown)}{more}."
         + (f" Taken as exact, with one reading: {counted(exact, 'covariate')}." if exact else "")
     )
-    if doubtful := [names[j] for j in _disagreeing(readings)]:
+    unmarked = any(not group.pattern.marked for group in layout.groups.values())
+    if doubtful := [names[j] for j in _disagreeing(readings, one_by_one=unmarked)]:
         cause = "the pattern joins different variables" if layout.groups else "rows are mispaired"
         sources.warnings.append(
-            f"The readings of {some(doubtful)} hardly agree: they differ within a row about as "
+            f"The readings of {some(doubtful)} hardly agree: they differ within a row nearly as "
             f"much as between rows. Check whether {cause}."
         )
 
@@ -190,18 +193,22 @@ def _refuse_copies(readings: Floats, layers: Sequence[Layer], layout: Layout) ->
                 )
 
 
-def _disagreeing(readings: Floats) -> list[int]:
-    """Return the covariates whose readings share less than a twentieth of their variance."""
-    step = readings.shape[1] // ROWS_SAMPLED + 1
-    found: list[int] = []
-    for block in blocks(readings.shape[1] // step * len(readings), readings.shape[2]):
-        values = readings[:, ::step, block]
+def _disagreeing(readings: Floats, *, one_by_one: bool) -> list[int]:
+    """Return the covariates whose readings are no more alike than unrelated columns could be.
+
+    Unless each is in doubt `one_by_one`, most must disagree: some of many will by chance.
+    """
+    sample = readings[:, :: readings.shape[1] // ROWS_SAMPLED + 1]
+    unrelated = np.zeros(sample.shape[2], np.bool_)
+    for block in blocks(len(sample) * sample.shape[1], sample.shape[2]):
+        values = sample[:, :, block]
         counts = (~np.isnan(values)).sum(axis=0)
-        spare = np.maximum(counts - 1, 0).sum(axis=0)
+        repeats = np.maximum(np.maximum(counts - 1, 0).sum(axis=0), 1)
         means = mean_of(values)
-        within = np.nansum((values - means) ** 2, axis=(0, 1)) / np.maximum(spare, 1)
+        within = np.nansum((values - means) ** 2, axis=(0, 1)) / repeats
         total = np.nansum((values - mean_of(means)) ** 2, axis=(0, 1))
         total /= np.maximum(counts.sum(axis=0) - 1, 1)
-        # With few repeats, chance alone would raise the doubt.
-        found += (block.start + np.flatnonzero((within > 0.95 * total) & (spare >= 30))).tolist()
-    return found
+        # The intraclass correlation of unrelated columns has a standard error under 1/√repeats.
+        least = np.clip(3 / np.sqrt(repeats), 0.1, 0.6 if one_by_one else 0.3)
+        unrelated[block] = within > (1 - least) * total
+    return np.flatnonzero(unrelated).tolist() if one_by_one or unrelated.mean() > 0.5 else []

@@ -9,13 +9,15 @@ import numpy as np
 from eivci.arrays import Floats
 from eivci.errors import InputError, counted, some
 from eivci.tables.roles.cells import Mask, read_cells
-from eivci.tables.roles.identifiers import looks_like_label
+from eivci.tables.roles.identifiers import columns_equal_to, looks_like_label
 from eivci.tables.roles.layout import Layout
-from eivci.tables.roles.names import Names, is_sequence
+from eivci.tables.roles.names import Names
 from eivci.tables.roles.readings import mean_of
 from eivci.tables.roles.rows import Paired, Pairing
-from eivci.tables.roles.sources import Sources
+from eivci.tables.roles.sources import Sources, require_no_text
 from eivci.tables.table import Table
+
+NUMBERS_ONLY = "Code the response as numbers, or name another column."
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,8 @@ class OwnResponse:
     def name(self) -> str:
         named = self.table.has_header and self.column is not None
         name = self.table.names[self.column or 0]
-        # R calls a bare vector x, and pandas calls it 0.
-        return name if named and name != "x" and not is_sequence([name]) else "y"
+        # R calls a bare vector x or V1, and pandas calls it 0.
+        return name if named and name not in ("x", "V1", "0") else "y"
 
 
 def open_response(value: Any, data: Table, id_name: str | None, sources: Sources) -> OwnResponse:
@@ -55,7 +57,8 @@ def open_response(value: Any, data: Table, id_name: str | None, sources: Sources
         if (named := header.find("y", "--y")) is not None:
             return OwnResponse(table, named)
         columns = [column for column in columns if not looks_like_label(names[column])]
-    if len(columns) == 2 and table.is_text(columns[0]):
+    labelled = table.is_text(0) or (id_name is not None and not table.has_header)
+    if len(columns) == 2 and columns[0] == 0 and labelled:
         columns = columns[1:]
     if len(columns) != 1:
         raise InputError(
@@ -70,8 +73,9 @@ def read_own_response(own: OwnResponse, value: Any, pairing: Pairing) -> Floats:
     """Return y for every row of the data, NaN where it is missing."""
     if own.column is None:
         return own.table.numbers(range(len(own.table.names)))[0]
-    _require_numbers(own.table, own.column)
-    return read_cells(pairing.pair(own.table, value), [own.column], None)[:, 0]
+    require_no_text("--y", own.table, [own.column], NUMBERS_ONLY)
+    spare = [column for column in range(len(own.table.names)) if column != own.column]
+    return read_cells(pairing.pair(own.table, value, spare=spare), [own.column], None)[:, 0]
 
 
 def read_response_column(layout: Layout, mask: Mask | None) -> Floats:
@@ -79,22 +83,19 @@ def read_response_column(layout: Layout, mask: Mask | None) -> Floats:
     columns = layout.response
     hidden = None if mask is None else mask.over(columns)
     if hidden is None or not hidden.any():
-        _require_numbers(layout.table, columns[0])
+        require_no_text("--y", layout.table, columns, NUMBERS_ONLY)
     return mean_of(read_cells(Paired(layout.table), columns, None, hidden).T)
 
 
-def _require_numbers(table: Table, column: int) -> None:
-    if table.is_text(column):
-        example = next((label for label in table.labels(column) if label), "")
-        raise InputError(
-            f"{table.source}: the response {table.names[column]!r} holds text, such as "
-            f"{example[:40]!r}. Code it as numbers, or name another column with --y."
-        )
-
-
-def require_variation(y: Floats, layout: Layout) -> None:
+def check_response(y: Floats, z: Floats, names: list[str], layout: Layout) -> None:
+    """Refuse a response that never varies, or that is among the covariates."""
     if np.all(y == y[0]):
         raise InputError(
             f"The response {layout.response_name!r} is constant: it is {y[0]:g} in every row used, "
             "so there is nothing to explain. Check --y."
+        )
+    for j in columns_equal_to(z, y):
+        raise InputError(
+            f"Column {names[j]!r} of {layout.table.source} is the response over again, and would "
+            "explain it wholly. Give it to --drop."
         )

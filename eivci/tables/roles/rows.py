@@ -1,6 +1,6 @@
 """Pairing the rows of another table with the rows of the data."""
 
-import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,12 +12,12 @@ from eivci.errors import InputError, counted
 from eivci.inputs import Inputs
 from eivci.tables.roles.identifiers import looks_like_label
 from eivci.tables.roles.layout import Layout
-from eivci.tables.roles.names import Names
-from eivci.tables.roles.sources import Sources
+from eivci.tables.roles.names import Names, fold, is_count
+from eivci.tables.roles.sources import Sources, pandas_labels
 from eivci.tables.table import Table
 
-LABEL_COLUMNS_SEARCHED = 10
-"""How many of the columns set aside are looked at for labels that another table shares."""
+MOST_LABEL_COLUMNS = 10
+"""How many of a table's spare columns are searched for labels that another table shares."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Paired:
     order: Ints | None = None
     """The table's row for each row of the data; None when they pair by position."""
     key: int | None = None
-    """The column that held the ids."""
+    """The column that holds the ids."""
 
     @property
     def columns(self) -> list[int]:
@@ -38,15 +38,21 @@ class Paired:
         return int(data_row if self.order is None else self.order[data_row])
 
 
-def _cleaned(labels: list[str | None] | list[str]) -> list[str]:
+def _labels(table: Table, column: int | None = None) -> list[str]:
+    """Return a column, or by default the row labels, with "" for gaps."""
+    labels = (table.row_labels or []) if column is None else table.labels(column)
     return [(label or "").strip() for label in labels]
 
 
-def _pandas_index(value: Any, transposed: bool) -> Any:
-    pandas = sys.modules.get("pandas")
-    if pandas is None or not isinstance(value, pandas.DataFrame | pandas.Series):
-        return None
-    return value.columns if transposed and value.ndim == 2 else value.index
+def _are_numbers(labels: list[str]) -> bool:
+    return all(map(str.isdigit, labels))
+
+
+def _label_columns(table: Table, spare: Sequence[int]) -> dict[int, list[str]]:
+    """Return those of the spare columns that tell every row apart, by text or as identifiers."""
+    likely = [c for c in spare if table.is_text(c) or looks_like_label(table.names[c])]
+    found = {column: _labels(table, column) for column in likely[:MOST_LABEL_COLUMNS]}
+    return {column: labels for column, labels in found.items() if len(set(labels)) == table.n_rows}
 
 
 class Pairing:
@@ -56,144 +62,149 @@ class Pairing:
         self.layout, self.sources = layout, sources
         self.data = layout.table
         self.id_name = inputs.id
-        self.index = _pandas_index(inputs.data, inputs.format.transpose)
-        self.ids = None if inputs.id is None else list(self._rows_by_id(self.data, layout.id))
+        self.index = pandas_labels(inputs.data, across=inputs.format.transpose)
+        self.ids = [] if inputs.id is None else list(_rows_by_id(self.data, layout.id))
 
-    def pair(self, table: Table, value: Any, *, transposed: bool = False) -> Paired:
-        """Match a table, which was read from `value`, to the data."""
-        key = None
+    def pair(
+        self, table: Table, value: Any, *, like_data: bool = False, spare: Sequence[int] = ()
+    ) -> Paired:
+        """Match a table, read from `value`, to the data. `spare` columns may hold row labels."""
+        key = self._key(table, spare)
+        # A mask made from the whole table has the id's name over a column of ones.
+        keyed = key is not None and len(set(table.labels(key))) > 1
         if self.id_name is not None:
-            key = Names(table.names, table.source).find(self.id_name, "--id")
-            if key is None and not table.has_header and table.is_text(0):
-                key = 0
-            # A mask made from the whole table has the id's name over a column of ones.
-            if key is not None and len(set(table.labels(key))) > 1:
-                return self._join(table, key)
-            if self._labels_are_ids(table):
-                return self._join(table, None, key)
+            if keyed or self._labels_are_ids(table):
+                return Paired(table, self._join(table, key if keyed else None), key)
             if table.checksum is not None:
                 self.sources.notes.append(
-                    f"{table.source} has no ids, so its rows pair with those of "
-                    f"{self.data.source} by position."
+                    f"{table.source} has no column {self.id_name!r}, so its rows pair with those "
+                    f"of {self.data.source} by position."
                 )
-        if table.n_rows != self.data.n_rows:
-            raise InputError(
-                f"{table.source} has {counted(table.n_rows, 'row')} but {self.data.source} has "
-                f"{self.data.n_rows:,}. Rows pair by position unless both tables have the column "
-                f"that --id names.{self._header_hint(table)}"
-            )
-        order = self._order_by_labels(table, _pandas_index(value, transposed))
+        self._require_same_length(table)
+        index = pandas_labels(value, across=like_data and self.sources.format.transpose)
+        others = _label_columns(table, spare)
+        if keyed:
+            order = self._order(table, _labels(self.data), _labels(table, key))
+        else:
+            order = self._order_by_labels(table, index, list(others.values()))
         if order is None:
-            self._check_shared_labels(table)
+            self._check_label_columns(table, list(others.values()))
         return Paired(table, order, key)
 
-    def _header_hint(self, table: Table) -> str:
-        if table.n_rows == self.data.n_rows + 1 and not table.has_header:
-            return " If its first row is a header, give the columns names that are not numbers."
-        return ""
+    def _key(self, table: Table, spare: Sequence[int]) -> int | None:
+        """Find the column that has the name of the data's ids, or of its row labels."""
+        header = Names(table.names, table.source)
+        name = self.id_name or self.data.row_label_name
+        if name is None or (self.id_name is None and name in self.layout.header.exact):
+            return None
+        if table.has_header or self.id_name is None:
+            return header.find(name, "--id")
+        return 0 if 0 in spare or (table.is_text(0) and len(table.names) > 1) else None
 
     def _labels_are_ids(self, table: Table) -> bool:
-        """Row labels stand in for the id column unless they are a mere count of the rows."""
+        """Whether a table's row labels stand in for its id column."""
         if table.row_labels is None:
             return False
-        named = Names([table.row_label_name or ""], table.source).find(self.id_name or "", "--id")
-        return (
-            named is not None
-            or not all(label.isdigit() for label in table.row_labels)
-            or (not _is_count(table.row_labels) and set(self.ids or ()) <= set(table.row_labels))
-        )
+        if fold(table.row_label_name or "") == fold(self.id_name or ""):
+            return True
+        labels = _labels(table)
+        if self.layout.id is not None and set(labels) == set(_labels(self.data)):
+            return False
+        return not _are_numbers(labels) or (not is_count(labels) and set(self.ids) <= set(labels))
 
-    def _rows_by_id(self, table: Table, column: int | None) -> dict[str, int]:
-        rows: dict[str, int] = {}
-        labels = (table.row_labels or []) if column is None else table.labels(column)
-        for row, label in enumerate(_cleaned(labels)):
-            if not label:
-                raise InputError(f"{table.place(row, column)}: the id is missing. Fill it in.")
-            if rows.setdefault(label, row) != row:
-                raise InputError(
-                    f"{table.place(row, column)}: the id {label!r} is also at "
-                    f"{table.place(rows[label])}. Ids must differ; for a label that rows share, "
-                    "use --cluster."
-                )
-        return rows
-
-    def _join(self, table: Table, column: int | None, key: int | None = None) -> Paired:
-        ids, rows = self.ids or [], self._rows_by_id(table, column)
-        absent = [row for row, label in enumerate(ids) if label not in rows]
+    def _join(self, table: Table, column: int | None) -> Ints:
+        rows = _rows_by_id(table, column)
+        absent = [row for row, label in enumerate(self.ids) if label not in rows]
         if absent:
             others = f", nor for {len(absent) - 1:,} more" if len(absent) > 1 else ""
             raise InputError(
-                f"{table.source} has no row for the id {ids[absent[0]]!r} "
+                f"{table.source} has no row for the id {self.ids[absent[0]]!r} "
                 f"({self.data.place(absent[0])}){others}. Add a row for each id, or take those "
                 f"rows out of {self.data.source}."
             )
-        if extra := len(rows) - len(ids):
+        if extra := len(rows) - len(self.ids):
             self.sources.notes.append(
                 f"Left out {counted(extra, 'row')} of {table.source} with an id that is not in "
                 f"{self.data.source}."
             )
-        order = np.array([rows[label] for label in ids], np.intp)
-        return Paired(table, order, key if column is None else column)
+        return np.array([rows[label] for label in self.ids], np.intp)
 
-    def _order_by_labels(self, table: Table, index: Any) -> Ints | None:
-        """Compare row labels where both tables have them, and reorder by ones that are words."""
-        ours, theirs = self.data.row_labels, table.row_labels
-        if index is not None and self.index is not None:
-            if index.equals(self.index):
-                return None
-            ours, theirs = [str(label) for label in self.index], [str(label) for label in index]
-        if theirs is None:
-            return None
-        if ours is None:
-            if table.checksum is not None and _is_count(theirs, shuffled=True):
-                self.sources.warnings.append(
-                    f"The rows of {table.source} are numbered out of order, but pair with those "
-                    f"of {self.data.source} by position. If that is wrong, join them with --id."
-                )
-            return None
-        ours, theirs = _cleaned(ours), _cleaned(theirs)
-        if ours == theirs or (index is None and _is_count(ours) and _is_count(theirs)):
+    def _require_same_length(self, table: Table) -> None:
+        if table.n_rows == self.data.n_rows:
+            return
+        hint = ""
+        if table.n_rows == self.data.n_rows + 1 and table.checksum and not table.has_header:
+            hint = " If its first row is a header, make it words."
+        elif len(table.names) == self.data.n_rows:
+            hint = " It may be the other way round: it has that many columns."
+        raise InputError(
+            f"{table.source} has {counted(table.n_rows, 'row')} but {self.data.source} has "
+            f"{self.data.n_rows:,}. Rows pair by position, unless both tables have the column "
+            f"that --id names.{hint}"
+        )
+
+    def _order_by_labels(self, table: Table, index: Any, others: list[list[str]]) -> Ints | None:
+        """Compare the data's row labels with the table's, or with a column of its labels."""
+        if index is not None and self.index is not None and not index.equals(self.index):
+            # A frame's default index is not among its row labels, but it pairs rows all the same.
+            return self._order(table, list(map(str, self.index)), list(map(str, index)))
+        ours, theirs = _labels(self.data), _labels(table)
+        if not _are_numbers(ours) and _are_numbers(theirs):
+            others = [labels for labels in others if not _are_numbers(labels)]
+            theirs = max(others, key=lambda labels: len(set(ours) & set(labels)), default=theirs)
+        ours_count, theirs_count = is_count(ours, in_order=True), is_count(theirs, in_order=True)
+        if theirs_count and (ours_count or not _are_numbers(ours)):
+            return None  # A program numbered the rows as it saved them, which says nothing.
+        if ours and theirs and not (ours_count and not _are_numbers(theirs)):
+            return self._order(table, ours, theirs)
+        if not ours and table.checksum and is_count(theirs) and not theirs_count:
+            self.sources.warnings.append(
+                f"The rows of {table.source} are numbered out of order, but pair with those of "
+                f"{self.data.source} by position. If that is wrong, sort them, or give both "
+                "tables a column of ids and name it with --id."
+            )
+        return None
+
+    def _order(self, table: Table, ours: list[str], theirs: list[str]) -> Ints | None:
+        """Accept the same labels, or reorder by labels that are words."""
+        if ours == theirs:
             return None
         rows = {label: row for row, label in enumerate(theirs)}
         # Numbers may be left over from a sort, or renewed since; nothing tells which.
-        numbered = all(label.isdigit() for label in ours)
-        if numbered or len(rows) < len(theirs) or rows.keys() != set(ours):
-            raise self._mismatch(
-                table,
-                ours,
-                theirs,
-                "Put the rows in the same order with the "
-                "same labels, or give both tables a column of ids and name it with --id.",
+        if _are_numbers(ours) or len(rows) < len(theirs) or rows.keys() != set(ours):
+            fix = (
+                "Put the rows in the same order with the same labels, or give both tables a "
+                "column of ids and name it with --id."
             )
+            raise self._mismatch(table, ours, theirs, fix)
         self.sources.notes.append(
             f"The rows of {table.source} are in another order, and were matched by their labels."
         )
         return np.array([rows[label] for label in ours], np.intp)
 
     @cached_property
-    def _label_columns(self) -> dict[str, list[str]]:
-        """The columns set aside that tell every row of the data apart."""
-        data, layout = self.data, self.layout
-        aside = [column for column in layout.aside if column not in layout.response]
-        named = [column for column in aside if looks_like_label(data.names[column])]
-        text = [column for column in aside[:LABEL_COLUMNS_SEARCHED] if data.is_text(column)]
-        found = {data.names[c]: _cleaned(data.labels(c)) for c in dict.fromkeys(named + text)}
-        return {name: labels for name, labels in found.items() if len(set(labels)) == data.n_rows}
+    def _own_labels(self) -> dict[int, list[str]]:
+        spare = [column for column in self.layout.aside if column not in self.layout.response]
+        return _label_columns(self.data, spare)
 
-    def _check_shared_labels(self, table: Table) -> None:
+    def _check_label_columns(self, table: Table, others: list[list[str]]) -> None:
         """Refuse to pair by position when both tables show that the rows are different ones."""
-        if not table.has_header and table.row_labels is None:
+        if table.row_labels is not None and not is_count(table.row_labels, in_order=True):
+            others = [*others, _labels(table)]
+        if not others and not table.has_header:
             return
         header = Names(table.names, table.source)
-        for name, ours in self._label_columns.items():
-            column = header.find(name, table.source)
-            theirs = _cleaned((table.row_labels or []) if column is None else table.labels(column))
-            if column is None:
-                telling = set(theirs) == set(ours) and not _is_count(theirs)
-            else:
-                telling = len(set(theirs)) > 2
-            if telling and theirs != ours:
-                raise self._mismatch(table, ours, theirs, f"To join them, give --id {name!r}.")
+        for column, ours in self._own_labels.items():
+            name = self.data.names[column]
+            rivals = [labels for labels in others if set(labels) == set(ours)]
+            if table.has_header and (same := header.find(name, table.source)) is not None:
+                rivals = [_labels(table, same)]
+            elif is_count(ours):
+                continue  # Two counts of the rows need not count the same thing.
+            for theirs in rivals:
+                if theirs != ours and len(set(theirs)) > 2:
+                    fix = f"To join them, call the labels {name!r} in both, and give that to --id."
+                    raise self._mismatch(table, ours, theirs, fix)
 
     def _mismatch(self, table: Table, ours: list[str], theirs: list[str], fix: str) -> InputError:
         row = next(row for row, label in enumerate(ours) if label != theirs[row])
@@ -203,10 +214,15 @@ class Pairing:
         )
 
 
-def _is_count(labels: list[str], *, shuffled: bool = False) -> bool:
-    """Whether the labels are 0, 1, ... or 1, 2, ...: in that order, or else in another."""
-    for start in (0, 1):
-        count = [str(number) for number in range(start, start + len(labels))]
-        if set(labels) == set(count):
-            return (labels != count) == shuffled
-    return False
+def _rows_by_id(table: Table, column: int | None) -> dict[str, int]:
+    rows: dict[str, int] = {}
+    for row, label in enumerate(_labels(table, column)):
+        if not label:
+            raise InputError(f"{table.place(row, column)}: the id is missing. Fill it in.")
+        if rows.setdefault(label, row) != row:
+            raise InputError(
+                f"{table.place(row, column)}: the id {label!r} is also at "
+                f"{table.place(rows[label])}. Ids must differ; for a label that rows share, use "
+                "--cluster."
+            )
+    return rows

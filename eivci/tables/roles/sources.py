@@ -1,27 +1,20 @@
 """Opening what the options name, and keeping account of the files read and the things to say."""
 
-import codecs
-import hashlib
 import os
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
 from eivci.tables.reading import as_table
+from eivci.tables.roles.names import Names, is_sequence
 from eivci.tables.roles.spec import listed_files
 from eivci.tables.table import Table
 
-LARGEST_LIST = 64 * 2**20
-"""The most bytes that an @file may hold."""
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+MOST_LINES = 2_000_000
+"""The longest @file."""
 
 
 def is_path(value: Any) -> bool:
@@ -33,84 +26,153 @@ def keyword(option: str) -> str:
     return option.lstrip("-").replace("-", "_")
 
 
+def pandas_labels(value: Any, *, across: bool) -> Any:
+    """Return the index of a pandas object, or a frame's columns if `across`; else None."""
+    # Whoever made a frame has already imported pandas.
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.DataFrame | pandas.Series):
+        return None
+    return value.columns if across and value.ndim == 2 else value.index
+
+
+def require_no_text(option: str, table: Table, columns: Sequence[int], advice: str) -> None:
+    """Refuse a column of text with advice that suits its option, where the table's would not."""
+    for column in filter(table.is_text, columns):
+        row, word = next((row, word) for row, word in enumerate(table.labels(column)) if word)
+        raise InputError(
+            f"{option}: {table.place(row, column)} starts a column of text, with {word[:40]!r}. "
+            + advice
+        )
+
+
 def input_paths(inputs: Inputs) -> list[str]:
     """Return every existing file that the options name, without reading any."""
-    values = [inputs.data, inputs.y, inputs.gamma, inputs.error_sd, inputs.reliability, inputs.mask]
-    for value in (inputs.cell_sd, inputs.replicates):
-        values += value if isinstance(value, list | tuple) else [value]
+    values = [inputs.data, inputs.y, inputs.gamma, inputs.error_sd, inputs.reliability]
+    values += [inputs.mask, inputs.cell_sd]
+    several = isinstance(inputs.replicates, list | tuple)
+    values += inputs.replicates if several else [inputs.replicates]
+    if isinstance(inputs.cluster, os.PathLike):
+        values.append(inputs.cluster)
     for spec in (inputs.S, inputs.columns, inputs.drop, inputs.keep, inputs.categorical):
         values += listed_files(spec)
-    paths = dict.fromkeys(os.fspath(value) for value in values if is_path(value))
+    paths = dict.fromkeys(os.path.expanduser(value) for value in values if is_path(value))
     return [path for path in paths if path != "-" and os.path.isfile(path)]
 
 
 class Sources:
     """Reads each table with the format options that apply to it. Holds on to no table."""
 
-    def __init__(self, fmt: Format) -> None:
-        self.format = fmt
+    def __init__(self, inputs: Inputs) -> None:
+        fmt = self.format = inputs.format
         self.files: list[dict[str, str]] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self._data = inputs.data
         self._any_file = Format(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
         self._lists: dict[str, tuple[list[str], str]] = {}
 
-    def data(self, value: Any) -> Table:
-        return self._accept("data", value, as_table(value, "the data", self.format))
+    def data(self) -> Table:
+        return self._accept("data", self._data, as_table(self._data, "the data", self.format))
 
     def table(self, option: str, value: Any) -> Table:
-        """Read a table whose shape has nothing to do with the data's."""
+        """Read a table whose layout has nothing to do with the data's."""
         return self._accept(option, value, self._read(option, value, self._any_file))
+
+    def per_column(self, option: str, value: Any, header: Names) -> Table:
+        """Read a table of values for the data's columns, whose names may pass for numbers."""
+        self._check_numbered_columns(option, pandas_labels(value, across=True))
+        if _can_reread(value) and any(name[:1].isdigit() for name in header.names):
+            table = self._try(option, value, replace(self._any_file, header=True))
+            if (
+                table is not None
+                and len(table.names) > 1
+                and table.n_rows in (1, len(table.names))
+                and all(name in header.exact for name in table.names)
+            ):
+                return self._accept(option, value, table)
+        return self.table(option, value)
 
     def like_data(self, option: str, value: Any, data: Table, name: str | None = None) -> Table:
         """Read a table laid out as the data are, or by detection where that does not fit."""
         detected = replace(self._any_file, transpose=self.format.transpose)
         if not is_path(value):
+            labels = pandas_labels(value, across=not self.format.transpose)
+            self._check_numbered_columns(option, labels if getattr(value, "ndim", 0) == 2 else None)
             return self._accept(option, value, as_table(value, name or keyword(option), detected))
-        same = replace(self.format, sheet=None)
-        attempts = list(dict.fromkeys([self.format, same, detected]))
-        if not os.path.isfile(value):
-            attempts = [same]  # A pipe can be read only once.
-        misfits: list[Table] = []
-        failures: list[InputError] = []
-        for fmt in attempts:
-            try:
-                table = self._read(option, value, fmt)
-            except InputError as failure:
-                failures.append(failure)
-                continue
-            if table.n_rows == data.n_rows and len(table.names) > 1:
+        if not _can_reread(value):
+            fmt = replace(self.format, sheet=None)
+            return self._accept(option, value, self._read(option, value, fmt))
+        # The data's --skip-rows could pass over a header here, so names count for more than shape.
+        fitting = None
+        for fmt in dict.fromkeys([self.format, replace(self.format, sheet=None), detected]):
+            table = self._try(option, value, fmt)
+            if table is not None and _shares_names(table, data):
                 return self._accept(option, value, table)
-            misfits.append(table)
-        if not misfits:
-            raise failures[-1]
-        best = max(misfits, key=lambda table: (len(table.names), table.has_header))
-        return self._accept(option, value, best)
+            if fitting is None and table is not None and _has_shape_of(table, data):
+                fitting = table
+        if fitting is None:
+            # Names such as 2019, or the 0, 1, 2 that pandas writes, look like a row of numbers.
+            table = self._try(option, value, replace(detected, header=True))
+            if table is not None and (_shares_names(table, data) or is_sequence(table.names)):
+                fitting = table if len(table.names) > 2 or _has_shape_of(table, data) else None
+        return self._accept(option, value, fitting or self._read(option, value, detected))
 
     def lines(self, option: str, path: str) -> list[str]:
         """Read the lines of an @file, once however many options name it."""
+        from eivci.tables.reading.decoding import read_lines
+        from eivci.tables.reading.source import open_source
+
         if path not in self._lists:
-            raw = self._bytes(option, path)
-            text = self._decode(raw, f"{option}: {path}").replace("\r\n", "\n").replace("\r", "\n")
-            self._lists[path] = text.split("\n"), hashlib.sha256(raw).hexdigest()
+            self._check_unread(option, path)
+            lines, notes = [], list[str]()
+            try:
+                with open_source(path) as source:
+                    for number, line in read_lines(source, self.format.encoding, notes):
+                        if number > MOST_LINES:
+                            raise InputError(f"{path} has over {MOST_LINES:,} lines of names.")
+                        lines.append(line)
+                    self._lists[path] = lines, source.checksum()
+            except InputError as failure:
+                raise InputError(f"{option}: {failure}") from None
+            self.notes += [f"{path}: {note}." for note in notes]
         lines, checksum = self._lists[path]
         self._record(option, path, checksum)
         return lines
 
-    def _read(self, option: str, value: Any, fmt: Format) -> Table:
-        if isinstance(value, str) and value == "-":
-            self._claim_standard_input(option)
-        elif is_path(value) and not os.path.exists(value):
-            raise InputError(f"{option}: there is no file {os.fspath(value)!r}.")
-        return as_table(value, keyword(option), fmt)
+    def _try(self, option: str, value: Any, fmt: Format) -> Table | None:
+        try:
+            return self._read(option, value, fmt)
+        except InputError:
+            return None
 
-    def _claim_standard_input(self, option: str) -> None:
-        if any(file["path"] == "-" for file in self.files):
+    def _read(self, option: str, value: Any, fmt: Format) -> Table:
+        self._check_unread(option, value)
+        try:
+            return as_table(value, keyword(option), fmt)
+        except InputError as failure:
+            raise InputError(f"{option}: {failure}") from None
+
+    def _check_unread(self, option: str, value: Any) -> None:
+        if isinstance(value, str) and value == "-" and any(f["path"] == "-" for f in self.files):
             raise InputError(f"{option}: standard input can be read only once. Give a file.")
 
+    def _check_numbered_columns(self, option: str, labels: Any) -> None:
+        """pandas' default labels count as no names, so only this sees that they were reordered."""
+        ours = pandas_labels(self._data, across=not self.format.transpose)
+        if ours is None or labels is None or labels.equals(ours):
+            return
+        count = list(range(len(ours)))
+        if count in (list(ours), list(labels)) and set(ours) == set(labels):
+            raise InputError(
+                f"{option}: the columns are numbered in another order than those of the data. "
+                "Put them in the same order, or give the columns names."
+            )
+
     def _accept(self, option: str, value: Any, table: Table) -> Table:
-        if is_path(value) and table.checksum is not None:
-            self._record(option, os.fspath(value), table.checksum)
+        if table.checksum is not None:
+            self._record(
+                option, os.fspath(value) if is_path(value) else table.source, table.checksum
+            )
         self.notes += table.notes
         return table
 
@@ -119,31 +181,16 @@ class Sources:
         if entry not in self.files:
             self.files.append(entry)
 
-    @staticmethod
-    def _bytes(option: str, path: str) -> bytes:
-        try:
-            with open(path, "rb") as file:
-                raw = file.read(LARGEST_LIST + 1)
-        except (OSError, ValueError) as failure:
-            cause = getattr(failure, "strerror", None) or failure
-            raise InputError(f"{option}: cannot read the list {path!r}: {cause}.") from None
-        if len(raw) > LARGEST_LIST:
-            raise InputError(
-                f"{option}: {path} is over {LARGEST_LIST // 2**20} MB, too large for a list of "
-                "columns. Give a file with one name on each line."
-            )
-        return raw
 
-    def _decode(self, raw: bytes, where: str) -> str:
-        marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-        # A wrong guess cannot mislead here: the names that it garbles match no column.
-        for encoding in [marked] if marked else [self.format.encoding, "utf-8", "cp1252"]:
-            try:
-                if encoding and "\0" not in (text := raw.decode(encoding)):
-                    return text
-            except (UnicodeError, LookupError):
-                continue
-        raise InputError(
-            f"{where} is not plain text in a known encoding. Save it as UTF-8 with one name on "
-            "each line, or give --encoding."
-        )
+def _shares_names(table: Table, data: Table) -> bool:
+    return table.has_header and data.has_header and not set(table.names).isdisjoint(data.names)
+
+
+def _has_shape_of(table: Table, data: Table) -> bool:
+    """The wrong separator leaves the right number of rows, but a single column."""
+    return table.n_rows == data.n_rows and (len(table.names) > 1 or len(data.names) < 3)
+
+
+def _can_reread(value: Any) -> bool:
+    """Whether a value is a regular file, and not a pipe or an object."""
+    return is_path(value) and value != "-" and os.path.isfile(os.path.expanduser(value))

@@ -12,6 +12,7 @@ from eivci.tables.roles.names import Names
 _ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*+)"|'((?:[^']|'')*+)')\s*(?:,|\Z)|([^,]*)(?:,|\Z)""")
 _NUMBERS = re.compile(r"(#?)([0-9]+)(?:\s*:\s*([0-9]+))?")
 _LIKE_A_RANGE = re.compile(r"[-+0-9. ]*(?:[-:–]|\.\.)[-+0-9.: ]*")
+_CELL = re.compile(r'(?:"[^"]*+"|[^\t;])++')
 _COMMENT = re.compile(r"#(?![0-9])")
 
 
@@ -39,6 +40,12 @@ def items(text: str) -> Iterator[tuple[str, bool]]:
             yield single.replace("''", "'"), True
         elif bare.strip():
             yield bare, False
+
+
+def exists(path: str) -> bool:
+    """Whether text names a file or a pipe, and so need not be a name, a number or a pattern."""
+    path = os.path.expanduser(path)
+    return path == "-" or (os.path.exists(path) and not os.path.isdir(path))
 
 
 def listed_files(spec: Any) -> list[str]:
@@ -73,7 +80,7 @@ class Chooser:
         if isinstance(spec, os.PathLike):
             self._file(choice, option, os.fspath(spec))
         elif isinstance(spec, str):
-            whole_path = spec.startswith("@") and os.path.exists(spec[1:])
+            whole_path = spec.startswith("@") and exists(spec[1:])
             if whole_path and spec not in self.names.exact:
                 self._file(choice, option, spec[1:])
             else:
@@ -94,8 +101,12 @@ class Chooser:
     def _file(self, choice: Choice, option: str, path: str) -> None:
         lines = self.read_lines(option, path)
         for number, line in enumerate(lines, 1):
-            if line in self.names.exact or not _COMMENT.match(line.lstrip()):
-                self._text(choice, f"{option}: {path}, line {number}", line, None)
+            where = f"{option}: {path}, line {number}"
+            if line in self.names.exact or line.strip() in self.names.exact:
+                self._text(choice, where, line, None)
+            elif not _COMMENT.match(line.lstrip()):
+                for cell in _CELL.findall(line):
+                    self._text(choice, where, cell, None)
 
     def _text(self, choice: Choice, where: str, text: str, option: str | None) -> None:
         """Add a comma list. `option` is None inside a file, where @ is not followed."""
@@ -191,7 +202,7 @@ class Chooser:
             message += " In quotes or in a list it is a name; numbers go in plain text, as 1:10."
         elif _LIKE_A_RANGE.fullmatch(name):
             message += " A range has two ends, counted from 1, and a colon, as in 1:10."
-        elif os.path.isfile(name):
+        elif exists(name):
             message += f" To read names from that file, write @{name}."
         return message
 

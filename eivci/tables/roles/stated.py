@@ -1,6 +1,5 @@
 """The shapes in which --gamma, --error-sd and --reliability give a value for each covariate."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -12,7 +11,8 @@ from eivci.arrays import Floats
 from eivci.errors import InputError, counted, some
 from eivci.tables.roles.layout import Layout
 from eivci.tables.roles.names import fold, is_sequence
-from eivci.tables.roles.sources import Sources, keyword
+from eivci.tables.roles.sources import Sources, keyword, require_no_text
+from eivci.tables.roles.spec import exists
 from eivci.tables.table import Table
 
 HEADINGS = {
@@ -21,6 +21,10 @@ HEADINGS = {
     "--reliability": {"reliability", "rel", "icc"},
 }
 """What people write over a column of each option's values."""
+SHAPES = (
+    "Give one row or one column with a value for each covariate, lines of name,value, a header of "
+    "names over one row, or a square matrix."
+)
 
 
 @dataclass(frozen=True)
@@ -36,23 +40,24 @@ class Stated:
 def read_stated(option: str, value: Any, layout: Layout, sources: Sources) -> Stated:
     if isinstance(value, bool | np.bool_):
         raise InputError(f"{option} takes a number or a table of them, not {value}.")
-    if isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0):
-        value = str(float(value))
+    if isinstance(value, Real) or getattr(value, "shape", None) == ():
+        value = str(value if isinstance(value, str) else float(value))
     if isinstance(value, str):
-        number = _number(value, sources.format.decimal)
+        pointed = value.replace(",", ".")
+        number = _number(pointed if sources.format.decimal in (",", "comma") else value)
         if number is not None:
             return Stated(option, np.array(number))
-        if value != "-" and not os.path.exists(value):
-            hint = " Write decimals with a point." if _number(value, ",") is not None else ""
+        if not exists(value):
+            hint = "" if _number(pointed) is None else " Write decimals with a point."
             raise InputError(f"{option}: {value!r} is neither a number nor a file.{hint}")
     if isinstance(value, Mapping):
         return _from_mapping(option, value)
-    return _from_table(option, sources.table(option, value), layout, sources)
+    return _from_table(option, sources.per_column(option, value, layout.header), layout, sources)
 
 
-def _number(text: str, decimal: str | None) -> float | None:
+def _number(text: str) -> float | None:
     try:
-        return None if "_" in text else float(text.replace(decimal or ".", "."))
+        return None if "_" in text else float(text)
     except ValueError:
         return None
 
@@ -66,44 +71,55 @@ def _from_mapping(option: str, mapping: Mapping[Any, Any]) -> Stated:
 
 
 def _from_table(option: str, table: Table, layout: Layout, sources: Sources) -> Stated:
-    source = table.source
     labels, columns = _row_names(table, layout)
     header = [table.names[column] for column in columns] if table.has_header else None
     if header and not _are_names(header, layout):
         header = None
-    if not columns:
-        table.numbers([0])  # Raises, with the place of the text.
-
-    if table.n_rows == 1 and header and (len(header) > 1 or _is_known(header[0], layout)):
-        if not (labels and _is_known(labels[0], layout) and not _is_known(header[0], layout)):
-            return Stated(source, table.numbers(columns)[0], header)
-    if labels and header and len(columns) > 1 and not _is_known(header[0], layout):
-        headed = [c for c in columns if _heading(table.names[c]) == option]
+    by_line = bool(labels and _is_known(labels[0], layout))
+    if labels and header and not _is_known(header[0], layout):
+        headed = [column for column in columns if _heading(table.names[column]) == option]
         columns = headed if len(headed) == 1 else columns
+    require_no_text(option, table, columns, SHAPES)
     values = table.numbers(columns)
 
     if len(columns) == 1:
-        heading = table.names[columns[0]] if table.has_header else ""
-        if (meant := _heading(heading)) not in (None, option):
-            raise InputError(
-                f"{option}: the values in {source} are headed {heading!r}. If that is what they "
-                f"are, give the file to {meant}; if not, change the heading."
-            )
-        if labels:
-            return _with_first_line(Stated(source, values[:, 0], labels), table, layout)
-        if table.n_rows == 1 and table.checksum is not None:
-            sources.notes.append(f"{source} holds one number, which is used for every covariate.")
-            return Stated(source, np.array(values[0, 0]))
-        return Stated(source, values[:, 0])
-    if table.n_rows == 1 and not (labels and _is_known(labels[0], layout)):
-        return Stated(source, values[0])
+        _check_heading(option, table, columns[0], layout)
+        if labels and (
+            by_line or table.n_rows > 1 or not header or not _is_known(header[0], layout)
+        ):
+            return Stated(table.source, values[:, 0], labels)
+        if table.n_rows > 1:
+            return Stated(table.source, values[:, 0])
+        if table.checksum and (not header or _heading(header[0])):
+            sources.notes.append(f"{table.source} holds one number, used for every covariate.")
+            return Stated(table.source, np.array(values[0, 0]))
+    if table.n_rows == 1 and not by_line:
+        return Stated(table.source, values[0], header)
     if table.n_rows == len(columns):
-        return _matrix(option, Stated(source, values, header or labels), labels)
+        return _matrix(option, Stated(table.source, values, header or labels), labels)
     raise InputError(
-        f"{option}: {source} has {counted(table.n_rows, 'row')} and "
-        f"{counted(len(columns), 'column')} of numbers. Give one row or one column with a value "
-        "for each covariate, lines of name,value, or a square matrix."
+        f"{option}: {table.source} has {counted(table.n_rows, 'row')} and "
+        f"{counted(len(columns), 'column')} of numbers. {SHAPES}"
     )
+
+
+def _check_heading(option: str, table: Table, column: int, layout: Layout) -> None:
+    """Refuse a file whose one column of values is headed as something else."""
+    if not table.has_header or table.checksum is None:
+        return
+    heading = table.names[column]
+    if (meant := _heading(heading)) not in (None, option) and not _is_known(heading, layout):
+        raise InputError(
+            f"{option}: the values in {table.source} are headed {heading!r}. If that is what they "
+            f"are, give the file to {meant}; if not, change the heading."
+        )
+    # A first line with a slip in its number passes for a header, and its covariate for exact.
+    first = table.names[0]
+    if column == 1 and meant is None and layout.header.find(first, option) in layout.columns:
+        raise InputError(
+            f"{option}: {table.source} starts with {heading!r} for {first!r}, which is not a "
+            "number. Correct it or, if the line is a header, make it name,value."
+        )
 
 
 def _heading(name: str) -> str | None:
@@ -113,7 +129,7 @@ def _heading(name: str) -> str | None:
 
 
 def _is_known(name: str, layout: Layout) -> bool:
-    return layout.known.find(name, layout.table.source) is not None
+    return layout.header.find(name, layout.table.source) is not None
 
 
 def _are_names(labels: list[str], layout: Layout) -> bool:
@@ -127,32 +143,19 @@ def _are_names(labels: list[str], layout: Layout) -> bool:
 def _row_names(table: Table, layout: Layout) -> tuple[list[str] | None, list[int]]:
     """Return the names down the side of a table, if any, and the columns that hold values."""
     columns = list(range(len(table.names)))
-    named = table.is_text(0)
-    if not named and len(columns) == 2 and table.checksum is not None:
-        named = all(label in layout.known.exact for label in table.labels(0))
+    if len(columns) == 2 and table.checksum and not table.is_text(0):
+        # Names may be numbers, as gene ids are.
+        named = 2 * sum(label in layout.header.exact for label in table.labels(0)) > table.n_rows
+    else:
+        named = len(columns) > 1 and table.is_text(0)
     if named:
         labels = table.labels(0)
-        if None in labels and len(columns) > 1:
+        if None in labels:
             raise InputError(f"{table.place(labels.index(None), 0)}: the name is missing.")
         return [label or "" for label in labels], columns[1:]
     if table.row_labels is not None and _are_names(table.row_labels, layout):
         return table.row_labels, columns
     return None, columns
-
-
-def _with_first_line(stated: Stated, table: Table, layout: Layout) -> Stated:
-    """Take back a first line of name,value that was read as a header."""
-    name = table.names[0] if len(table.names) == 2 else table.row_label_name
-    if not table.has_header or not name or table.checksum is None:
-        return stated
-    number = _number(table.names[-1], ",")
-    if number is None or (table.names[-1] == "0" and not _is_known(name, layout)):
-        if _is_known(name, layout) and name not in (stated.names or []):
-            return Stated(
-                stated.source, np.r_[np.nan, stated.values], [name, *(stated.names or [])]
-            )
-        return stated
-    return Stated(stated.source, np.r_[number, stated.values], [name, *(stated.names or [])])
 
 
 def _matrix(option: str, stated: Stated, labels: list[str] | None) -> Stated:

@@ -9,11 +9,14 @@ from eivci.arrays import Floats, Ints
 from eivci.dataset import KnownError, Reliability
 from eivci.errors import InputError, counted, some
 from eivci.tables.roles.layout import Layout
+from eivci.tables.roles.names import fold
 from eivci.tables.roles.sources import Sources
 from eivci.tables.roles.stated import Stated, read_stated
 
 TOLERANCE = 1e-5
 """The asymmetry, and the negative eigenvalue, that rounding may leave in a correlation matrix."""
+OWN_RESPONSE = -1
+"""Stands for the column of a response that is not in the data: a spare one at the end."""
 NOUNS = {"--gamma": "variance", "--error-sd": "standard deviation", "--reliability": "reliability"}
 
 
@@ -62,7 +65,7 @@ def _per_covariate(
         columns = _columns_by_position(option, stated, layout, sources)
     else:
         columns = _columns_by_name(option, stated, stated.names, layout)
-    entry_of = np.full(len(layout.table.names), -1)
+    entry_of = np.full(len(layout.table.names) + 1, -1)
     entry_of[columns] = np.arange(len(columns))
     entries = entry_of[layout.columns]
     given = np.flatnonzero(entries >= 0)
@@ -75,7 +78,7 @@ def _per_covariate(
             f"Taken as exact, being absent from {stated.source}: "
             f"{counted(len(omitted), 'covariate')} ({some(omitted)})."
         )
-    for column in layout.response:
+    for column in layout.response or [OWN_RESPONSE]:
         if entry_of[column] >= 0:
             _pass_over_response(option, stated, entry_of[column], entries[given], sources)
     values = np.full((count,) * stated.values.ndim, exact)
@@ -108,9 +111,11 @@ def _columns_by_name(option: str, stated: Stated, names: list[str], layout: Layo
     columns: dict[int, None] = {}
     where = f"{option}: {stated.source}"
     for name in names:
-        column = layout.header.require(name, where)
+        is_response = fold(name) == fold(layout.response_name) and name not in layout.header.exact
+        own = is_response and not layout.response
+        column = OWN_RESPONSE if own else layout.header.require(name, where)
         if column in columns:
-            raise InputError(f"{where} gives {layout.table.names[column]!r} twice. Remove one.")
+            raise InputError(f"{where} gives {name!r} twice. Remove one.")
         columns[column] = None
     return list(columns)
 
