@@ -34,7 +34,9 @@ class Checkpoint:
         except InputError:
             self.notes.append(f"Started afresh: the checkpoint {self._path} could not be read.")
             return None
-        if changed := differences(part.identity, self._identity):
+        # The part of a later shard may have been given this name.
+        found = part.identity | {"its first run": part.start + 1}
+        if changed := differences(found, self._identity | {"its first run": 1}):
             self.notes.append(
                 f"Started afresh: the checkpoint {self._path} was of a run that differs in "
                 f"{changed}."

@@ -9,8 +9,9 @@ import threading
 import time
 import uuid
 from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -36,9 +37,7 @@ _LOG = logging.getLogger("eivci")
 def run_on_dask(plan: Plan, units: range, jobs: int, address: str) -> Arrivals:
     """Do the units on the cluster. The plan is prepared here too, on `jobs` cores."""
     client = _connect(address)
-    from distributed import KilledWorker
-
-    try:
+    with _closing_quietly(client), _explaining_failures(client, address):
         _check_python(client, address)
         with blas_threads(jobs):
             plan.prepare(jobs)
@@ -46,18 +45,6 @@ def run_on_dask(plan: Plan, units: range, jobs: int, address: str) -> Arrivals:
             yield from _farm_out(client, _send(client, plan), units, plan.block, address)
         else:
             yield Finished(units, plan.work(units.start, units.stop))
-    except KilledWorker:
-        raise EivciError(
-            "Several Dask workers died on the same block, most often for lack of memory. "
-            "Give each worker more memory or fewer threads, and see the workers' logs."
-        ) from None
-    except Exception as error:
-        if isinstance(error, CancelledError | OSError) or client.status != "running":
-            raise EivciError(f"Lost the connection to the Dask cluster at {address}.") from error
-        raise
-    finally:
-        with suppress(OSError):
-            client.close(timeout=CONNECT_SECONDS)
 
 
 def _connect(address: str) -> Any:
@@ -71,8 +58,8 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask, which is not installed. In eivci's source folder, run: "
-            'pip install ".[dask]"'
+            '--scheduler needs Dask, which is not installed. Run pip install ".[dask]" in the '
+            "folder of eivci's source, or pip install distributed."
         ) from None
     # On a thread, since a notebook has an event loop running on this one.
     outcome: SimpleQueue[EivciError | None] = SimpleQueue()
@@ -109,6 +96,45 @@ async def _greet(address: str) -> EivciError | None:
         f"No Dask scheduler answered at {address}{cause}. Check that it is running, and that this "
         "is the address it printed, not its dashboard's or a worker's."
     )
+
+
+@contextmanager
+def _closing_quietly(client: Any) -> Iterator[None]:
+    """Close the client at the end, and keep the tracebacks of a lost connection out of the log."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        error = record.exc_info and record.exc_info[1]
+        return not isinstance(error, OSError | asyncio.CancelledError)
+
+    # A logger's filters miss its children's records, which its handlers do see.
+    logs = [*logging.getLogger("distributed").handlers, logging.getLogger("tornado.application")]
+    for log in logs:
+        log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            client.close(timeout=CONNECT_SECONDS)
+        for log in logs:
+            log.removeFilter(is_news)
+
+
+@contextmanager
+def _explaining_failures(client: Any, address: str) -> Iterator[None]:
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker:
+        raise EivciError(
+            "Several Dask workers died on the same block, most often for lack of memory. "
+            "Give each worker more memory or fewer threads, and see the workers' logs."
+        ) from None
+    except (Exception, asyncio.CancelledError) as error:
+        cut_off = isinstance(error, asyncio.CancelledError | CancelledError | OSError)
+        if cut_off or client.status != "running":
+            raise EivciError(f"Lost the connection to the Dask cluster at {address}.") from error
+        raise
 
 
 def _check_python(client: Any, address: str) -> None:
@@ -164,9 +190,15 @@ def _farm_out(client: Any, holder: str, units: range, most: int, address: str) -
             future.add_done_callback(lambda done: ended.put(done.key))
             in_flight[future.key] = block, future
         try:
-            block, future = in_flight.pop(ended.get(timeout=_POLL_SECONDS))
+            key = ended.get(timeout=_POLL_SECONDS)
+            # Its worker may have gone since, and then it has yet to be done again.
+            in_flight[key][1].exception(timeout=_POLL_SECONDS)
         except Empty:
             continue
+        except TimeoutError:
+            ended.put(key)
+            continue
+        block, future = in_flight.pop(key)
         piece = _piece(future.result())
         future.release()
         yield Finished(block, piece)

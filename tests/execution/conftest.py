@@ -31,3 +31,15 @@ def cluster(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("dask")) as started, Cluster(started) as running:
         running.add_workers(2)
         yield running
+
+
+@pytest.fixture(scope="session")
+def bare_cluster(tmp_path_factory):
+    """A scheduler whose tests add workers, and end them again."""
+    with Processes(tmp_path_factory.mktemp("bare")) as started, Cluster(started) as running:
+        yield running
+
+
+@pytest.fixture(autouse=True)
+def brisk_dask(monkeypatch):
+    monkeypatch.setattr("eivci.execution.dask_cluster._POLL_SECONDS", 0.1)

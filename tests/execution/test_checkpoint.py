@@ -3,7 +3,7 @@ import pytest
 from eivci.errors import InputError
 from eivci.execution.parts import read_part
 from eivci.execution.runner import run
-from eivci.execution.shards import read_parts
+from eivci.execution.shards import Shard, read_parts, run_shard
 from tests.execution.toy import Toy, assert_complete, wait_until
 
 
@@ -68,6 +68,13 @@ def test_another_runs_checkpoint_is_not_used(path, other, what):
     assert result.notes == [
         f"Started afresh: the checkpoint {path} was of a run that differs in {what}."
     ]
+
+
+def test_a_later_shards_part_is_not_taken_for_the_start_of_the_run(path):
+    run_shard(Toy(), Shard(2, 2), path)
+    result = run(Toy(), checkpoint=path)
+    assert_complete(result, Toy())
+    assert "its first run (11, not 1)" in result.notes[0]
 
 
 def test_a_damaged_checkpoint_is_not_used(path):

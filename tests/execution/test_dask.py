@@ -8,15 +8,8 @@ from eivci.errors import EivciError, InputError
 from eivci.execution import dask_cluster
 from eivci.execution.runner import run
 from eivci.execution.shards import Shard, read_parts, run_shard
-from tests.execution.processes import Cluster, Processes
+from tests.execution.processes import Cluster
 from tests.execution.toy import Toy, assert_complete, wait_until
-
-
-@pytest.fixture(scope="module")
-def bare_cluster(tmp_path_factory):
-    """A scheduler whose tests add workers, and end them again."""
-    with Processes(tmp_path_factory.mktemp("bare")) as started, Cluster(started) as running:
-        yield running
 
 
 def test_each_worker_loads_and_prepares_the_plan_once(cluster, tmp_path):
@@ -90,6 +83,41 @@ def test_late_workers_are_awaited_and_a_lost_workers_block_is_redone(
     bare_cluster.end(kept)
 
 
+def test_losing_every_worker_with_its_finished_blocks_is_waited_out(bare_cluster, caplog):
+    (first,) = bare_cluster.add_workers(1)
+    plan = Toy(units=9)
+
+    def end_worker(done, total):
+        if done == 3:
+            wait_until(lambda: not any(bare_cluster.client.processing().values()))
+            bare_cluster.end(first)
+
+    with ThreadPoolExecutor() as background:
+        running = background.submit(run, plan, scheduler=bare_cluster.address, progress=end_worker)
+        try:
+            wait_until(lambda: "has no workers" in caplog.text)
+        finally:
+            (second,) = bare_cluster.add_workers(1)
+        assert_complete(running.result(60), plan)
+    bare_cluster.end(second)
+
+
+def test_a_block_that_kills_its_workers_is_given_up(bare_cluster):
+    def allow(failures):
+        def change(dask_scheduler):
+            before, dask_scheduler.allowed_failures = dask_scheduler.allowed_failures, failures
+            return before
+
+        return bare_cluster.client.run_on_scheduler(change)
+
+    usual = allow(0)
+    bare_cluster.add_workers(1)
+    with pytest.raises(EivciError, match="workers died on the same block"):
+        run(Toy(units=1, fault="killed"), scheduler=bare_cluster.address)
+    allow(usual)
+    wait_until(lambda: bare_cluster.plans_held() == 0)
+
+
 def test_a_late_worker_without_eivci_is_named_and_survives(bare_cluster, tmp_path):
     (tmp_path / "eivci.py").write_text("raise ModuleNotFoundError('eivci')")
     with ThreadPoolExecutor() as background:
@@ -121,16 +149,17 @@ def test_data_too_large_to_send_are_refused(cluster, monkeypatch):
         run(Toy(), scheduler=cluster.address)
 
 
-def test_the_loss_of_the_scheduler_is_an_error(processes, monkeypatch, caplog):
-    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 2.0)
-    doomed = Cluster(processes)
-    with ThreadPoolExecutor() as background:
-        running = background.submit(run, Toy(), scheduler=doomed.address)
-        with doomed:
-            wait_until(lambda: "has no workers" in caplog.text)
-        doomed.scheduler.kill()
-        with pytest.raises(EivciError, match="Lost the connection"):
-            running.result(60)
+def test_the_loss_of_the_scheduler_is_one_message(processes, tmp_path):
+    (tmp_path / "study.toml").write_text('design = "base"')
+    with Cluster(processes) as doomed:
+        study = processes.start("-m", "eivci", "study", "study.toml", "--scheduler", doomed.address)
+        wait_until(lambda: "has no workers" in study.output())
+    doomed.scheduler.kill()
+    assert study.wait(60) == 1
+    assert study.output().splitlines() == [
+        f"note: The Dask scheduler at {doomed.address} has no workers. Waiting for one.",
+        f"error: Lost the connection to the Dask cluster at {doomed.address}.",
+    ], study.output()
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])

@@ -121,6 +121,7 @@ def test_any_cut_or_changed_byte_is_noticed():
     whole = path.read_bytes()
     for k in range(len(whole)):
         for content in (whole[:k], whole[:k] + bytes([whole[k] ^ 1]) + whole[k + 1 :]):
+            path.unlink()
             path.write_bytes(content)
             with pytest.raises(parts.UnusablePart):
                 read_part(path)
