@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from eivci.cli.exits import exit_status, leave
+from eivci.cli.exits import as_process, exit_status
 
 
 def run(args: Sequence[str]) -> int:
@@ -21,4 +21,4 @@ def run(args: Sequence[str]) -> int:
 
 def main() -> NoReturn:
     """The `eivci` program."""
-    leave(run(sys.argv[1:]))
+    as_process(lambda: run(sys.argv[1:]))

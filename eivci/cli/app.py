@@ -95,7 +95,9 @@ class _Subcommand(TyperCommand):
             if typed.get("help"):
                 ctx.obj = partial(_print, command_help(command))
             else:
-                call = read_flags(command, typed, typed["arguments"] or ())
+                # What stands for "no arguments" depends on the version of the parser.
+                found = typed["arguments"]
+                call = read_flags(command, typed, found if isinstance(found, tuple) else ())
                 ctx.obj = partial(_perform, command, call)
         return []
 

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
@@ -11,31 +12,58 @@ from typing import NoReturn, TextIO
 from eivci.errors import EivciError, InputError
 
 TRACEBACK_VARIABLE = "EIVCI_TRACEBACK"
+GRACE = 2.0
+"""Seconds for which a further signal is ignored: `timeout` and other wrappers send theirs twice."""
+
+
+class _Signals:
+    """The first SIGINT or SIGTERM raises KeyboardInterrupt, which libraries clean up after."""
+
+    def __init__(self) -> None:
+        self.first: int | None = None
+        self.working = True
+        self._time = 0.0
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        if self.first is None:
+            self.first, self._time = number, time.monotonic()
+            if self.working:
+                raise KeyboardInterrupt
+        elif time.monotonic() - self._time > GRACE:
+            _end_at_once(number, frame)
 
 
 def exit_status(work: Callable[[], None]) -> int:
     """Do the work, report how it failed if it did, and return the status to exit with."""
-    received: list[int] = []
-    try:
-        with _interruptible(received):
+    signals = _Signals()
+    with _handling(signals):
+        try:
             work()
-    except (Exception, KeyboardInterrupt) as error:
-        # A signal decides, as an extension module may turn the interrupt into another exception.
-        status, message = _stopped(received[0]) if received else _explain(error)
-        with suppress(OSError):
-            if os.environ.get(TRACEBACK_VARIABLE, "") not in ("", "0"):
-                import traceback
+            signals.working = False
+        except (Exception, KeyboardInterrupt) as error:
+            signals.working = False
+            # A signal decides, as an extension module may turn it into another exception.
+            status, message = _stopped(signals.first) if signals.first else _explain(error)
+            with suppress(OSError):
+                if os.environ.get(TRACEBACK_VARIABLE, "") not in ("", "0"):
+                    import traceback
 
-                traceback.print_exception(error)
-            tell("error", message)
-        return status
+                    traceback.print_exception(error)
+                tell("error", message)
+            return status
     return 0
 
 
-def leave(status: int) -> NoReturn:
-    """End the process. A further Ctrl-C, while threads are joined, ends it at once."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    for stream in filter(None, (sys.stdout, sys.stderr)):
+def as_process(run: Callable[[], int]) -> NoReturn:
+    """Exit with the status that `run` returns, and keep Python quiet before and after it."""
+    for name in ("stdout", "stderr"):
+        # Python gives None for a stream that the shell closed, as with 2>&-.
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+    for number in _heeded():
+        signal.signal(number, _end_at_once)
+    status = run()
+    for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
         except OSError:
@@ -70,22 +98,23 @@ def _discard(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
-@contextmanager
-def _interruptible(received: list[int]) -> Iterator[None]:
-    """Raise KeyboardInterrupt on SIGTERM too, since libraries clean up after that exception."""
-
-    def interrupt(number: int, frame: FrameType | None) -> None:
-        received.append(number)
-        raise KeyboardInterrupt
-
+def _heeded() -> list[int]:
     # A shell starts background jobs with SIGINT ignored, and means it.
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, interrupt) for number in numbers}
+    return [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+
+
+@contextmanager
+def _handling(handler: _Signals) -> Iterator[None]:
+    before = {number: signal.signal(number, handler) for number in _heeded()}
     try:
         yield
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
+
+
+def _end_at_once(number: int, frame: FrameType | None) -> NoReturn:
+    os._exit(128 + number)
 
 
 def _stopped(number: int) -> tuple[int, str]:

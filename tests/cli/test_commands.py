@@ -87,6 +87,11 @@ def test_simulate_passes_on_its_options(cli):
     assert pd.read_csv("demo/data.csv").drop(columns="y").to_numpy() == pytest.approx(expected.z)
 
 
+def test_simulate_makes_no_folder_called_dash(refusal):
+    assert "--out is a folder" in refusal("simulate --design base --out -")
+    assert os.listdir() == []
+
+
 def test_study_flags_override_the_config(cli, study):
     flags = "--design weak --recipe naive --recipe default --runs 3 --n 50 --p 10 --noise 0.1"
     table = cli(f"study study.toml {flags} --seed 7 -j 1").table

@@ -1,7 +1,9 @@
 """Exit statuses, signals and closed pipes."""
 
 import errno
+import math
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -9,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from eivci.cli import exits
 from eivci.errors import EivciError, InputError
 
 PROGRAM = [sys.executable, "-m", "eivci"]
@@ -69,6 +72,25 @@ def test_sigterm_runs_finally_blocks(cli, instead, disguised):
     assert signal.getsignal(signal.SIGTERM) == before
 
 
+@pytest.mark.parametrize(("grace", "forced"), [(math.inf, []), (-1, [143])])
+def test_only_a_late_second_signal_cuts_the_cleaning_short(
+    cli, instead, monkeypatch, grace, forced
+):
+    def work(call):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        finally:
+            signal.raise_signal(signal.SIGTERM)
+            Path("cleaned").touch()
+
+    ended = []
+    monkeypatch.setattr(exits, "GRACE", grace)
+    monkeypatch.setattr(os, "_exit", ended.append)
+    instead(work)
+    cli("fit data.csv", 143)
+    assert (ended, os.listdir()) == (forced, ["cleaned"])
+
+
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_ends_the_process_cleanly(number, status):
     os.mkfifo("data.csv")
@@ -116,6 +138,12 @@ def test_a_closed_pipe_ends_quietly_with_the_files_written(data, closed_pipe, bo
     assert both or all(line.startswith(b"note: ") for line in done.stderr.splitlines())
     assert len(Path("data.eivci.csv").read_text().splitlines()) == 9
     assert Path("data.eivci.run.json").exists()
+
+
+def test_streams_that_the_shell_closed(data):
+    line = shlex.join([*PROGRAM, "fit", "data.csv", "--gamma", "0.1"])
+    assert subprocess.run(f"{line} >&- 2>&-", shell=True).returncode == 0
+    assert len(Path("data.eivci.csv").read_text().splitlines()) == 9
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")

@@ -7,7 +7,9 @@ import pytest
 
 from eivci.cli.app import application
 from eivci.cli.commands import NAMES
-from eivci.settings import SETTINGS, Settings, flag
+from eivci.cli.config import MOST_BYTES
+from eivci.settings import MOST_DRAWS, SETTINGS, Settings, flag
+from eivci.studies.scales import MOST_SCALES
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "reference.md").read_text(encoding="utf-8")
 OPENING, *PARTS = re.split(r"^#{2,3} (.*)\n", PAGE, flags=re.MULTILINE)
@@ -51,6 +53,12 @@ def test_the_stated_default_is_the_real_one(name):
     default = getattr(Settings, name)
     stated = stated.split(";")[0].strip("`")
     assert (stated == "on" if isinstance(default, bool) else type(default)(stated)) == default
+
+
+def test_the_stated_limits_are_the_real_ones():
+    assert f"from 100 to {MOST_DRAWS:,} " in SECTIONS["intervals-and-band"]
+    assert f"at most {MOST_SCALES:,} " in SECTIONS["sensitivity"]
+    assert f"at most {MOST_BYTES >> 20} MiB" in SECTIONS["config-files"]
 
 
 def test_the_config_example_is_accepted(asked):

@@ -5,6 +5,7 @@ import os
 from eivci.cli import groups
 from eivci.cli.command import Call, Command, Group, Kind, Option
 from eivci.cli.output import note, note_written
+from eivci.errors import InputError
 from eivci.studies.catalogue import DESIGNS
 
 _BASE = DESIGNS["base"]
@@ -14,6 +15,8 @@ def _simulate(call: Call) -> None:
     from eivci.studies.simulation import write_simulation
 
     options = call.options
+    if options["out"] == "-":
+        raise InputError("eivci simulate writes several files, so --out is a folder, not -.")
     given = {
         "n": options["n"],
         "p": options["p"],
