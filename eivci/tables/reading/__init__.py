@@ -36,7 +36,7 @@ def as_table(value: Any, name: str, fmt: Format = _DETECT) -> Table:
         return _read(from_stream(value, name), fmt)
     from eivci.tables.reading.memory import from_memory
 
-    return assemble(from_memory(value, name, fmt), fmt)
+    return assemble(from_memory(value, name), fmt)
 
 
 def _read(source: Source, fmt: Format) -> Table:
@@ -44,11 +44,11 @@ def _read(source: Source, fmt: Format) -> Table:
         case "parquet":
             from eivci.tables.reading.columnar import read_parquet
 
-            draft = read_parquet(source.whole(), source.name, fmt)
+            draft = read_parquet(source.whole(), source.name)
         case "feather":
             from eivci.tables.reading.columnar import read_feather
 
-            draft = read_feather(source.whole(), source.name, fmt)
+            draft = read_feather(source.whole(), source.name)
         case "zip":
             from eivci.tables.reading.workbook import read_workbook
 

@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from eivci.errors import InputError, some
 from eivci.inputs import Format
-from eivci.tables.reading.cells import Cells
-from eivci.tables.reading.grid import Draft, Grid, texts
+from eivci.tables.reading.grid import Draft, Grid
 from eivci.tables.reading.spelling import Kind, read, trim
 from eivci.tables.table import Table
 
@@ -50,37 +50,22 @@ def _set_aside_unnamed(draft: Draft, header: list[str]) -> tuple[Draft, list[int
     """Drop empty columns without a name, and take R's and pandas' row names for labels."""
     cells = draft.cells
     unnamed = [at for at, name in enumerate(header) if _UNNAMED.fullmatch(name)]
-    empty = {at for at in unnamed if _is_empty(cells, at)}
-    index = []
-    for at, name in enumerate(header):
-        leads = at == len(index) + len(empty.intersection(range(at))) if not name else False
-        if at not in empty and (leads or _INDEX.fullmatch(name)):
-            index.append(at)
-    if len(index) + len(empty) == len(header) and not draft.row_labels and index == [0]:
-        index = []  # A lone column without a name is data, not the names of nothing.
-    if index:
-        draft.notes.append("took the unnamed index column for row labels")
-        if draft.row_labels is None or (draft.row_label_name is None and len(index) == 1):
-            choices = [texts(cells, at) for at in index] + [draft.row_labels or []]
-            # Saving twice stacks a row count on top of the real labels.
-            worded = [labels for labels in choices if not "".join(labels).isdigit()]
-            draft.row_labels = next(filter(None, worded), choices[len(index) - 1])
-    aside = empty.union(index)
+    aside = {at for at in unnamed if cells.is_empty(at)}
     kept = [at for at in range(len(header)) if at not in aside]
+    index = list(takewhile(lambda at: not header[at], kept))
+    index += [at for at in kept if _INDEX.fullmatch(header[at])]
+    if 0 < len(index) < len(kept):
+        draft.notes.append("took the unnamed index column for row labels")
+        if draft.row_label_name is None:
+            # Each saving stacks a row count in front of the real labels.
+            choices = [draft.row_labels or [], *(cells.texts(at) for at in index)]
+            worded = (labels for labels in choices if labels and not "".join(labels).isdigit())
+            draft.row_labels = next(worded, choices[-1])
+        aside.update(index)
+        kept = [at for at in kept if at not in aside]
     if aside:
-        cells = keep_columns(cells, kept)
+        cells = cells.select(kept)
     return replace(draft, cells=cells, header=[header[at] for at in kept]), kept
-
-
-def keep_columns(cells: Cells, kept: list[int]) -> Cells:
-    """Return some columns, without copying them if they are adjacent."""
-    adjacent = kept and kept[-1] - kept[0] == len(kept) - 1
-    return cells.part(np.s_[:, kept[0] : kept[-1] + 1] if adjacent else np.s_[:, kept])
-
-
-def _is_empty(cells: Cells, column: int) -> bool:
-    worded = cells.codes is not None and cells.codes[:, column].any()
-    return not worded and bool(np.isnan(cells.values[:, column]).all())
 
 
 def _names(draft: Draft, positions: list[int]) -> list[str]:
@@ -108,7 +93,7 @@ def _transposed(draft: Draft, positions: list[int], fmt: Format, checksum: str |
     cells, labels, variables, corner = draft.cells, draft.header, draft.row_labels, None
     counted = variables is None or "".join(variables).isdigit()
     if counted and _holds_names(draft, by_number=variables is None):
-        variables = texts(cells, 0)
+        variables = cells.texts(0)
         cells, positions = cells.part(np.s_[:, 1:]), positions[1:]
         if labels is not None:
             corner, labels = labels[0], labels[1:]
@@ -122,7 +107,7 @@ def _transposed(draft: Draft, positions: list[int], fmt: Format, checksum: str |
         cells=cells.transposed(),
         header=variables,
         row_labels=labels,
-        row_label_name=corner or draft.row_label_name if labels else None,
+        row_label_name=(corner or draft.row_label_name) if labels else None,
         row_place=row_place,
         header_place=None,
     )
@@ -138,7 +123,7 @@ def _transposed(draft: Draft, positions: list[int], fmt: Format, checksum: str |
 
 def _holds_names(draft: Draft, by_number: bool) -> bool:
     """Whether the first column names the rows, in words or by numbers such as gene ids."""
-    first = texts(draft.cells, 0)
+    first = draft.cells.texts(0)
     worded = sum(read(word).kind >= Kind.LETTER for word in first)
     if 2 * worded > len(first):
         return True

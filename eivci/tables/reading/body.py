@@ -1,27 +1,32 @@
 """Collecting the rows of a text file or a sheet, and accounting for every one left out."""
 
+import re
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
-
-import numpy as np
+from dataclasses import replace
+from itertools import chain, islice, takewhile
 
 from eivci.errors import InputError, counted
 from eivci.inputs import Format
 from eivci.tables.reading import limits
-from eivci.tables.reading.assembly import keep_columns
 from eivci.tables.reading.cells import Cells, Collector
-from eivci.tables.reading.grid import Draft, texts
-from eivci.tables.reading.layout import Layout, Row, find_layout
+from eivci.tables.reading.grid import Draft
+from eivci.tables.reading.layout import Layout, find_layout
 from eivci.tables.reading.options import SPACES
 from eivci.tables.reading.records import NO_SEPARATOR, Record
+from eivci.tables.reading.rows import Row
+from eivci.tables.reading.spelling import Kind
 
 _SAMPLE_ROWS = 100
 _SAMPLE_SIZE = 1 << 20
 _MOST_SPARE_ROWS = 2_000_000
 """Empty rows and comments in a row: twice what a spreadsheet can pad a table with."""
 _MOST_FOOTNOTES = 50
+_MOST_FOOTNOTE_CELLS = 40
 _CHECK_EVERY = 1 << 22
+_SUMMARY = re.compile(
+    r"(?i)((grand )?totals?|sum|mean|average|median|summe|gesamt(ergebnis)?|mittelwert):?"
+)
 _SEPARATOR_NAMES = {"\t": "tabs", ",": "commas", ";": "semicolons", SPACES: "spaces"}
 
 
@@ -30,10 +35,15 @@ def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | No
     unit = "row" if sep is None else "line"
     sample = _sample(records, source)
     layout = find_layout(sample, source, unit, fmt)
-    # Numbers in a sheet have a type, so their mark is known.
-    mark = fmt.decimal or ("." if sep is None else None)
-    body = _Body(layout, source, unit, sep, Collector(mark, commas_likely=sep == ";"))
-    above = [row.record.line for row in sample[: layout.start] if row.used or layout.one_column]
+    collector = Collector("." if sep is None else fmt.decimal, commas_likely=sep == ";")
+    body = _Body(layout, source, unit, sep, collector)
+    # Without a header, an empty row at the top might have been a row of gaps.
+    doubt = layout.header is None
+    above = [
+        row.record.line
+        for row in sample[: layout.start]
+        if row.used or (doubt and (row.width or layout.one_column))
+    ]
     body.note("skipped {} above the table", above)
     if layout.note:
         body.notes.append(layout.note)
@@ -47,11 +57,16 @@ def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | No
             f"{source} has a header ({unit} {header_line}) but no rows of data. "
             "If that is data, give --no-header."
         )
+    if sep is None:
+        cells = replace(cells, mark=None, typed=True)
+    if not fmt.transpose and (summaries := _summary_rows(cells, layout.header)):
+        body.note("skipped {} as a summary of the rows above", lines[-summaries:])
+        cells, lines = cells.part(slice(-summaries)), lines[:-summaries]
     if layout.short_header:
         _check_row_names(cells, lines, source, unit)
     return Draft(
         source,
-        cells if layout.header is not None else _without_margins(cells),
+        cells if layout.header is not None else _without_margin(cells),
         layout.header,
         row_place=lambda row: f"{unit} {lines[row]}",
         header_place=None if layout.header is None else f"{unit} {header_line}",
@@ -142,33 +157,24 @@ class _Body:
 
     def _may_be_footnote(self, row: Row) -> bool:
         """Whether a row, should no data follow it, is a remark and not an observation."""
-        layout = self._layout
-        if not self.lines or row.used > 10 or (row.used >= layout.width and not self._held):
+        layout, apart = self._layout, bool(self._held)
+        if not self.lines or row.used > _MOST_FOOTNOTE_CELLS:
             return False
-        cells = [at for at in range(row.used) if row.cell(at)]
-        if not cells or not row.reading(cells[0]).is_text:
+        kinds = [row.reading(at).kind for at in row.filled()]
+        if not kinds or kinds[0] is not Kind.TEXT:
             return False
-        sentence = " " in row.cell(cells[0])
+        text = row.cell(row.filled()[0])
+        fits = row.used <= layout.width <= row.width
         if layout.one_column:
-            return bool(self._held) and sentence and not layout.labelled
-        if self._sep == SPACES or (self._held and row.width < layout.width):
-            return (
-                row.width != layout.width
-                and (bool(self._held) or not layout.labelled or not row.has_numbers())
-                and (
-                    not row.has_numbers()
-                    or bool(self._held)
-                    and not layout.labelled
-                    or 2 * sum(row.reading(at).is_text for at in cells) > len(cells)
-                )
-            )
+            return apart and not layout.labelled and (" " in text or not fits)
         if row.has_numbers():
-            return False
-        if row.width >= layout.width:
-            return len(cells) == 1 and (
-                not layout.labelled or (bool(self._held) and sentence) or ": " in row.cell(cells[0])
-            )
-        return sentence or not layout.labelled
+            wordy = 2 * kinds.count(Kind.TEXT) > len(kinds)
+            return not fits and wordy and (apart or (self._sep == SPACES and not layout.labelled))
+        # In a table whose rows have names, a name alone is a row of gaps or a row cut short.
+        remark = not layout.labelled or (" " in text and (apart or not fits)) or ": " in text
+        if fits:
+            return len(kinds) == 1 and remark
+        return remark or apart or not text[0].isalnum()
 
     def _release(self) -> None:
         """Deal with the held rows, now that they are known to be inside the table."""
@@ -238,7 +244,7 @@ class _Body:
 
 def _check_row_names(cells: Cells, lines: Sequence[int], source: str, unit: str) -> None:
     seen: dict[str, int] = {}
-    for line, name in zip(lines, texts(cells, 0), strict=True):
+    for line, name in zip(lines, cells.texts(0), strict=True):
         if seen.setdefault(name, line) != line:
             raise InputError(
                 f"{source}, {unit} {line}: the header has one name too few, and the first column "
@@ -247,14 +253,20 @@ def _check_row_names(cells: Cells, lines: Sequence[int], source: str, unit: str)
             )
 
 
-def _without_margins(cells: Cells) -> Cells:
-    """Drop the empty columns on either side of a table without a header."""
-    first, last = 0, cells.values.shape[1] - 1
+def _without_margin(cells: Cells) -> Cells:
+    """Drop the empty columns that trailing separators add to a table without a header."""
+    width = cells.values.shape[1]
+    while width > 1 and cells.is_empty(width - 1):
+        width -= 1
+    return cells.part((slice(None), slice(width)))
 
-    def is_empty(column: int) -> bool:
-        worded = cells.codes is not None and cells.codes[:, column].any()
-        return not worded and bool(np.isnan(cells.values[:, column]).all())
 
-    while last > first and is_empty(last):
-        last -= 1
-    return keep_columns(cells, list(range(first, last + 1)))
+def _summary_rows(cells: Cells, header: list[str] | None) -> int:
+    """Count the rows of totals and means with which a spreadsheet's table ends."""
+    rows, width = cells.values.shape
+    # In a list of names and values, or in a square matrix, such a name is a variable's.
+    if width < 3 or cells.codes is None:
+        return 0
+    last = reversed(cells.part(slice(max(1, rows - 10), rows)).texts(0))
+    summaries = (_SUMMARY.fullmatch(name) and name not in (header or ()) for name in last)
+    return len(list(takewhile(bool, summaries)))

@@ -5,16 +5,18 @@ the table is wide or tall. Plain numbers become floats here. Any other cell is k
 each distinct word once, until the whole table can show what it means.
 """
 
+import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
-from eivci.tables.reading.spelling import Kind, read, trim
+from eivci.tables.reading.spelling import Kind, label, read, trim
 
 Codes: TypeAlias = NDArray[np.int32]
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -23,10 +25,13 @@ BLOCK = 1 << 20
 """Characters per block: few enough that the working arrays stay in cache."""
 LONG_INTEGER = 10**15
 """From here on, a float may not hold every digit of an identifier."""
+SLIP_RATIO = 20
+"""One decimal comma to this many cells like 1.234 may be a slip, and settles nothing."""
 
 _END, _SIGN, _MARK, _EXPONENT, _EXPONENT_SIGN, _OTHER = range(6)
 _ZERO = ord("0")
 _VOTERS = 2000
+_WHOLE = re.compile(r"(-?\d+)\.(?:00?|0{4,})")
 
 
 @dataclass
@@ -39,16 +44,39 @@ class Cells:
     """Each cell's position in `words`. 0 means that its value says everything."""
     words: Sequence[str] = ("",)
     mark: str | None = None
-    """The decimal mark of the plain numbers, if any text had one."""
+    """The decimal mark that the plain numbers were written with, if they showed one."""
+    typed: bool = False
+    """Whether the source stores numbers as numbers, so that they show no mark."""
 
     def part(self, index: Any) -> "Cells":
         """Return the cells at a NumPy index."""
         codes = None if self.codes is None else self.codes[index]
-        return Cells(self.values[index], codes, self.words, self.mark)
+        return replace(self, values=self.values[index], codes=codes)
 
     def transposed(self) -> "Cells":
         codes = None if self.codes is None else self.codes.T
-        return Cells(self.values.T, codes, self.words, self.mark)
+        return replace(self, values=self.values.T, codes=codes)
+
+    def select(self, columns: list[int]) -> "Cells":
+        """Return some columns, without copying them if they are adjacent."""
+        adjacent = columns and columns[-1] - columns[0] == len(columns) - 1
+        return self.part(np.s_[:, columns[0] : columns[-1] + 1] if adjacent else np.s_[:, columns])
+
+    def is_empty(self, column: int) -> bool:
+        worded = self.codes is not None and self.codes[:, column].any()
+        return not worded and bool(np.isnan(self.values[:, column]).all())
+
+    def texts(self, column: int) -> list[str]:
+        """Return a column as it was written, but without the decimal point of a whole number."""
+        values = self.values[:, column].tolist()
+        found = ["" if math.isnan(value) else label(value) for value in values]
+        if self.codes is not None:
+            codes = self.codes[:, column]
+            for row in np.flatnonzero(codes).tolist():
+                word = self.words[codes[row]]
+                whole = _WHOLE.fullmatch(word)
+                found[row] = whole[1] if whole else word
+        return found
 
 
 def join(cells: Iterable[str]) -> str:
@@ -136,19 +164,20 @@ class Collector:
 
 
 def _likely_mark(text: str, commas_likely: bool) -> str | None:
-    if "," not in text and not commas_likely:
-        return "."
     marked = [cell for cell in text.split("\n") if "." in cell or "," in cell]
     votes: Counter[Kind] = Counter()
-    unsure = set()
+    unsure: Counter[str] = Counter()
     for cell in marked[:: 1 + len(marked) // _VOTERS]:
         kind = read(trim(cell)).kind
         votes[kind] += 1
         if kind is Kind.EITHER:
-            unsure.add("," if "," in cell else ".")
-    if votes[Kind.POINT] != votes[Kind.COMMA]:
-        return "." if votes[Kind.POINT] > votes[Kind.COMMA] else ","
-    return "." if unsure == {"."} and not votes[Kind.COMMA] and not commas_likely else None
+            unsure["," if "," in cell else "."] += 1
+    points, commas = votes[Kind.POINT], votes[Kind.COMMA]
+    if commas > points and unsure["."] <= SLIP_RATIO * commas:
+        return ","
+    if points > commas or (set(unsure) == {"."} and not commas and not commas_likely):
+        return "."
+    return None
 
 
 def _wrong_steps() -> bytes:

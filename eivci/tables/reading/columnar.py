@@ -7,7 +7,6 @@ from typing import Any
 import pyarrow as pa
 
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.tables.reading import limits
 from eivci.tables.reading.arrow import copy_numbers, objects, release_memory
 from eivci.tables.reading.grid import Draft
@@ -18,31 +17,30 @@ _COLUMNS_AT_ONCE = 5_000
 _FOOTER_LIMIT = 2**31 - 1
 
 
-def read_parquet(content: str | bytearray, source: str, fmt: Format) -> Draft:
+def read_parquet(content: str | bytearray, source: str) -> Draft:
     """Read a path or a file's bytes, a few columns at a time so that Arrow holds little."""
-    return _guarded(_parquet, "Parquet", content, source, fmt)
+    return _guarded(_parquet, "Parquet", content, source)
 
 
-def read_feather(content: str | bytearray, source: str, fmt: Format) -> Draft:
+def read_feather(content: str | bytearray, source: str) -> Draft:
     """Read Arrow's file or stream format from a path or a file's bytes."""
-    return _guarded(_feather, "Feather", content, source, fmt)
+    return _guarded(_feather, "Feather", content, source)
 
 
-def from_arrow(table: Any, source: str, fmt: Format) -> Draft:
+def from_arrow(table: Any, source: str) -> Draft:
     """Read a pyarrow Table."""
-    return _draft(table.schema, table.num_rows, table.itercolumns(), source, fmt)
+    return _draft(table.schema, table.num_rows, table.itercolumns(), source)
 
 
 def _guarded(
-    reader: Callable[[Any, str, Format], Draft],
+    reader: Callable[[Any, str], Draft],
     kind: str,
     content: str | bytearray,
     source: str,
-    fmt: Format,
 ) -> Draft:
     try:
         with pa.OSFile(content) if isinstance(content, str) else pa.BufferReader(content) as file:
-            return reader(file, source, fmt)
+            return reader(file, source)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
@@ -55,7 +53,7 @@ def _guarded(
         release_memory()
 
 
-def _parquet(file: Any, source: str, fmt: Format) -> Draft:
+def _parquet(file: Any, source: str) -> Draft:
     from pyarrow.parquet import ParquetFile
 
     parquet = ParquetFile(
@@ -81,16 +79,16 @@ def _parquet(file: Any, source: str, fmt: Format) -> Draft:
             chosen = list(range(start, min(start + step, width)))
             yield from parquet.reader.read_all(chosen, use_threads=False).itercolumns()
 
-    return _draft(schema, rows, columns(), source, fmt)
+    return _draft(schema, rows, columns(), source)
 
 
-def _feather(file: Any, source: str, fmt: Format) -> Draft:
+def _feather(file: Any, source: str) -> Draft:
     magic = file.read(4)
     file.seek(0)
     if magic == b"FEA1":
         from pyarrow import feather
 
-        return from_arrow(feather.read_table(file), source, fmt)
+        return from_arrow(feather.read_table(file), source)
     if magic == b"ARRO":
         reader = pa.ipc.open_file(file)
         stream = map(reader.get_batch, range(reader.num_record_batches))
@@ -101,16 +99,16 @@ def _feather(file: Any, source: str, fmt: Format) -> Draft:
         rows += batch.num_rows
         limits.check_shape(source, rows, batch.num_columns)
         batches.append(batch)
-    return from_arrow(pa.Table.from_batches(batches, reader.schema), source, fmt)
+    return from_arrow(pa.Table.from_batches(batches, reader.schema), source)
 
 
-def _draft(schema: Any, rows: int, columns: Iterable[Any], source: str, fmt: Format) -> Draft:
+def _draft(schema: Any, rows: int, columns: Iterable[Any], source: str) -> Draft:
     limits.check_shape(source, rows, len(schema))
     names = schema.names
     index = _pandas_index(schema)
     stored = [entry for entry in index if isinstance(entry, str) and entry in names]
     header = [name for name in names if name not in stored]
-    store = ColumnStore(rows, len(header), fmt.decimal)
+    store = ColumnStore(rows, len(header))
     levels = []
     at = 0
     for name, column in zip(names, columns, strict=True):

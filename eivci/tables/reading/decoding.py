@@ -24,7 +24,7 @@ _BYTE_ORDER_MARKS = (
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # Western words have an accent here and there; other alphabets are all high bytes.
-_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
+_NOT_WESTERN = re.compile("[\udc80-\udc9f\udca1-\udcff]{4}")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -81,7 +81,7 @@ def _unmarked_wide(head: bytes) -> str | None:
 
 def _check_is_text(source: Source, codec: str) -> None:
     start = source.head.decode(codec, "ignore")
-    if "\0" in start or len(_CONTROL.findall(start)) > max(8, len(start) // 20):
+    if len(_CONTROL.findall(start)) > len(start) // 25:
         raise InputError(
             f"{source.name} is not text, nor in a format that eivci knows. {SAVE_AGAIN} "
             "If it is text, give --encoding."
@@ -89,11 +89,12 @@ def _check_is_text(source: Source, codec: str) -> None:
 
 
 def _western(line: str, known: str | None, place: str) -> str:
-    """Decode again, as Windows-1252, a line that was not UTF-8."""
-    if known is None:
-        raw = line.encode(errors="surrogateescape")
-        decoded = raw.decode("cp1252", "replace")
-        if "\ufffd" not in decoded and not _NOT_WESTERN.search(raw):
+    """Decode as Windows-1252 those bytes of a line that were not UTF-8."""
+    if known is None and not _NOT_WESTERN.search(line):
+        decoded = _UNDECODED.sub(
+            lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), line
+        )
+        if "\ufffd" not in decoded:
             return decoded
     raise InputError(
         f"{place}: the text is not {known or 'UTF-8 or Western European'}. Name its encoding with "

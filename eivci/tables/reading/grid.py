@@ -1,7 +1,5 @@
 """The one kind of Table that every reader returns."""
 
-import math
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
@@ -16,10 +14,8 @@ from eivci.tables.reading.meaning import Fault, interpret
 from eivci.tables.reading.spelling import GAPS, label, read
 from eivci.tables.table import Table
 
-_WHOLE = re.compile(r"(-?\d+)\.0+")
 
-
-def numbered_row(row: int) -> str:
+def _numbered_row(row: int) -> str:
     return f"row {row + 1}"
 
 
@@ -32,7 +28,7 @@ class Draft:
     header: list[str] | None
     row_labels: list[str] | None = None
     row_label_name: str | None = None
-    row_place: Callable[[int], str] = numbered_row
+    row_place: Callable[[int], str] = _numbered_row
     header_place: str | None = None
     """Where the names stand, if in a row of their own."""
     prefix: str = "V"
@@ -40,23 +36,14 @@ class Draft:
     notes: list[str] = field(default_factory=list)
 
 
-def texts(cells: Cells, column: int) -> list[str]:
-    """Return a column as it was written, with "" for empty cells."""
-    found = [
-        "" if math.isnan(value) else label(value) for value in cells.values[:, column].tolist()
-    ]
-    if cells.codes is not None:
-        codes = cells.codes[:, column]
-        for row in np.flatnonzero(codes).tolist():
-            word = cells.words[codes[row]]
-            whole = _WHOLE.fullmatch(word)
-            found[row] = whole[1] if whole and not math.isnan(cells.values[row, column]) else word
-    return found
-
-
-def quoted(text: str) -> str:
+def _quoted(text: str) -> str:
     """Quote a cell for a message, cut short if it is long."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def _has_infinity(values: Floats) -> bool:
+    # These reductions skip NaN and, unlike isinf, need no second array.
+    return bool(np.fmin.reduce(values, None) == -np.inf or np.fmax.reduce(values, None) == np.inf)
 
 
 class Grid(Table):
@@ -98,11 +85,7 @@ class Grid(Table):
         values = self._select(chosen)
         if ignore is not None and ignore.any():
             values = np.where(ignore, np.nan, values)
-        # These two reductions skip NaN and, unlike isinf, need no second array.
-        if (
-            values.size
-            and np.isinf([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]).any()
-        ):
+        if values.size and _has_infinity(values):
             row, position = np.argwhere(np.isinf(values))[0].tolist()
             raise InputError(
                 f"{self.place(row, int(chosen[position]))}: the value is infinite, as the "
@@ -118,14 +101,16 @@ class Grid(Table):
             view = values[:, chosen[0] : chosen[-1] + 1]
             if view.flags.forc or chosen.size == values.shape[1]:
                 return view
-        return values.take(chosen, axis=1) if values.flags.c_contiguous else values[:, chosen]
+            return view.copy("K")
+        by_rows = values.strides[0] > values.strides[1]
+        return values[np.arange(len(values))[:, None], chosen] if by_rows else values[:, chosen]
 
     def _fault(self, faults: NDArray[np.uint8], columns: list[int], faulty: Bools) -> InputError:
         column = columns[0]
         rows = np.flatnonzero(faulty[:, faulty.any(axis=0).argmax()])
         row = int(rows[0])
-        word = texts(self._cells.part(np.s_[row : row + 1]), column)[0]
-        start = f"{self.place(row, column)}: {quoted(word)}"
+        word = self._cells.part(np.s_[row : row + 1]).texts(column)[0]
+        start = f"{self.place(row, column)}: {_quoted(word)}"
         if self.is_text(column):
             return InputError(self._text_column(columns, word))
         if faults[row, column] == Fault.AMBIGUOUS:
@@ -140,7 +125,7 @@ class Grid(Table):
                 "cell or, if the column has thousands separators, name its mark with --decimal."
             )
         more = f", nor are {rows.size - 1:,} more in this column" if rows.size > 2 else ""
-        advice = f"Correct it or, if it marks a gap, give --na={quoted(word)}."
+        advice = f"Correct it or, if it marks a gap, give --na={_quoted(word)}."
         if row == 0 and self._header_in_doubt:
             advice += (
                 " If this row holds the names, pass over what is above it with --skip-rows; "
@@ -151,14 +136,16 @@ class Grid(Table):
     def _text_column(self, columns: list[int], word: str) -> str:
         others = [self.names[column] for column in columns[1:] if self.is_text(column)]
         also = f" There is text in {some(others)} too." if others else ""
+        if self.checksum and len(self.names) == 1:
+            also = " If it is really several columns, name their separator with --sep."
         return (
             f"{self.source}: column {self.names[columns[0]]!r} holds text, such as "
-            f"{quoted(word)}.{also} Leave it out with --drop, use it as row labels with --id, "
+            f"{_quoted(word)}.{also} Leave it out with --drop, use it as row labels with --id, "
             "or make it a factor with --categorical."
         )
 
     def labels(self, column: int) -> list[str | None]:
-        found = texts(self._cells, column)
+        found = self._cells.texts(column)
         if self.is_text(column):
             return [None if word in self._gaps else word for word in found]
         gaps = np.isnan(self._cells.values[:, column])

@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 from eivci.arrays import Bools, Floats, Ints
 from eivci.errors import counted
 from eivci.inputs import Format
-from eivci.tables.reading.cells import Cells
+from eivci.tables.reading.cells import SLIP_RATIO, Cells, Codes
 from eivci.tables.reading.spelling import NUMERIC, Kind, Reading, read
 
 _CHUNK = 1 << 20
 _PLAIN = max(Kind) + 1
-_TYPO_RATIO = 20
-"""One decimal comma among this many cells like 1.234 may be a slip, and settles nothing."""
 
 
 class Fault(IntEnum):
@@ -54,17 +52,17 @@ def interpret(cells: Cells, fmt: Format) -> Meaning:
 class _Words:
     """The readings of a table's words, and each column's tally of them."""
 
-    def __init__(self, cells: Cells, codes: NDArray[np.int32], fmt: Format) -> None:
-        self.values, self.codes, self.mark, self.given = (
-            cells.values,
-            codes,
-            cells.mark,
-            fmt.decimal,
-        )
-        declared = set(fmt.na)
-        readings = [Reading(Kind.GAP) if word in declared else read(word) for word in cells.words]
+    def __init__(self, cells: Cells, codes: Codes, fmt: Format) -> None:
+        self.values, self.codes = cells.values, codes
+        self.mark, self.given = cells.mark, fmt.decimal
+        readings = [Reading(Kind.GAP) if word in fmt.na else read(word) for word in cells.words]
         kinds, self.as_point, self.as_comma = np.array(readings, np.float64).T
         self.kinds = kinds.astype(np.uint8)
+        if cells.typed and not self.given and Kind.COMMA not in self.kinds:
+            # With no sign of decimal commas, text such as 1.234 is what it seems.
+            for at in np.flatnonzero(self.kinds == Kind.EITHER).tolist():
+                if "." in cells.words[at]:
+                    self.kinds[at] = Kind.POINT
         self.columns = np.flatnonzero(codes.any(axis=0))
 
         self.tally = np.zeros((_PLAIN + 1, codes.shape[1]), np.intp)
@@ -73,10 +71,11 @@ class _Words:
         for columns, values, _, found in self._chunks():
             for kind in np.flatnonzero(np.bincount(found.ravel("K"))):
                 self.tally[kind, columns] = (found == kind).sum(axis=0)
-            self.fractions[columns] = (values > np.floor(values)).sum(axis=0)
+            if self.mark is not None:
+                self.fractions[columns] = (values > np.floor(values)).sum(axis=0)
             self.binary[columns] = ((values == 0) | (values == 1) | np.isnan(values)).all(axis=0)
 
-    def _chunks(self) -> Iterator[tuple[Ints, Floats, NDArray[np.int32], NDArray[np.uint8]]]:
+    def _chunks(self) -> Iterator[tuple[Ints, Floats, Codes, NDArray[np.uint8]]]:
         step = max(1, _CHUNK // len(self.values))
         for start in range(0, self.columns.size, step):
             columns = self.columns[start : start + step]
@@ -100,7 +99,8 @@ class _Words:
         fault_of[Kind.LETTER, ~letters] = Fault.TEXT
         fault_of[Kind.POINT, comma] = Fault.MIXED
         fault_of[Kind.COMMA, point] = Fault.MIXED
-        fault_of[Kind.EITHER, ~point & ~comma] = Fault.AMBIGUOUS
+        slip = not self.mark and tally[Kind.EITHER].sum() > SLIP_RATIO * tally[Kind.COMMA].sum()
+        fault_of[Kind.EITHER, ~point & (~comma | (slip and not self.given))] = Fault.AMBIGUOUS
         if (fault_of * tally).any():
             meaning.faults = np.zeros(self.values.shape, np.uint8, order="F")
 
@@ -131,18 +131,4 @@ class _Words:
             point |= silent
         elif marks == {","}:
             comma |= silent
-        if not self.given:
-            unsure = self.tally[Kind.EITHER]
-            comma &= ~((unsure > _TYPO_RATIO * commas) & (commas == 1))
-            if self.mark != "," or self._comma_cells() == 1:
-                comma &= ~(silent & (unsure.sum() > _TYPO_RATIO))
         return point, comma
-
-    def _comma_cells(self) -> int:
-        """Count, as far as 2, the cells that have a decimal comma."""
-        found = int(self.tally[Kind.COMMA].sum())
-        for column in self.values.T:
-            found += int((column > np.floor(column)).sum())
-            if found > 1:
-                break
-        return found

@@ -8,36 +8,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.errors import InputError, counted
-from eivci.inputs import Format
 from eivci.tables.reading import limits
 from eivci.tables.reading.cells import LONG_INTEGER, Cells
 from eivci.tables.reading.grid import Draft
 from eivci.tables.reading.typed import ColumnStore, row_label, spell
 
 
-def from_memory(value: Any, name: str, fmt: Format) -> Draft:
+def from_memory(value: Any, name: str) -> Draft:
     """Read any of the objects that `as_table` accepts, other than a file."""
     # Whoever made a frame has already imported pandas.
     pandas = sys.modules.get("pandas")
     if pandas is not None:
         series = isinstance(value, Mapping) and list(value.values())
         if series and all(isinstance(column, pandas.Series) for column in series):
-            return _from_series(value, name, fmt)
+            return _from_series(value, name)
         if isinstance(value, pandas.Series):
-            return _from_frame(value.to_frame(), name, fmt, named=value.name is not None)
+            return _from_frame(value.to_frame(), name, named=value.name is not None)
         if isinstance(value, pandas.DataFrame):
             numbered = value.columns.equals(pandas.RangeIndex(value.shape[1]))
-            return _from_frame(value, name, fmt, named=not numbered)
+            return _from_frame(value, name, named=not numbered)
     if isinstance(value, Mapping):
-        return _from_mapping(value, name, fmt)
+        return _from_mapping(value, name)
     if hasattr(value, "__arrow_c_stream__") or hasattr(value, "__arrow_c_array__"):
-        return _from_arrow(value, name, fmt)
+        return _from_arrow(value, name)
     if hasattr(value, "toarray"):
         limits.check_shape(name, value.shape[0], value.shape[-1])
         value = value.toarray()
     array = _array(value, name)
     if array.dtype.names:
-        return _from_mapping({field: array[field] for field in array.dtype.names}, name, fmt)
+        return _from_mapping({field: array[field] for field in array.dtype.names}, name)
     if array.ndim > 2:
         raise InputError(f"{name} has {array.ndim} dimensions. Give a table of rows and columns.")
     if array.ndim < 2:
@@ -45,13 +44,14 @@ def from_memory(value: Any, name: str, fmt: Format) -> Draft:
     limits.check_shape(name, *array.shape, allocate=array.dtype != np.float64)
     if _is_numeric(array):
         return Draft(name, Cells(np.asarray(array, np.float64)), None, prefix="x")
-    return Draft(name, _cells(list(array.T), len(array), fmt), None, prefix="x")
+    return Draft(name, _cells(list(array.T), len(array)), None, prefix="x")
 
 
 def _array(value: Any, name: str) -> NDArray[Any]:
     if isinstance(value, np.ma.MaskedArray):
-        exact = _is_numeric(value.data)
-        return np.where(np.ma.getmaskarray(value), np.nan if exact else None, value.data)  # type: ignore[arg-type]
+        if _is_numeric(value.data):
+            return np.ma.filled(value.astype(np.float64, copy=False), np.nan)
+        return np.array(value.tolist(), object)
     if isinstance(value, list | tuple):
         sizes = [len(row) if isinstance(row, list | tuple) else np.size(row) for row in value]
         for at, size in enumerate(sizes):
@@ -86,8 +86,8 @@ def _is_short(array: NDArray[Any]) -> bool:
     return not array.size or not (array.max() >= LONG_INTEGER or array.min() <= -LONG_INTEGER)
 
 
-def _cells(columns: list[NDArray[Any]], rows: int, fmt: Format) -> Cells:
-    store = ColumnStore(rows, len(columns), fmt.decimal)
+def _cells(columns: list[NDArray[Any]], rows: int) -> Cells:
+    store = ColumnStore(rows, len(columns))
     for at, column in enumerate(columns):
         if _is_numeric(column):
             store.values[:, at] = column
@@ -96,7 +96,7 @@ def _cells(columns: list[NDArray[Any]], rows: int, fmt: Format) -> Cells:
     return store.finish()
 
 
-def _from_mapping(mapping: Mapping[Any, Any], name: str, fmt: Format) -> Draft:
+def _from_mapping(mapping: Mapping[Any, Any], name: str) -> Draft:
     header = [spell(key) for key in mapping]
     columns = [
         np.atleast_1d(_array([column] if column is None else column, f"{name}[{key!r}]"))
@@ -110,24 +110,24 @@ def _from_mapping(mapping: Mapping[Any, Any], name: str, fmt: Format) -> Draft:
                 f"flat sequence as long as the first, {counted(rows, 'value')}."
             )
     limits.check_shape(name, rows, len(columns))
-    return Draft(name, _cells(columns, rows, fmt), header)
+    return Draft(name, _cells(columns, rows), header)
 
 
-def _from_series(mapping: Mapping[Any, Any], name: str, fmt: Format) -> Draft:
+def _from_series(mapping: Mapping[Any, Any], name: str) -> Draft:
     first, *rest = mapping.values()
     if not all(series.index.equals(first.index) for series in rest):
         raise InputError(f"{name} holds Series whose indexes differ. Join them in a DataFrame.")
-    return _from_frame(sys.modules["pandas"].DataFrame(dict(mapping)), name, fmt, named=True)
+    return _from_frame(sys.modules["pandas"].DataFrame(dict(mapping)), name, named=True)
 
 
-def _from_frame(frame: Any, name: str, fmt: Format, *, named: bool) -> Draft:
+def _from_frame(frame: Any, name: str, *, named: bool) -> Draft:
     limits.check_shape(name, *frame.shape, allocate=False)
     dtypes = set(frame.dtypes)
     floats = all(isinstance(dtype, np.dtype) and dtype.kind in "fb" for dtype in dtypes)
     if floats:
         cells = Cells(frame.to_numpy(np.float64))
     else:
-        cells = _cells([_column(column) for _, column in frame.items()], len(frame), fmt)
+        cells = _cells([_column(column) for _, column in frame.items()], len(frame))
     draft = Draft(name, cells, _labels(frame.columns) if named else None, prefix="x")
     index = frame.index
     titles = [spell(title) for title in index.names if title is not None]
@@ -142,23 +142,25 @@ def _column(series: Any) -> NDArray[Any]:
         return np.asarray(series)
     if series.dtype.kind == "f":
         return np.asarray(series.to_numpy(np.float64, na_value=np.nan))
-    return np.where(series.isna(), None, series.astype(object))  # type: ignore[call-overload]
+    objects = np.array(series.astype(object), object)
+    objects[np.asarray(series.isna())] = None
+    return objects
 
 
 def _labels(index: Any) -> list[str]:
     return [row_label(*entry) if index.nlevels > 1 else row_label(entry) for entry in index]
 
 
-def _from_arrow(value: Any, name: str, fmt: Format) -> Draft:
+def _from_arrow(value: Any, name: str) -> Draft:
     import pyarrow as pa
 
     from eivci.tables.reading.columnar import from_arrow
 
     if isinstance(value, pa.Table):
-        return from_arrow(value, name, fmt)
+        return from_arrow(value, name)
     column = pa.chunked_array([value] if isinstance(value, pa.Array) else value)
     if pa.types.is_struct(column.type):
-        return from_arrow(pa.Table.from_struct_array(column), name, fmt)
-    draft = from_arrow(pa.Table.from_arrays([column], ["x1"]), name, fmt)
+        return from_arrow(pa.Table.from_struct_array(column), name)
+    draft = from_arrow(pa.Table.from_arrays([column], ["x1"]), name)
     draft.header, draft.prefix = None, "x"
     return draft

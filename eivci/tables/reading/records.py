@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain
 from typing import NamedTuple
 
 from eivci.errors import InputError
@@ -40,8 +39,8 @@ def read_records(lines: Iterator[Line], sep: str, source: str) -> Iterator[Recor
                 text = _quoted(line, sep, lines)
             except csv.Error as error:
                 raise InputError(
-                    f"{source}, line {number}: a quotation mark opens a cell and none closes it. "
-                    "Close it, or check that the file is complete."
+                    f"{source}, line {number}: a quotation mark opens a cell and is not closed. "
+                    "Close or remove it, or check that the file is complete."
                 ) from error
         yield Record(number, text, text.count("\n") + 1, line[-1] == '"')
 
@@ -60,13 +59,23 @@ def _quoted(line: str, sep: str, following: Iterator[Line]) -> str:
     end = line.rfind('"')
     if line[0] == '"' and line.find('"', 1) == end and line[end + 1 : end + 2] == sep:
         return f"{line[1:end]}\n{_unquoted(line[end + 2 :], sep)}"
-    # A title or a comment may hold a lone quotation mark.
+    # A comment may hold a lone quotation mark.
     if line[0] == "#" and line.count('"') % 2:
         return _unquoted(line, sep)
 
-    def unclosed() -> Iterator[str]:
-        yield from (f"{text}\n" for _, text in following)
+    taken = [f"{line}\n"]
+
+    def physical_lines() -> Iterator[str]:
+        yield taken[0]
+        for _, text in following:
+            taken.append(f"{text}\n")
+            yield taken[-1]
         raise csv.Error
 
-    reader = csv.reader(chain([f"{line}\n"], unclosed()), delimiter=sep, skipinitialspace=True)
-    return join(next(reader))
+    cells = next(csv.reader(physical_lines(), delimiter=sep, skipinitialspace=True))
+    if len(taken) > 1:
+        # Two stray marks would swallow the rows between them.
+        next(csv.reader(taken, delimiter=sep, skipinitialspace=True, strict=True))
+        if len(cells) > 2 and all(text.count(sep) == len(cells) - 1 for text in taken):
+            raise csv.Error
+    return join(cells)

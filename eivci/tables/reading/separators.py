@@ -1,6 +1,5 @@
 """Finding the character that separates a file's cells."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,13 +9,14 @@ from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.tables.reading.decoding import Line
 from eivci.tables.reading.options import SPACES
-from eivci.tables.reading.records import NO_SEPARATOR, read_records
+from eivci.tables.reading.records import NO_SEPARATOR, Record, read_records
 from eivci.tables.reading.spelling import Kind, is_number, read, trim
 
 # Commas come late because they are also found inside numbers and names.
 _CANDIDATES = ("\t", ";", ",", "|")
+_ANY_CANDIDATE = re.compile(f"[{''.join(_CANDIDATES)}]")
 _CELLS_SEEN = 12
-_PAIR = re.compile(r"(-?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?")
+_PAIR = re.compile(r"-?\d+,\d+(?:[eE][-+]?\d+)?")
 
 
 class _Fit(NamedTuple):
@@ -31,10 +31,17 @@ def find_separator(lines: Sequence[Line], source: str, fmt: Format) -> str:
     """Return the separator under which the first lines look most like a table."""
     lines = [line for line in lines if line[1].strip()]
     lines = [line for line in lines if not line[1].startswith("#")] or lines
-    texts = [trim(text) for _, text in lines]
-    single = [len(text) < 100 and read(text.strip('"')).kind is not Kind.TEXT for text in texts]
-    if any(single) and all(single[single.index(True) :]):
-        return _for_lone_numbers(lines, single.index(True), source, fmt)
+    texts = [text.strip(" ") for _, text in lines]
+    single = [len(text) < 100 and read(text.strip('"')).kind < Kind.LETTER for text in texts]
+    if any(single):
+        first = single.index(True)
+        others = [texts[at] for at in range(max(0, first - 1), len(texts)) if not single[at]]
+        cells = (cell for text in others for cell in _ANY_CANDIDATE.split(text, _CELLS_SEEN))
+        if len(others) <= sum(single) and not any(is_number(trim(cell)) for cell in cells):
+            numbers = [text for text in texts[first:] if is_number(text)]
+            above = texts[first - 1] if first else None
+            place = f"{source}, line {lines[first][0]}"
+            return _for_lone_numbers(numbers, above, place, fmt.decimal)
 
     fits = {sep: _fit(lines, sep) for sep in _CANDIDATES}
     best = max(fits, key=lambda sep: fits[sep][:2])
@@ -48,18 +55,23 @@ def find_separator(lines: Sequence[Line], source: str, fmt: Format) -> str:
 
 
 def _fit(lines: Sequence[Line], sep: str) -> _Fit:
-    records = []
+    records: list[Record] = []
     try:
         if sep == SPACES or any(sep in text for _, text in lines):
             records.extend(read_records(iter(lines), sep, ""))
-    except (InputError, csv.Error):
+    except InputError:
         pass  # The sample may end inside a quoted cell.
     widths = Counter(record.width for record in reversed(records) if record.width > 1)
     if not widths:
         return _Fit(False, 0, 0.0)
     width = widths.most_common(1)[0][0]
     usual = [record for record in records if record.width == width]
-    kinds = [read(trim(cell)).kind for record in usual[-8:] for cell in _ends(record.text, width)]
+    # The first row may be a header, whose words say nothing about the separator.
+    kinds = [
+        read(trim(cell)).kind
+        for record in (usual[1:] or usual)[-8:]
+        for cell in _ends(record.text, width)
+    ]
     numbers = sum(Kind.NUMBER <= kind <= Kind.TRUTH for kind in kinds)
     clean = sum(kind is not Kind.TEXT for kind in kinds)
     # R leaves out the name of the column of row names.
@@ -73,46 +85,31 @@ def _ends(text: str, width: int) -> list[str]:
     return text.split("\n", _CELLS_SEEN)[:-1] + text.rsplit("\n", _CELLS_SEEN)[1:]
 
 
-def _for_lone_numbers(lines: Sequence[Line], first: int, source: str, fmt: Format) -> str:
+def _for_lone_numbers(numbers: list[str], above: str | None, place: str, mark: str | None) -> str:
     """Decide for a file whose every line of data could be one number, such as 1,5 or 12 345."""
-    body = [trim(text) for _, text in lines[first:]]
-    above = lines[first - 1][1] if first else None
-    numbers = [text for text in body if is_number(text)]
     for sep in (",", SPACES):
-        widths = Counter(text.count(sep) + 1 for text in numbers)
-        if not widths or set(widths) == {1}:
+        rows = [text.split(sep) for text in numbers]
+        widths = {len(row) for row in rows}
+        if sep == mark or widths <= {1} or not all(is_number(cell) for row in rows for cell in row):
             continue
-        if sep == fmt.decimal:
-            continue
-        width = widths.most_common(1)[0][0]
-        parts = [text.split(sep) for text in numbers]
-        if any(re.match(r"0\d", part) for row in parts for part in row[1:]) and above is None:
-            continue
-        if not all(is_number(part) for row in parts for part in row):
-            continue
-        if above is not None and sep in above.strip():
-            names = next(read_records(iter([(0, above)]), sep, source)).width
-            if sep == "," and 1 < names == max(widths) and (len(widths) == 1 or ", " not in above):
-                return sep
-            if len(widths) == 1 and names == width:
-                return sep
-        if len(widths) > 1:
-            continue
-        counted = len(parts) > 2 and [row[0] for row in parts] == [
-            str(at + 1) for at in range(len(parts))
-        ]
-        if above is not None and not counted:
-            continue
-        if sep == SPACES or fmt.decimal == "." or not all(map(_PAIR.fullmatch, numbers)):
+        names = 0 if above is None else next(read_records(iter([(0, above)]), sep, place)).width
+        if names == max(widths) and (len(widths) == 1 or (sep == "," and ", " not in str(above))):
             return sep
-        if len(parts) > 1 and all(set(row) <= {"0", "1"} for row in parts):
-            return sep
-        if any(row[0] == "-0" for row in parts) or (
-            len(parts) > 1 and all(row[0] == "0" for row in parts)
-        ):
+        # A header too short for the rows names one column, unless they start with R's row names.
+        numbered = len(rows) > 2 and all(row[0] == str(at) for at, row in enumerate(rows, 1))
+        if len(widths) > 1 or (names and not numbered) or _needs_its_zero(rows):
             continue
-        raise InputError(
-            f"{source}, line {lines[first][0]}: {body[0]!r} could be one number with a decimal "
-            "comma, or two numbers. Give --decimal , for one or --sep , for two."
-        )
+        binary = len(rows) > 1 and {cell for row in rows for cell in row} <= {"0", "1"}
+        if sep == SPACES or mark == "." or binary or not all(map(_PAIR.fullmatch, numbers)):
+            return sep
+        if len(rows) == 1 or any(row[0] != "0" for row in rows):
+            raise InputError(
+                f"{place}: {numbers[0]!r} could be one number with a decimal comma, or two "
+                "numbers. Give --decimal , for one or --decimal . for two."
+            )
     return NO_SEPARATOR
+
+
+def _needs_its_zero(rows: list[list[str]]) -> bool:
+    """Whether some piece, such as the 05 of 1,05 or the -0 of -0,5, is no number on its own."""
+    return any(row[0] == "-0" or any(re.match(r"0\d", cell) for cell in row[1:]) for row in rows)

@@ -31,41 +31,39 @@ class Reading(NamedTuple):
     point: float = math.nan
     comma: float = math.nan
 
-    @property
-    def is_text(self) -> bool:
-        return self.kind is Kind.TEXT
-
 
 NUMERIC = (Kind.NUMBER, Kind.POINT, Kind.COMMA, Kind.EITHER)
 
-# Case matters here: Na is sodium, and Nan is a name.
 GAPS = frozenset(
     {"", ".", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NAN", "-nan", "NaT", "NULL", "\\N"}
     | {"NA_real_", "NA_integer_", "NA_character_", "#NULL!"}
     | {"#N/A", "#NA", "#N/A N/A", "#NV", "#N/D", "#N/B", "#I/T", "#SAKNAS!", "#Н/Д"}
 )
 """Gaps wherever they stand. Other spellings, such as None, may be a category's name."""
-_GAPS_AMONG_NUMBERS = re.compile(r"\.[a-z_]|n/?a|n\.a\.|nan|null|none|missing|\?", re.IGNORECASE)
+# Na is sodium.
+_GAPS_AMONG_NUMBERS = re.compile(r"na|(?i:\.[a-z_]|n/a|n\.a\.|nan|null|none|missing|\?)")
 _FAILURES = frozenset(
     {"#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#WERT!", "#ZAHL!", "#VALEUR!", "#NOMBRE!"}
 )
 _TRUTHS = {
-    **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"], 1),
-    **dict.fromkeys(["false", "no", "falsch", "faux", "falso", "onwaar"], 0),
+    **dict.fromkeys(
+        ["true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"], 1.0
+    ),
+    **dict.fromkeys(["false", "no", "falsch", "faux", "falso", "onwaar"], 0.0),
 }
-_LETTERS = {"t": 1, "y": 1, "f": 0, "n": 0}
+_LETTERS = {"t": 1.0, "y": 1.0, "f": 0.0, "n": 0.0}
 
-_EDGES = re.compile(
-    r"^[\s\ufeff\u200b\u200e\u200f]+|(?<![\s\ufeff\u200b-\u200f])[\s\ufeff\u200b-\u200f]+$"
-)
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\0"
 _LOOKALIKES = str.maketrans("−–‐‑－＋’\u00a0\u202f\u2009．", "-----+'   .")
-_CURRENCY = r"(?:(?:US|[ACR])?\$|[¢-¥\u20a0-\u20bf￥]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč)"
+_CURRENCY = r"(?:(?:US|[ACR])?\$|[£¥\u20a0-\u20bf￥]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč)"
 _DRESSED = re.compile(
     rf"(?P<before>(?:[-+( ]|{_CURRENCY}){{0,12}})"
     r"(?P<digits>[\d.,](?:[\d.,' ]{0,400}\d)?\.?)(?:[eE](?P<exponent>[-+]?\d{1,4}))?"
     rf"(?P<after>(?:[-)% ]|{_CURRENCY}){{0,12}})",
     re.ASCII,
 )
+_PLAIN = re.compile(r"-?(?:\d+|0\.\d+|\d+\.(?:\d\d?|\d{4,}))", re.ASCII)
+"""A short cut for the commonest numbers."""
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
@@ -73,8 +71,8 @@ _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 
 def _notation(mark: str, group: str) -> re.Pattern[str]:
     thousands = rf"[1-9]\d{{0,2}}([{group}' ])\d{{3}}(?:\1\d{{3}})*"
-    lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}" if mark == "." else thousands
-    return re.compile(rf"(?=.*\d)(?:\d*|{thousands}|{lakhs})(?:[{mark}]\d*)?")
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
+    return re.compile(rf"(?=.*\d)(?:\d*|{thousands}{lakhs})(?:[{mark}]\d*)?")
 
 
 _WITH_POINT = _notation(".", ",")
@@ -85,13 +83,16 @@ _COMMA_TO_PLAIN = str.maketrans(",", ".", ".' ")
 
 def trim(text: str) -> str:
     """Remove the spaces and invisible marks round a cell or a name."""
-    return text.strip() if text.isascii() else _EDGES.sub("", text)
+    return text.strip().strip(_INVISIBLE).strip()
 
 
 def read(text: str) -> Reading:
     """Say what a trimmed cell can mean."""
     if text in GAPS:
         return Reading(Kind.GAP)
+    if _PLAIN.fullmatch(text):
+        value = float(text)
+        return Reading(Kind.POINT if "." in text else Kind.NUMBER, value, value)
     number = _number(text if text.isascii() else _to_ascii(text))
     if number is not None:
         return number
@@ -100,9 +101,9 @@ def read(text: str) -> Reading:
     if text in _FAILURES:
         return Reading(Kind.FAILED)
     for kind, values in ((Kind.TRUTH, _TRUTHS), (Kind.LETTER, _LETTERS)):
-        value = values.get(text.casefold())
-        if value is not None:
-            return Reading(kind, value, value)
+        truth = values.get(text.casefold())
+        if truth is not None:
+            return Reading(kind, truth, truth)
     return Reading(Kind.TEXT)
 
 
@@ -113,7 +114,7 @@ def is_number(text: str) -> bool:
 
 def label(value: float) -> str:
     """Write a number as a label: whole numbers have no decimal point."""
-    return str(int(value)) if value.is_integer() else repr(value)
+    return str(int(value)) if value.is_integer() and abs(value) < 1e21 else repr(value)
 
 
 def _to_ascii(text: str) -> str:

@@ -1,6 +1,7 @@
 """Cells from columns that have types, as in Parquet, a frame or a spreadsheet."""
 
 import datetime
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 from eivci.tables.reading.cells import Cells, Collector, join
 from eivci.tables.reading.spelling import label, trim
 
+_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*")
 
-def spell(value: Any, mark: str = ".") -> str:
-    """Write a value as the text of a cell. Numbers lose nothing, and get the decimal `mark`."""
+
+def spell(value: Any) -> str:
+    """Write a value as text. Numbers lose nothing."""
     if isinstance(value, str):
         return value
     if value is None or value is np.ma.masked:
@@ -23,11 +26,23 @@ def spell(value: Any, mark: str = ".") -> str:
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, float | np.floating):
-        return "" if value != value else label(float(value)).replace(".", mark)
+        return "" if value != value else label(float(value))
     if hasattr(value, "as_tuple"):  # A Decimal, without importing its module.
         whole, _, fraction = format(value, "f").partition(".")
-        return f"{whole}{mark}{fraction.rstrip('0')}".removesuffix(mark)
+        return f"{whole}.{fraction.rstrip('0')}".removesuffix(".")
     return str(value)
+
+
+def join_values(values: Iterable[Any]) -> str:
+    """Write values as joined cells, for a collector whose mark is the point.
+
+    The number 1.234 is certain, but the same text may mean 1234. A zero-width space, trimmed
+    later, keeps the text from being parsed as a plain number.
+    """
+    return join(
+        f"\u200b{value}" if isinstance(value, str) and _THOUSANDS.fullmatch(value) else spell(value)
+        for value in values
+    )
 
 
 def row_label(*levels: Any) -> str:
@@ -38,15 +53,13 @@ def row_label(*levels: Any) -> str:
 class ColumnStore:
     """Room for typed columns. Numbers go straight into `values`; the rest go through `add`."""
 
-    def __init__(self, rows: int, columns: int, decimal: str | None) -> None:
+    def __init__(self, rows: int, columns: int) -> None:
         self.values = np.empty((rows, columns), order="F")
-        self._decimal = decimal
-        self._collector = Collector(decimal or ".")
+        self._collector = Collector(".")
         self._worded: list[int] = []
 
     def add(self, column: int, objects: Iterable[Any]) -> None:
-        mark = self._decimal or "."
-        self._collector.add(join(spell(value, mark) for value in objects))
+        self._collector.add(join_values(objects))
         self._worded.append(column)
 
     def finish(self) -> Cells:
@@ -59,4 +72,4 @@ class ColumnStore:
             return Cells(self.values)
         codes = np.zeros(self.values.shape, np.int32, order="F")
         codes[:, self._worded] = worded.codes
-        return Cells(self.values, codes, worded.words, worded.mark)
+        return Cells(self.values, codes, worded.words, typed=True)

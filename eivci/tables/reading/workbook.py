@@ -11,11 +11,11 @@ from eivci.errors import InputError, nearest, some
 from eivci.inputs import Format
 from eivci.tables.reading import limits
 from eivci.tables.reading.body import read_rows
-from eivci.tables.reading.cells import join
 from eivci.tables.reading.grid import Draft
 from eivci.tables.reading.kinds import SAVE_AGAIN
 from eivci.tables.reading.records import Record
-from eivci.tables.reading.typed import spell
+from eivci.tables.reading.rows import Row
+from eivci.tables.reading.typed import join_values
 
 _SHEET_ROWS = 1_048_576
 _OTHER_ZIPS = {
@@ -66,7 +66,7 @@ def _check_archive(file: IO[bytes], source: str) -> None:
 
 
 def _open(file: IO[bytes], *, formulas: bool = False) -> Any:
-    from openpyxl import load_workbook
+    from openpyxl import load_workbook  # type: ignore[import-untyped,unused-ignore]
 
     return closing(load_workbook(file, read_only=True, data_only=not formulas, keep_links=False))
 
@@ -76,16 +76,28 @@ def _read_sheet(file: IO[bytes], source: str, fmt: Format) -> tuple[str, list[Re
     with _open(file) as book:
         sheets = book.worksheets
         visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        found = None
         for sheet in visible if fmt.sheet is None else [_chosen(sheets, fmt.sheet, source)]:
             place = source if len(sheets) == 1 else f"{source}, sheet {sheet.title!r}"
-            records, has_gaps = _records(sheet, place, fmt.decimal or ".")
+            records, has_gaps = _records(sheet, place)
             if has_gaps:
                 _check_formulas(file, sheet.title, records, place)
-            if records:
+            is_table = _is_table(records)
+            if is_table or (records and not found):
                 others = [other.title for other in visible if other is not sheet]
                 note = f"read sheet {sheet.title!r}; for {some(others)}, give --sheet"
-                return place, records, [note] if others and fmt.sheet is None else []
-    raise InputError(f"{source if fmt.sheet is None else place} is empty.")
+                found = place, records, [note] if others and fmt.sheet is None else []
+            if is_table:
+                break
+    if not found:
+        raise InputError(f"{source if fmt.sheet is None else place} is empty.")
+    return found
+
+
+def _is_table(records: list[Record]) -> bool:
+    """Tell a sheet of data from a cover sheet, where few rows hold a number."""
+    last = records[-20:]
+    return bool(last) and 2 * sum(Row(record).has_numbers() for record in last) >= len(last)
 
 
 def _chosen(sheets: list[Any], wanted: str, source: str) -> Any:
@@ -121,14 +133,14 @@ def _too_large(place: str) -> InputError:
     )
 
 
-def _records(sheet: Any, place: str, mark: str) -> tuple[list[Record], bool]:
+def _records(sheet: Any, place: str) -> tuple[list[Record], bool]:
     """Return the rows that hold anything, and whether any stored cell lacks a value."""
     records = []
     has_gaps = False
     width = 0
     for number, row in _rows(sheet, place):
         has_gaps = has_gaps or None in row
-        if row and (text := join(spell(value, mark) for value in row).rstrip()):
+        if row and (text := join_values(row).rstrip()):
             records.append(Record(number, text, text.count("\n") + 1))
             width = max(width, records[-1].width)
             if number * width > limits.MAX_SHEET_CELLS:
@@ -157,9 +169,11 @@ def _check_formulas(file: IO[bytes], title: str, records: list[Record], place: s
 
 
 def _padded(records: list[Record], skip: int) -> Iterator[Record]:
-    """Yield every row past the first `skip`, at one width, as saving to CSV would."""
+    """Yield every row past the first `skip`, at one width, without the empty columns to the left."""
     by_number = {record.line: record for record in records if record.line > skip}
     width = max((record.width for record in by_number.values()), default=0)
+    texts = (record.text for record in by_number.values())
+    margin = min((len(text) - len(text.lstrip("\n")) for text in texts), default=0)
     for number in range(min(by_number, default=1), max(by_number, default=0) + 1):
         _, text, used, _ = by_number.get(number) or Record(number, "", 1)
-        yield Record(number, text + "\n" * (width - used), width)
+        yield Record(number, (text + "\n" * (width - used))[margin:], width - margin)

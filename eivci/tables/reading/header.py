@@ -1,0 +1,95 @@
+"""Whether a table's first row is names or data."""
+
+import math
+from itertools import pairwise
+
+from eivci.errors import InputError
+from eivci.tables.reading.rows import Row, Sample, columns_seen
+from eivci.tables.reading.spelling import NUMERIC, Kind
+
+_SURELY_NAMES = 1e-4
+_PERHAPS_NAMES = 0.02
+"""Bounds on the chance that a row of data would look as a first row of whole numbers does."""
+
+
+def is_header(first: Row, below: Sample, place: str) -> bool:
+    """Compare the first row with those below it, and refuse to guess where it could be either."""
+    if not below.rows:
+        return all(first.reading(at).kind >= Kind.LETTER for at in first.filled())
+    words = [at for at in first.filled() if below.is_word(first, at)]
+    if not below.numeric:
+        # With no numbers to go by, names are words that do not come again below.
+        again = any(first.cell(at) == row.cell(at) for row in below.rows for at in words)
+        letters = all(first.cell(at) in "TF" for at in words)
+        return not again and not letters
+    shift = first.width == below.used - 1 and below.has_row_names()
+    above = {at: at - shift for at in below.numeric if at >= shift}
+    worded = len(set(above.values()).intersection(words))
+    readings = {column: first.reading(at) for column, at in above.items()}
+    values = {at: reading.point for at, reading in readings.items() if reading.kind in NUMERIC}
+    if not values:
+        return worded > 0 or (bool(words) and first.width != below.width)
+
+    numbers = list(values.values())
+    whole = all(number.is_integer() for number in numbers)
+    distinct = len(set(numbers)) == len(numbers)
+    if worded:
+        # Numbers among names are identifiers or years, or wavelengths or times in order.
+        ordered = len(numbers) > 2 and sorted(numbers) in (numbers, numbers[::-1])
+        if worded > len(numbers) or (distinct and (whole or ordered)):
+            return True
+        raise _unsure(place, "has both words and numbers")
+    if not distinct or any(below.is_gap(first, at) for at in columns_seen(first.used)[1:]):
+        return False
+    if shift:
+        return whole or first.record.quoted
+    if _is_marked_as_names(first, below):
+        return True
+    chance = _chance_as_data(values, below) if whole else 1.0
+    if _SURELY_NAMES <= chance < _PERHAPS_NAMES:
+        raise _unsure(place, "has only whole numbers, unlike those below it")
+    return chance < _SURELY_NAMES
+
+
+def _is_marked_as_names(first: Row, below: Sample) -> bool:
+    """Whether the row has R's quotes, or the empty corner that stands above an index."""
+    unquoted = not any(row.record.quoted for row in below.rows)
+    if first.record.quoted and unquoted and below.numeric[-1] == below.width - 1:
+        return True
+    if first.cell(0) or not below.has_row_names():
+        return False
+    index = below.values(0)
+    return 0 not in below.numeric or (len(index) > 1 and index == sorted(index))
+
+
+def _chance_as_data(values: dict[int, float], below: Sample) -> float:
+    """Return roughly the chance that a row of data would be these distinct whole numbers."""
+    numbers = list(values.values())
+    columns = [below.values(at) for at in values]
+    shares = [(sum(map(float.is_integer, seen)) + 1) / (len(seen) + 1) for seen in columns]
+    chance = math.prod(shares) if sum(share <= 0.5 for share in shares) > 1 else 1.0
+    if len(numbers) < 2:
+        return chance
+    rows = ([row.reading(at).point for at in values] for row in below.rows)
+    if _is_run(numbers) and not any(map(_is_run, rows)):
+        if chance < 1 and numbers[0] == 0:  # As pandas names the columns of an array.
+            chance /= 50
+        # A short run is nothing odd among small whole numbers, or in the rows of a small example.
+        if chance < 1 or (len(below.rows) >= 5 and len(numbers) > 3):
+            chance *= 0.1 ** (len(numbers) - 2)
+    if len(below.rows) >= 5 and len(numbers) > 2:
+        # Identifiers dwarf genotypes. They may dwarf counts too, but so can one odd row.
+        largest = max((abs(value) for seen in columns for value in seen), default=0)
+        if sorted(numbers)[len(numbers) // 2] > 10 * max(largest, 1):
+            chance = min(chance, _SURELY_NAMES if largest > 2 else 0)
+    return chance
+
+
+def _is_run(numbers: list[float]) -> bool:
+    return all(after - before == 1 for before, after in pairwise(numbers))
+
+
+def _unsure(place: str, why: str) -> InputError:
+    return InputError(
+        f"{place}: the first row {why}, so it could be names or data. Give --header or --no-header."
+    )
