@@ -16,12 +16,12 @@ FORMAT_VERSION = 1
 
 STATUSES = {
     "ok": "nothing wrong was found",
-    "weak": "the stated error leaves too little of the column's own variation",
+    "weak": "the correction leaves too little of the column's own variation",
     "leverage": "a few rows hold most of the column's own variation",
     "unpaired": "the regression uses columns that are seldom or never observed together",
     "saturated": "the selection stopped at its limit of n/4 columns",
     "unconverged": "a conic or lasso fit did not reach its optimum",
-    "unidentified": "the stated error leaves none of the column's own variation",
+    "unidentified": "the correction leaves none of the column's own variation",
     "collinear": "the column is a linear combination of others",
     "duplicate": "another column holds the same values, up to scale and shift",
     "constant": "the column has one value",

@@ -10,7 +10,7 @@ from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
 from eivci.execution.regression import Request, with_faulty
 from eivci.inference.debias import Context, combine, debias, refitted, residual_statistic
-from eivci.inference.faults import NEGATIVE_RESIDUAL, large, row_warnings
+from eivci.inference.faults import NEGATIVE_RESIDUAL, contradiction, large, row_warnings
 from eivci.inference.intervals import intervals
 from eivci.inference.sampling import Reference
 from eivci.moments.sparse import PAD, spans
@@ -83,7 +83,7 @@ class FitPlan:
     def finish(header: dict[str, Any], piece: Piece) -> Result:
         record, names = copy.deepcopy(header["record"]), header["names"]
         columns = finish_table(record, piece, names, header["numbers"])
-        record["warnings"] += row_warnings(piece, lambda row: repr(names[row]), record["n"])
+        record["warnings"] += row_warnings(piece, lambda row: repr(names[row]), record)
         return Result(columns, record)
 
 
@@ -99,11 +99,8 @@ def fit_header(command: str, request: Request, regression: Regression) -> dict[s
             "Check that no covariate is a copy or a part of the response."
         )
     elif statistic < NEGATIVE_RESIDUAL:
-        record["warnings"].append(
-            f"The data contradict the stated error: it would add more variance to the residual of "
-            f"{data.response!r} than the residual has (z = {statistic:.1f}). It is probably "
-            "overstated, and then every estimate is biased."
-        )
+        finding = f"the residual of {data.response!r} with a clearly negative variance"
+        record["warnings"].append(contradiction(record, finding))
     return {
         "command": command,
         "record": record,

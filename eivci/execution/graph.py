@@ -99,7 +99,7 @@ class GraphPlan:
         responses, targets = names[piece["response"]], names[piece["target"]]
         table = finish_table(record, piece, targets, numbers[piece["target"]])
         record["warnings"] += row_warnings(
-            piece, lambda row: f"{responses[row]!r} on {targets[row]!r}", record["n"]
+            piece, lambda row: f"{responses[row]!r} on {targets[row]!r}", record
         )
         found = edges(piece, table)
         found |= {end: names[found[end]] for end in ("source", "target")}

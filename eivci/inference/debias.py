@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Bools, Columns, Floats, Ints
+from eivci.arrays import Bools, Columns, Ints
 from eivci.inference import bootstrap
 from eivci.inference.pairs import Pairs
 from eivci.inference.sampling import Units
 from eivci.inference.scores import Scores
 from eivci.moments.corrected import Moments
-from eivci.moments.sparse import PAD, Sparse, packed, spans
+from eivci.moments.sparse import PAD, Sparse, packed
 from eivci.nuisance.fits import Fits, flagged
 from eivci.nuisance.refit import DEPENDENT, fuller_weight, refit
 from eivci.results import STATUS
@@ -20,9 +20,11 @@ from eivci.settings import Settings
 MEASURES = ("estimate", "std_error", "strength", "partial")
 CODES = ("response", "target", "status", "selected")
 
-_GROUP = 64
-"""Targets per dense product. Their supports are merged, so a larger group wastes arithmetic."""
 _FEW_ROWS = 20
+_ROUNDING = 1e-20
+_CAUTION = 2
+"""For μ̂ʲ: (1 − √(k/n))² is how low chance takes an eigenvalue of k columns' Gram matrix. The score
+stays unbiased when μ̂ʲ is shrunk, and under heavy error it varies less."""
 
 
 @dataclass(frozen=True)
@@ -69,73 +71,63 @@ def debias(
     context: Context, response: int, initial: Fits, targets: Ints, nodewise: Fits
 ) -> Columns:
     """Return the piece for `targets`, in the data's units. `initial` is one fit of `response`."""
-    moments, settings, n = context.moments, context.settings, context.moments.n
-    u = initial.coefficients.residuals(np.array([response]))
-    mu = nodewise.coefficients
+    moments, settings, units = context.moments, context.settings, context.units
+    n, mu = moments.n, nodewise.coefficients
+    searched = _selected(mu, moments.keep) * (settings.method != "full")
     status = np.maximum(nodewise.status, initial.status)
     if settings.refit and settings.method != "full":
-        fit = refit(moments, targets, _union(mu.index, initial.coefficients.index[0], targets))
+        support = _union(mu.index, initial.coefficients.index[0], targets)
+        fit = refit(moments, targets, support, _CAUTION)
         mu, status = fit.coefficients, np.maximum(status, flagged(fit.exact, "collinear"))
-    sizes, v = mu.sizes, mu.residuals(targets)
-    weight = fuller_weight(sizes, n) if settings.refit else np.ones(len(targets))
-    groups = spans(len(targets), _GROUP)
-    scores = [Scores(moments, u, v[group], weight[group]) for group in groups]
-    estimate, step, mean, slope, own, identified = (
-        np.concatenate([getattr(one, name) for one in scores])
-        for name in ("estimate", "step", "mean", "slope", "own", "identified")
-    )
-    sums = _Sums(context, scores, groups)
+    u, v = initial.coefficients.residuals(np.array([response])), mu.residuals(targets)
+    weight = fuller_weight(mu.sizes, n) if settings.refit else np.ones(len(targets))
+    scores = Scores(moments, u, v, weight)
+    sums = scores.add_up(units, context.multipliers)
 
-    factor = np.ones(len(targets))
-    if settings.refit:
-        factor *= n / np.maximum(n - sizes - 2, 1)
-    if context.units.codes is not None:
-        factor *= context.units.count / (context.units.count - 1)
-    squares = sums.score
-    if settings.plug_in == "initial":
-        squares = squares + 2 * step * sums.cross + step**2 * sums.slope + n * mean**2
-    variance = squares / n * factor
+    # A column found by search fits the noise better than one named beforehand, and counts twice.
+    factor = (n / np.maximum(n - mu.sizes - searched - 2, 1)) ** 2 if settings.refit else 1.0
+    if units.codes is not None:
+        factor *= units.count / (units.count - 1)
+    plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
     # When a few rows hold a column's own variation, the fit passes close to them and their scores
     # understate the variance, down to 0 for a single row. The classical variance is a floor then.
-    few = (n * own) ** 2 < min(_FEW_ROWS, context.units.count / 10) * sums.own
-    classical = own * scores[0].residual * factor
-    if settings.refit:
-        variance = np.where(few, np.maximum(variance, classical), variance)
+    few = (n * scores.own) ** 2 < min(_FEW_ROWS, units.count / 10) * sums.own
+    floor = np.where(few & settings.refit, scores.own * scores.residual, 0.0)
     # After an exact fit the scores are rounding errors, and would make noise look significant.
-    variance = np.maximum(variance, 1e-20)
-    std_error = np.sqrt(variance / n) / np.where(identified, slope, np.nan)
-    strength = slope * n / np.sqrt(np.maximum(sums.slope * factor, 1e-20))
+    variance = np.maximum(np.maximum(plug_in, floor) * factor, _ROUNDING)
+    strength = scores.slope * n / np.sqrt(np.maximum(sums.curvature * factor, _ROUNDING))
 
-    weak = strength < context.units.reference.critical(settings.alpha)
     found: dict[str, Bools] = {
-        "weak": weak,
+        "weak": strength < units.reference.critical(settings.alpha),
         "leverage": few,
         "unpaired": context.pairs.among(v.index, u.index[0]),
-        "unidentified": ~identified,
-        "collinear": own <= DEPENDENT,
+        "unidentified": ~scores.identified,
+        "collinear": scores.own <= DEPENDENT,
     }
     status = np.maximum.reduce([status, *(flagged(where, name) for name, where in found.items())])
-    estimate[status >= STATUS["unidentified"]] = np.nan
-    strength[status == STATUS["collinear"]] = np.nan
-
-    explained = estimate**2 * slope
-    left = max(scores[0].corrected_residual, DEPENDENT)
-    units = moments.scale[response] / moments.scale[targets]
+    estimated = np.where(status < STATUS["unidentified"], 1.0, np.nan)
+    estimate, slope = scores.estimate * estimated, scores.slope * estimated
+    explained, left = estimate**2 * slope, max(scores.corrected_residual, DEPENDENT)
+    scale = moments.scale[response] / moments.scale[targets]
     piece: Columns = {
-        "estimate": estimate * units,
-        "std_error": std_error * units,
-        "strength": strength,
+        "estimate": estimate * scale,
+        "std_error": np.sqrt(variance / n) / slope * scale,
+        "strength": np.where(status == STATUS["collinear"], np.nan, strength),
         "partial": np.sign(estimate) * np.sqrt(explained / (explained + left)),
         "response": np.full(len(targets), response),
         "target": targets,
         "status": status,
-        "selected": (mu.index != PAD).sum(axis=1, where=~np.isin(mu.index, moments.keep)),
+        "selected": _selected(mu, moments.keep),
     }
     # The statistics are compared with the draws again when the pieces are finished, so they are
     # computed here from the very numbers that are stored.
-    statistics = context.units.reference.to_normal(np.abs(piece["estimate"] / piece["std_error"]))
+    statistics = units.reference.to_normal(np.abs(piece["estimate"] / piece["std_error"]))
     norms = np.sqrt(np.maximum(sums.score, 1e-300))
     return piece | bootstrap.summarize(sums.draws, norms, statistics)
+
+
+def _selected(fits: Sparse, keep: Ints) -> Ints:
+    return fits.sizes - np.isin(fits.index, keep).sum(axis=1)
 
 
 def _union(support: Ints, shared: Ints, targets: Ints) -> Ints:
@@ -145,32 +137,9 @@ def _union(support: Ints, shared: Ints, targets: Ints) -> Ints:
     return packed(np.column_stack([support, added]))
 
 
-class _Sums:
-    """Sums over the units in one pass, so that the scores are never held for all rows."""
-
-    def __init__(self, context: Context, scores: list[Scores], groups: list[slice]) -> None:
-        count = groups[-1].stop
-        self.score, self.slope, self.cross, self.own = np.zeros((4, count))
-        self.draws: Floats
-        for chunk in context.units.chunks():
-            block = np.empty((count, chunk.size))
-            for one, group in zip(scores, groups, strict=True):
-                score, slope, own = one.by_unit(chunk)
-                block[group] = score
-                self.score[group] += np.vecdot(score, score)
-                self.slope[group] += np.vecdot(slope, slope)
-                self.cross[group] += np.vecdot(score, slope)
-                self.own[group] += np.vecdot(own, own)
-            draws = block @ context.multipliers.of(chunk)
-            self.draws = self.draws + draws if chunk.number else draws
-
-
 def residual_statistic(context: Context, response: int, initial: Sparse) -> tuple[float, float]:
     """Return the response's corrected residual variance over its standard error, and u'Mu."""
-    u = initial.residuals(np.array([response]))
-    scores = Scores(context.moments, u, u, fuller_weight(initial.sizes, context.moments.n))
-    squares = 1e-20
-    for chunk in context.units.chunks():
-        score, slope, _ = scores.by_unit(chunk)
-        squares += float(((score + scores.step[0] * slope) ** 2).sum())
-    return float(scores.mean[0] * context.moments.n / np.sqrt(squares)), scores.residual
+    n, u = context.moments.n, initial.residuals(np.array([response]))
+    scores = Scores(context.moments, u, u, fuller_weight(initial.sizes, n))
+    squares = max(scores.add_up(context.units, None).curvature[0], _ROUNDING)
+    return float(scores.mean[0] * n / np.sqrt(squares)), scores.residual

@@ -1,6 +1,7 @@
 """The statuses that columns have before any regression, and the warnings that statuses give."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +17,17 @@ NEGATIVE_RESIDUAL = -3.1
 """A corrected residual variance this many standard errors below 0 has a chance of 0.001."""
 
 _ADVICE = {
-    "weak": "Their intervals are wide, and the normal approximation is poor.",
-    "leverage": "Their intervals rest on those rows alone, and may be too narrow.",
-    "unpaired": "Their estimates may be biased.",
+    "weak": "Such an interval is wide, and its normal approximation is poor.",
+    "leverage": "Such an interval rests on those rows alone, and may be too narrow.",
+    "unpaired": "Such an estimate may be biased.",
     "saturated": "The model is too large for this many rows, and intervals may miss.",
-    "unconverged": "Do not rely on them; try the default method, or other --lam, --mu or --tau.",
-    "unidentified": "They have no estimate. Check that the error is not overstated.",
-    "collinear": "They have no estimate. Drop one column of each relation to estimate the others.",
+    "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",
+    "unidentified": "There is no estimate.",
+    "collinear": "There is no estimate. Drop one column of each relation to estimate the others.",
 }
 _COLUMN_ADVICE = {
-    "unidentified": "with no more variance than the stated error; left in as an exact control",
+    "unidentified": "with no more variance than the stated error; left in as an exact "
+    "control, but check that the error is a variance in the units of the data",
     "duplicate": "equal to another up to scale and shift, so that the data cannot tell their "
     "effects apart; one of each set stays as a control, and --drop of the rest gives it their "
     "joint effect",
@@ -102,14 +104,14 @@ def column_warnings(names: list[str], faults: Ints) -> list[str]:
     return warnings
 
 
-def row_warnings(piece: Columns, label: Callable[[int], str], n: int) -> list[str]:
+def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, Any]) -> list[str]:
     """Warn of what the regressions showed. `label` names a row of the piece."""
 
     def listed(rows: Ints) -> str:
         more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
         return ", ".join(label(row) for row in rows[:3]) + more
 
-    warnings = []
+    warnings, n = [], record["n"]
     # Rows that were settled before any regression have their column's warning.
     fitted = ~np.isnan(piece["strength"]) | (piece["status"] == STATUS["collinear"])
     for status, advice in _ADVICE.items():
@@ -120,10 +122,7 @@ def row_warnings(piece: Columns, label: Callable[[int], str], n: int) -> list[st
                 f"{STATUSES[status]}. {advice}"
             )
     if len(rows := contradicted(piece, n)):
-        warnings.append(
-            f"The data contradict the stated error: it leaves a clearly negative variance to "
-            f"{listed(rows)}. It is probably overstated, and then every estimate is biased."
-        )
+        warnings.append(contradiction(record, f"{listed(rows)} with a clearly negative variance"))
     rows = np.flatnonzero(large(piece["selected"], n) & (piece["status"] < STATUS["saturated"]))
     if len(rows):
         warnings.append(
@@ -132,6 +131,19 @@ def row_warnings(piece: Columns, label: Callable[[int], str], n: int) -> list[st
             "fewer columns than rows, so intervals may be too narrow; `eivci calibrate` checks."
         )
     return warnings
+
+
+def contradiction(record: dict[str, Any], finding: str) -> str:
+    """Word the warning for a corrected variance that is clearly below 0."""
+    if record["noise"]["option"] is None:
+        return (
+            f"The data contradict the model of the gaps: correcting for them leaves {finding}. "
+            "Rows with gaps probably differ from the others, and then estimates are biased."
+        )
+    return (
+        f"The data contradict the stated error: correcting for it leaves {finding}. It is probably "
+        "overstated, or correlated across columns, and then estimates are biased."
+    )
 
 
 def contradicted(piece: Columns, n: int) -> Ints:

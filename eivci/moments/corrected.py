@@ -8,7 +8,8 @@ import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
-from eivci.moments.gaps import Complete, Contrasts, Gaps, Pairwise, Pooled, pool_of
+from eivci.moments.contrasts import Contrasts, Forms, subtract
+from eivci.moments.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
 from eivci.moments.gram import Gram
 from eivci.moments.noise import Error, measurement_error
 from eivci.moments.sparse import Sparse
@@ -78,22 +79,18 @@ class Moments:
         """Return rows of G, (len(index), P)."""
         return self.times(Sparse(index[:, None], np.ones((len(index), 1))))
 
-    def deviations(
-        self, contrasts: Contrasts, products: Floats
-    ) -> Callable[[slice], tuple[Floats, Floats, Floats]]:
-        """Return rows → v'(G_i − G)u, v'(G_i − G)e_j and v'z_i, each (B, rows)."""
+    def deviations(self, contrasts: Contrasts, products: Floats) -> Callable[[slice], Forms]:
+        """Return rows → the three forms of G_i − G, then (v'z_i)², each (B, rows)."""
         of_gaps = self.gaps.deviations(contrasts, products)
 
-        def at(rows: slice) -> tuple[Floats, Floats, Floats]:
+        def at(rows: slice) -> Forms:
             x = self.variables.values[contrasts.variables, rows]
             vx = contrasts.v @ x
-            score, slope = of_gaps(x, vx, rows)
+            forms = of_gaps(x, vx, rows)
             cells = self.error.deviations(contrasts.variables, rows)
             if cells is not None:
-                in_score, in_slope = contrasts.diagonal_forms(cells)
-                score -= in_score
-                slope -= in_slope
-            return score, slope, vx
+                subtract(forms, contrasts.diagonal_forms(cells))
+            return *forms, np.square(vx, out=vx)
 
         return at
 

@@ -5,39 +5,17 @@ W_jk = ρ_j ρ_k / ρ_jk, where ρ_jk is the share of rows that have both.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
+from eivci.moments.contrasts import Contrasts, Forms, subtract
 from eivci.moments.gram import Gram
 from eivci.moments.sparse import Sparse, distinct, spans
 
-
-@dataclass(frozen=True)
-class Contrasts:
-    """B vectors v, one vector u and B targets j, all over the same few variables."""
-
-    variables: Ints
-    v: Floats
-    u: Floats
-    j: Ints
-    """Positions in `variables`."""
-
-    def forms(self, matrix: Floats) -> tuple[Floats, Floats]:
-        """Return v'Au and v'Ae_j."""
-        left = self.v @ matrix
-        return left @ self.u, left[np.arange(len(left)), self.j]
-
-    def diagonal_forms(self, cells: Floats) -> tuple[Floats, Floats]:
-        """Return v'A_i u and v'A_i e_j, where column i of `cells` is the diagonal of A_i."""
-        own = self.v[np.arange(len(self.v)), self.j, None]
-        return (self.v * self.u) @ cells, own * cells[self.j]
-
-
-Deviations: TypeAlias = Callable[[Floats, Floats, slice], tuple[Floats, Floats]]
-"""(x, v'x, rows) → v'(C_i − C)u and v'(C_i − C)e_j, each (B, rows). x holds the variables."""
+Deviations: TypeAlias = Callable[[Floats, Floats, slice], Forms]
+"""(x, v'x, rows) → the forms of C_i − C, each (B, rows). x holds the contrasts' variables."""
 
 
 class Gaps(Protocol):
@@ -51,7 +29,7 @@ class Gaps(Protocol):
         """Return C times each vector, (B, P)."""
 
     def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
-        """Return the rows' influence on v'Cu and v'Ce_j, given M on the contrasts' variables."""
+        """Return the rows' influence on the forms of C, given M on the contrasts' variables."""
 
 
 class Complete:
@@ -67,13 +45,10 @@ class Complete:
         return gram.times(vectors)
 
     def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
-        means = contrasts.forms(products)
+        means = tuple(form[:, None] for form in contrasts.forms(products))
 
-        def at(x: Floats, vx: Floats, rows: slice) -> tuple[Floats, Floats]:
-            score, slope = vx * (contrasts.u @ x), vx * x[contrasts.j]
-            score -= means[0][:, None]
-            slope -= means[1][:, None]
-            return score, slope
+        def at(x: Floats, vx: Floats, rows: slice) -> Forms:
+            return subtract((vx * (contrasts.u @ x), vx * x[contrasts.j], vx * vx), means)
 
         return at
 
@@ -108,18 +83,14 @@ class Pairwise:
         return product
 
     def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
-        index, v, u, j = contrasts.variables, contrasts.v, contrasts.u, contrasts.j
+        index = contrasts.variables
         inverse = self._inverse_shares(index)
         weight = np.outer(self.share[index], self.share[index]) * inverse
         expected = products * weight * inverse
-        used = np.flatnonzero(u)
 
-        def at(x: Floats, vx: Floats, rows: slice) -> tuple[Floats, Floats]:
+        def at(x: Floats, vx: Floats, rows: slice) -> Forms:
             seen = self._marks[index, rows].astype(float)
-            by_variable = x * ((weight[:, used] * u[used]) @ x[used])
-            by_variable -= seen * ((expected[:, used] * u[used]) @ seen[used])
-            slope = x[j] * ((v * weight[j]) @ x) - seen[j] * ((v * expected[j]) @ seen)
-            return v @ by_variable, slope
+            return subtract(contrasts.row_forms(x, weight), contrasts.row_forms(seen, expected))
 
         return at
 
@@ -152,13 +123,10 @@ class Pooled:
         powers = pooled[:, None] + pooled - np.diag(pooled)
         rates = contrasts.forms(powers * self.block(index, products))
 
-        def at(x: Floats, vx: Floats, rows: slice) -> tuple[Floats, Floats]:
+        def at(x: Floats, vx: Floats, rows: slice) -> Forms:
             inflation = (1 - self.share[index, None]) * (x**2 - np.diag(products)[:, None])
-            terms = zip(
-                complete(x, vx, rows), contrasts.diagonal_forms(inflation), rates, strict=True
-            )
-            score, slope = (a - b - np.outer(c, self._rate_influence[rows]) for a, b, c in terms)
-            return score, slope
+            forms = subtract(complete(x, vx, rows), contrasts.diagonal_forms(inflation))
+            return subtract(forms, tuple(np.outer(c, self._rate_influence[rows]) for c in rates))
 
         return at
 

@@ -28,17 +28,19 @@ def fuller_weight(sizes: Ints, n: int) -> Floats:
     return np.maximum(1 - (sizes + 4) / n, 0.0)
 
 
-def refit(moments: Moments, responses: Ints, support: Ints) -> Refit:
+def refit(moments: Moments, responses: Ints, support: Ints, caution: int = 1) -> Refit:
     """Solve (M − aD)θ = (M − aD)e_response on each row of `support`, where D = M − G.
 
-    a = min(1 − (k + 4)/n, (1 − √(k/n))/κ), with κ the largest eigenvalue of M⁻¹D, keeps the matrix
-    positive definite. A column that depends on those before it is left out.
+    a = min(1 − (k + 4)/n, (1 − √(k/n))^caution/κ), with κ the largest eigenvalue of M⁻¹D, keeps the
+    matrix positive definite. A column that depends on those before it is left out.
     """
     support = packed(support)
     value = np.zeros(support.shape)
     residual, exact = np.empty(len(support)), np.empty(len(support), bool)
     for part in spans(len(support), min(128, _BATCH_CELLS // (support.shape[1] + 1) ** 2)):
-        value[part], residual[part], exact[part] = _solve(moments, responses[part], support[part])
+        value[part], residual[part], exact[part] = _solve(
+            moments, responses[part], support[part], caution
+        )
     return Refit(Sparse(support, value), residual, exact)
 
 
@@ -52,7 +54,9 @@ def independent(moments: Moments, index: Ints) -> Ints:
     return index[np.diag(pivots(moments.gram.block(index))) ** 2 > DEPENDENT]
 
 
-def _solve(moments: Moments, responses: Ints, support: Ints) -> tuple[Floats, Floats, Bools]:
+def _solve(
+    moments: Moments, responses: Ints, support: Ints, caution: int
+) -> tuple[Floats, Floats, Bools]:
     """Refit one batch, and overwrite dependent columns of `support` with padding."""
     k = support.shape[1]
     variables = np.concatenate([[PAD], distinct(support, responses)])
@@ -73,7 +77,7 @@ def _solve(moments: Moments, responses: Ints, support: Ints) -> tuple[Floats, Fl
     excess = (shared - corrected).take(cells)
     sizes = (support != PAD).sum(axis=1)
     weight = fuller_weight(sizes, moments.n)
-    room = 1 - np.sqrt(sizes / moments.n)
+    room = (1 - np.sqrt(sizes / moments.n)) ** caution
     if excess.any():
         inverse = np.linalg.inv(factor[:, :k, :k])
         whitened = inverse @ excess[:, :k, :k] @ inverse.transpose(0, 2, 1)

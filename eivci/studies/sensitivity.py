@@ -103,7 +103,7 @@ class SensitivityPlan:
             tables.append({"scale": np.full(len(names), scale)} | table)
             criticals.append(None if ruled_out else record["critical_value"])
             if scale == 1:
-                found = row_warnings(own, lambda row: repr(names[row]), record["n"])
+                found = row_warnings(own, lambda row: repr(names[row]), record)
                 record["warnings"] += ["At scale 1: " + text for text in found]
         if ruled_out and ruled_out[0] <= 1:
             record["warnings"].append(
