@@ -38,6 +38,9 @@ import pytest
         (",a,total\na,1,0.1\ntotal,0.1,2\n", ["a", "total"], [[1, 0.1], [0.1, 2]]),
         ('"x"\n"1" 0.5\n"2" 0.25\n', ["x"], [[0.5], [0.25]]),
         (",0\nx1,0.5\nx2,0.25\n", ["0"], [[0.5], [0.25]]),
+        ("13,675 103,7\n9,942 114,3\n", None, [[13.675, 103.7], [9.942, 114.3]]),
+        ("My results\n\nx\ns 1\t1\ns 2\t2\n", ["x"], [[1], [2]]),
+        ("Trial 2, final\n,gene 1\ns 1,0.5\ns 2,2\n", ["gene 1"], [[0.5], [2]]),
         ("PAR1,b\n1.5,2\n", ["PAR1", "b"], [[1.5, 2]]),
     ],
 )
@@ -49,7 +52,7 @@ def test_small_files(files, content, header, rows):
 
 @pytest.mark.parametrize("header", ["", "name{0}variance\n"])
 @pytest.mark.parametrize(
-    ("sep", "mark"), [(",", "."), (";", ","), ("\t", "."), (" ", "."), (", ", ".")]
+    ("sep", "mark"), [(",", "."), (";", ","), ("\t", "."), (" ", "."), (" ", ","), (", ", ".")]
 )
 @pytest.mark.parametrize("names", [["x1"], ["y", "n", "total"], ["gene 1", "gene 2"]], ids=str)
 def test_names_and_values(files, header, sep, mark, names):
@@ -69,6 +72,25 @@ def test_one_number_or_two(files, content, one, two):
     assert "--decimal" in files.refusal(content)
     assert files.values(content, decimal=",") == one
     assert files.values(content, decimal=".") == files.values(content, sep=",") == two
+
+
+def test_a_name_that_ends_in_a_number_does_not_make_a_decimal_comma(files):
+    assert files.read("plot 1,25\nplot 2,30\n").labels(0) == ["plot 1", "plot 2"]
+
+
+def test_numbers_inside_text_do_not_make_spaces_the_separator(files):
+    content = "day,sex,site,y\n12 March 2024,f,north,1.5\n13 March 2024,m,south,2.5\n"
+    assert files.read(content).names == ["day", "sex", "site", "y"]
+
+
+def test_a_name_with_a_unit_over_decimal_commas(files):
+    content = "Weight, kg\n71,5\n80,2\n"
+    assert "--decimal" in files.refusal(content)
+    assert files.read(content, decimal=",").names == ["Weight, kg"]
+
+
+def test_an_unknown_separator_points_to_the_option(files):
+    assert "--sep" in files.refusal("a~b\n1~2\n3~4\n")
 
 
 def under(names, values):

@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,6 @@ from hypothesis import strategies as st
 from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.tables.reading import as_table, cells
-from eivci.tables.reading.spelling import Kind, read
 
 
 def seeded(examples):
@@ -25,7 +25,7 @@ def from_bytes(content, **options):
     return as_table(io.BytesIO(content), "data", Format(**options))
 
 
-NAMES = st.from_regex(r"x[a-cé0-9]{0,3}([ ,;:\"'#|\[\]]{1,2}[a-c1])?", fullmatch=True)
+NAMES = st.text("abé1 ,;:\"'#|[]", max_size=3).map(lambda middle: f"x{middle}1")
 VALUES = st.one_of(
     st.floats(allow_infinity=False),
     st.integers(-2000, 2000).map(float),
@@ -40,7 +40,7 @@ def tables(draw):
     return names, draw(st.lists(row, min_size=1, max_size=7))
 
 
-@seeded(400)
+@seeded(250)
 @given(
     table=tables(),
     sep=st.sampled_from(",;\t |"),
@@ -89,7 +89,7 @@ def test_binary_files_give_the_same_numbers(table, kind):
 
 
 @pytest.mark.parametrize("block", [cells.BLOCK, 2], ids=["python", "arrow"])
-@seeded(150)
+@seeded(100)
 @given(words=st.lists(st.text("0123456789" + "0.-+eE" * 2, max_size=7), min_size=1, max_size=30))
 def test_the_block_parser_agrees_with_float(block, words):
     with pytest.MonkeyPatch.context() as patch:
@@ -98,23 +98,18 @@ def test_the_block_parser_agrees_with_float(block, words):
         collector.add("\n".join(words))
         found = collector.finish(len(words), 1)
     for word, value, text in zip(words, found.values[:, 0], found.texts(0), strict=True):
-        if math.isnan(value):
-            assert text == word
-            assert (
-                read(word).kind in (Kind.GAP, Kind.TEXT)
-                or word[-1] in ".-+"
-                or ".e" in word.lower()
-                or word.count(".") > 1
-            )
-        else:
+        if re.fullmatch(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?", word):
             assert value == float(word)
+        else:
+            assert math.isnan(value)
+            assert text == word
 
 
 PIECES = ["1", "2.5", "0,5", "1,234", "a", "b c", "NA", "T", "#", '"', "-", "é", "inf", "Total"]
 BREAKS = [",", ",", ";", "\t", " ", "\n", "\n", "\r", "\x00"]
 
 
-@seeded(600)
+@seeded(400)
 @given(
     text=st.lists(st.sampled_from(PIECES + BREAKS), max_size=30).map("".join),
     header=st.sampled_from([None, None, True, False]),

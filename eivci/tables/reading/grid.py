@@ -1,5 +1,6 @@
 """The one kind of Table that every reader returns."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
@@ -13,6 +14,8 @@ from eivci.tables.reading.cells import Cells
 from eivci.tables.reading.meaning import Fault, interpret
 from eivci.tables.reading.spelling import GAPS, label, read
 from eivci.tables.table import Table
+
+_SEVERAL_CELLS = re.compile(r"\d[\t;|~]|[\t;|~]\d|\d[ ,:]+-?\d+[.,]\d")
 
 
 def _numbered_row(row: int) -> str:
@@ -136,8 +139,8 @@ class Grid(Table):
     def _text_column(self, columns: list[int], word: str) -> str:
         others = [self.names[column] for column in columns[1:] if self.is_text(column)]
         also = f" There is text in {some(others)} too." if others else ""
-        if self.checksum and len(self.names) == 1:
-            also = " If it is really several columns, name their separator with --sep."
+        if self.checksum and _SEVERAL_CELLS.search(word):
+            also += " If it is really several columns, name their separator with --sep."
         return (
             f"{self.source}: column {self.names[columns[0]]!r} holds text, such as "
             f"{_quoted(word)}.{also} Leave it out with --drop, use it as row labels with --id, "

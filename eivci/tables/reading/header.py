@@ -21,7 +21,7 @@ def is_header(first: Row, below: Sample, place: str) -> bool:
         # With no numbers to go by, names are words that do not come again below.
         again = any(first.cell(at) == row.cell(at) for row in below.rows for at in words)
         letters = all(first.cell(at) in "TF" for at in words)
-        return not again and not letters
+        return not (again or letters or first.has_numbers())
     shift = first.width == below.used - 1 and below.has_row_names()
     above = {at: at - shift for at in below.numeric if at >= shift}
     worded = len(set(above.values()).intersection(words))

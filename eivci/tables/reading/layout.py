@@ -84,8 +84,9 @@ def _is_lesser(row: Row, following: Row) -> bool:
     """Whether, of two rows of words, the first looks like a title and not names above units."""
     if len(row.filled()) < len(following.filled()) and row.cell(0):
         return True
+    # The commas of a sentence have spaces after them.
     sentence = row.width > 1 and all(cell.startswith(" ") for cell in row.cells[1:])
-    return sentence and " " not in following.record.text
+    return sentence and "\n " not in following.record.text
 
 
 def _is_title(row: Row, table: Sample) -> bool:

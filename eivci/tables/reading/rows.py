@@ -95,7 +95,8 @@ class Sample:
         if row.width < self.used - 1 or row.used > self.width:
             return False
         # The first cell of a header is empty above row names.
-        filled = [bool(row.cell(at)) for at in self.filled]
+        shift = row.width == self.used - 1
+        filled = [bool(row.cell(at - shift)) for at in self.filled]
         return any(filled) and 2 * (1 + sum(filled[1:])) > len(filled)
 
     def is_names(self, row: Row) -> bool:

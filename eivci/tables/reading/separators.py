@@ -15,6 +15,7 @@ from eivci.tables.reading.spelling import Kind, is_number, read, trim
 # Commas come late because they are also found inside numbers and names.
 _CANDIDATES = ("\t", ";", ",", "|")
 _ANY_CANDIDATE = re.compile(f"[{''.join(_CANDIDATES)}]")
+_QUOTED_THEN_SPACE = re.compile(r'"[^"]*" +[^ \t;,|]')
 _CELLS_SEEN = 12
 _PAIR = re.compile(r"-?\d+,\d+(?:[eE][-+]?\d+)?")
 
@@ -37,21 +38,36 @@ def find_separator(lines: Sequence[Line], source: str, fmt: Format) -> str:
         first = single.index(True)
         others = [texts[at] for at in range(max(0, first - 1), len(texts)) if not single[at]]
         cells = (cell for text in others for cell in _ANY_CANDIDATE.split(text, _CELLS_SEEN))
-        if len(others) <= sum(single) and not any(is_number(trim(cell)) for cell in cells):
+        if len(others) <= sum(single) + 1 and not any(is_number(trim(cell)) for cell in cells):
             numbers = [text for text in texts[first:] if is_number(text)]
             above = texts[first - 1] if first else None
             place = f"{source}, line {lines[first][0]}"
             return _for_lone_numbers(numbers, above, place, fmt.decimal)
 
+    if 2 * sum(bool(_QUOTED_THEN_SPACE.match(text)) for text in texts) >= max(1, len(texts)):
+        return SPACES
     fits = {sep: _fit(lines, sep) for sep in _CANDIDATES}
     best = max(fits, key=lambda sep: fits[sep][:2])
     fit = fits[best]
-    if best == "," or not fit.has_numbers or 2 * fit.rows < len(lines):
+    if best == "," or not fit.has_numbers or fit.rows < max(2, len(lines) / 2):
         spaced = _fit(lines, SPACES)
-        cleaner = spaced.share > fit.share and 2 * spaced.rows > fit.rows
-        if spaced.has_numbers and (cleaner or spaced.rows > 2 * fit.rows + 1):
+        if _spaces_fit_better(spaced, fit, texts):
             best, fit = SPACES, spaced
     return best if fit.rows and fit.rows >= sum(single) else NO_SEPARATOR
+
+
+def _spaces_fit_better(spaced: _Fit, other: _Fit, texts: list[str]) -> bool:
+    if not spaced.has_numbers:
+        return False
+    if spaced.rows > 2 * other.rows + 1:
+        return True
+    if spaced.share != other.share:
+        enough = 2 * spaced.rows > other.rows if spaced.share == 1 else spaced.rows >= other.rows
+        return spaced.share > other.share and enough
+    # "x1 0,25" and "plot 1,25" split well either way, but names do not repeat as "plot" does.
+    starts = {text.split(None, 1)[0] for text in texts}
+    distinct = len(starts) == len(texts)
+    return spaced.rows + distinct > other.rows and not any(", " in text for text in texts)
 
 
 def _fit(lines: Sequence[Line], sep: str) -> _Fit:
@@ -93,7 +109,9 @@ def _for_lone_numbers(numbers: list[str], above: str | None, place: str, mark: s
         if sep == mark or widths <= {1} or not all(is_number(cell) for row in rows for cell in row):
             continue
         names = 0 if above is None else next(read_records(iter([(0, above)]), sep, place)).width
-        if names == max(widths) and (len(widths) == 1 or (sep == "," and ", " not in str(above))):
+        if sep == "," and ", " in (above or ""):
+            names = 0  # "Weight, kg" may be one name or two.
+        if names == max(widths) and (len(widths) == 1 or sep == ","):
             return sep
         # A header too short for the rows names one column, unless they start with R's row names.
         numbered = len(rows) > 2 and all(row[0] == str(at) for at, row in enumerate(rows, 1))

@@ -169,7 +169,7 @@ def _check_formulas(file: IO[bytes], title: str, records: list[Record], place: s
 
 
 def _padded(records: list[Record], skip: int) -> Iterator[Record]:
-    """Yield every row past the first `skip`, at one width, without the empty columns to the left."""
+    """Yield every row past the first `skip`, at one width, without the empty columns at left."""
     by_number = {record.line: record for record in records if record.line > skip}
     width = max((record.width for record in by_number.values()), default=0)
     texts = (record.text for record in by_number.values())
