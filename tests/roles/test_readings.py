@@ -32,6 +32,10 @@ def test_a_group_counts_once_at_its_first_column(read, wide):
     assert not dataset.warnings
 
 
+def test_a_reading_is_not_a_covariate(refusal, wide):
+    assert "it is a reading of 'a'" in refusal(wide, replicates=PATTERN, S="a_rep2")
+
+
 def test_groups_and_single_readings_can_be_dropped(read, wide):
     assert read(wide, replicates=PATTERN, drop="a").names == ["c", "b", "d_rep1"]
     assert read(wide, replicates=PATTERN, columns="b,c").names == ["c", "b"]

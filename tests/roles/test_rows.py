@@ -31,6 +31,7 @@ def shuffled(table):
         lambda y, save: save(y, "y.csv"),
         lambda y, save: save(y, "y.csv", header=False),
         lambda y, save: save(y, "y.csv", index=True),
+        lambda y, save: save(y, "y.csv", encoding="utf-16", lineterminator="\r\n"),
         lambda y, save: save(y.to_frame().T, "y.csv", header=False),
         lambda y, save: save(y.to_frame().assign(other=1.5), "y.csv", sep=";", decimal=","),
         lambda y, save: save(y.rename("x").set_axis(range(1, 41)), "y.csv", index=True),
@@ -45,6 +46,7 @@ def test_a_response_of_its_own(read, frame, z, save, form):
 def test_a_response_table_that_does_not_fit(refusal, frame, z, save):
     assert "has 39 rows but the data has 40" in refusal(z, y=frame.y.to_numpy()[1:])
     assert "response is unclear" in refusal(z, y=save(frame[["a", "b"]], "y.csv"))
+    assert "write NA for each gap" in refusal(z, y=save("y\n1\n\n" + "2\n" * 39, "y.csv"))
     assert "no file 'y2.csv'" in refusal(z, y="y2.csv")
 
 

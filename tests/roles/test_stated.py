@@ -14,6 +14,8 @@ FILES = [
     "d,0.4\na,0.1\nb,0.2\nc,0.3\n",
     "name,value\n D ,0.4\nA,0.1\nb,0.2\nc,0.3\n",
     "name;value\r\nd;0,4\r\na;0,1\r\nb;0,2\r\nc;0,3\r\n",
+    "value,name\n0.4,d\n0.1,a\n0.2,b\n0.3,c\n",
+    "\ufeff# errors\n\nd\t0.4\na\t0.1\n\nb\t0.2\nc\t0.3\n",
     "d,a,b,c\n0.4,0.1,0.2,0.3\n",
     ",d,a,b,c\nerror,0.4,0.1,0.2,0.3\n",
     ",0\nd,0.4\na,0.1\nb,0.2\nc,0.3\n",
@@ -78,7 +80,7 @@ def test_a_matrix_with_or_without_names(read, frame, save, header, index):
     assert_array_equal(read(frame, gamma=path).noise.gamma, MATRIX)
 
 
-def test_a_matrix_is_cut_and_padded_to_the_covariates(read, frame):
+def test_a_matrix_is_cut_and_padded_to_the_covariates(read, refusal, frame):
     named = pd.DataFrame(MATRIX, NAMES, NAMES)
     for gamma in (named, MATRIX):
         assert_array_equal(read(frame, gamma=gamma, drop="a").noise.gamma, MATRIX[1:, 1:])
@@ -86,9 +88,7 @@ def test_a_matrix_is_cut_and_padded_to_the_covariates(read, frame):
     for gamma in (named, MATRIX, np.pad(MATRIX, (0, 1))):
         padded = read(frame, gamma=gamma, categorical="g").noise.gamma
         assert_array_equal(padded, np.pad(MATRIX, (0, 2)))
-    assert "a factor is exact" in str(
-        pytest.raises(ValueError, read, frame, gamma=[0.1] * 5, categorical="g").value
-    )
+    assert "a factor is exact" in refusal(frame, gamma=[0.1] * 5, categorical="g")
 
 
 def test_a_singular_matrix_survives_rounding(read, frame):
@@ -125,6 +125,9 @@ def test_names_that_are_numbers(read, frame, save, text):
         ("a,\nb,0.2\nc,0.3\n", "gap for 'a'"),
         ("0.1\nNA\n0.3\n0.4\n", "gap for 'b'"),
         ("a,0.1x\nb,0.2\nc,0.3\n", "'0.1x'"),
+        ("a,b,c\nabout 0.1,0.2,0.3\n", "'about 0.1'"),
+        ("0.1\n0.2\n\n0.3\n0.4\n", "counting 1 empty one"),
+        ("name,variance\n", "save this one as a plain CSV file"),
         ("a,0.1\nb,inf\n", "infinite"),
         ("a,0.1\nA,0.2\n", "twice"),
         ("a,0.1\nbb,0.2\n", "Did you mean 'b'"),

@@ -59,8 +59,14 @@ class Layout:
         return self.readings.get(covariate) or [self.columns[covariate]]
 
     def why_absent(self, name: str) -> str:
+        """Say why a name in the table is not a covariate's, or return "" for any other."""
         position = self.known.find(name, self.table.source)
-        return "" if position is None else self.aside.get(self.columns_named(position)[0], "")
+        if position is None:
+            return ""
+        column = self.columns_named(position)[0]
+        groups = (group for group in self.groups.values() if column in group.columns)
+        readings = (f"is a reading of {group.name!r}" for group in groups)
+        return self.aside.get(column) or next(readings, "")
 
 
 def y_is_table(y: Any, header: Names) -> bool:
@@ -73,8 +79,11 @@ def y_is_table(y: Any, header: Names) -> bool:
 def lay_out(
     table: Table, header: Names, inputs: Inputs, sources: Sources, own_response: str | None
 ) -> Layout:
-    """Assign the columns. `own_response` names a response that is not in the table, or is ""
-    when there is none; None means that the table holds it."""
+    """Assign the columns.
+
+    `own_response` is None if the table holds the response, its name if it is a table of its own,
+    and "" if there is none.
+    """
     layout = Layout(table, header)
     _find_labels(layout, inputs, sources)
     labels = {layout.id, layout.cluster}

@@ -133,10 +133,12 @@ class Pairing:
         if table.n_rows == self.data.n_rows:
             return
         hint = ""
-        if table.n_rows == self.data.n_rows + 1 and table.checksum and not table.has_header:
-            hint = " If its first row is a header, make it words."
-        elif len(table.names) == self.data.n_rows:
+        if len(table.names) == self.data.n_rows:
             hint = " It may be the other way round: it has that many columns."
+        elif table.checksum and len(table.names) == 1:
+            hint = " In a lone column, write NA for each gap, and leave no line empty."
+        if table.n_rows == self.data.n_rows + 1 and table.checksum and not table.has_header:
+            hint += " If its first row is a header, make it words."
         raise InputError(
             f"{table.source} has {counted(table.n_rows, 'row')} but {self.data.source} has "
             f"{self.data.n_rows:,}. Rows pair by position, unless both tables have the column "

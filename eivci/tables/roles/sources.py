@@ -1,6 +1,7 @@
 """Opening what the options name, and keeping account of the files read and the things to say."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -76,7 +77,15 @@ class Sources:
 
     def table(self, option: str, value: Any) -> Table:
         """Read a table whose layout has nothing to do with the data's."""
-        return self._accept(option, value, self._read(option, value, self._any_file))
+        try:
+            return self._accept(option, value, self._read(option, value, self._any_file))
+        except InputError as failure:
+            if advised := re.findall(r"--(?:no-header|sep|skip-rows|sheet)\b", str(failure)):
+                raise InputError(
+                    f"{failure} But {advised[0]} applies only to the data and tables like it, so "
+                    "save this one as a plain CSV file."
+                ) from None
+            raise
 
     def per_column(self, option: str, value: Any, header: Names) -> Table:
         """Read a table of values for the data's columns, whose names may pass for numbers."""

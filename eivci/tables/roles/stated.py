@@ -140,19 +140,34 @@ def _are_names(labels: list[str], layout: Layout) -> bool:
     return all(known) if labels[0].isdigit() else any(known)
 
 
+def _name_column(table: Table, layout: Layout) -> int | None:
+    """Find the column that names the lines."""
+    width = len(table.names)
+    if width == 1:
+        return None
+    text = [column for column in (0, 1, width - 1) if table.is_text(column)]
+    for column in text:
+        if _is_known(table.labels(column)[0] or "", layout):
+            return column
+    if 0 in text:
+        # Text under a covariate's name is a slip in its value, and must not make it exact.
+        return None if table.has_header and _is_known(table.names[0], layout) else 0
+    if width == 2 and table.checksum and not text:
+        # Names may be numbers, as gene ids are.
+        known = sum(label in layout.header.exact for label in table.labels(0))
+        return 0 if 2 * known > table.n_rows else None
+    return None
+
+
 def _row_names(table: Table, layout: Layout) -> tuple[list[str] | None, list[int]]:
     """Return the names down the side of a table, if any, and the columns that hold values."""
-    columns = list(range(len(table.names)))
-    if len(columns) == 2 and table.checksum and not table.is_text(0):
-        # Names may be numbers, as gene ids are.
-        named = 2 * sum(label in layout.header.exact for label in table.labels(0)) > table.n_rows
-    else:
-        named = len(columns) > 1 and table.is_text(0)
-    if named:
-        labels = table.labels(0)
+    named = _name_column(table, layout)
+    columns = [column for column in range(len(table.names)) if column != named]
+    if named is not None:
+        labels = table.labels(named)
         if None in labels:
-            raise InputError(f"{table.place(labels.index(None), 0)}: the name is missing.")
-        return [label or "" for label in labels], columns[1:]
+            raise InputError(f"{table.place(labels.index(None), named)}: the name is missing.")
+        return [label or "" for label in labels], columns
     if table.row_labels is not None and _are_names(table.row_labels, layout):
         return table.row_labels, columns
     return None, columns

@@ -100,6 +100,8 @@ def _columns_by_position(
     if size == count - len(layout.factors):
         return [column for j, column in enumerate(layout.columns) if j not in layout.factors]
     shape = counted(size, "value") if stated.values.ndim == 1 else f"a {size:,} × {size:,} matrix"
+    if stated.values.ndim == 1 and (gaps := int(np.isnan(stated.values).sum())):
+        shape += f", counting {counted(gaps, 'empty one')}"
     raise InputError(
         f"{option}: {stated.source} has {shape}, but {layout.table.source} has "
         f"{counted(count, 'covariate')} ({some(layout.names, 3)}). Give one {NOUNS[option]} for "
