@@ -84,8 +84,9 @@ def debias(
     scores = Scores(moments, u, v, weight)
     sums = scores.add_up(units, context.multipliers)
 
-    # A column found by search fits the noise better than one named beforehand, and counts twice.
-    factor = (n / np.maximum(n - mu.sizes - searched - 2, 1)) ** 2 if settings.refit else 1.0
+    # A column found by search fits the noise better than one named beforehand, and counts thrice.
+    freedom = np.maximum(n - mu.sizes - 2 * searched - 2, 1)
+    factor = (n / freedom) ** 2 if settings.refit else np.ones(len(targets))
     if units.codes is not None:
         factor *= units.count / (units.count - 1)
     plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
