@@ -143,6 +143,16 @@ def test_an_expression_matrix_meets_its_sample_sheet(read, refusal, labelled, z,
     assert "do not line up" in refusal(data, transpose=True, y=renamed)
 
 
+@pytest.mark.parametrize("start", [1, 7001])
+def test_samples_that_are_numbered_are_not_paired_by_position(read, refusal, frame, z, save, start):
+    numbers = np.arange(40) + start
+    data = save(z.set_axis(numbers).T.rename_axis("gene"), index=True)
+    sheet = save(shuffled(frame[["y"]].assign(sample=numbers)), "y.csv")
+    options = {"transpose": True, "header": True, "y": sheet}
+    assert "do not line up" in refusal(data, **options)
+    assert_array_equal(read(data, id="sample", **options).y, frame.y)
+
+
 def test_a_named_index_meets_a_column_of_that_name(read, labelled, z):
     mask = shuffled((z > -1).assign(sample=IDS))
     for options in ({}, {"id": "sample"}):

@@ -106,13 +106,11 @@ def lay_out(
 
 def _find_labels(layout: Layout, inputs: Inputs, sources: Sources) -> None:
     table, name = layout.table, inputs.id
-    if not isinstance(name, str | None):
-        raise InputError(f"--id takes the name of a column as text, not {name!r:.60}.")
     if name is not None and not _names_row_labels(layout, name):
         # The labels of a transposed table, or R's row names, have no name but another table's.
-        nameless = inputs.format.transpose or table.row_label_name is None
-        labelled = table.row_labels is not None and not is_count(table.row_labels)
-        if nameless and labelled and layout.header.find(name, "--id") is None:
+        labels = table.row_labels or []
+        nameless = inputs.format.transpose or not (table.row_label_name or is_count(labels))
+        if labels and nameless and layout.header.find(name, "--id") is None:
             sources.notes.append(
                 f"{table.source} has no column {name!r}, so its row labels are the ids."
             )

@@ -128,10 +128,13 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
 
 def _noise_option(inputs: Inputs) -> str | None:
     """Check the options that need no file, and return the one that gives the noise."""
+    for name, value in (("--id", inputs.id), ("--missing", inputs.missing)):
+        if not isinstance(value, str | None):
+            raise InputError(f"{name} takes text, but was given {type(value).__name__}.")
     if inputs.missing not in (None, *TREATMENTS):
         raise InputError(
             f"--missing is pairwise, pooled or drop, not {inputs.missing!r}."
-            + nearest(str(inputs.missing), TREATMENTS)
+            + nearest(inputs.missing or "", TREATMENTS)
         )
     given = [option for option in NOISE_OPTIONS if getattr(inputs, keyword(option)) is not None]
     if len(given) > 1:

@@ -55,6 +55,16 @@ def _label_columns(table: Table, spare: Sequence[int]) -> dict[int, list[str]]:
     return {column: labels for column, labels in found.items() if len(set(labels)) == table.n_rows}
 
 
+def _likeliest(ours: list[str], others: list[list[str]]) -> list[str] | None:
+    """Pick the column that shares most of our labels, or else one that is worded as they are."""
+    known = set(ours)
+    best = max(others, key=lambda labels: len(known.intersection(labels)), default=[])
+    if 2 * len(known.intersection(best)) > len(known):
+        return best
+    worded = (labels for labels in others if not _are_numbers(labels))
+    return None if _are_numbers(ours) else next(worded, None)
+
+
 class Pairing:
     """Joins tables to the data on --id, or else checks that pairing by position is safe."""
 
@@ -151,9 +161,8 @@ class Pairing:
             # A frame's default index is not among its row labels, but it pairs rows all the same.
             return self._order(table, list(map(str, self.index)), list(map(str, index)))
         ours, theirs = _labels(self.data), _labels(table)
-        if not _are_numbers(ours) and _are_numbers(theirs):
-            others = [labels for labels in others if not _are_numbers(labels)]
-            theirs = max(others, key=lambda labels: len(set(ours) & set(labels)), default=theirs)
+        if ours and _are_numbers(theirs):
+            theirs = _likeliest(ours, others) or theirs
         ours_count, theirs_count = is_count(ours, in_order=True), is_count(theirs, in_order=True)
         if theirs_count and (ours_count or not _are_numbers(ours)):
             return None  # A program numbered the rows as it saved them, which says nothing.

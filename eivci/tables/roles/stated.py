@@ -41,7 +41,7 @@ def read_stated(option: str, value: Any, layout: Layout, sources: Sources) -> St
     if isinstance(value, bool | np.bool_):
         raise InputError(f"{option} takes a number or a table of them, not {value}.")
     if isinstance(value, Real) or getattr(value, "shape", None) == ():
-        value = str(value if isinstance(value, str) else float(value))
+        value = str(value if isinstance(value, int | str | np.ndarray) else float(value))
     if isinstance(value, str):
         pointed = value.replace(",", ".")
         number = _number(pointed if sources.format.decimal in (",", "comma") else value)
