@@ -18,6 +18,8 @@ from eivci.nuisance.methods import estimator_for
 from eivci.nuisance.refit import DEPENDENT
 from eivci.results import Result
 
+_CLEAR_OFFSET = 4.0
+
 
 class Regression:
     """Step 1, done at once, and Steps 2 and 3 on request."""
@@ -43,6 +45,15 @@ class Regression:
         moments, fit = self.context.moments, self.initial.coefficients
         statistic, observed = residual_statistic(self.context, moments.y, fit)
         return 0.0 if large(fit.sizes, moments.n)[0] else statistic, observed
+
+    def offset(self) -> float:
+        """Return the initial fit's mean residual over its standard error."""
+        moments, codes = self.context.moments, self.context.units.codes
+        u = self.initial.coefficients.residuals(np.array([moments.y]))
+        rows = u.value[0] @ moments.variables.values[u.index[0]]
+        centred = rows - rows.mean()
+        spread = np.linalg.norm(centred if codes is None else np.bincount(codes, centred))
+        return float(rows.sum() / max(spread, DEPENDENT))
 
     def coefficients(self) -> dict[int, float]:
         """Return the initial fit by position, in the data's units."""
@@ -101,6 +112,11 @@ def fit_header(command: str, request: Request, regression: Regression) -> dict[s
     elif statistic < NEGATIVE_RESIDUAL:
         finding = f"the residual of {data.response!r} with a clearly negative variance"
         record["warnings"].append(contradiction(record, finding))
+    if not request.settings.intercept and abs(regression.offset()) > _CLEAR_OFFSET:
+        record["warnings"].append(
+            f"With --no-intercept, the residual of {data.response!r} has a mean clearly away from "
+            "0, which biases the estimates. Fit the intercept, or centre the data first."
+        )
     return {
         "command": command,
         "record": record,

@@ -74,7 +74,7 @@ class CalibrationPlan:
 
     def header(self) -> dict[str, Any]:
         truth = self._likeness.beta[self._request.data.targets]
-        return self._header | {"truth": truth.tolist()}
+        return self._header | {"truth": truth.tolist(), "sound": int(self._sound.sum())}
 
     @staticmethod
     def combine(pieces: Sequence[Piece]) -> Piece:
@@ -94,7 +94,7 @@ class CalibrationPlan:
             "name": np.array(header["names"], object),
             "truth": np.array(header["truth"]),
             "coverage": 1 - misses,
-            "coverage_error": np.sqrt(misses * (1 - misses) / fitted),
+            "coverage_error": _share_error(misses, fitted),
             "bias": bias,
             "std_error": std_error,
             "spread": np.sqrt(np.maximum(squares - bias**2, 0)),
@@ -103,6 +103,8 @@ class CalibrationPlan:
         for name, values in zip(("band", "interval"), piece["by_run"].T, strict=True):
             coverage, error = (None if math.isnan(x) else x for x in mean_with_error(1 - values))
             summary |= {f"{name}_coverage": coverage, f"{name}_coverage_error": error}
+        if summary["band_coverage"] is not None:
+            summary["band_coverage_error"] = float(_share_error(summary["band_coverage"], runs))
         record["settings"]["runs"] = len(piece["by_run"])
         record["calibration"] = summary | {"verdict": _verdict(summary, record), "limits": LIMITS}
         if refused := len(piece["by_run"]) - runs:
@@ -110,12 +112,18 @@ class CalibrationPlan:
                 f"The fit gave no estimates for {refused:,} of the simulated data sets. "
                 "The figures are from the others."
             )
-        if runs and (share := 1 - np.nansum(fitted) / (runs * len(fitted))) > 0.05:
+        if runs and (share := 1 - np.nansum(fitted) / (runs * header["sound"])) > 0.05:
             record["warnings"].append(
                 f"{share:.0%} of the simulated coefficients had no estimate. Their limits are "
                 "infinite, and count as covering for the band."
             )
         return Result(columns, record)
+
+
+def _share_error(share: Any, runs: Any) -> Any:
+    """Return a share's binomial error, with one run added each way so that it is never 0."""
+    padded = (share * runs + 1) / (runs + 2)
+    return np.sqrt(padded * (1 - padded) / runs)
 
 
 def _verdict(summary: dict[str, Any], record: dict[str, Any]) -> str:
