@@ -155,6 +155,11 @@ def test_labels_are_exact(files):
     assert files.read(column(*cells)).labels(0) == cells
 
 
+def test_words_that_differ_only_at_one_end_stay_distinct(files):
+    cells = ["a", "aa", "ba", "abcdefg", "bbcdefg", "abcdefh", "abcdefgh", "bbcdefgh", "é", "a"]
+    assert files.read(column(*cells)).labels(0) == cells
+
+
 def test_labels_of_whole_numbers_and_gaps(files):
     table = files.read(column("1.0", "2", "", "NA", ".a", "-999", "-3.00"), na=("-999",))
     assert table.labels(0) == ["1", "2", None, None, None, None, "-3"]

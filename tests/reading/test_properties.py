@@ -88,12 +88,12 @@ def test_binary_files_give_the_same_numbers(table, kind):
     np.testing.assert_array_equal(found.numbers(range(len(names))), np.array(rows))
 
 
-@pytest.mark.parametrize("block", [cells.BLOCK, 2], ids=["python", "arrow"])
+@pytest.mark.parametrize("python_cells", [100, 0], ids=["python", "arrow"])
 @seeded(100)
 @given(words=st.lists(st.text("0123456789" + "0.-+eE" * 2, max_size=7), min_size=1, max_size=30))
-def test_the_block_parser_agrees_with_float(block, words):
+def test_the_block_parser_agrees_with_float(python_cells, words):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cells, "BLOCK", block)
+        patch.setattr(cells, "_PYTHON_CELLS", python_cells)
         collector = cells.Collector(".")
         collector.add("\n".join(words))
         found = collector.finish(len(words), 1)
@@ -129,7 +129,9 @@ def test_any_text_is_read_or_refused(text, header, transpose):
 
 
 @pytest.mark.parametrize(("sep", "mark"), [(",", "."), (";", ",")])
-def test_a_file_of_many_blocks_is_read_exactly(sep, mark):
+def test_a_file_of_many_blocks_is_read_exactly(monkeypatch, sep, mark):
+    monkeypatch.setattr(cells, "_BLOCK", 100_000)
+    monkeypatch.setattr(cells, "_PYTHON_CELLS", 20_000)
     rng = np.random.default_rng(0)
     values = rng.standard_normal((1500, 80)) * 10.0 ** rng.integers(-30, 30, (1500, 80))
     values[:800] = rng.integers(0, 10**12, (800, 80))

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pytest
 
 from eivci.errors import InputError
-from eivci.tables.reading import as_table, body, limits, read_table
+from eivci.tables.reading import as_table, limits, read_table
 
 
 def saved(frame, kind):
@@ -184,7 +184,7 @@ def test_a_file_that_compresses_well_is_read(files):
 def test_text_that_never_ends(monkeypatch, piece, message):
     monkeypatch.setattr(limits, "MAX_LINE", 100_000)
     monkeypatch.setattr(limits, "MAX_CELLS", 100_000)
-    monkeypatch.setattr(body, "_MOST_SPARE_ROWS", 10_000)
+    monkeypatch.setattr(limits, "MAX_SPARE_ROWS", 10_000)
     with pytest.raises(InputError, match=message):
         as_table(Endless(piece), "z")
 
@@ -194,7 +194,7 @@ def test_clean_files_load_no_heavy_library(files, frame):
     paths = [
         files.save(saved(frame, "parquet"), "a.parquet"),
         files.save(saved(frame, "feather"), "a.feather"),
-        files.save("a,b\n" + "0.123456789,1\n" * 90_000),
+        files.save("a,b\n" + "0.123456789,1\n" * 1000),
     ]
     script = (
         "import sys; from eivci.tables.reading import read_table\n"
@@ -203,5 +203,5 @@ def test_clean_files_load_no_heavy_library(files, frame):
     )
     run = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, check=True)
     loaded = set(run.stdout.decode().split())
-    assert "pyarrow.csv" in loaded
+    assert "pyarrow.parquet" in loaded
     assert not loaded & {"pandas", "scipy", "openpyxl", "pyarrow.compute", "pyarrow.dataset"}

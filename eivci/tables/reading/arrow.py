@@ -1,5 +1,7 @@
 """Arrow columns as floats or text, by routes that import neither pandas nor pyarrow.compute."""
 
+import ctypes
+import sys
 from typing import Any
 
 import numpy as np
@@ -60,4 +62,6 @@ def objects(column: Any) -> list[Any]:
 def release_memory() -> None:
     """Hand freed memory back to the system, from Arrow's pool and from the C heap."""
     pa.default_memory_pool().release_unused()
-    pa.system_memory_pool().release_unused()
+    # Metadata takes kilobytes a column, in pieces too small for glibc to return unasked.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -4,7 +4,7 @@ import re
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice, takewhile
+from itertools import chain, takewhile
 
 from eivci.errors import InputError, counted
 from eivci.inputs import Format
@@ -13,14 +13,10 @@ from eivci.tables.reading.cells import Cells, Collector
 from eivci.tables.reading.grid import Draft
 from eivci.tables.reading.layout import Layout, find_layout
 from eivci.tables.reading.options import SPACES
-from eivci.tables.reading.records import NO_SEPARATOR, Record
+from eivci.tables.reading.records import NO_SEPARATOR, Record, take_first
 from eivci.tables.reading.rows import Row
 from eivci.tables.reading.spelling import Kind
 
-_SAMPLE_ROWS = 100
-_SAMPLE_SIZE = 1 << 20
-_MOST_SPARE_ROWS = 2_000_000
-"""Empty rows and comments in a row: twice what a spreadsheet can pad a table with."""
 _MOST_FOOTNOTES = 50
 _MOST_FOOTNOTE_CELLS = 40
 _CHECK_EVERY = 1 << 22
@@ -33,7 +29,7 @@ _SEPARATOR_NAMES = {"\t": "tabs", ",": "commas", ";": "semicolons", SPACES: "spa
 def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | None) -> Draft:
     """Make a draft of a file's records. `sep` is None for a sheet."""
     unit = "row" if sep is None else "line"
-    sample = _sample(records, source)
+    sample = [Row(record) for record in take_first(records, source)]
     layout = find_layout(sample, source, unit, fmt)
     collector = Collector("." if sep is None else fmt.decimal, commas_likely=sep == ";")
     body = _Body(layout, source, unit, sep, collector)
@@ -71,28 +67,6 @@ def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | No
         row_place=lambda row: f"{unit} {lines[row]}",
         header_place=None if layout.header is None else f"{unit} {header_line}",
         notes=body.notes,
-    )
-
-
-def _sample(records: Iterator[Record], source: str) -> list[Row]:
-    sample = []
-    count = size = 0
-    for record in islice(records, _MOST_SPARE_ROWS):
-        sample.append(Row(record))
-        if record.width and sample[-1].used and record.text[0] != "#":
-            count += 1
-            size += len(record.text)
-        if count >= _SAMPLE_ROWS or (count >= 6 and size >= _SAMPLE_SIZE):
-            break
-    if len(sample) == _MOST_SPARE_ROWS:
-        raise _too_many_spare_rows(source)
-    return sample
-
-
-def _too_many_spare_rows(source: str) -> InputError:
-    return InputError(
-        f"{source} has {_MOST_SPARE_ROWS:,} or more empty rows or comments in a run, the most "
-        "that eivci passes over. Check that it is the right file."
     )
 
 
@@ -152,8 +126,7 @@ class _Body:
         else:
             self._release()
             self._add(record)
-        if max(len(self._held), len(self._comments)) >= _MOST_SPARE_ROWS:
-            raise _too_many_spare_rows(self._source)
+        limits.check_spare_rows(self._source, len(self._held) + len(self._comments))
 
     def _may_be_footnote(self, row: Row) -> bool:
         """Whether a row, should no data follow it, is a remark and not an observation."""

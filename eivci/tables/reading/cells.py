@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,7 +22,7 @@ from eivci.tables.reading.spelling import Kind, label, read, trim
 Codes: TypeAlias = NDArray[np.int32]
 Bytes: TypeAlias = NDArray[np.uint8]
 
-BLOCK = 1 << 20
+_BLOCK = 1 << 20
 """Characters per block: few enough that the working arrays stay in cache."""
 LONG_INTEGER = 10**15
 """From here on, a float may not hold every digit of an identifier."""
@@ -31,6 +32,7 @@ SLIP_RATIO = 20
 _END, _SIGN, _MARK, _EXPONENT, _EXPONENT_SIGN, _OTHER = range(6)
 _ZERO = ord("0")
 _VOTERS = 2000
+_PYTHON_CELLS = 250_000
 _WHOLE = re.compile(r"(-?\d+)\.(?:00?|0{4,})")
 
 
@@ -107,13 +109,13 @@ class Collector:
         self._waiting_size = 0
         # One growing buffer goes back to the system when freed; a list of blocks would not.
         self._values = bytearray()
-        self._words = {b"": 0, b"NA": 1}
+        self._words = {b"": 0}
         self._coded: list[tuple[int, Codes, Codes]] = []
 
     def add(self, text: str) -> None:
         self._waiting.append(text)
         self._waiting_size += len(text) + 1
-        if self._waiting_size >= BLOCK:
+        if self._waiting_size >= _BLOCK:
             self._convert()
 
     def finish(self, rows: int, columns: int) -> Cells:
@@ -142,8 +144,13 @@ class Collector:
         raw = np.frombuffer(data, np.uint8)
         breaks, odd = _scan(raw, self._mark)
         starts, ends = breaks[:-1] + 1, breaks[1:]
-        values = _floats(_zeroed(data, starts[odd], ends[odd]), self._mark)
-        values[odd] = np.nan
+        plain = ~odd & (ends > starts)
+        pointed = data.replace(b",", b".") if self._mark == "," else data
+        # Both parsers round correctly. Arrow's is far quicker, once it has repaid its import.
+        if len(self._values) // 8 + plain.size <= _PYTHON_CELLS:
+            values = _parse_by_python(pointed, plain)
+        else:
+            values = _parse_by_arrow(pointed, breaks, plain)
         kept = np.flatnonzero(odd | _spelling_matters(raw, starts, ends, values))
         if kept.size:
             codes = self._encode(data, starts[kept], ends[kept])
@@ -151,15 +158,22 @@ class Collector:
         self._values += values.data
 
     def _encode(self, data: bytes, starts: Ints, ends: Ints) -> Codes:
-        raw = np.frombuffer(data, np.uint8)
-        # R's NA can fill much of a large file, so it skips the dictionary.
-        rest = (ends - starts != 2) | (raw[starts] != ord("N")) | (raw[ends - 1] != ord("A"))
+        # Words such as NA and TRUE can fill a file, so short ones are first grouped as integers.
+        short = np.flatnonzero(ends - starts < 8)
+        windows = np.ndarray(len(data), "<u8", data + bytes(7), strides=(1,))
+        # Each key ends with its word's line feed.
+        keys = windows[starts[short]] << (56 - 8 * (ends - starts)[short]).astype(np.uint64)
+        distinct, groups = np.unique(keys, return_inverse=True)
+        examples = np.empty(distinct.size, np.intp)
+        examples[groups] = short
+        looked_up = np.concatenate([examples, np.flatnonzero(ends - starts >= 8)])
         words = self._words
-        codes = np.full(starts.size, words[b"NA"], np.int32)
-        codes[rest] = [
+        codes = np.empty(starts.size, np.int32)
+        codes[looked_up] = [
             words.setdefault(data[start:end], len(words))
-            for start, end in zip(starts[rest].tolist(), ends[rest].tolist(), strict=True)
+            for start, end in zip(starts[looked_up].tolist(), ends[looked_up].tolist(), strict=True)
         ]
+        codes[short] = codes[examples[groups]]
         return codes
 
 
@@ -213,38 +227,25 @@ def _scan(raw: Bytes, mark: str | None) -> tuple[Ints, Bools]:
     return at.take(feeds), odd
 
 
-def _zeroed(data: bytes, starts: Ints, ends: Ints) -> bytes:
-    """Overwrite the given cells with zeros, so that every cell parses."""
-    if not starts.size:
-        return data
-    lengths = ends - starts
-    raw = np.frombuffer(data, np.uint8).copy()
-    raw[np.repeat(ends - np.cumsum(lengths), lengths) + np.arange(lengths.sum())] = _ZERO
-    return raw.tobytes()
-
-
-def _floats(data: bytes, mark: str | None) -> Floats:
-    """Parse plain or empty cells. Both parsers round correctly; Arrow's repays its import."""
-    if len(data) < BLOCK // 2:
-        cells = data.replace(b",", b".").split(b"\n")[1:-1]
-        return np.array([float(cell or b"nan") for cell in cells], np.float64)
-
-    import pyarrow as pa
-    from pyarrow import csv
-
-    from eivci.tables.reading.arrow import copy_numbers
-
-    column = csv.read_csv(
-        pa.BufferReader(pa.py_buffer(data).slice(1)),
-        csv.ReadOptions(use_threads=False, block_size=len(data), column_names=["cell"]),
-        csv.ParseOptions(delimiter="\t", quote_char=False, ignore_empty_lines=False),
-        csv.ConvertOptions(
-            column_types={"cell": pa.float64()}, null_values=[""], decimal_point=mark or "."
-        ),
-    ).column(0)
-    values = np.empty(len(column))
-    copy_numbers(column, values)
+def _parse_by_python(data: bytes, plain: Bools) -> Floats:
+    values = np.full(plain.size, np.nan)
+    values[plain] = list(map(float, compress(data.split(b"\n")[1:], plain.tolist())))
     return values
+
+
+def _parse_by_arrow(data: bytes, breaks: Ints, plain: Bools) -> Floats:
+    import pyarrow as pa
+
+    # Arrow reads the text in place, as an array in which each line feed is a null of its own.
+    offsets = np.repeat(breaks.astype(np.int64), 2)
+    offsets[1::2] += 1
+    valid = np.zeros(2 * plain.size, np.bool_)
+    valid[1::2] = plain
+    buffers = map(pa.py_buffer, (np.packbits(valid, bitorder="little"), offsets, data))
+    parsed = pa.Array.from_buffers(pa.large_string(), valid.size, list(buffers)).cast(
+        pa.float64(), memory_pool=pa.system_memory_pool()
+    )
+    return np.where(plain, np.frombuffer(parsed.buffers()[1], np.float64, valid.size)[1::2], np.nan)
 
 
 def _spelling_matters(raw: Bytes, starts: Ints, ends: Ints, values: Floats) -> Bools:

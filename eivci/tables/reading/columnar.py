@@ -13,7 +13,7 @@ from eivci.tables.reading.grid import Draft
 from eivci.tables.reading.typed import ColumnStore, row_label
 
 _CELLS_AT_ONCE = 4_000_000
-_COLUMNS_AT_ONCE = 5_000
+_COLUMNS_AT_ONCE = 1_000
 _FOOTER_LIMIT = 2**31 - 1
 
 
@@ -40,8 +40,8 @@ def _guarded(
 ) -> Draft:
     try:
         with pa.OSFile(content) if isinstance(content, str) else pa.BufferReader(content) as file:
-            return reader(file, source)
-    except InputError:
+            draft = reader(file, source)
+    except (InputError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         cause = " ".join(str(error).split())[:200].rstrip(".")
@@ -49,8 +49,9 @@ def _guarded(
             f"{source} starts as a {kind} file but is cut short or damaged ({cause}). "
             "Copy or save it again."
         ) from error
-    finally:
+    if draft.cells.values.size > _CELLS_AT_ONCE:
         release_memory()
+    return draft
 
 
 def _parquet(file: Any, source: str) -> Draft:

@@ -15,6 +15,7 @@ from eivci.tables.reading.meaning import Fault, interpret
 from eivci.tables.reading.spelling import GAPS, label, read
 from eivci.tables.table import Table
 
+_CELLS_AT_ONCE = 1 << 17
 _SEVERAL_CELLS = re.compile(r"\d[\t;|~]|[\t;|~]\d|\d[ ,:]+-?\d+[.,]\d")
 
 
@@ -105,8 +106,14 @@ class Grid(Table):
             if view.flags.forc or chosen.size == values.shape[1]:
                 return view
             return view.copy("K")
-        by_rows = values.strides[0] > values.strides[1]
-        return values[np.arange(len(values))[:, None], chosen] if by_rows else values[:, chosen]
+        if values.strides[0] <= values.strides[1]:
+            return values[:, chosen]
+        # Indexing all rows at once would walk down each column, and miss the cache.
+        selected = np.empty((len(values), chosen.size))
+        step = max(1, _CELLS_AT_ONCE // values.shape[1])
+        for start in range(0, len(values), step):
+            selected[start : start + step] = values[start : start + step, chosen]
+        return selected
 
     def _fault(self, faults: NDArray[np.uint8], columns: list[int], faulty: Bools) -> InputError:
         column = columns[0]

@@ -7,6 +7,8 @@ MAX_COLUMNS = 5_000_000
 MAX_CELLS = 4_000_000_000
 MAX_LINE = 200_000_000
 """Characters in one line of text."""
+MAX_SPARE_ROWS = 2_000_000
+"""Empty rows or comments: about twice what a spreadsheet can pad a table with."""
 MAX_SHEET_CELLS = 50_000_000
 MAX_WORKBOOK = 4_000_000_000
 """Bytes of XML in an xlsx file."""
@@ -40,6 +42,14 @@ def check_memory(source: str, size: int) -> None:
 
         require_memory(
             size, f"Reading {source}", "Save only the columns that you need, or use more memory."
+        )
+
+
+def check_spare_rows(source: str, count: int) -> None:
+    if count > MAX_SPARE_ROWS:
+        raise InputError(
+            f"{source} has more than {MAX_SPARE_ROWS:,} empty rows or comments, the most that "
+            "eivci passes over. Check that it is the right file."
         )
 
 

@@ -37,14 +37,14 @@ class Meaning:
 
 
 def interpret(cells: Cells, fmt: Format) -> Meaning:
-    """Fill in the words' values, in place unless the array is the caller's."""
+    """Fill in the words' values, in place: an array that is the caller's has no words."""
     meaning = Meaning(cells.values)
     if cells.codes is not None:
         _Words(cells, cells.codes, fmt).fill(meaning)
     readings = [read(word) for word in fmt.na]
     mark = fmt.decimal or cells.mark
     gaps = [r.comma if mark == "," else r.point for r in readings if r.kind in NUMERIC]
-    if gaps:
+    if gaps:  # This copies, since the array may be the caller's.
         meaning.values = np.where(np.isin(meaning.values, gaps), np.nan, meaning.values)
     return meaning
 
@@ -65,6 +65,7 @@ class _Words:
                     self.kinds[at] = Kind.POINT
         self.columns = np.flatnonzero(codes.any(axis=0))
 
+        # By column: cells of each kind, plain numbers with a fraction, and whether all are 0 or 1.
         self.tally = np.zeros((_PLAIN + 1, codes.shape[1]), np.intp)
         self.fractions = np.zeros(codes.shape[1], np.intp)
         self.binary = np.ones(codes.shape[1], np.bool_)

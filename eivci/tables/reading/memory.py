@@ -83,7 +83,11 @@ def _is_numeric(array: NDArray[Any]) -> bool:
 
 
 def _is_short(array: NDArray[Any]) -> bool:
-    return not array.size or not (array.max() >= LONG_INTEGER or array.min() <= -LONG_INTEGER)
+    if not array.size:
+        return True
+    return not (
+        np.fmax.reduce(array, None) >= LONG_INTEGER or np.fmin.reduce(array, None) <= -LONG_INTEGER
+    )
 
 
 def _cells(columns: list[NDArray[Any]], rows: int) -> Cells:
@@ -122,10 +126,10 @@ def _from_series(mapping: Mapping[Any, Any], name: str) -> Draft:
 
 def _from_frame(frame: Any, name: str, *, named: bool) -> Draft:
     limits.check_shape(name, *frame.shape, allocate=False)
-    dtypes = set(frame.dtypes)
-    floats = all(isinstance(dtype, np.dtype) and dtype.kind in "fb" for dtype in dtypes)
-    if floats:
-        cells = Cells(frame.to_numpy(np.float64))
+    kinds = {dtype.kind if isinstance(dtype, np.dtype) else "O" for dtype in set(frame.dtypes)}
+    values = frame.to_numpy(np.float64) if kinds <= set("fbiu") else None
+    if values is not None and (kinds <= set("fb") or _is_short(values)):
+        cells = Cells(values)
     else:
         cells = _cells([_column(column) for _, column in frame.items()], len(frame))
     draft = Draft(name, cells, _labels(frame.columns) if named else None, prefix="x")
@@ -138,10 +142,11 @@ def _from_frame(frame: Any, name: str, *, named: bool) -> Draft:
 
 
 def _column(series: Any) -> NDArray[Any]:
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fbiu":
-        return np.asarray(series)
-    if series.dtype.kind == "f":
-        return np.asarray(series.to_numpy(np.float64, na_value=np.nan))
+    kind = series.dtype.kind
+    if kind in "fbiu":
+        values = np.asarray(series.to_numpy(np.float64, na_value=np.nan))
+        if kind == "f" or _is_short(values):
+            return values
     objects = np.array(series.astype(object), object)
     objects[np.asarray(series.isna())] = None
     return objects

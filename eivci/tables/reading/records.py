@@ -3,15 +3,20 @@
 import csv
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from eivci.errors import InputError
+from eivci.tables.reading import limits
 from eivci.tables.reading.cells import join
 from eivci.tables.reading.decoding import Line
 from eivci.tables.reading.options import SPACES
 
 NO_SEPARATOR = "\x1f"
 """Stands for the separator of a file with one column."""
+
+_FIRST_ROWS = 100
+_FIRST_WIDE_ROWS = 6
+_FIRST_CHARACTERS = 1 << 20
 
 
 class Record(NamedTuple):
@@ -24,6 +29,24 @@ class Record(NamedTuple):
     """The number of cells; 0 for a blank line."""
     quoted: bool = False
     """Whether the row ends in a quotation mark."""
+
+
+_Numbered = TypeVar("_Numbered", Line, Record)
+
+
+def take_first(rows: Iterator[_Numbered], source: str) -> list[_Numbered]:
+    """Take enough lines or records for detection: past any comments, and well into the data."""
+    taken = []
+    count = size = 0
+    for row in rows:
+        taken.append(row)
+        if row[1].strip()[:1] not in "#":
+            count += 1
+            size += len(row[1])
+        limits.check_spare_rows(source, len(taken) - count)
+        if count >= _FIRST_ROWS or (count >= _FIRST_WIDE_ROWS and size >= _FIRST_CHARACTERS):
+            break
+    return taken
 
 
 def read_records(lines: Iterator[Line], sep: str, source: str) -> Iterator[Record]:

@@ -9,7 +9,6 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import IO, Any
 
 from eivci.errors import InputError, nearest
@@ -93,8 +92,8 @@ class Source:
         return self._hash.hexdigest()
 
     def _hashed(self, read: Callable[[int], bytes]) -> Iterator[bytes]:
-        # Small chunks keep the count close to what a decompressor has really used.
-        for chunk in iter(partial(read, 1 << 16), b""):
+        # Chunks start small, so that the count stays close to what a decompressor has used.
+        while chunk := read(min(_CHUNK, _HEAD + self._consumed // 8)):
             self._hash.update(chunk)
             self._consumed += len(chunk)
             yield chunk

@@ -17,6 +17,8 @@ def spell(value: Any) -> str:
     """Write a value as text. Numbers lose nothing."""
     if isinstance(value, str):
         return value
+    if isinstance(value, float | np.floating):
+        return "" if value != value else label(float(value))
     if value is None or value is np.ma.masked:
         return ""
     if isinstance(value, bool | np.bool_ | int | np.integer):
@@ -25,8 +27,6 @@ def spell(value: Any) -> str:
         return value.decode(errors="replace")
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    if isinstance(value, float | np.floating):
-        return "" if value != value else label(float(value))
     if hasattr(value, "as_tuple"):  # A Decimal, without importing its module.
         whole, _, fraction = format(value, "f").partition(".")
         return f"{whole}.{fraction.rstrip('0')}".removesuffix(".")
