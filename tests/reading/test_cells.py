@@ -165,6 +165,10 @@ def test_labels_of_whole_numbers_and_gaps(files):
     assert table.labels(0) == ["1", "2", None, None, None, None, "-3"]
 
 
+def test_a_non_breaking_space_does_not_make_another_label(files):
+    assert files.read(column("site\u00a01", "site 1")).labels(0) == ["site 1", "site 1"]
+
+
 def test_none_can_be_a_category(files):
     table = files.read(column("None", "low", "high", "NA", " low "))
     assert table.labels(0) == ["None", "low", "high", None, "low"]

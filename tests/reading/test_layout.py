@@ -175,6 +175,7 @@ def test_an_empty_row_among_named_rows_is_a_spacer(files):
     table = files.read("name,variance\nx1,0.5\n,\nx2,0.25\n")
     assert table.labels(0) == ["x1", "x2"]
     assert "skipped line 3" in table.notes[0]
+    assert files.read("y,id\n0.5,s1\n,\n0.25,s2\n").labels(1) == ["s1", "s2"]
 
 
 def test_values_without_a_name_are_kept_and_noted(files):

@@ -155,7 +155,7 @@ class _Body:
         for record in self._held:
             if record.text.strip():
                 self._add(record)
-            elif layout.one_column or (record.width >= layout.width and not layout.labelled):
+            elif layout.one_column or (record.width >= layout.width and not layout.has_labels):
                 # Dropping such a row would pair all later ones wrongly with another file's.
                 self._gaps.append(record.line)
                 self._add(Record(record.line, "\n" * (layout.width - 1), layout.width))

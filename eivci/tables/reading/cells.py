@@ -127,9 +127,9 @@ class Collector:
         while codes is not None and self._coded:
             offset, cells, block_codes = self._coded.pop()
             codes[offset:][cells] = block_codes
-        words = [
-            trim(word.decode(errors="surrogatepass")).replace("\r", "\n") for word in self._words
-        ]
+        # A label pasted from a web page must equal the same label typed.
+        decoded = (word.decode(errors="surrogatepass") for word in self._words)
+        words = [trim(word).replace("\r", "\n").replace("\u00a0", " ") for word in decoded]
         shaped = None if codes is None else codes.reshape(rows, columns)
         return Cells(values, shaped, words, self._mark)
 

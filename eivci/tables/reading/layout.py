@@ -23,6 +23,8 @@ class Layout(NamedTuple):
     """Whether the header left out the column of row names, as R's write.table does."""
     labelled: bool
     """Whether each row starts with a name."""
+    has_labels: bool
+    """Whether any column holds names, which even a row of gaps would have."""
     one_column: bool
     note: str | None
 
@@ -48,7 +50,8 @@ def find_layout(rows: Sequence[Row], source: str, unit: str, fmt: Format) -> Lay
     else:
         body = Sample(rows[start:], fmt.na, first.width)
 
-    width, short, labelled = body.width, False, body.starts_with_words()
+    text = [at for at in body.filled if body.is_text(at)]
+    width, short, labelled = body.width, False, bool(text) and text[0] == body.filled[0]
     if names is not None:
         named = max((at + 1 for at, name in enumerate(names) if name), default=1)
         short = len(names) < body.width and body.used == named + 1 and body.has_row_names()
@@ -56,7 +59,7 @@ def find_layout(rows: Sequence[Row], source: str, unit: str, fmt: Format) -> Lay
         width = len(names)
         labelled = labelled or (width > 1 and not names[0] and 0 in body.filled)
     one_column = width == 1 or (len(body.filled) == 1 and sum(map(bool, names or [])) <= 1)
-    return Layout(start, names, width, short, labelled, one_column, note)
+    return Layout(start, names, width, short, labelled, labelled or bool(text), one_column, note)
 
 
 def _find_start(rows: Sequence[Row], table: Sample, source: str, fmt: Format) -> int:

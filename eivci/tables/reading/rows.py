@@ -116,7 +116,6 @@ class Sample:
         whole = all(value.is_integer() for value in self.values(0))
         return whole and all(names) and len(set(names)) == len(names)
 
-    def starts_with_words(self) -> bool:
-        if not self.filled or self.filled[0] in self.numeric:
-            return False
-        return any(row.reading(self.filled[0]).kind is Kind.TEXT for row in self.rows)
+    def is_text(self, column: int) -> bool:
+        kinds = (row.reading(column).kind for row in self.rows if self.is_word(row, column))
+        return column not in self.numeric and Kind.TEXT in kinds
