@@ -1,11 +1,13 @@
 """The plan of one regression: its units are the targets in S."""
 
 import copy
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from eivci.arrays import Columns, Ints
+from eivci.execution.blas import blas_threads
 from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
 from eivci.execution.regression import Request, with_faulty
@@ -19,6 +21,7 @@ from eivci.nuisance.refit import DEPENDENT
 from eivci.results import Result
 
 _CLEAR_OFFSET = 4.0
+_BRIEF_PRODUCT = 3e9
 
 
 class Regression:
@@ -80,7 +83,11 @@ class FitPlan:
 
     def prepare(self, jobs: int) -> None:
         if not hasattr(self, "_regression"):
-            self._regression = Regression(self._request.context(self.units))
+            n, p = self._request.data.z.shape
+            # BLAS threads spin for a while after their work, on the cores that the blocks need.
+            brief = self.units > self.block and n * p * p < _BRIEF_PRODUCT
+            with blas_threads(1) if brief else nullcontext():
+                self._regression = Regression(self._request.context(self.units))
 
     def work(self, start: int, stop: int) -> Piece:
         return self._regression.piece(self._request.data.targets[start:stop], self._request.block)

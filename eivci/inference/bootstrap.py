@@ -35,28 +35,28 @@ class Multipliers:
 
 
 def summarize(sums: Floats, norms: Floats, statistics: Floats) -> Columns:
-    """Summarise the draws sums/norms, (B, draws). An undefined statistic leaves its row out."""
-    order = np.argsort(statistics, kind="stable")[: (~np.isnan(statistics)).sum()]
-    ordered, draws = statistics[order], sums.shape[1]
-    # Row k + 1 is the running maximum over the k + 1 smallest statistics.
-    peaks = np.empty((len(order) + 1, draws))
-    peaks[0] = -1.0
-    for place, row in enumerate(order):
-        current = np.abs(sums[row], out=peaks[place + 1])
-        current *= 1 / norms[row]
-        np.maximum(current, peaks[place], out=current)
+    """Summarise the draws sums/norms, (B, draws), and overwrite `sums`.
 
-    # A draw's intervals start at a statistic that is reached only by its own row, and end at a
-    # maximum that reaches its own statistic but not the next.
-    covered = np.zeros(peaks.shape, bool)
-    np.greater_equal(peaks[1:], ordered[:, None], out=covered[1:])
-    carried = np.zeros(peaks.shape, bool)
-    np.greater_equal(peaks[:-1], ordered[:, None], out=carried[:-1])
-    first, draw = np.divmod(np.flatnonzero(covered[1:] > carried[:-1]), draws)
-    last, same_draw = np.divmod(np.flatnonzero(covered[1:] > carried[1:]), draws)
+    A NaN statistic leaves its row out.
+    """
+    order = np.argsort(statistics, kind="stable")[: (~np.isnan(statistics)).sum()]
+    # Each row becomes the running maximum over the rows whose statistic is no larger.
+    peaks, maxima = np.abs(sums, out=sums), np.zeros(sums.shape[1])
+    peaks *= 1 / norms[:, None]
+    for row in order.tolist():
+        maxima = np.maximum(maxima, peaks[row], out=peaks[row])
+
+    # An interval starts at a statistic that no earlier row reaches, and ends at a maximum that
+    # reaches its own statistic but not the next.
+    following = np.full(len(peaks), np.inf)
+    following[order[:-1]] = statistics[order[1:]]
+    reaches, carries = ((peaks >= bound[:, None])[order] for bound in (statistics, following))
+    last, same_draw = np.divmod(np.flatnonzero(reaches > carries), len(maxima))
+    reaches[1:] &= ~carries[:-1]
+    first, draw = np.divmod(np.flatnonzero(reaches), len(maxima))
     starts, ends = np.argsort(draw, kind="stable"), np.argsort(same_draw, kind="stable")
-    reach = draw[starts], ordered[first[starts]], peaks[last[ends] + 1, same_draw[ends]]
-    return dict(zip(SUMMARY, (np.maximum(peaks[-1], 0.0), *reach), strict=True))
+    low, high = statistics[order[first[starts]]], peaks[order[last[ends]], same_draw[ends]]
+    return dict(zip(SUMMARY, (maxima.copy(), draw[starts], low, high), strict=True))
 
 
 def join(summaries: Sequence[Columns]) -> Columns:

@@ -25,6 +25,7 @@ LIMITS = [
     "those that the data show clearly.",
 ]
 _BY_TARGET = ("fitted", "misses", "error", "squared_error", "std_error")
+_TOO_COARSE = 0.08
 _CLEAR = 2.33
 """Monte Carlo errors from the nominal level before the verdict changes: a 1% false alarm."""
 
@@ -146,6 +147,8 @@ def _verdict(summary: dict[str, Any], record: dict[str, Any]) -> str:
             f"That is clearly less than {level}: on such data the band is too narrow or off "
             f"centre, and should not be reported as a {level} band. {advice}, and check again."
         )
+    if margin > _TOO_COARSE:
+        return found + "That is too few data sets to confirm the level. Use more --runs."
     if coverage > 1 - alpha + margin:
         return found + f"That is more than {level}: the band is safe here, and wider than needed."
     return found + (
