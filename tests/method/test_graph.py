@@ -69,5 +69,5 @@ def test_independent_columns_give_an_empty_edge_list():
     z = np.random.default_rng(0).standard_normal((100, 2))
     edges = eivci.graph(z, gamma=0, alpha=0.001).edges
     assert list(edges) == ["source", "target", "partial_correlation", "p_adjusted"] and edges.empty
-    with pytest.raises(eivci.InputError, match="at least 2|one column"):
+    with pytest.raises(eivci.InputError, match=r"at least 2|one column"):
         eivci.graph(z[:, :1], gamma=0)

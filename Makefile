@@ -1,0 +1,39 @@
+# Each target sets up what it needs in .venv. Choose the interpreter with PYTHON=python3.12.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint coverage benchmark
+
+demo: $(VENV)/.core
+	cd sample_data && "$(BIN)/eivci" fit data.parquet --gamma diag.csv --S 1:10
+
+# One BLAS thread each, since the test processes already fill the cores.
+test: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --maxprocesses 8 --dist worksteal
+
+lint: $(VENV)/.dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+# The long simulations behind docs/coverage.md. They resume after an interruption.
+coverage: $(VENV)/.core
+	"$(BIN)/python" benchmarks/simulations.py
+
+benchmark: $(VENV)/.core
+	$(INSTALL) -r benchmarks/requirements.txt
+	"$(BIN)/python" benchmarks/run.py
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("eivci needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv "$(VENV)" || { rm -f "$@"; exit 1; }
+
+$(VENV)/.core: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) -e .
+	@touch "$@"
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) -e ".[dev]"
+	@touch "$@"

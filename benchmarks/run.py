@@ -1,0 +1,192 @@
+"""Measure speed and memory against their targets: `python benchmarks/run.py [NAME...]`.
+
+Prints a Markdown table, and exits with 1 if a target is missed.
+"""
+
+import sys
+import tempfile
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+from measure import base, peak, run, side_by_side
+
+import eivci
+from eivci.execution.resources import granted_cores
+
+ROOT = Path(__file__).resolve().parent.parent
+EIVCI = str(Path(sys.executable).with_name("eivci"))
+
+
+def at_most(work, beside, value, bound, unit="×"):
+    return work, beside, f"{value:.2f}{unit}", f"at most {bound}{unit}", value <= bound
+
+
+def faster(work, beside, value, bound, holds=True):
+    return work, beside, f"{value:,.0f}× faster", f"{bound}× faster", holds and value >= bound
+
+
+def products():
+    z, y = base(1000, 10_000)
+    rng = np.random.default_rng(0)
+    multipliers = rng.standard_normal((2000, 1000))
+    gapped = np.where(rng.random(z.shape) < 0.2, np.nan, z)
+    floor, plain, gaps = side_by_side(
+        lambda: (z.T @ z, multipliers @ z),
+        lambda: eivci.fit(z, y, gamma=0.25),
+        lambda: eivci.fit(gapped, y, gamma=0.25),
+    )
+    beside = f"Z'Z and the multipliers' product: {floor:.2f} s"
+    yield at_most(f"S = all, n = 1,000, p = 10,000: {plain:.2f} s", beside, plain / floor, 3)
+    yield at_most(f"the same with 20% gaps: {gaps:.2f} s", "the same", gaps / floor, 6)
+
+
+def peer():
+    from hidimstat import DesparsifiedLasso
+
+    z, y = base(350, 1000)
+
+    def theirs():
+        with warnings.catch_warnings(action="ignore"):
+            DesparsifiedLasso(n_jobs=granted_cores()).fit_importance(z, y)
+
+    [theirs_seconds] = side_by_side(theirs, repeats=3)
+    [ours] = side_by_side(lambda: eivci.fit(z, y, gamma=0.25), repeats=21)
+    yield faster(
+        f"S = all, n = 350, p = 1,000: {ours:.3f} s",
+        f"hidimstat's DesparsifiedLasso: {theirs_seconds:.1f} s",
+        theirs_seconds / ours,
+        100,
+    )
+
+
+def conic():
+    import cvxpy as cp
+
+    from eivci.nuisance.conic import Conic
+    from eivci.nuisance.penalized import Problem
+
+    n, p = 350, 500
+    z, y = base(n, p)
+    gram, b = z.T @ z / n - 0.25 * np.eye(p), z.T @ y / n
+    rate = np.sqrt(np.log(p / 0.05) / n)
+    theta, t = cp.Variable(p), cp.Variable()
+
+    def whole(**tolerances):
+        constraints = [cp.norm_inf(b - gram @ theta) <= rate * t + rate, cp.norm2(theta) <= t]
+        program = cp.Problem(cp.Minimize(cp.norm1(theta) + t), constraints)
+        with warnings.catch_warnings(action="ignore"):
+            program.solve(solver="CLARABEL", **tolerances)
+
+    def ours():
+        return Conic(1.0, rate, rate).working_set(Problem(b, gram.__getitem__))
+
+    [slow], [quick] = side_by_side(whole, repeats=3), side_by_side(ours, repeats=21)
+    # The timing uses Clarabel's own tolerances; the comparison needs tighter ones.
+    whole(tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+    found, certified = ours()
+    distance = np.abs(found - theta.value).max()
+    yield faster(
+        f"one conic fit, n = 350, p = 500: {1000 * quick:.1f} ms",
+        f"the whole program in cvxpy: {slow:.1f} s, equal to {distance:.0e}",
+        slow / quick,
+        500,
+        certified and distance <= 1e-6,
+    )
+
+
+def memory():
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    script = (
+        "import eivci, numpy as np; eivci.fit(np.load('z.npy'), np.load('y.npy'), gamma=0.25, S=%r)"
+    )
+    for n, p, targets, bounds in (
+        (500, 100_000, "1:1000", (1.7, 2.5)),
+        (200_000, 200, "all", (1.5, 1.5)),
+    ):
+        with tempfile.TemporaryDirectory() as name:
+            folder, (z, y) = Path(name), base(n, p)
+            np.save(folder / "z.npy", z)
+            np.save(folder / "y.npy", y)
+            table = pa.table({"y": y} | {f"x{j + 1}": column for j, column in enumerate(z.T)})
+            parquet.write_table(table, folder / "data.parquet")
+            csv.write_csv(table, folder / "data.csv")
+            options = ["--gamma", "0.25", "--S", targets, "--out", "result.csv", "--quiet"]
+            for source, bound, command in [
+                ("Python", bounds[0], [sys.executable, "-c", script % targets]),
+                ("Parquet", bounds[1], [EIVCI, "fit", "data.parquet", *options]),
+                ("CSV", bounds[1], [EIVCI, "fit", "data.csv", *options]),
+            ]:
+                size, seconds = peak(*command, folder=folder)
+                work = f"n = {n:,}, p = {p:,}, S = {targets}, from {source}: {seconds:.1f} s"
+                yield at_most(work, f"the data's {z.nbytes / 1e9:.2f} GB", size, bound, " GB")
+
+
+def graph():
+    with tempfile.TemporaryDirectory() as folder:
+        run(EIVCI, "simulate", "--design", "chain", "--p", "500", "--out", folder)
+        options = ["--gamma", "0.25", "--out", "result.csv", "--quiet"]
+        size, seconds = peak(EIVCI, "graph", "data.csv", *options, folder=folder)
+    yield at_most(
+        f"graph, n = 350, p = 500: {seconds:.1f} s", "249,500 coefficients", size, 2, " GB"
+    )
+
+
+def start():
+    with tempfile.TemporaryDirectory() as folder:
+        data, gamma = (ROOT / "sample_data" / name for name in ("data.parquet", "diag.csv"))
+        floor, fit, usage = side_by_side(
+            lambda: run(sys.executable, "-c", "import numpy, pandas, pyarrow"),
+            lambda: run(EIVCI, "fit", data, "--gamma", gamma, "--S", "1:10", folder=folder),
+            lambda: run(EIVCI, "--help"),
+            repeats=15,
+        )
+    beside = f"importing numpy, pandas and pyarrow: {floor:.2f} s"
+    yield at_most(f"the sample fit as a whole process: {fit:.2f} s", beside, fit / floor, 1.5)
+    yield at_most(f"`eivci --help`: {usage:.2f} s", "the same", usage / floor, 0.5)
+
+
+def scaling():
+    def cost(n, p, targets):
+        z, y = base(n, p)
+        [seconds] = side_by_side(lambda: eivci.fit(z, y, gamma=0.25, S=f"1:{targets}"), repeats=3)
+        tracemalloc.start()
+        eivci.fit(z, y, gamma=0.25, S=f"1:{targets}")
+        size = tracemalloc.get_traced_memory()[1] + z.nbytes
+        tracemalloc.stop()
+        return np.array([seconds, size])
+
+    start = cost(1000, 5000, 400)
+    beside = f"n = 1,000, p = 5,000, S = 1:400: {start[0]:.2f} s, {start[1] / 1e9:.2f} GB"
+    for name, sizes in (
+        ("n", (10_000, 5000, 400)),
+        ("p", (1000, 50_000, 400)),
+        ("S", (1000, 5000, 4000)),
+    ):
+        seconds, size = cost(*sizes) / start
+        found = f"{seconds:.1f}× the time, {size:.1f}× the memory"
+        yield f"ten times {name}", beside, found, "about 10×", max(seconds, size) <= 12
+        beside = "the same"
+
+
+BENCHMARKS = {one.__name__: one for one in (products, peer, conic, memory, graph, start, scaling)}
+
+
+def main(names):
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"No benchmark {min(unknown)!r}. Choose from {', '.join(BENCHMARKS)}.")
+    print(f"eivci {eivci.__version__}, NumPy {np.__version__}, {granted_cores()} cores\n")
+    print("| work | compared with | measured | target |\n|---|---|---|---|")
+    missed = False
+    for name in names or BENCHMARKS:
+        for *cells, met in BENCHMARKS[name]():
+            print("| " + " | ".join(cells) + ("" if met else " (missed)") + " |", flush=True)
+            missed |= not met
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

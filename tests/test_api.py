@@ -1,0 +1,93 @@
+"""The Python interface, and the sample data through it."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import eivci
+from eivci.options import FORMAT, INPUTS, Options
+from eivci.settings import SETTINGS
+
+SAMPLES = Path(__file__).resolve().parent.parent / "sample_data"
+
+
+@pytest.fixture(scope="module")
+def data():
+    return eivci.simulate(n=100, p=15)
+
+
+def test_the_public_names_and_columns(data):
+    assert all(getattr(eivci, name) for name in eivci.__all__) and not hasattr(eivci, "plan")
+    result = eivci.fit(data.z, data.y, gamma=0.25, S="1:10")
+    assert ", ".join(result.table) == (
+        "index, name, estimate, sigma, std_error, statistic, p_value, p_adjusted, q_value, "
+        "ci_lower, ci_upper, band_lower, band_upper, strength, status"
+    )
+    assert list(result.table["index"]) == list(range(1, 11))
+    assert result.record["critical_value"] == result.critical_value > 1.96
+    assert set(Options.__annotations__) == {*INPUTS, *FORMAT, *SETTINGS, "jobs", "scheduler"} - {
+        "y"
+    }
+
+
+def test_a_switch_can_be_spelled_as_its_flag(data):
+    spelled = eivci.fit(data.z, data.y, gamma=0.25, no_intercept=True, no_refit=True).table
+    assert spelled.equals(eivci.fit(data.z, data.y, gamma=0.25, intercept=False, refit=False).table)
+    assert not spelled.equals(eivci.fit(data.z, data.y, gamma=0.25).table)
+
+
+@pytest.mark.parametrize(
+    ("options", "says"),
+    [
+        ({"gama": 1}, "'gamma'"),
+        ({"S": [1, 2]}, "0 or (from )?1"),
+        ({"method": "konic"}, "'conic'"),
+        ({"lam": 2}, "does not use --lam"),
+        ({"method": "lasso", "mu": 0.1}, "does not use --mu"),
+        ({"standardize": False}, "does not use --no-standardize"),
+        ({"method": "conic", "solver": "mosek"}, "cvxpy:NAME"),
+        ({"method": "conic", "tau": 0}, "above 0"),
+        ({"alpha": 0.95}, "--alpha 0.05"),
+        ({"alpha": float("nan")}, "--alpha"),
+        ({"draws": 10**12}, "100,000"),
+        ({"seed": -1}, "--seed"),
+        ({"refit": "no"}, "true or false"),
+        ({"refit": True, "no_refit": True}, "contradict"),
+        ({"plug_in": "start"}, "debiased, initial"),
+    ],
+)
+def test_bad_options(data, options, says):
+    with pytest.raises(eivci.InputError, match=says):
+        eivci.fit(data.z, data.y, gamma=0.25, **options)
+
+
+def test_a_graph_too_large_for_memory_is_refused_at_once():
+    z = np.random.default_rng(0).standard_normal((10, 200_000))
+    with pytest.raises(eivci.InputError, match=r"TB of memory.*--S"):
+        eivci.graph(z, gamma=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("data.parquet", {"gamma": SAMPLES / "diag.csv"}),
+        ("gaps.csv", {"mask": SAMPLES / "mask.csv"}),
+        ("replicates.csv", {"replicates": "{name}_rep{k}"}),
+    ],
+)
+def test_the_samples_recover_their_true_coefficients(name, options):
+    table = eivci.fit(SAMPLES / name, S="1:10", **options).table
+    table = table.merge(pd.read_csv(SAMPLES / "beta.csv"))
+    assert len(table) == 10 and (abs(table.estimate - table.beta) < 4 * table.std_error).all()
+
+
+def test_the_samples_can_be_regenerated(tmp_path):
+    subprocess.run([sys.executable, SAMPLES / "regenerate.py", tmp_path], check=True)
+    assert len(list(tmp_path.iterdir())) == 6
+    for path in tmp_path.iterdir():
+        read = pd.read_csv if path.suffix == ".csv" else pd.read_parquet
+        pd.testing.assert_frame_equal(read(path), read(SAMPLES / path.name))

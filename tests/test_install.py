@@ -1,0 +1,46 @@
+"""The package works once installed, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index", "--quiet"]
+
+
+def pip(*words):
+    subprocess.run([sys.executable, "-m", "pip", *map(str, words), *OFFLINE], check=True)
+
+
+def modules(folder):
+    return {path.relative_to(folder) for path in (folder / "eivci").rglob("*.py")}
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_it_installs_and_runs(route, tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT / "eivci", source / "eivci", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in "pyproject.toml", "README.md":
+        shutil.copy(ROOT / name, source)
+    if route == "wheel":
+        pip("wheel", source, "--wheel-dir", tmp_path)
+        pip("install", *tmp_path.glob("eivci-*.whl"), "--target", site)
+    else:
+        git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for words in ["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Snapshot"]:
+            subprocess.run([*git, *words], cwd=source, check=True, capture_output=True)
+        pip("install", f"git+{source.as_uri()}", "--target", site)
+    assert modules(site) == modules(ROOT)
+
+    def run(*words):
+        environment = os.environ | {"PYTHONPATH": str(site)}
+        return subprocess.check_output(words, cwd=work, env=environment, text=True)
+
+    work = shutil.copytree(ROOT / "sample_data", tmp_path / "work")
+    assert run(sys.executable, "-c", "import eivci; print(eivci.__file__)").startswith(str(site))
+    table = run(site / "bin/eivci", "fit", "data.parquet", "--gamma", "diag.csv", "--S", "1:10")
+    assert len(table.splitlines()) == 11 and (work / "data.eivci.run.json").exists()
