@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eivci.cli.command import Call
-from eivci.cli.output import Output, note
+from eivci.cli.output import Output, log_as_notes, note
 from eivci.errors import InputError
 
 if TYPE_CHECKING:
-    from eivci.execution.plan import Plan
+    from eivci.execution.plan import Plan, Progress
 
 _NOT_FOR_THE_PLAN = ("jobs", "scheduler", "shard", "out", "plot", "quiet", "config")
 
@@ -39,7 +40,6 @@ def execute(
     """Run a plan, or one shard of it, once the outputs are known to be writable and no inputs."""
     from eivci.execution.resources import choose_jobs
     from eivci.execution.runner import run
-    from eivci.report.progress import progress_bar
 
     options = call.options
     where = {"jobs": choose_jobs(options["jobs"]), "scheduler": options["scheduler"]}
@@ -48,7 +48,7 @@ def execute(
         return
     output = Output.checked(call, call.arguments[0], inputs)
     checkpoint = _checkpoint(output, inputs) if resumable else None
-    with progress_bar(call.command, not output.quiet) as progress:
+    with _watched(call, call.command) as progress:
         result = run(plan(), progress=progress, checkpoint=checkpoint, **where)
     record = result.record
     record["inputs"] = [*record["inputs"], *call.inputs]
@@ -60,7 +60,6 @@ def _execute_shard(
     call: Call, inputs: Sequence[str], plan: Callable[[], Plan], where: dict[str, Any]
 ) -> None:
     from eivci.execution.shards import parse_shard, run_shard
-    from eivci.report.progress import progress_bar
     from eivci.tables.writing import check_writable
 
     options = call.options
@@ -71,7 +70,7 @@ def _execute_shard(
         raise InputError("One shard has no result to draw. Give --plot to eivci merge instead.")
     path = shard.path(options["out"]).expanduser()
     check_writable(path, inputs)
-    with progress_bar(f"{call.command} {shard}", not options["quiet"]) as progress:
+    with _watched(call, f"{call.command} {shard}") as progress:
         done = run_shard(plan(), shard, path, progress=progress, **where)
     outcome = (
         f"Wrote shard {shard} to {path}. eivci merge joins the parts and gives any warnings."
@@ -79,6 +78,17 @@ def _execute_shard(
         else f"Skipped shard {shard}, as {path} holds it already."
     )
     note([*call.notes, outcome], quiet=options["quiet"])
+
+
+@contextmanager
+def _watched(call: Call, label: str) -> Iterator[Progress]:
+    """Show the work's progress, and the notes of a cluster, unless --quiet was given."""
+    from eivci.report.progress import progress_bar
+
+    quiet = call.options["quiet"]
+    notes = nullcontext() if call.options["scheduler"] is None else log_as_notes(quiet=quiet)
+    with notes, progress_bar(label, not quiet) as progress:
+        yield progress
 
 
 def _checkpoint(output: Output, inputs: Sequence[str]) -> Path | None:

@@ -1,10 +1,6 @@
 """--config: options from a TOML file, each with the meaning that it has as a flag."""
 
-import codecs
-import hashlib
 import os
-import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,8 +11,8 @@ from eivci.cli.flags import suggest
 from eivci.cli.groups import ERRORS
 from eivci.errors import InputError
 from eivci.settings import SETTINGS, check_settings, flag
-
-MOST_BYTES = 16 * 2**20
+from eivci.tables.toml_file import TomlFile, read_toml
+from eivci.tables.wording import clipped, spec_item
 
 
 @dataclass(frozen=True)
@@ -30,13 +26,12 @@ class _Entry:
 
 def with_config(call: Call) -> Call:
     """Fill the options that no flag gave from the file that --config names."""
-    path = os.path.expanduser(call.options["config"])
-    content = _read(path)
+    file = read_toml(call.options["config"])
     # One file serves a fit and its follow-ups, so it may hold the options of any of them.
     readers = [command for command in load_all() if "config" in command.options]
     known = {name: option for command in readers for name, option in command.options.items()}
     del known["config"]
-    entries = _entries(path, _decode(path, content), known)
+    entries = _entries(file, known)
     flags = {name: value for name, value in call.options.items() if value is not None}
     notes = []
     for name, reason in _set_aside(entries, flags, call).items():
@@ -47,55 +42,15 @@ def with_config(call: Call) -> Call:
     _check_settings(used, options)
     for name, entry in used.items():
         if "FILE" in known[name].metavar and name not in ("out", "plot"):
-            _check_folder(entry, os.path.dirname(path))
-    source = {"role": "config", "path": path, "sha256": hashlib.sha256(content).hexdigest()}
-    return replace(call, options=options, inputs=[source], notes=notes)
+            _check_folder(entry, os.path.dirname(file.path))
+    return replace(call, options=options, inputs=[file.as_input], notes=notes)
 
 
-def _read(path: str) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read the config file {path}: {error.strerror}.") from None
-    if len(content) > MOST_BYTES:
-        raise InputError(f"{path} is over {MOST_BYTES >> 20} MiB, too large for a config file.")
-    return content
-
-
-def _decode(path: str, content: bytes) -> str:
-    # Windows PowerShell writes UTF-16 when output is redirected to a file.
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = error.object.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: not UTF-8 text. --config takes a TOML file, saved as UTF-8."
-        ) from None
-
-
-def _parse(path: str, text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        found = re.fullmatch(r"(.*) \(at (line (\d+), column \d+|end of document)\)", str(error))
-        cause, place = found.group(1, 2) if found else (str(error), "end of document")
-        line = text.split("\n")[int(found[3]) - 1] if found and found[3] else ""
-        if "overwrite" in cause:
-            advice = "Give each key once, with a list for several values."
-        elif "\\" in line:
-            advice = "Put a Windows path in single quotes."
-        else:
-            advice = 'A line is key = value, with text in quotes, as in method = "conic".'
-        raise InputError(f"{path}, {place}: not valid TOML ({cause}). {advice}") from None
-
-
-def _entries(path: str, text: str, known: Mapping[str, Option]) -> dict[str, _Entry]:
+def _entries(file: TomlFile, known: Mapping[str, Option]) -> dict[str, _Entry]:
     keys = {spelling[2:]: option for option in known.values() for spelling in option.flags}
     entries: dict[str, _Entry] = {}
-    for key, given in _parse(path, text).items():
-        place = _place(path, text, key)
+    for key, given in file.values.items():
+        place = file.place(key)
         spelled = key.replace("_", "-").removeprefix("--")
         if spelled not in keys:
             raise InputError(f"{place}: {_unknown(key, given, keys)}")
@@ -113,13 +68,6 @@ def _entries(path: str, text: str, known: Mapping[str, Option]) -> dict[str, _En
             value = not value
         entries[option.name] = _Entry(key, value, place)
     return entries
-
-
-def _place(path: str, text: str, key: str) -> str:
-    """Find a key's line, which tomllib does not keep."""
-    found = re.search(rf"""^[ \t\[]*["']?{re.escape(key)}["']?[ \t]*[=.\]]""", text, re.MULTILINE)
-    line = found and text.count("\n", 0, found.start()) + 1
-    return f"{path}, line {line}" if line else path
 
 
 def _unknown(key: str, value: Any, keys: Mapping[str, Option]) -> str:
@@ -147,22 +95,17 @@ def _convert(option: Option, value: Any) -> Any:
         return None
     words = [str(item) for item in items]
     if kind is Kind.SPEC and several:
-        words = [_spec_item(word) for word in words]
+        # The items are joined by commas.
+        words = [spec_item(word) if "," in word else word for word in words]
     if "FILE" in option.metavar:
         words = [os.path.expanduser(word) for word in words]
     return words if kind is Kind.SEVERAL else ",".join(words)
 
 
-def _spec_item(word: str) -> str:
-    """Quote a name that holds a comma, as a list's items are joined by commas."""
-    return '"' + word.replace('"', '""') + '"' if "," in word else word
-
-
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
         return "a table"
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return clipped(str(value).lower() if isinstance(value, bool) else repr(value), 60)
 
 
 def _set_aside(

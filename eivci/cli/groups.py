@@ -41,6 +41,8 @@ def columns(*leading: Option) -> Group:
     )
 
 
+REGRESSION = columns(RESPONSE, TARGETS)
+
 ERRORS = (
     Option(
         "gamma",
@@ -212,3 +214,8 @@ def running(*further: Option) -> Group:
             *further,
         ),
     )
+
+
+def analysis(roles: Group, *further: Option) -> tuple[Group, ...]:
+    """Return the groups of a command that reads DATA. `further` options are about running."""
+    return roles, NOISE, output(), INFERENCE, METHOD, FORMAT, running(*further, CONFIG)

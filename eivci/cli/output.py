@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING
 from eivci.cli.command import Call
 from eivci.cli.exits import tell, unless_closed
 from eivci.errors import InputError
+from eivci.tables.wording import listed
 
 if TYPE_CHECKING:
     from eivci.results import Result
@@ -25,6 +27,7 @@ class Output:
     explicit: bool
     plot: Path | None
     quiet: bool
+    inputs: Sequence[str]
 
     @classmethod
     def checked(cls, call: Call, stem: str, inputs: Sequence[str]) -> Output:
@@ -36,13 +39,14 @@ class Output:
             raise InputError(f"--out {out} holds {{shard}}, which only --shard fills in.")
         destination = choose_destination(out, stem, call.command, inputs)
         picture = None if plot is None else checked_picture(plot, inputs)
-        return cls(destination.path, destination.explicit, picture, bool(call.options["quiet"]))
+        quiet = bool(call.options["quiet"])
+        return cls(destination.path, destination.explicit, picture, quiet, inputs)
 
     def deliver(self, result: Result) -> None:
         """Write the files and show the result. The files come first, as a pipe may close."""
-        from eivci.tables.writing import write_csv, write_result
+        from eivci.tables.writing import write_csv
 
-        written = [] if self.path is None else write_result(result, self.path)
+        written, replaced = ([], []) if self.path is None else self._write(result, self.path)
         terminal = sys.stdout.isatty()
         as_table = terminal and self.path is not None and not self.quiet
         as_csv = self.path is None or not (terminal or self.explicit)
@@ -64,7 +68,28 @@ class Output:
                 save_plot(result, self.plot)
                 written.append(self.plot)
         finally:
+            note(replaced, quiet=self.quiet)
             note_written(written, quiet=self.quiet)
+
+    def _write(self, result: Result, path: Path) -> tuple[list[Path], list[str]]:
+        """Return the files written, and a note if they replace another command's result."""
+        from eivci.tables.writing import check_writable, replaced_by, write_result
+
+        earlier = replaced_by(result.command, path)
+        written = write_result(result, path)
+        if earlier is None:
+            return written, []
+        removed = ""
+        if earlier.side is not None:
+            # A file that is an input, or read-only, stays.
+            with suppress(InputError, OSError):
+                check_writable(earlier.side, self.inputs)
+                earlier.side.unlink()
+                removed = f", and removed its {earlier.side}"
+        return written, [
+            f"Replaced the result of eivci {earlier.command} in {path}{removed}. "
+            "To keep several results, give each its own --out."
+        ]
 
 
 def _verdict(result: Result) -> list[str]:
@@ -99,5 +124,21 @@ def warn(texts: Iterable[str]) -> None:
 def note_written(paths: Sequence[Path], *, quiet: bool | None) -> None:
     """Say which files were written, if any were."""
     if paths:
-        *others, last = map(str, paths)
-        note([f"Wrote {', '.join(others)}{' and ' if others else ''}{last}."], quiet=quiet)
+        note([f"Wrote {listed([str(path) for path in paths], 'and')}."], quiet=quiet)
+
+
+@contextmanager
+def log_as_notes(*, quiet: bool | None) -> Iterator[None]:
+    """Treat as notes what a run logs while it waits for a cluster."""
+    import logging
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            note([record.getMessage()], quiet=quiet)
+
+    log, handler = logging.getLogger("eivci"), Notes()
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)

@@ -182,7 +182,7 @@ def _farm_out(client: Any, holder: str, units: range, most: int, address: str) -
         if time.monotonic() - counted_at >= _POLL_SECONDS:
             threads, counted_at = sum(client.nthreads().values()), time.monotonic()
         if not threads and not told:
-            _LOG.warning("note: The Dask scheduler at %s has no workers. Waiting for one.", address)
+            _LOG.warning("The Dask scheduler at %s has no workers. Waiting for one.", address)
         told = not threads
         while waiting and len(in_flight) < max(_LEAST_IN_FLIGHT, 4 * threads):
             block = waiting.popleft()

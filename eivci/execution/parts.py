@@ -23,7 +23,7 @@ from eivci.execution.plan import Piece, Plan
 from eivci.version import __version__
 
 PART_FORMAT = 1
-_MAGIC = b"eivci-part "
+PART_MAGIC = b"eivci-part "
 _DIGEST_BYTES = 32
 
 
@@ -66,7 +66,7 @@ def write_part(part: Part, path: Path) -> None:
     """Write the whole file or nothing."""
     facts = {name: value for name, value in vars(part).items() if name != "piece"}
     body = io.BytesIO()
-    body.write(b"%b%d\n" % (_MAGIC, PART_FORMAT))
+    body.write(b"%b%d\n" % (PART_MAGIC, PART_FORMAT))
     body.write(json.dumps({**facts, "arrays": list(part.piece)}).encode() + b"\n")
     for array in part.piece.values():
         np.lib.format.write_array(body, np.asarray(array), allow_pickle=False)
@@ -79,8 +79,8 @@ def read_part(path: Path) -> Part:
     """Read and verify a part. UnusablePart if it is not sound, InputError if it cannot be read."""
     try:
         with path.open("rb") as file:
-            opening = file.read(len(_MAGIC))
-            if not _MAGIC.startswith(opening):
+            opening = file.read(len(PART_MAGIC))
+            if not PART_MAGIC.startswith(opening):
                 raise UnusablePart(f"{path} is not a part written by --shard.")
             content = opening + file.read()
     except FileNotFoundError:
@@ -91,7 +91,7 @@ def read_part(path: Path) -> Part:
         raise UnusablePart(f"{path} is truncated or damaged.")
     body = io.BytesIO(content)
     try:
-        version = int(body.readline()[len(_MAGIC) :])
+        version = int(body.readline()[len(PART_MAGIC) :])
         if version == PART_FORMAT:
             facts = json.loads(body.readline())
             names = facts.pop("arrays")

@@ -33,6 +33,11 @@ def rounded(value: float, decimals: int) -> str:
     return f"{value:.{digits}e}"
 
 
+def rounded_each(values: Iterable[float], decimals: Iterable[int]) -> list[str]:
+    """Round a column, each row to its own decimals."""
+    return [rounded(*pair) for pair in zip(values, decimals, strict=True)]
+
+
 def limits(lower: float, upper: float, decimals: int) -> tuple[str, str]:
     """Round the ends of an interval, but neither to 0: their signs are the finding."""
 

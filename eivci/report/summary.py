@@ -7,6 +7,11 @@ from eivci.errors import counted
 from eivci.results import Result
 
 
+def take(columns: Columns, rows: Ints) -> Columns:
+    """Return some rows of a table."""
+    return {name: values[rows] for name, values in columns.items()}
+
+
 def excludes_zero(columns: Columns) -> Bools:
     """Mark the rows whose band excludes 0."""
     return (columns["band_lower"] > 0) | (columns["band_upper"] < 0)
@@ -37,13 +42,19 @@ def at_level(result: Result, noun: str) -> str:
     return noun if alpha is None else f"{100 * (1 - alpha):.12g}% {noun}"
 
 
-def share(count: int, total: int) -> str:
+def _share(count: int, total: int) -> str:
     """Return "3 of 10 coefficients", or "none of the 10 coefficients"."""
     if total == 1:
         return "the one coefficient" if count else "no coefficient"
     return (
         f"{count:,} of {total:,} coefficients" if count else f"none of the {total:,} coefficients"
     )
+
+
+def finding(result: Result, count: int, total: int) -> str:
+    """Say for how many coefficients the band excludes 0."""
+    opening = "At some scale, the" if result.command == "sensitivity" else "The"
+    return f"{opening} {at_level(result, 'band')} excludes 0 for {_share(count, total)}"
 
 
 def headline(result: Result) -> str:

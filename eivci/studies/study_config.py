@@ -1,7 +1,6 @@
 """A study's config: which designs to draw, and which recipes to fit to each."""
 
 import itertools
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from eivci.errors import InputError, nearest
 from eivci.options import check_names
 from eivci.settings import SETTINGS, Settings, check_settings, whole
 from eivci.studies.catalogue import Design, design_named
+from eivci.tables.toml_file import read_toml
 
 RECIPES: dict[str, dict[str, Any]] = {
     "default": {},
@@ -57,14 +57,8 @@ def read_study(config: Any, options: Mapping[str, Any]) -> Study:
     given = check_names(options, _OVERRIDES)
     source, files = "the study", []
     if not isinstance(config, Mapping):
-        import hashlib
-
-        from eivci.cli.config import _decode, _parse, _read
-
-        source = os.fsdecode(config)
-        content = _read(source)
-        config = _parse(source, _decode(source, content))
-        files = [{"role": "config", "path": source, "sha256": hashlib.sha256(content).hexdigest()}]
+        file = read_toml(config)
+        source, config, files = file.path, file.values, [file.as_input]
     try:
         _known_keys(config, (*_CASE_KEYS, "case", "recipes", "recipe", "runs", "seed"))
         merged = {"runs": 500, "seed": 0} | dict(config) | given

@@ -163,3 +163,21 @@ def test_plot_draws_what_the_option_draws(cli, data):
     assert Path("later.svg").read_bytes() == Path("direct.svg").read_bytes()
     os.remove("data.eivci.run.json")
     assert "has no run record" in cli("plot data.eivci.csv --out later.svg").err
+
+
+def test_replicates_without_error_are_refused_before_anything_is_made(refusal):
+    Path("s.toml").write_text('design = ["base", "replicates"]\nnoise = [0.1, 0]')
+    for line in ("simulate --design replicates --noise 0 --out demo", "study s.toml"):
+        assert "Give --noise a value above 0" in refusal(line)
+    assert [path.name for path in Path().iterdir()] == ["s.toml"]
+
+
+def test_a_design_is_no_config(refusal):
+    assert 'design = "base"' in refusal("study base")
+
+
+def test_a_study_is_read_as_any_config_is(cli, refusal):
+    Path("s.toml").write_text('design = "base"\nn = 40\np = 10\nruns = 2', encoding="utf-16")
+    assert list(cli("study s.toml -j 1").table["n"]) == [40]
+    Path("s.toml").write_text("runs = 2\ndesign = base")
+    assert "s.toml, line 2" in refusal("study s.toml")

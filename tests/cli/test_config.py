@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from eivci.cli import config
 from eivci.cli.commands import load
 
 CONFIGS = Path(__file__).resolve().parents[2] / "configs"
@@ -157,7 +156,7 @@ def test_files_that_are_no_config(refusal, monkeypatch):
     assert "Cannot read the config file c.toml: No such" in refusal("fit d.csv --config c.toml")
     Path("c.toml").write_bytes('seed = 1\ny = "größe"'.encode("cp1252"))
     assert "c.toml, line 2: not UTF-8" in refusal("fit d.csv --config c.toml")
-    monkeypatch.setattr(config, "MOST_BYTES", 10)
+    monkeypatch.setattr("eivci.tables.toml_file.MOST_BYTES", 10)
     assert "too large for a config file" in refusal("fit d.csv --config c.toml")
 
 

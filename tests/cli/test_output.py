@@ -1,6 +1,7 @@
 """Where results, notes and warnings go."""
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 
 from eivci import api
 from eivci.errors import EivciError
+from eivci.execution import runner
 from eivci.report import plots
 
 FIT = "fit data.csv --gamma 0.1"
@@ -124,3 +126,52 @@ def test_a_plot_that_fails_does_not_cost_the_result(cli, data, monkeypatch):
     outcome = cli(f"{FIT} --plot r.png", status=1)
     assert made() == DEFAULT_FILES
     assert outcome.err.endswith("data.eivci.run.json.\nerror: No picture.\n")
+
+
+GRAPH = "graph data.csv --gamma 0.1 -S 1:2"
+
+
+def test_replacing_another_commands_result_is_noted_and_leaves_no_side_table(cli, data):
+    cli(FIT)
+    assert "Replaced" not in cli(FIT).err
+    assert "Replaced the result of eivci fit in data.eivci.csv. " in cli(GRAPH).err
+    said = cli("sensitivity data.csv --gamma 0.1 --scale 1").err
+    assert "eivci graph in data.eivci.csv, and removed its data.eivci.edges.csv" in said
+    assert made() == DEFAULT_FILES | {"data.eivci.ranges.csv"}
+    assert cli(f"{FIT} -q").err == ""
+    assert made() == DEFAULT_FILES
+
+
+@pytest.mark.parametrize("why", ["no record", "damaged record", "another table", "an input"])
+def test_a_side_table_stays_unless_it_is_the_replaced_results_alone(cli, data, why):
+    cli(f"{GRAPH} --out r.csv")
+    flags = ""
+    if why == "no record":
+        os.remove("r.run.json")
+    elif why == "damaged record":
+        Path("r.run.json").write_text('{"format_version": 1, "command": []}')
+    elif why == "another table":
+        cli(f"{GRAPH} --out r.parquet --alpha 0.1")
+    else:
+        Path("r.edges.csv").write_text("x1\n")
+        flags = "-S @r.edges.csv"
+    assert "removed" not in cli(f"{FIT} --out r.csv {flags}").err
+    assert "r.edges.csv" in made()
+
+
+def test_a_part_is_to_be_merged_before_it_is_drawn(cli, refusal, data):
+    cli(f"{FIT} --shard 1/2 --out part.csv")
+    assert "Merge the shards' parts first" in refusal("plot part.csv --out r.png")
+
+
+@pytest.mark.parametrize("flags", ["", "--shard 1/2 --out part"])
+def test_what_a_cluster_logs_is_a_note(cli, data, monkeypatch, flags):
+    def waiting(plan, units, jobs, scheduler):
+        logging.getLogger("eivci").warning("No workers.")
+        return runner.run_here(plan, units, jobs)
+
+    monkeypatch.setattr(runner, "_start", waiting)
+    line = f"{FIT} --scheduler stand-in {flags}"
+    assert cli(line).err.count("note: No workers.\n") == 1
+    Path("part").unlink(missing_ok=True)
+    assert cli(f"{line} --quiet").err == ""

@@ -5,13 +5,17 @@ from pathlib import Path
 
 import pytest
 
+import eivci
 from eivci.cli.app import application
-from eivci.cli.commands import NAMES
-from eivci.cli.config import MOST_BYTES
+from eivci.cli.commands import NAMES, load_all
+from eivci.cli.help import command_help
+from eivci.results import Result
 from eivci.settings import MOST_DRAWS, SETTINGS, Settings, flag
 from eivci.studies.scales import MOST_SCALES
+from eivci.tables.toml_file import MOST_BYTES
+from tests.conftest import ROOT
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs" / "reference.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 OPENING, *PARTS = re.split(r"^#{2,3} (.*)\n", PAGE, flags=re.MULTILINE)
 SECTIONS = {
     title.lower().replace(" ", "-"): text
@@ -72,3 +76,17 @@ def test_the_study_example_runs(cli):
     Path("s.toml").write_text(text)
     table = cli("study s.toml --runs 2 --n 50 --p 10 -j 1").table
     assert list(table["recipe"]) == ["default", "naive", "mine"] * 2
+
+
+def test_the_configs_that_the_help_and_the_page_name_exist():
+    text = PAGE + "".join(command_help(command) for command in load_all())
+    named = set(re.findall(r"configs/[\w.-]+\w", text))
+    assert "configs/paper-tables.toml" in named
+    assert [name for name in named if not (ROOT / name).is_file()] == []
+
+
+def test_every_public_name_is_described():
+    text = SECTIONS["python"]
+    assert [name for name in eivci.__all__ if f"`eivci.{name}" not in text] == []
+    members = [name for name in [*vars(Result), *Result.__annotations__] if name[0] != "_"]
+    assert [name for name in members if f"`{name}`" not in text] == []

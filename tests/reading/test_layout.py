@@ -15,7 +15,6 @@ import pytest
         ("1,2,3\n", None, [[1, 2, 3]]),
         ("0.25\n0.5\n", None, [[0.25], [0.5]]),
         ("0\n0.5\n0.25\n", None, [[0], [0.5], [0.25]]),
-        ("0,25\n0,5\n", None, [[0.25], [0.5]]),
         ("1,05\n2,5\n", None, [[1.05], [2.5]]),
         ("1,5\n2\n3,5\n", None, [[1.5], [2], [3.5]]),
         ("y\n1,5\n2,25\n", ["y"], [[1.5], [2.25]]),
@@ -66,7 +65,11 @@ def test_names_and_values(files, header, sep, mark, names):
 
 @pytest.mark.parametrize(
     ("content", "one", "two"),
-    [("0,25\n", [[0.25]], [[0, 25]]), ("1,5\n3,4\n", [[1.5], [3.4]], [[1, 5], [3, 4]])],
+    [
+        ("0,25\n", [[0.25]], [[0, 25]]),
+        ("0,25\n0,5\n", [[0.25], [0.5]], [[0, 25], [0, 5]]),
+        ("1,5\n3,4\n", [[1.5], [3.4]], [[1, 5], [3, 4]]),
+    ],
 )
 def test_one_number_or_two(files, content, one, two):
     assert "--decimal" in files.refusal(content)
@@ -120,6 +123,37 @@ def test_a_header_of_numbers(files, names, values):
     assert "--no-header" in table.notes[0]
 
 
+SPECTRA = np.random.default_rng(2).random((150, 120))
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [400.5 + 0.5 * np.arange(120), np.linspace(3999.64, 650.2, 120).round(2), np.arange(8) + 4.1],
+)
+def test_wavelengths_are_a_header(files, axis):
+    values = SPECTRA[:, : len(axis)]
+    table = files.read(under(axis, values))
+    np.testing.assert_array_equal(table.numbers(range(len(axis))), values)
+    assert "--no-header" in table.notes[0]
+
+
+def test_rows_that_are_all_in_order_are_data(files):
+    rows = np.arange(150.0)[:, None]
+    for values in (np.sort(SPECTRA), rows + np.arange(8) / 4, np.exp(-rows / 9) * [1.5, 2, 4]):
+        assert files.read(pd.DataFrame(values).to_csv(index=False, header=False)).n_rows == 150
+
+
+@pytest.mark.parametrize("label", ["", "All,", "overall,"])
+def test_a_row_of_totals_is_found_whatever_it_is_called(files, label):
+    values = (10 * SPECTRA[:30, :3]).round(2)
+    lines = [",".join(map(str, row)) for row in [*values, values.sum(axis=0).round(2)]]
+    if label:
+        lines = [f"s{row},{line}" for row, line in enumerate(lines[:-1])] + [label + lines[-1]]
+    table = files.read("\n".join(["name," * bool(label) + "a,b,c", *lines]))
+    assert table.n_rows == 30
+    assert "line 32 as a summary" in table.notes[0]
+
+
 def test_r_quotes_a_header_of_numbers(files):
     assert files.read('"7","3"\n1,2\n4,5\n').names == ["7", "3"]
 
@@ -139,8 +173,11 @@ def test_a_first_row_of_numbers_is_data(files, first):
         under(["12", "7"], MEASUREMENTS[:, :2]),
         under(["1.5", "oops", "0.2", "3"], MEASUREMENTS),
         under(["7157", "672", "675", "1956"], GENOTYPES * 9),
+        under(["443.5", "482.1", "561.4", "864.7"], MEASUREMENTS),
+        under(np.arange(1, 9) / 10, SPECTRA[:30, :8]),
+        under(range(400, 416, 2), (1000 * SPECTRA[:30, :8]).astype(int)),
     ],
-    ids=["two whole numbers", "a word among numbers", "counts"],
+    ids=["two whole numbers", "a word among numbers", "counts", "bands", "shifts", "photons"],
 )
 def test_a_first_row_that_could_be_either(files, content):
     assert "line 1" in files.refusal(content)

@@ -23,7 +23,7 @@ def test_a_graph_has_no_response(read, refusal, frame):
 
 
 def test_refusals_about_the_response(refusal, frame, save):
-    assert "Name the response with --y" in refusal(frame.drop(columns="y"))
+    assert "as in --y a," in refusal(frame.drop(columns="y"))
     assert "has no header" in refusal(save(frame, header=False))
     assert "Did you mean 'a'" in refusal(frame, y="aa")
     assert "constant" in refusal(frame.assign(y=2.0))

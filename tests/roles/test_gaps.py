@@ -110,3 +110,19 @@ def test_an_inverted_mask(read, refusal, frame, seen):
 
 def test_a_mask_over_fillers_is_not_doubted_however_much_it_hides(read, frame, seen):
     assert not read(filled(frame, ~seen, 0.0), mask=~seen).warnings
+
+
+def test_the_note_states_the_assumption(read, frame):
+    frame.loc[3, "a"] = np.nan
+    assert "missing completely at random" in read(frame).notes[0]
+
+
+def test_a_graph_drops_the_rows_that_hold_nothing(read, refusal, frame):
+    frame.loc[[2, 7]] = np.nan
+    frame.loc[4, "a"] = frame["empty"] = np.nan
+    dataset = read(frame, response=False)
+    assert_array_equal(dataset.z, frame.drop([2, 7]))
+    assert "Dropped 2 rows with no value" in dataset.notes[0]
+    assert "Gaps in 1 cell of 1 column" in dataset.notes[1]
+    frame.loc[9:] = np.nan
+    assert "7 rows with any value" in refusal(frame, response=False)

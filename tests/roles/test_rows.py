@@ -166,3 +166,29 @@ def test_numbered_pandas_columns_in_another_order_are_refused(refusal, frame, z)
     for data, other in ((plain, mixed), (mixed, plain)):
         assert "another order" in refusal(data, y=frame.y, mask=other > -1)
         assert "another order" in refusal(data, y=frame.y, gamma=other.var() / 9)
+
+
+@pytest.mark.parametrize("labels", [["u", "v", "w", "x"], [11, 12, 13, 14]])
+def test_labels_that_rows_share_show_another_order(read, refusal, frame, z, labels):
+    data = z.assign(family=np.repeat(labels, 10))
+    own = data[["family"]].assign(y=frame.y)
+    assert_array_equal(read(data, y=own, cluster="family").y, frame.y)
+    mixed = shuffled(own).reset_index(drop=True)
+    assert "'family', in different orders" in refusal(data, y=mixed, cluster="family")
+    again = shuffled(data.assign(a=data.a + 1)).reset_index(drop=True)
+    message = refusal(data, y=frame.y, replicates=again, cluster="family")
+    assert "'family', in different orders" in message
+
+
+def test_a_second_visit_may_differ_in_its_batches_but_not_in_the_response(read, refusal, frame):
+    data = frame.assign(batch=["u", "v"] * 20)
+    again = data.assign(a=data.a + 0.1, batch=["v", "u"] * 20)
+    assert read(data, replicates=again, drop="batch").z.shape == (40, 4)
+    again = shuffled(again).reset_index(drop=True)
+    assert "'y', in different orders" in refusal(data, replicates=again, drop="batch")
+
+
+def test_ids_under_two_names_that_mostly_agree_are_compared(refusal, frame, z):
+    data = z.assign(sample=[f"s{row}" for row in range(40)])
+    own = pd.DataFrame({"patient": [f"s{row}" for row in range(1, 41)], "y": frame.y})
+    assert "do not line up" in refusal(data, y=own, id="sample")

@@ -169,3 +169,17 @@ def test_files_load_without_pandas(frame, save):
 def test_public_data(read, public_data, name, options, shape):
     dataset = read(public_data(name), **options)
     assert (dataset.z.shape, dataset.warnings) == (shape, [])
+
+
+def test_an_option_that_cannot_apply_to_the_format_is_noted(read, frame, save):
+    frame.to_parquet("data.parquet")
+    frame.to_excel("data.xlsx", index=False)
+    (frame > -9).to_parquet("mask.parquet")
+    for data, options, ignored in [
+        (save(frame), {"sheet": "2", "sep": ",", "header": True}, "ignored --sheet, "),
+        ("data.xlsx", {"sheet": "1", "sep": ";", "encoding": "gbk"}, "--sep and --encoding, "),
+        ("data.parquet", {"skip_rows": 2, "header": False}, "--skip-rows and --no-header, "),
+        (frame, {"sep": ";", "header": True}, "ignored --sep, "),
+    ]:
+        (note,) = read(data, mask="mask.parquet", **options).notes
+        assert ignored in note

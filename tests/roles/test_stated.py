@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,9 @@ MATRIX = np.diag(VALUES) + 0.05 * (np.eye(4, k=1) + np.eye(4, k=-1))
 FILES = [
     "0.1\n0.2\n0.3\n0.4\n",
     "0.1,0.2,0.3,0.4\n",
+    "\n0.1\n0.2\n\n0.3\n\n\n0.4\n\n",
+    "value\n\n0.1\n\n0.2\n\n0.3\n\n0.4\n",
+    "0,1\n0,2\n0,3\n0,4\n",
     "0.1 0.2 0.3 0.4",
     "value\n0.1\n0.2\n0.3\n0.4\n",
     "d,0.4\na,0.1\nb,0.2\nc,0.3\n",
@@ -126,8 +131,9 @@ def test_names_that_are_numbers(read, frame, save, text):
         ("0.1\nNA\n0.3\n0.4\n", "gap for 'b'"),
         ("a,0.1x\nb,0.2\nc,0.3\n", "'0.1x'"),
         ("a,b,c\nabout 0.1,0.2,0.3\n", "'about 0.1'"),
-        ("0.1\n0.2\n\n0.3\n0.4\n", "counting 1 empty one"),
-        ("name,variance\n", "save this one as a plain CSV file"),
+        ("0.1\n0.2\nNA\n0.3\n0.4\n", "counting 1 empty one"),
+        ("0.1\n0.2\n\n0.4\n", "has 3 values"),
+        ("name,variance\n", "no rows of data"),
         ("a,0.1\nb,inf\n", "infinite"),
         ("a,0.1\nA,0.2\n", "twice"),
         ("a,0.1\nbb,0.2\n", "Did you mean 'b'"),
@@ -154,6 +160,10 @@ def test_bad_files(refusal, frame, save, text, message):
         ({"gamma": "nan"}, "is finite"),
         ({"gamma": "0,25"}, "with a point"),
         ({"gamma": "diag.csv"}, "neither a number nor a file"),
+        ({"gamma": "a=0.25"}, "save lines such as a,0.5 in a CSV file"),
+        ({"reliability": 80}, "Write 80% as 0.8"),
+        ({"replicates": "a,b"}, "--replicates '{name}_rep{k}'"),
+        ({"cell_sd": "a"}, "--cell-sd '{name}_csem'"),
         ({"gamma": 10**400}, "is finite"),
         ({"id": ["a"]}, "--id takes text"),
         ({"missing": np.ones(3)}, "--missing takes text"),
@@ -172,3 +182,52 @@ def test_bad_files(refusal, frame, save, text, message):
 )
 def test_bad_values(refusal, frame, options, message):
     assert message in refusal(frame, **options)
+
+
+def test_a_mistyped_file_gets_the_nearest_name(refusal, frame, save):
+    save("0.1", "diag.csv")
+    assert "Did you mean 'diag.csv'?" in refusal(frame, gamma="daig.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,variance\n",
+        "a,a\n0.1,0.2\n",
+        "a,b,c\n0.1,0.2\n0.1,0.2,0.3,0.4,0.5\n",
+        "a,b\nunit,unit\n1,0\n0,1\n1,1\n",
+        "0.1,oops,0.4,0.3\n" + "0.1,0.2,0.3,0.4\n" * 3,
+        "a~b\n1~2\n",
+    ],
+)
+@pytest.mark.parametrize("option", ["gamma", "y", "mask"])
+def test_no_message_offers_an_option_that_only_reaches_the_data(refusal, frame, save, text, option):
+    message = refusal(frame, **{option: save(text, "other.csv")})
+    assert "other.csv" in message
+    assert not re.search("--(no-header|header|sep|skip-rows|sheet)", message)
+
+
+def test_a_matrix_that_could_be_two_decimals_is_not_guessed(read, refusal, frame, save):
+    path, data = save("0,0\n0,2\n", "g.csv"), frame[["y", "a", "b"]]
+    assert "--decimal" in refusal(data, gamma=path)
+    assert read(data, gamma=path, decimal=".").noise.gamma.tolist() == [0, 2]
+    assert read(data, gamma=path, decimal=",").noise.gamma.tolist() == [0, 0.2]
+
+
+@pytest.mark.parametrize("columns", ["c,a", "3,1", ["c", "a"]])
+def test_values_without_names_need_the_columns_in_one_order(read, refusal, frame, columns):
+    cells = np.random.default_rng(0).random((40, 2))
+    noises = {"gamma": [0.3, 0.1], "cell_sd": cells, "replicates": cells, "mask": cells > 0.1}
+    for option, value in noises.items():
+        assert "order of --columns" in refusal(frame, columns=columns, **{option: value})
+        assert read(frame, columns="a,c", **{option: value}).names == ["a", "c"]
+    for gamma in ({"c": 0.3, "a": 0.1}, VALUES):
+        assert read(frame, columns=columns, gamma=gamma).noise.gamma.tolist() == [0.1, 0.3]
+    assert read(frame, columns=columns, gamma=[0.2, 0.2]).noise.gamma.tolist() == [0.2, 0.2]
+    assert read(frame, columns="all,a", gamma=VALUES).noise.gamma.tolist() == VALUES
+
+
+def test_the_heading_of_a_series_does_not_shift_the_values(read, refusal, frame, save):
+    path = save(pd.Series([0.1, 0.2, 0.3]), "g.csv")
+    assert "the 0 at its start" in refusal(frame, gamma=path, drop="d")
+    assert read(frame, gamma=path, drop="a").noise.gamma.tolist() == [0.1, 0.2, 0.3]

@@ -14,16 +14,7 @@ COMMAND = Command(
     "Give the options of your fit. Data sets are drawn with the size, correlations, noise, gaps "
     "and fitted coefficients of DATA, and the whole fit is run on each. The report says how often "
     "the band covered the truth, and what this check cannot detect.",
-    (
-        Group("Calibration", (_RUNS,)),
-        groups.columns(groups.RESPONSE, groups.TARGETS),
-        groups.NOISE,
-        groups.output(),
-        groups.INFERENCE,
-        groups.METHOD,
-        groups.FORMAT,
-        groups.running(groups.CONFIG),
-    ),
+    (Group("Calibration", (_RUNS,)), *groups.analysis(groups.REGRESSION)),
     ("eivci calibrate data.parquet --gamma diag.csv --S 1:10 --runs 100",),
     analyse,
 )

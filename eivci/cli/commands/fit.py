@@ -12,15 +12,7 @@ COMMAND = Command(
     "Each interval covers its own coefficient. The band covers all the coefficients in --S at "
     "once, so use it to say which differ from 0. The result goes to a file, with a record of the "
     "run beside it, and is shown as a table on a terminal or as CSV in a pipe.",
-    (
-        groups.columns(groups.RESPONSE, groups.TARGETS),
-        groups.NOISE,
-        groups.output(),
-        groups.INFERENCE,
-        groups.METHOD,
-        groups.FORMAT,
-        groups.running(groups.SHARD, groups.CONFIG),
-    ),
+    groups.analysis(groups.REGRESSION, groups.SHARD),
     (
         "eivci fit data.parquet --gamma diag.csv --S 1:10",
         "eivci fit data.parquet --error-sd 0.5 --out fit.csv --plot fit.png",

@@ -6,6 +6,8 @@ from eivci.cli import groups
 from eivci.cli.analysis import analyse
 from eivci.cli.command import Command
 
+_RESPONSES = replace(groups.TARGETS, help="The columns to use as responses. Default: all.")
+
 COMMAND = Command(
     "graph",
     "Regress each column on the others, and list the edges found.",
@@ -14,17 +16,7 @@ COMMAND = Command(
     "One band covers the coefficients of all the regressions at once. Two columns are joined by "
     "an edge when the band of either on the other excludes 0. The edges go to a file of their "
     "own beside the result, ending in .edges.csv.",
-    (
-        groups.columns(
-            replace(groups.TARGETS, help="The columns to use as responses. Default: all.")
-        ),
-        groups.NOISE,
-        groups.output(),
-        groups.INFERENCE,
-        groups.METHOD,
-        groups.FORMAT,
-        groups.running(groups.SHARD, groups.CONFIG),
-    ),
+    groups.analysis(groups.columns(_RESPONSES), groups.SHARD),
     (
         "eivci graph data.parquet --gamma 0.25 --columns 'x?' --plot graph.png",
         "eivci graph data.parquet --gamma diag.csv --drop y --S 1:5 --out graph.csv",

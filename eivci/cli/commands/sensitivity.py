@@ -20,16 +20,7 @@ COMMAND = Command(
     "The error variance is often a guess. Scale 1 is the error as stated, and 0 is none. For each "
     "coefficient, the ranges of scales over which its band excludes 0 go to a file beside the "
     "result, ending in .ranges.csv. Scales that the data contradict are marked ruled-out.",
-    (
-        Group("Sensitivity", (_SCALE,)),
-        groups.columns(groups.RESPONSE, groups.TARGETS),
-        groups.NOISE,
-        groups.output(),
-        groups.INFERENCE,
-        groups.METHOD,
-        groups.FORMAT,
-        groups.running(groups.CONFIG),
-    ),
+    (Group("Sensitivity", (_SCALE,)), *groups.analysis(groups.REGRESSION)),
     (
         "eivci sensitivity data.parquet --gamma diag.csv --S 1:10 --plot scales.png",
         "eivci sensitivity data.parquet --gamma 0.25 -S 1:3 --scale 0.5,1,2",

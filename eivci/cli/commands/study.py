@@ -1,16 +1,29 @@
 """eivci study"""
 
+import os
+
 from eivci.cli import groups
 from eivci.cli.analysis import execute, make_plan
 from eivci.cli.command import Call, Command, Group, Kind, Option
+from eivci.cli.commands.simulate import check_noise
+from eivci.errors import InputError
 from eivci.studies.catalogue import DESIGNS
 
 
 def _study(call: Call) -> None:
+    (config,) = call.arguments
+    if config in DESIGNS and not os.path.isfile(config):
+        raise InputError(
+            f"CONFIG is a TOML file, and {config} is a design. Save the line "
+            f'design = "{config}" as study.toml, and run eivci study study.toml.'
+        )
     # Only the plan knows which files CONFIG names, and making it takes no time.
     plan = make_plan(call)
     plan.prepare(1)
-    inputs = [file["path"] for file in plan.header()["record"]["inputs"]]
+    record = plan.header()["record"]
+    for case in record["settings"]["cases"]:
+        check_noise(case["design"].split()[0], case["noise"])
+    inputs = [file["path"] for file in record["inputs"]]
     execute(call, inputs, lambda: plan, resumable=True)
 
 

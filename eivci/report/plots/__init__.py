@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eivci.errors import InputError
+from eivci.tables.wording import listed
 
 if TYPE_CHECKING:
     from eivci.results import Result
@@ -20,7 +21,7 @@ def check_plot(path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(
             f"Cannot tell what type of picture {os.fspath(path)} should be. "
-            f"End its name in {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}."
+            f"End its name in {listed(SUFFIXES, 'or')}."
         )
     if find_spec("matplotlib") is None:
         raise InputError(

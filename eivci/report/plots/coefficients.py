@@ -35,8 +35,7 @@ def draw(result: Result) -> Figure:
     """Draw all coefficients, and name as many as can be read."""
     columns = result.columns
     found = summary.excludes_zero(columns)
-    band = summary.at_level(result, "band")
-    title = f"The {band} excludes 0 for {summary.share(int(found.sum()), len(found))}"
+    title = summary.finding(result, int(found.sum()), len(found))
     if len(found) <= MOST_IN_FOREST:
         figure = new_figure(result, title, 1.15 + _ROW * max(len(found), 2))
         _forest(figure.subplots(), result, np.arange(len(found)))
@@ -74,7 +73,7 @@ def _keys(result: Result) -> list[Line2D]:
 
 
 def _forest(axes: Axes, result: Result, rows: Ints) -> None:
-    table = {name: values[rows] for name, values in result.columns.items()}
+    table = summary.take(result.columns, rows)
     found, sound = summary.excludes_zero(table), table["status"] == "ok"
     low, high = span(table["estimate"], table["band_lower"], table["band_upper"], sound)
     axes.set(xlim=(low, high), ylim=(len(rows) - 0.4, -0.6), xlabel="Coefficient")

@@ -33,8 +33,7 @@ def draw(result: Result) -> Figure:
     columns = result.columns
     order = summary.most_robust_first(columns)
     count = len(set(columns["name"][summary.excludes_zero(columns)]))
-    band = summary.at_level(result, "band")
-    title = f"At some scale, the {band} excludes 0 for {summary.share(count, len(order))}"
+    title = summary.finding(result, count, len(order))
     shown = list(dict.fromkeys(columns["name"]))
     remark = "Each scale multiplies the stated error variances."
     if len(order) > MOST_PANELS:
@@ -47,8 +46,7 @@ def draw(result: Result) -> Figure:
     doubtful = False
     for axes, name in zip(panels, shown, strict=False):
         rows = summary.rows_named(columns, name)
-        rows = rows[np.argsort(columns["scale"][rows])]
-        table = {column: values[rows] for column, values in columns.items()}
+        table = summary.take(columns, rows[np.argsort(columns["scale"][rows])])
         _panel(axes, table)
         axes.set_title(fitted(name, WIDTH / across - 0.65, "bold"), weight="bold")
         doubtful |= summary.has_doubtful_estimates(table)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from eivci.arrays import Columns
 from eivci.errors import counted, some
 from eivci.report import summary
-from eivci.report.numbers import NO_VALUE, decimals_for, limits, probability, rounded
+from eivci.report.numbers import NO_VALUE, decimals_for, limits, probability, rounded, rounded_each
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
 from eivci.results import STATUSES, Result
 
@@ -22,8 +22,7 @@ def fit(page: Page, result: Result) -> None:
     columns = result.columns
     found = summary.excludes_zero(columns)
     total, count = len(found), int(found.sum())
-    band = summary.at_level(result, "band")
-    lead = f"The {band} excludes 0 for {summary.share(count, total)}"
+    lead = summary.finding(result, count, total)
     if total <= MOST_ROWS:
         shown, others = np.flatnonzero(found), np.flatnonzero(~found)
         rest = f"It includes 0 for the other {total - count}:"
@@ -38,7 +37,7 @@ def fit(page: Page, result: Result) -> None:
         lead += f". The {len(shown)} clearest"
     rows = np.concatenate([shown, others])
     if len(rows):
-        table = {name: values[rows] for name, values in columns.items()}
+        table = summary.take(columns, rows)
         headings = {len(shown): rest, 0: lead + ":"} if len(others) else {0: lead + ":"}
         _marked_table(page, _coefficients(result, table), table["status"].tolist(), headings)
     else:
@@ -98,14 +97,13 @@ def sensitivity(page: Page, result: Result) -> None:
     order = summary.most_robust_first(columns)
     found = ranges["sign"] != 0
     count = len(set(ranges["name"][found]))
-    band = summary.at_level(result, "band")
-    lead = f"At some scale, the {band} excludes 0 for {summary.share(count, len(order))}"
+    lead = summary.finding(result, count, len(order))
     if count:
         lead += f". The {MOST_ROWS} most robust:" if count > MOST_ROWS else ":"
         rows = np.flatnonzero(found)
         if count > MOST_ROWS:
             rows = np.concatenate([summary.rows_named(ranges, name) for name in order[:MOST_ROWS]])
-        _ranges(page, columns, {name: values[rows] for name, values in ranges.items()}, lead)
+        _ranges(page, columns, summary.take(ranges, rows), lead)
         page.gap()
         if len(order) > count:
             page.line(f"It includes 0 at every scale for {some(ranges['name'][~found].tolist())}.")
@@ -118,9 +116,6 @@ def sensitivity(page: Page, result: Result) -> None:
 def _coefficients(result: Result, table: Columns) -> list[Column]:
     decimals = decimals_for(table["std_error"])
 
-    def numbers(name: str) -> list[str]:
-        return [rounded(*pair) for pair in zip(table[name], decimals, strict=True)]
-
     def intervals(kind: str) -> list[str]:
         rows = zip(table[f"{kind}_lower"], table[f"{kind}_upper"], decimals, strict=True)
         ends = [limits(*row) for row in rows]
@@ -130,8 +125,8 @@ def _coefficients(result: Result, table: Columns) -> list[Column]:
     return [
         Column("#", [str(index) for index in table["index"]], optional=3),
         Column("name", table["name"].tolist(), names=True),
-        Column("estimate", numbers("estimate")),
-        Column("s.e.", numbers("std_error"), optional=4),
+        Column("estimate", rounded_each(table["estimate"], decimals)),
+        Column("s.e.", rounded_each(table["std_error"], decimals), optional=4),
         Column(summary.at_level(result, "interval"), intervals("ci"), optional=2),
         Column(summary.at_level(result, "band"), intervals("band")),
         Column("p adj.", [probability(value) for value in table["p_adjusted"]], optional=1),
@@ -156,7 +151,7 @@ def _ranges(page: Page, columns: Columns, ranges: Columns, lead: str) -> None:
     ]
     if len(stated) == len(spans):
         decimals = decimals_for(columns["std_error"][stated])
-        cells = [rounded(*pair) for pair in zip(columns["estimate"][stated], decimals, strict=True)]
+        cells = rounded_each(columns["estimate"][stated], decimals)
         if set(cells) != {NO_VALUE}:
             table.append(Column("estimate at 1", cells, optional=1))
     _marked_table(page, table, statuses, {0: lead})

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from eivci.arrays import Columns
-from eivci.report.numbers import decimals_for, percent, rounded
-from eivci.report.summary import at_level
+from eivci.report.numbers import decimals_for, percent, rounded, rounded_each
+from eivci.report.summary import at_level, take
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
 from eivci.results import Result
 
@@ -32,8 +32,7 @@ def calibrate(page: Page, result: Result) -> None:
     if len(rows) > MOST_ROWS:
         lead += f". The lowest {_LOWEST} of {len(rows):,}, which chance alone makes low"
         rows = np.argsort(columns["coverage"], kind="stable")[:_LOWEST]
-    table = {name: values[rows] for name, values in columns.items()}
-    page.table(_coverage(table), headings={0: lead + ":"})
+    page.table(_coverage(take(columns, rows)), headings={0: lead + ":"})
     if check and check["limits"]:
         page.gap()
         page.line("This check cannot detect:", "bold")
@@ -45,7 +44,7 @@ def study(page: Page, result: Result) -> None:
     """Show one block of rows for each design."""
     designs = list(dict.fromkeys(result.columns["design"]))
     blocks = [np.flatnonzero(result.columns["design"] == design) for design in designs]
-    columns = {name: values[np.concatenate(blocks)] for name, values in result.columns.items()}
+    columns = take(result.columns, np.concatenate(blocks))
     sizes = {
         name: ["-" if math.isnan(value) else f"{value:,.10g}" for value in columns[name].tolist()]
         for name in ("n", "p", "noise", "runs")
@@ -75,19 +74,15 @@ def study(page: Page, result: Result) -> None:
 
 def _coverage(table: Columns) -> list[Column]:
     decimals = decimals_for(table["std_error"])
-
-    def numbers(name: str) -> list[str]:
-        return [rounded(*pair) for pair in zip(table[name], decimals, strict=True)]
-
     return [
         Column("#", [str(index) for index in table["index"]], optional=2),
         Column("name", table["name"].tolist(), names=True),
-        Column("truth", numbers("truth")),
+        Column("truth", rounded_each(table["truth"], decimals)),
         Column("coverage", [percent(share) for share in table["coverage"]]),
         Column("+/-", [percent(share) for share in table["coverage_error"]]),
-        Column("bias", numbers("bias")),
-        Column("s.e.", numbers("std_error"), optional=1),
-        Column("spread", numbers("spread"), optional=1),
+        Column("bias", rounded_each(table["bias"], decimals)),
+        Column("s.e.", rounded_each(table["std_error"], decimals), optional=1),
+        Column("spread", rounded_each(table["spread"], decimals), optional=1),
     ]
 
 

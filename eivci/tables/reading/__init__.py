@@ -3,14 +3,19 @@
 import os
 from typing import Any
 
+from eivci.errors import InputError
 from eivci.inputs import Format
+from eivci.tables.reading import limits
 from eivci.tables.reading.assembly import assemble
+from eivci.tables.reading.decoding import read_lines
+from eivci.tables.reading.grid import Draft
 from eivci.tables.reading.kinds import recognise
-from eivci.tables.reading.options import checked
-from eivci.tables.reading.source import Source, from_stream, open_source
+from eivci.tables.reading.options import Companion, checked, idle_options
+from eivci.tables.reading.source import Source, from_stream, open_source, similar_file
 from eivci.tables.table import Table
+from eivci.tables.wording import listed
 
-__all__ = ["as_table", "read_table"]
+__all__ = ["Companion", "as_table", "read_list", "read_table", "similar_file"]
 
 _DETECT = Format()
 
@@ -36,20 +41,31 @@ def as_table(value: Any, name: str, fmt: Format = _DETECT) -> Table:
         return _read(from_stream(value, name), fmt)
     from eivci.tables.reading.memory import from_memory
 
-    return assemble(from_memory(value, name), fmt)
+    return _finish(from_memory(value, name), "memory", fmt, None)
+
+
+def read_list(path: str, encoding: str | None) -> tuple[list[str], str, list[str]]:
+    """Return the lines of a text file of names, its checksum, and notes."""
+    lines, notes = [], list[str]()
+    with open_source(path) as source:
+        for number, line in read_lines(source, encoding, notes):
+            if number > limits.MAX_LISTED:
+                raise InputError(f"{path} has over {limits.MAX_LISTED:,} lines of names.")
+            lines.append(line)
+        return lines, source.checksum(), [f"{path}: {note}." for note in notes]
 
 
 def _read(source: Source, fmt: Format) -> Table:
-    match recognise(source.head, source.name):
-        case "parquet":
+    match kind := recognise(source.head, source.name):
+        case "Parquet":
             from eivci.tables.reading.columnar import read_parquet
 
             draft = read_parquet(source.whole(), source.name)
-        case "feather":
+        case "Feather":
             from eivci.tables.reading.columnar import read_feather
 
             draft = read_feather(source.whole(), source.name)
-        case "zip":
+        case "xlsx":
             from eivci.tables.reading.workbook import read_workbook
 
             draft = read_workbook(source.whole(), source.name, fmt)
@@ -57,4 +73,11 @@ def _read(source: Source, fmt: Format) -> Table:
             from eivci.tables.reading.delimited import read_delimited
 
             draft = read_delimited(source, fmt)
-    return assemble(draft, fmt, source.checksum())
+    return _finish(draft, kind, fmt, source.checksum())
+
+
+def _finish(draft: Draft, kind: str, fmt: Format, checksum: str | None) -> Table:
+    if idle := idle_options(fmt, kind, draft.header is not None):
+        what = "a Python object" if kind == "memory" else f"{kind} files"
+        draft.notes.append(f"ignored {listed(idle, 'and')}, which cannot apply to {what}")
+    return assemble(draft, fmt, checksum)

@@ -9,6 +9,7 @@ import numpy as np
 from eivci.errors import InputError, some
 from eivci.inputs import Format
 from eivci.tables.reading.grid import Draft, Grid
+from eivci.tables.reading.options import if_data
 from eivci.tables.reading.spelling import Kind, read, trim
 from eivci.tables.table import Table
 
@@ -29,10 +30,10 @@ def assemble(draft: Draft, fmt: Format, checksum: str | None = None) -> Table:
     if fmt.transpose:
         return _transposed(draft, positions, fmt, checksum)
     names = _names(draft, positions)
-    if repeat := _first_repeat(names):
+    if repeat := first_repeat(names):
         first, second = (positions[at] + 1 for at in repeat)
         where = f", {draft.header_place}" if draft.header_place else ""
-        advice = " If this row is data, give --no-header." if draft.header_place else ""
+        advice = f" If this row is data, {if_data(fmt)}." if draft.header_place else ""
         raise InputError(
             f"{draft.source}{where}: columns {first} and {second} are both named "
             f"{names[repeat[0]]!r}. Rename one.{advice}"
@@ -80,7 +81,8 @@ def _names(draft: Draft, positions: list[int]) -> list[str]:
     return names
 
 
-def _first_repeat(names: list[str]) -> tuple[int, int] | None:
+def first_repeat(names: list[str]) -> tuple[int, int] | None:
+    """Return the two positions of the first name that comes again."""
     seen: dict[str, int] = {}
     for at, name in enumerate(names):
         if seen.setdefault(name, at) != at:
@@ -113,7 +115,7 @@ def _transposed(draft: Draft, positions: list[int], fmt: Format, checksum: str |
     )
     _check_not_empty(turned)
     names = _names(turned, list(range(len(cells.values))))
-    if repeat := _first_repeat(names):
+    if repeat := first_repeat(names):
         raise InputError(
             f"{draft.source}: {line(repeat[0])} and {line(repeat[1])} are both named "
             f"{names[repeat[0]]!r}, and --transpose makes each row a column. Rename one."

@@ -6,19 +6,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, takewhile
 
+import numpy as np
+
+from eivci.arrays import Floats
 from eivci.errors import InputError, counted
 from eivci.inputs import Format
 from eivci.tables.reading import limits
+from eivci.tables.reading.assembly import first_repeat
 from eivci.tables.reading.cells import Cells, Collector
 from eivci.tables.reading.grid import Draft
 from eivci.tables.reading.layout import Layout, find_layout
-from eivci.tables.reading.options import SPACES
+from eivci.tables.reading.options import SPACES, Companion, if_data, remedy
 from eivci.tables.reading.records import NO_SEPARATOR, Record, take_first
 from eivci.tables.reading.rows import Row
 from eivci.tables.reading.spelling import Kind
 
 _MOST_FOOTNOTES = 50
 _MOST_FOOTNOTE_CELLS = 40
+_FEWEST_SUMMED = 10
 _CHECK_EVERY = 1 << 22
 _SUMMARY = re.compile(
     r"(?i)((grand )?totals?|sum|mean|average|median|summe|gesamt(ergebnis)?|mittelwert):?"
@@ -31,8 +36,7 @@ def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | No
     unit = "row" if sep is None else "line"
     sample = [Row(record) for record in take_first(records, source)]
     layout = find_layout(sample, source, unit, fmt)
-    collector = Collector("." if sep is None else fmt.decimal, commas_likely=sep == ";")
-    body = _Body(layout, source, unit, sep, collector)
+    body = _Body(layout, source, unit, sep, fmt)
     # Without a header, an empty row at the top might have been a row of gaps.
     doubt = layout.header is None
     above = [
@@ -51,7 +55,7 @@ def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | No
     if not lines:
         raise InputError(
             f"{source} has a header ({unit} {header_line}) but no rows of data. "
-            "If that is data, give --no-header."
+            f"If that is data, {if_data(fmt)}."
         )
     if sep is None:
         cells = replace(cells, mark=None, typed=True)
@@ -73,13 +77,12 @@ def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | No
 class _Body:
     """Sorts the records below the header into data, spacers, comments and footnotes."""
 
-    def __init__(
-        self, layout: Layout, source: str, unit: str, sep: str | None, collector: Collector
-    ) -> None:
+    def __init__(self, layout: Layout, source: str, unit: str, sep: str | None, fmt: Format):
         self.lines = array("q")
         self.notes: list[str] = []
         self._layout, self._source, self._unit, self._sep = layout, source, unit, sep
-        self._collector = collector
+        self._fmt = fmt
+        self._collector = Collector("." if sep is None else fmt.decimal, commas_likely=sep == ";")
         # What these rows are depends on whether more data follows.
         self._held: list[Record] = []
         self._footnotes: list[Record] = []
@@ -151,11 +154,13 @@ class _Body:
 
     def _release(self) -> None:
         """Deal with the held rows, now that they are known to be inside the table."""
-        layout = self._layout
+        layout, fmt = self._layout, self._fmt
+        skip_empty = isinstance(fmt, Companion) and fmt.skip_empty
         for record in self._held:
+            full = record.width >= layout.width and not layout.has_labels
             if record.text.strip():
                 self._add(record)
-            elif layout.one_column or (record.width >= layout.width and not layout.has_labels):
+            elif (layout.one_column or full) and not skip_empty:
                 # Dropping such a row would pair all later ones wrongly with another file's.
                 self._gaps.append(record.line)
                 self._add(Record(record.line, "\n" * (layout.width - 1), layout.width))
@@ -192,9 +197,10 @@ class _Body:
             advice = "Name every column, and put quotes round a cell that holds the separator."
         if sep is not None and sep != NO_SEPARATOR and len(self.lines) < 2:
             name = _SEPARATOR_NAMES.get(sep, repr(sep))
-            advice += (
-                f" If the cells are not separated by {name}, give --sep; to pass over a title, "
-                "give --skip-rows."
+            advice += f" If the cells are not separated by {name}, " + remedy(
+                self._fmt,
+                "give --sep; to pass over a title, give --skip-rows.",
+                "save it as a plain CSV file, with no title.",
             )
         return InputError(
             f"{self._source}, {self._unit} {record.line}: {counted(record.width, 'cell')} where "
@@ -216,14 +222,14 @@ class _Body:
 
 
 def _check_row_names(cells: Cells, lines: Sequence[int], source: str, unit: str) -> None:
-    seen: dict[str, int] = {}
-    for line, name in zip(lines, cells.texts(0), strict=True):
-        if seen.setdefault(name, line) != line:
-            raise InputError(
-                f"{source}, {unit} {line}: the header has one name too few, and the first column "
-                f"cannot be row names, since {name!r} is also in {unit} {seen[name]}. "
-                "Add the missing name to the header."
-            )
+    names = cells.texts(0)
+    if repeat := first_repeat(names):
+        first, second = repeat
+        raise InputError(
+            f"{source}, {unit} {lines[second]}: the header has one name too few, and the first "
+            f"column cannot be row names, since {names[first]!r} is also in {unit} {lines[first]}. "
+            "Add the missing name to the header."
+        )
 
 
 def _without_margin(cells: Cells) -> Cells:
@@ -238,8 +244,19 @@ def _summary_rows(cells: Cells, header: list[str] | None) -> int:
     """Count the rows of totals and means with which a spreadsheet's table ends."""
     rows, width = cells.values.shape
     # In a list of names and values, or in a square matrix, such a name is a variable's.
-    if width < 3 or cells.codes is None:
+    if width < 3:
         return 0
     last = reversed(cells.part(slice(max(1, rows - 10), rows)).texts(0))
     summaries = (_SUMMARY.fullmatch(name) and name not in (header or ()) for name in last)
-    return len(list(takewhile(bool, summaries)))
+    return len(list(takewhile(bool, summaries))) or int(_ends_in_totals(cells.values))
+
+
+def _ends_in_totals(values: Floats) -> bool:
+    """Whether the last row, whatever it is called, holds the sum of each column above it."""
+    if len(values) <= _FEWEST_SUMMED or values.shape[0] == values.shape[1]:
+        return False
+    columns = np.flatnonzero(np.isfinite(values[-1]))[:_FEWEST_SUMMED]
+    last, above = values[-1, columns], values[:-1, columns]
+    # A sum of one term, as among rare events, is no evidence.
+    summed = ((np.abs(above) > 0).sum(axis=0) >= _FEWEST_SUMMED) & (last != 0)
+    return summed.sum() >= 2 and np.allclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)

@@ -1,6 +1,7 @@
 """The one kind of Table that every reader returns."""
 
 import re
+import shlex
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
@@ -12,8 +13,10 @@ from eivci.errors import InputError, some
 from eivci.inputs import Format
 from eivci.tables.reading.cells import Cells
 from eivci.tables.reading.meaning import Fault, interpret
+from eivci.tables.reading.options import remedy
 from eivci.tables.reading.spelling import GAPS, label, read
 from eivci.tables.table import Table
+from eivci.tables.wording import as_typed, clipped
 
 _CELLS_AT_ONCE = 1 << 17
 _SEVERAL_CELLS = re.compile(r"\d[\t;|~]|[\t;|~]\d|\d[ ,:]+-?\d+[.,]\d")
@@ -42,7 +45,7 @@ class Draft:
 
 def _quoted(text: str) -> str:
     """Quote a cell for a message, cut short if it is long."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(clipped(text))
 
 
 def _has_infinity(values: Floats) -> bool:
@@ -74,6 +77,7 @@ class Grid(Table):
         self._faults = meaning.faults
         self._text_columns = meaning.text_columns
         self._gaps: Collection[str] = GAPS | set(fmt.na)
+        self._fmt = fmt
         self._row_place = draft.row_place
         self._cell_place = cell_place
         self._header_in_doubt = draft.header_place is not None
@@ -137,21 +141,21 @@ class Grid(Table):
         more = f", nor are {rows.size - 1:,} more in this column" if rows.size > 2 else ""
         advice = f"Correct it or, if it marks a gap, give --na={_quoted(word)}."
         if row == 0 and self._header_in_doubt:
-            advice += (
-                " If this row holds the names, pass over what is above it with --skip-rows; "
-                "if it holds units, delete it."
-            )
+            fix = remedy(self._fmt, "pass over what is above it with --skip-rows", "put it first")
+            advice += f" If this row holds the names, {fix}; if it holds units, delete it."
         return InputError(f"{start} is not a number{more}. {advice}")
 
     def _text_column(self, columns: list[int], word: str) -> str:
+        name = self.names[columns[0]]
         others = [self.names[column] for column in columns[1:] if self.is_text(column)]
         also = f" There is text in {some(others)} too." if others else ""
         if self.checksum and _SEVERAL_CELLS.search(word):
             also += " If it is really several columns, name their separator with --sep."
+        dropped = as_typed(name, *others) if len(others) <= 5 else as_typed(name)
         return (
-            f"{self.source}: column {self.names[columns[0]]!r} holds text, such as "
-            f"{_quoted(word)}.{also} Leave it out with --drop, use it as row labels with --id, "
-            "or make it a factor with --categorical."
+            f"{self.source}: column {name!r} holds text, such as {_quoted(word)}.{also} Add "
+            f"--drop {dropped} to leave it out, --id {shlex.quote(name)} if it labels the rows, "
+            f"or --categorical {as_typed(name)} to make it a factor."
         )
 
     def labels(self, column: int) -> list[str | None]:

@@ -4,6 +4,8 @@ import math
 from itertools import pairwise
 
 from eivci.errors import InputError
+from eivci.inputs import Format
+from eivci.tables.reading.options import remedy
 from eivci.tables.reading.rows import Row, Sample, columns_seen
 from eivci.tables.reading.spelling import NUMERIC, Kind
 
@@ -12,7 +14,7 @@ _PERHAPS_NAMES = 0.02
 """Bounds on the chance that a row of data would look as a first row of whole numbers does."""
 
 
-def is_header(first: Row, below: Sample, place: str) -> bool:
+def is_header(first: Row, below: Sample, place: str, fmt: Format) -> bool:
     """Compare the first row with those below it, and refuse to guess where it could be either."""
     if not below.rows:
         return all(first.reading(at).kind >= Kind.LETTER for at in first.filled())
@@ -35,20 +37,24 @@ def is_header(first: Row, below: Sample, place: str) -> bool:
     distinct = len(set(numbers)) == len(numbers)
     if worded:
         # Numbers among names are identifiers or years, or wavelengths or times in order.
-        ordered = len(numbers) > 2 and sorted(numbers) in (numbers, numbers[::-1])
-        if worded > len(numbers) or (distinct and (whole or ordered)):
+        if worded > len(numbers) or (distinct and (whole or _is_ordered(numbers))):
             return True
-        raise _unsure(place, "has both words and numbers")
+        raise _unsure(place, fmt, "has both words and numbers")
     if not distinct or any(below.is_gap(first, at) for at in columns_seen(first.used)[1:]):
         return False
     if shift:
-        return whole or first.record.quoted
+        return whole or first.record.quoted or _is_ordered(numbers)
     if _is_marked_as_names(first, below):
         return True
     chance = _chance_as_data(values, below) if whole else 1.0
-    if _SURELY_NAMES <= chance < _PERHAPS_NAMES:
-        raise _unsure(place, "has only whole numbers, unlike those below it")
-    return chance < _SURELY_NAMES
+    signs = _signs_of_an_axis(values, below)
+    if chance < _SURELY_NAMES or signs == 2:
+        return True
+    if chance < _PERHAPS_NAMES:
+        raise _unsure(place, fmt, "has only whole numbers, unlike those below it")
+    if signs:
+        raise _unsure(place, fmt, "has numbers in order, as wavelengths are, unlike those below it")
+    return False
 
 
 def _is_marked_as_names(first: Row, below: Sample) -> bool:
@@ -85,11 +91,37 @@ def _chance_as_data(values: dict[int, float], below: Sample) -> float:
     return chance
 
 
+def _signs_of_an_axis(values: dict[int, float], below: Sample) -> int:
+    """Count the signs that numbers in order are wavelengths or times: even steps, and size."""
+    if len(below.rows) < 5 or not _is_ordered(list(values.values())):
+        return 0
+    rows = [{at: row.reading(at).point for at in values} for row in below.ends]
+    even = _has_even_steps(values) and not any(map(_has_even_steps, rows))
+    far = 0
+    for at, value in values.items():
+        if seen := [row[at] for row in rows if math.isfinite(row[at])]:
+            low, high = min(seen), max(seen)
+            far += max(low - value, value - high) > high - low > 0
+    return even + (4 * far >= 3 * len(values))
+
+
+def _has_even_steps(values: dict[int, float]) -> bool:
+    """Whether most steps from a column to the next are the same, but for rounding."""
+    steps = [values[at + 1] - value for at, value in values.items() if at + 1 in values]
+    steps = sorted(filter(math.isfinite, steps))
+    if len(steps) < 5 or not (usual := steps[len(steps) // 2]):
+        return False
+    return sum(abs(step - usual) <= 0.1 * abs(usual) for step in steps) >= 0.8 * len(steps)
+
+
+def _is_ordered(numbers: list[float]) -> bool:
+    return len(numbers) > 2 and sorted(numbers) in (numbers, numbers[::-1])
+
+
 def _is_run(numbers: list[float]) -> bool:
     return all(after - before == 1 for before, after in pairwise(numbers))
 
 
-def _unsure(place: str, why: str) -> InputError:
-    return InputError(
-        f"{place}: the first row {why}, so it could be names or data. Give --header or --no-header."
-    )
+def _unsure(place: str, fmt: Format, why: str) -> InputError:
+    fix = remedy(fmt, "Give --header or --no-header", "Start the file with a row of words")
+    return InputError(f"{place}: the first row {why}, so it could be names or data. {fix}.")

@@ -41,18 +41,18 @@ _OTHER_KINDS = (
 )
 
 
-def recognise(head: bytes, source: str) -> Literal["parquet", "feather", "zip", "text"]:
+def recognise(head: bytes, source: str) -> Literal["Parquet", "Feather", "xlsx", "text"]:
     """Name the reader for content that starts with `head`, or refuse a kind that has none."""
     if not head:
         raise InputError(f"{source} is empty.")
     # Text may start with these letters too, as a column for the gene PAR1 does.
     binary = re.search(rb"[\x00-\x08\x15]", head) is not None
     if head.startswith(b"PAR1") and binary:
-        return "parquet"
+        return "Parquet"
     if head.startswith((b"ARROW1", b"FEA1", b"\xff\xff\xff\xff")) and binary:
-        return "feather"
+        return "Feather"
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "zip"
+        return "xlsx"
     for pattern, kind, advice in _OTHER_KINDS:
         if re.match(pattern, head, re.DOTALL):
             raise InputError(f"{source} is {kind}, which eivci does not read. {advice}")

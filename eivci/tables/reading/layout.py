@@ -8,6 +8,7 @@ from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.tables.reading.cells import split
 from eivci.tables.reading.header import is_header
+from eivci.tables.reading.options import if_data
 from eivci.tables.reading.rows import Row, Sample
 from eivci.tables.reading.spelling import Kind, read
 
@@ -38,10 +39,10 @@ def find_layout(rows: Sequence[Row], source: str, unit: str, fmt: Format) -> Lay
     body = Sample(rows[start + 1 :], fmt.na, first.width)
     names = note = None
     commented = _commented_header(rows[start - 1], table) if start else None
-    if fmt.header is None and is_header(first, body, f"{source}, {line}"):
+    if fmt.header is None and is_header(first, body, f"{source}, {line}", fmt):
         names = split(first.record.text)
         if first.has_numbers():
-            note = f"took {line} for the header; if it is data, give --no-header"
+            note = f"took {line} for the header; if it is data, {if_data(fmt)}"
     elif commented and fmt.header is not False and not table.is_names(first):
         start, names, body = start - 1, commented, Sample(rows[start:], fmt.na)
         note = f"took the comment in {unit} {rows[start].record.line} for the header"

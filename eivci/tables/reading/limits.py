@@ -9,6 +9,8 @@ MAX_LINE = 200_000_000
 """Characters in one line of text."""
 MAX_SPARE_ROWS = 2_000_000
 """Empty rows or comments: about twice what a spreadsheet can pad a table with."""
+MAX_LISTED = 2_000_000
+"""Lines in an @file."""
 MAX_SHEET_CELLS = 50_000_000
 MAX_WORKBOOK = 4_000_000_000
 """Bytes of XML in an xlsx file."""

@@ -1,12 +1,13 @@
 """Checking the options that say how to read a file, and putting them in one spelling."""
 
 import codecs
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 from eivci.errors import InputError
 from eivci.inputs import Format
+from eivci.settings import flag
 
 SPACES = " "
 """As a separator, any run of spaces and tabs."""
@@ -16,6 +17,44 @@ _SEPARATORS = {
     **dict.fromkeys(["space", "spaces", "whitespace", "\\s+"], SPACES),
 }
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_APPLIES_TO = {
+    "sep": ("text",),
+    "encoding": ("text",),
+    "skip_rows": ("text", "xlsx"),
+    "sheet": ("xlsx",),
+}
+
+
+@dataclass(frozen=True)
+class Companion(Format):
+    """The format of a table other than the data, for which --header and the like cannot be set."""
+
+    skip_empty: bool = False
+    """Whether an empty row is never a row of gaps, as in a table of variances."""
+
+
+def remedy(fmt: Format, by_option: str, by_editing: str) -> str:
+    """Choose the advice that the user can follow for this table."""
+    return by_editing if isinstance(fmt, Companion) else by_option
+
+
+def if_data(fmt: Format) -> str:
+    """Say what to do if a first row that was taken for names is data."""
+    return remedy(fmt, "give --no-header", "put a row of names above it")
+
+
+def idle_options(fmt: Format, kind: str, has_header: bool) -> list[str]:
+    """Return the options that were given for the data, and do nothing for their kind of table."""
+    if isinstance(fmt, Companion):
+        return []
+    idle = [
+        flag(name)
+        for name, kinds in _APPLIES_TO.items()
+        if kind not in kinds and getattr(fmt, name) not in (None, 0)
+    ]
+    if fmt.header not in (None, has_header):
+        idle.append("--header" if fmt.header else "--no-header")
+    return idle
 
 
 def checked(fmt: Format) -> Format:

@@ -74,6 +74,8 @@ class Sample:
         )
         usual = [row for row in voters if row.width == self.width]
         self.rows = usual[-_ROWS_SEEN:]
+        self.ends = usual[:-_ROWS_SEEN][:_ROWS_SEEN] + self.rows
+        """The first rows too, which in a time series are unlike the last."""
         self.used = max((row.used for row in usual), default=0)
         self._na = na
         seen = columns_seen(self.used)

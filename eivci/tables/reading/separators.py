@@ -8,7 +8,7 @@ from typing import NamedTuple
 from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.tables.reading.decoding import Line
-from eivci.tables.reading.options import SPACES
+from eivci.tables.reading.options import SPACES, Companion
 from eivci.tables.reading.records import NO_SEPARATOR, Record, read_records
 from eivci.tables.reading.spelling import Kind, is_number, read, trim
 
@@ -42,7 +42,7 @@ def find_separator(lines: Sequence[Line], source: str, fmt: Format) -> str:
             numbers = [text for text in texts[first:] if is_number(text)]
             above = texts[first - 1] if first else None
             place = f"{source}, line {lines[first][0]}"
-            return _for_lone_numbers(numbers, above, place, fmt.decimal)
+            return _for_lone_numbers(numbers, above, place, fmt)
 
     if 2 * sum(bool(_QUOTED_THEN_SPACE.match(text)) for text in texts) >= max(1, len(texts)):
         return SPACES
@@ -101,8 +101,9 @@ def _ends(text: str, width: int) -> list[str]:
     return text.split("\n", _CELLS_SEEN)[:-1] + text.rsplit("\n", _CELLS_SEEN)[1:]
 
 
-def _for_lone_numbers(numbers: list[str], above: str | None, place: str, mark: str | None) -> str:
+def _for_lone_numbers(numbers: list[str], above: str | None, place: str, fmt: Format) -> str:
     """Decide for a file whose every line of data could be one number, such as 1,5 or 12 345."""
+    mark = fmt.decimal
     for sep in (",", SPACES):
         rows = [text.split(sep) for text in numbers]
         widths = {len(row) for row in rows}
@@ -120,7 +121,10 @@ def _for_lone_numbers(numbers: list[str], above: str | None, place: str, mark: s
         binary = len(rows) > 1 and {cell for row in rows for cell in row} <= {"0", "1"}
         if sep == SPACES or mark == "." or binary or not all(map(_PAIR.fullmatch, numbers)):
             return sep
-        if len(rows) == 1 or any(row[0] != "0" for row in rows):
+        # Beside the data, a column of zeros makes sense only in a 2 × 2 matrix.
+        matrix = len(rows) == 2 and rows[0] == ["0", "0"]
+        fractions = len(rows) > 1 and all(row[0] == "0" for row in rows)
+        if matrix or not (fractions and isinstance(fmt, Companion)):
             raise InputError(
                 f"{place}: {numbers[0]!r} could be one number with a decimal comma, or two "
                 "numbers. Give --decimal , for one or --decimal . for two."

@@ -172,10 +172,14 @@ def from_stream(stream: Any, name: str) -> Source:
 def _not_found(path: str) -> str:
     if "://" in path:
         return f"{path} is an address, and eivci reads only files. Download it first."
+    return f"{path or repr(path)}: no such file.{similar_file(path)}"
+
+
+def similar_file(path: str) -> str:
+    """Return " Did you mean 'x'?" for a file in the same folder, or ""."""
     folder, name = os.path.split(path)
     try:
         neighbours = os.listdir(folder or ".")
     except (OSError, ValueError):
         neighbours = []
-    hint = nearest(name, neighbours) if len(neighbours) <= 2000 else ""
-    return f"{path or repr(path)}: no such file.{hint}"
+    return nearest(name, neighbours) if len(neighbours) <= 2000 else ""

@@ -13,6 +13,7 @@ from eivci.tables.reading import limits
 from eivci.tables.reading.body import read_rows
 from eivci.tables.reading.grid import Draft
 from eivci.tables.reading.kinds import SAVE_AGAIN
+from eivci.tables.reading.options import remedy
 from eivci.tables.reading.records import Record
 from eivci.tables.reading.rows import Row
 from eivci.tables.reading.typed import join_values
@@ -85,7 +86,8 @@ def _read_sheet(file: IO[bytes], source: str, fmt: Format) -> tuple[str, list[Re
             is_table = _is_table(records)
             if is_table or (records and not found):
                 others = [other.title for other in visible if other is not sheet]
-                note = f"read sheet {sheet.title!r}; for {some(others)}, give --sheet"
+                fix = remedy(fmt, "give --sheet", "save the sheet as a file of its own")
+                note = f"read sheet {sheet.title!r}; for {some(others)}, {fix}"
                 found = place, records, [note] if others and fmt.sheet is None else []
             if is_table:
                 break

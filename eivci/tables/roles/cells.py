@@ -89,6 +89,7 @@ def _by_position(option: str, paired: Paired, layout: Layout) -> dict[int, int]:
     everything = range(len(data.names))
     covariates = [layout.columns_of(covariate) for covariate in range(len(layout.columns))]
     if len(columns) == len(covariates):
+        layout.require_one_order(option, paired.table.source)
         pairs = zip(covariates, columns, strict=True)
         return {reading: column for readings, column in pairs for reading in readings}
     shapes = [

@@ -8,6 +8,7 @@ import numpy as np
 from eivci.arrays import Floats, Ints
 from eivci.errors import InputError
 from eivci.tables.table import Table
+from eivci.tables.wording import as_typed
 
 _UNIT = (
     "(?:sample|subject|subj|patient|pat|participant|person|respondent|individual|student|stu|user"
@@ -59,7 +60,7 @@ def find_identifiers(table: Table, columns: Sequence[int]) -> list[int]:
             raise InputError(
                 f"{table.source}: column {name!r} looks like an identifier that several rows "
                 "share, not a measurement. Give it to --cluster, --categorical or --drop; or, if "
-                f"it is a covariate, say so with --columns 'all,{name}'."
+                f"it is a covariate, say so with --columns {as_typed('all', name)}."
             )
     return identifiers
 
@@ -88,7 +89,7 @@ def check_row_numbers(
     def choices(name: str) -> str:
         return (
             f"If it labels the rows, give it to --drop or --id; if it is a covariate, such as a "
-            f"trend, name it in --keep or say --columns 'all,{name}'."
+            f"trend, name it in --keep or say --columns {as_typed('all', name)}."
         )
 
     for j in sorted(set(counting).difference(allowed)):

@@ -1,23 +1,22 @@
 """The steps from the options to a Dataset, in order."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
 
-from eivci.arrays import Floats, Ints
+from eivci.arrays import Ints
 from eivci.dataset import CellError, Dataset, KnownError, Noise, Replicates
 from eivci.errors import InputError, counted, nearest
 from eivci.inputs import Inputs
+from eivci.tables.roles.assigning import lay_out, y_is_table
 from eivci.tables.roles.cell_errors import error_layer, read_cell_errors
-from eivci.tables.roles.cells import Mask, blocks
-from eivci.tables.roles.covariates import Covariates, read_covariates
+from eivci.tables.roles.covariates import Covariates
+from eivci.tables.roles.doubts import voice_doubts
 from eivci.tables.roles.factors import describe_factor, read_clusters
+from eivci.tables.roles.gaps import read_with_gaps, require_rows
 from eivci.tables.roles.identifiers import check_row_numbers
-from eivci.tables.roles.layout import Layout, lay_out, y_is_table
+from eivci.tables.roles.layout import Layout
 from eivci.tables.roles.mask import read_mask
 from eivci.tables.roles.names import Names
-from eivci.tables.roles.readings import Layer, check_readings, replicate_layers
+from eivci.tables.roles.readings import check_readings, replicate_layers
 from eivci.tables.roles.response import (
     check_response,
     open_response,
@@ -29,10 +28,9 @@ from eivci.tables.roles.sources import Sources, keyword
 from eivci.tables.roles.spec import Chooser
 from eivci.tables.roles.variances import NOUNS, stated_noise
 
-FEWEST_ROWS = 10
 NOISE_OPTIONS = ("--gamma", "--error-sd", "--reliability", "--cell-sd", "--replicates")
 TREATMENTS = ("pairwise", "pooled", "drop")
-NO_NOISE = """Say how the covariates of {source} are measured, with one of:
+NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
   --gamma NUMBER|FILE        error variances; --gamma 0 if there is no error
   --error-sd NUMBER|FILE     error standard deviations
   --reliability NUMBER|FILE  var(x)/var(z), above 0 and at most 1
@@ -67,9 +65,9 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
             sources.notes.append(
                 f"Dropped {counted(lacking, 'row')} with no value of {layout.response_name!r}."
             )
-    _require_rows(rows, layout, f" with a value of {layout.response_name!r}")
-    covariates, rows, has_gaps = _read_with_gaps(
-        inputs.missing, layout, rows, mask, layers, sources
+    require_rows(rows, layout, f" with a value of {layout.response_name!r}")
+    covariates, rows, has_gaps = read_with_gaps(
+        inputs.missing, layout, rows, mask, layers, sources, response=response
     )
     if option is None and not has_gaps:
         raise InputError(NO_NOISE.format(source=table.source))
@@ -83,6 +81,7 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
     sources.warnings += check_row_numbers(
         covariates.z, rows, table.source, covariates.names, allowed
     )
+    voice_doubts(layout, covariates, layers, y, sources)
     for factor in covariates.factors:
         describe_factor(factor, sources)
     clusters = None
@@ -142,79 +141,6 @@ def _noise_option(inputs: Inputs) -> str | None:
             f"{' and '.join(given)} each describe the measurement error. Give only one of them."
         )
     return given[0] if given else None
-
-
-def _require_rows(rows: Ints, layout: Layout, which: str, fix: str = "") -> None:
-    if len(rows) < FEWEST_ROWS:
-        table = layout.table
-        found = counted(len(rows), "row")
-        if len(rows) < table.n_rows:
-            found += f"{which}, out of {table.n_rows:,}"
-        elif len(table.names) >= FEWEST_ROWS:
-            fix = " If it has one row for each variable, give --transpose."
-        raise InputError(
-            f"Too few rows: {table.source} has {found}, and at least {FEWEST_ROWS} are needed.{fix}"
-        )
-
-
-@dataclass(frozen=True)
-class _Gaps:
-    """The gaps of z, outside the columns that are wholly empty."""
-
-    per_row: Ints
-    columns: int
-    all_empty: bool
-
-
-def _count_gaps(z: Floats) -> _Gaps:
-    per_row, columns, empty = np.zeros(len(z), np.intp), 0, 0
-    if np.isnan(z.min()):
-        for block in blocks(*z.shape):
-            gaps = np.isnan(z[:, block])
-            counts = gaps.sum(axis=0)
-            whole = int((counts == len(z)).sum())
-            per_row += gaps.sum(axis=1) - whole
-            columns += int(np.count_nonzero(counts)) - whole
-            empty += whole
-    return _Gaps(per_row, columns, empty == z.shape[1])
-
-
-def _read_with_gaps(
-    treatment: str | None,
-    layout: Layout,
-    rows: Ints,
-    mask: Mask | None,
-    layers: Sequence[Layer],
-    sources: Sources,
-) -> tuple[Covariates, Ints, bool]:
-    """Return the covariates, the rows that they cover, and whether there were gaps."""
-    covariates = read_covariates(layout, rows, mask, layers)
-    gaps = _count_gaps(covariates.z)
-    if gaps.all_empty:
-        raise InputError(
-            " ".join([f"Every covariate of {layout.table.source} is empty.", *sources.warnings])
-        )
-    if not gaps.columns:
-        return covariates, rows, False
-    if treatment == "drop":
-        complete = rows[gaps.per_row == 0]
-        _require_rows(
-            complete, layout, " without gaps", " Use --missing pairwise to keep the rest."
-        )
-        sources.notes.append(
-            f"Dropped {counted(len(rows) - len(complete), 'row')} with gaps, leaving "
-            f"{len(complete):,}."
-        )
-        del covariates  # Reading again, and not slicing, keeps to one copy of z.
-        return read_covariates(layout, complete, mask, layers), complete, True
-    if treatment is None:
-        cells = int(gaps.per_row.sum())
-        sources.notes.append(
-            f"Gaps in {counted(cells, 'cell')} of {counted(gaps.columns, 'column')} are taken to "
-            "be missing at random, and each moment uses the rows that have it "
-            "(--missing pairwise)."
-        )
-    return covariates, rows, True
 
 
 def _choose(

@@ -8,6 +8,7 @@ from fnmatch import translate
 from functools import cached_property
 
 from eivci.errors import InputError, nearest, some
+from eivci.tables.wording import clipped
 
 SHORTLIST = 100
 """How many names get the slow, careful comparison when one is misspelt."""
@@ -94,7 +95,7 @@ class Names:
 
     def unknown(self, name: str) -> str:
         """Say that there is no such column, and offer the nearest or the first few."""
-        shown = name if len(name) <= 80 else name[:77] + "..."
+        shown = clipped(name, 80)
         offer = self.suggest(shown) or f" Its columns are {some(self.names)}."
         return f"{self.source} has no column {shown!r}.{offer}"
 

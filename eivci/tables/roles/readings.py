@@ -12,6 +12,7 @@ from eivci.tables.roles.cells import Mask, blocks, match_columns, read_cells
 from eivci.tables.roles.layout import Layout
 from eivci.tables.roles.rows import Paired, Pairing
 from eivci.tables.roles.sources import Sources, is_path, require_no_text
+from eivci.tables.roles.spec import exists
 
 ROWS_SAMPLED = 2000
 """How many rows are used to judge whether columns are readings of one thing."""
@@ -43,6 +44,12 @@ def table_layer(
     option: str, value: Any, layout: Layout, pairing: Pairing, sources: Sources, name: str | None
 ) -> Layer:
     """Match a table like the data to the covariates, of which it may leave some out."""
+    if isinstance(value, str) and not exists(value) and value.split(",")[0] in layout.header.exact:
+        example = "'{name}_csem'" if option == "--cell-sd" else "'{name}_rep{k}' or '{name}{k}'"
+        raise InputError(
+            f"{option} takes a file or a pattern, not the columns {value!r}. Write {{name}} for "
+            f"the part of their names that is the covariate's, as in {option} {example}."
+        )
     table = sources.like_data(option, value, layout.table, name)
     paired = pairing.pair(table, value, like_data=True)
     matched = match_columns(option, paired, layout)
@@ -189,7 +196,8 @@ def _refuse_copies(readings: Floats, layers: Sequence[Layer], layout: Layout) ->
                 )
                 raise InputError(
                     f"--replicates: {one} holds the same readings as {other}. Give each reading "
-                    "once; the data already count as the first."
+                    "once; the data already count as the first. If there is no error, give "
+                    "--gamma 0."
                 )
 
 

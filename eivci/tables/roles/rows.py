@@ -55,11 +55,17 @@ def _label_columns(table: Table, spare: Sequence[int]) -> dict[int, list[str]]:
     return {column: labels for column, labels in found.items() if len(set(labels)) == table.n_rows}
 
 
+def _overlap(ours: list[str], theirs: list[str]) -> bool:
+    """Whether most of our labels are among theirs."""
+    known = set(ours)
+    return 2 * len(known.intersection(theirs)) > len(known)
+
+
 def _likeliest(ours: list[str], others: list[list[str]]) -> list[str] | None:
     """Pick the column that shares most of our labels, or else one that is worded as they are."""
     known = set(ours)
     best = max(others, key=lambda labels: len(known.intersection(labels)), default=[])
-    if 2 * len(known.intersection(best)) > len(known):
+    if _overlap(ours, best):
         return best
     worded = (labels for labels in others if not _are_numbers(labels))
     return None if _are_numbers(ours) else next(worded, None)
@@ -99,6 +105,7 @@ class Pairing:
             order = self._order_by_labels(table, index, list(others.values()))
         if order is None:
             self._check_label_columns(table, list(others.values()))
+            self._check_shared_columns(table, spare, like_data)
         return Paired(table, order, key)
 
     def _key(self, table: Table, spare: Sequence[int]) -> int | None:
@@ -207,7 +214,7 @@ class Pairing:
         header = Names(table.names, table.source)
         for column, ours in self._own_labels.items():
             name = self.data.names[column]
-            rivals = [labels for labels in others if set(labels) == set(ours)]
+            rivals = [labels for labels in others if _overlap(ours, labels)]
             if table.has_header and (same := header.find(name, table.source)) is not None:
                 rivals = [_labels(table, same)]
             elif is_count(ours):
@@ -216,6 +223,35 @@ class Pairing:
                 if theirs != ours and len(set(theirs)) > 2:
                     fix = f"To join them, call the labels {name!r} in both, and give that to --id."
                     raise self._mismatch(table, ours, theirs, fix)
+
+    def _check_shared_columns(self, table: Table, spare: Sequence[int], like_data: bool) -> None:
+        """Refuse a table that holds a column of the data, such as its clusters, in another order.
+
+        In a table like the data only the labels and the response are copies: another visit may
+        have the same dates or batches in a new order.
+        """
+        layout = self.layout
+        if not (table.has_header and self.data.has_header):
+            return
+        copies = {layout.cluster, *layout.response}
+        shared = [
+            (own, column)
+            for column in (range(len(table.names)) if like_data else spare)
+            if (own := layout.header.exact.get(table.names[column])) is not None
+            if not like_data
+            or own in copies
+            or (own in layout.aside and looks_like_label(table.names[column]))
+        ]
+        for own, column in shared[:MOST_LABEL_COLUMNS]:
+            ours, theirs = _labels(self.data, own), _labels(table, column)
+            # A mask may have as many ones as a column of zeros and ones.
+            flags = like_data and set(theirs) <= {"0", "1"}
+            if ours != theirs and not flags and sorted(ours) == sorted(theirs):
+                fix = (
+                    f"Both have the column {table.names[column]!r}, in different orders. Sort them "
+                    "alike, or give both a column of ids and name it with --id."
+                )
+                raise self._mismatch(table, ours, theirs, fix)
 
     def _mismatch(self, table: Table, ours: list[str], theirs: list[str], fix: str) -> InputError:
         row = next(row for row, label in enumerate(ours) if label != theirs[row])

@@ -1,21 +1,19 @@
 """Opening what the options name, and keeping account of the files read and the things to say."""
 
 import os
-import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
-from eivci.tables.reading import as_table
+from eivci.tables.reading import Companion, as_table, read_list
 from eivci.tables.roles.names import Names, is_sequence
 from eivci.tables.roles.spec import listed_files
 from eivci.tables.table import Table
-
-MOST_LINES = 2_000_000
-"""The longest @file."""
+from eivci.tables.wording import clipped
 
 
 def is_path(value: Any) -> bool:
@@ -41,8 +39,8 @@ def require_no_text(option: str, table: Table, columns: Sequence[int], advice: s
     for column in filter(table.is_text, columns):
         row, word = next((row, word) for row, word in enumerate(table.labels(column)) if word)
         raise InputError(
-            f"{option}: {table.place(row, column)} starts a column of text, with {word[:40]!r}. "
-            + advice
+            f"{option}: {table.place(row, column)} starts a column of text, with "
+            f"{clipped(word)!r}. {advice}"
         )
 
 
@@ -69,7 +67,7 @@ class Sources:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._data = inputs.data
-        self._any_file = Format(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
+        self._any_file = Companion(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
         self._lists: dict[str, tuple[list[str], str]] = {}
 
     def data(self) -> Table:
@@ -77,21 +75,14 @@ class Sources:
 
     def table(self, option: str, value: Any) -> Table:
         """Read a table whose layout has nothing to do with the data's."""
-        try:
-            return self._accept(option, value, self._read(option, value, self._any_file))
-        except InputError as failure:
-            if advised := re.findall(r"--(?:no-header|sep|skip-rows|sheet)\b", str(failure)):
-                raise InputError(
-                    f"{failure} But {advised[0]} applies only to the data and tables like it, so "
-                    "save this one as a plain CSV file."
-                ) from None
-            raise
+        return self._accept(option, value, self._read(option, value, self._any_file))
 
     def per_column(self, option: str, value: Any, header: Names) -> Table:
         """Read a table of values for the data's columns, whose names may pass for numbers."""
         self._check_numbered_columns(option, pandas_labels(value, across=True))
+        fmt = replace(self._any_file, skip_empty=True)
         if _can_reread(value) and any(name[:1].isdigit() for name in header.names):
-            table = self._try(option, value, replace(self._any_file, header=True))
+            table = self._try(option, value, replace(fmt, header=True))
             if (
                 table is not None
                 and len(table.names) > 1
@@ -99,7 +90,7 @@ class Sources:
                 and all(name in header.exact for name in table.names)
             ):
                 return self._accept(option, value, table)
-        return self.table(option, value)
+        return self._accept(option, value, self._read(option, value, fmt))
 
     def like_data(self, option: str, value: Any, data: Table, name: str | None = None) -> Table:
         """Read a table laid out as the data are, or by detection where that does not fit."""
@@ -108,12 +99,12 @@ class Sources:
             labels = pandas_labels(value, across=not self.format.transpose)
             self._check_numbered_columns(option, labels if getattr(value, "ndim", 0) == 2 else None)
             return self._accept(option, value, as_table(value, name or keyword(option), detected))
+        same = Companion(**vars(self.format))
         if not _can_reread(value):
-            fmt = replace(self.format, sheet=None)
-            return self._accept(option, value, self._read(option, value, fmt))
+            return self._accept(option, value, self._read(option, value, replace(same, sheet=None)))
         # The data's --skip-rows could pass over a header here, so names count for more than shape.
         fitting = None
-        for fmt in dict.fromkeys([self.format, replace(self.format, sheet=None), detected]):
+        for fmt in dict.fromkeys([same, replace(same, sheet=None), detected]):
             table = self._try(option, value, fmt)
             if table is not None and _shares_names(table, data):
                 return self._accept(option, value, table)
@@ -128,22 +119,12 @@ class Sources:
 
     def lines(self, option: str, path: str) -> list[str]:
         """Read the lines of an @file, once however many options name it."""
-        from eivci.tables.reading.decoding import read_lines
-        from eivci.tables.reading.source import open_source
-
         if path not in self._lists:
             self._check_unread(option, path)
-            lines, notes = [], list[str]()
-            try:
-                with open_source(path) as source:
-                    for number, line in read_lines(source, self.format.encoding, notes):
-                        if number > MOST_LINES:
-                            raise InputError(f"{path} has over {MOST_LINES:,} lines of names.")
-                        lines.append(line)
-                    self._lists[path] = lines, source.checksum()
-            except InputError as failure:
-                raise InputError(f"{option}: {failure}") from None
-            self.notes += [f"{path}: {note}." for note in notes]
+            with _naming(option):
+                lines, checksum, notes = read_list(path, self.format.encoding)
+            self._lists[path] = lines, checksum
+            self.notes += notes
         lines, checksum = self._lists[path]
         self._record(option, path, checksum)
         return lines
@@ -156,10 +137,8 @@ class Sources:
 
     def _read(self, option: str, value: Any, fmt: Format) -> Table:
         self._check_unread(option, value)
-        try:
+        with _naming(option):
             return as_table(value, keyword(option), fmt)
-        except InputError as failure:
-            raise InputError(f"{option}: {failure}") from None
 
     def _check_unread(self, option: str, value: Any) -> None:
         if isinstance(value, str) and value == "-" and any(f["path"] == "-" for f in self.files):
@@ -189,6 +168,15 @@ class Sources:
         entry = {"role": keyword(option), "path": path, "sha256": checksum}
         if entry not in self.files:
             self.files.append(entry)
+
+
+@contextmanager
+def _naming(option: str) -> Iterator[None]:
+    """Start a reader's refusal with the option that named the file."""
+    try:
+        yield
+    except InputError as failure:
+        raise InputError(f"{option}: {failure}") from None
 
 
 def _shares_names(table: Table, data: Table) -> bool:

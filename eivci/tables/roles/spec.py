@@ -8,10 +8,12 @@ from typing import Any
 
 from eivci.errors import InputError, counted
 from eivci.tables.roles.names import Names
+from eivci.tables.wording import clipped
 
 _ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*+)"|'((?:[^']|'')*+)')\s*(?:,|\Z)|([^,]*)(?:,|\Z)""")
 _NUMBERS = re.compile(r"(#?)([0-9]+)(?:\s*:\s*([0-9]+))?")
 _LIKE_A_RANGE = re.compile(r"[-+0-9. ]*(?:[-:–]|\.\.)[-+0-9.: ]*")
+_RANGE_SIGN = re.compile(r"[-:–]|\.\.")
 _CELL = re.compile(r'(?:"[^"]*+"|[^\t;])++')
 _COMMENT = re.compile(r"#(?![0-9])")
 
@@ -24,9 +26,16 @@ class Choice:
     singled: set[int] = field(default_factory=set)
     """Those given one by one, and not swept in by `all`, a range or a glob."""
     by_number: set[int] = field(default_factory=set)
+    order: list[int] = field(default_factory=list)
+    """`chosen`, in the order in which the SPEC gave them."""
+
+    def add(self, positions: Iterable[int]) -> None:
+        new = [position for position in positions if position not in self.chosen]
+        self.chosen.update(new)
+        self.order += new
 
     def single(self, position: int) -> None:
-        self.chosen.add(position)
+        self.add([position])
         self.singled.add(position)
 
 
@@ -129,7 +138,7 @@ class Chooser:
 
     def _everything(self, choice: Choice, where: str, word: str) -> None:
         if word not in self.names.exact:
-            choice.chosen.update(range(self.count))
+            choice.add(range(self.count))
         elif word == "all":
             raise InputError(
                 f"{where}: 'all' is also the name of a column of {self.names.source}. Write "
@@ -154,13 +163,13 @@ class Chooser:
             return
         if not valid:
             raise InputError(f"{where}: {self._bad_numbers(text, first, last)}")
-        choice.chosen.update(range(first - 1, last))
+        choice.add(range(first - 1, last))
         choice.by_number.update(range(first - 1, last))
         if match[3] is None:
             choice.single(first - 1)
 
     def _bad_numbers(self, text: str, first: int, last: int) -> str:
-        text = text if len(text) <= 40 else text[:37] + "..."
+        text = clipped(text)
         if 0 in (first, last):
             return f"covariates are numbered from 1, not 0, so {text} is out of range."
         if max(first, last) > self.count:
@@ -181,7 +190,7 @@ class Chooser:
                 f"{where}: {text!r} matches no covariate of {self.names.source}."
                 + self.names.suggest(text[:80])
             )
-        choice.chosen.update(found)
+        choice.add(found)
 
     def _name(self, choice: Choice, where: str, name: str) -> None:
         position = self.names.find(name, where)
@@ -193,18 +202,29 @@ class Chooser:
     def _unknown(self, name: str) -> str:
         if reason := self.why_absent(name):
             return f"{name!r} is not a covariate: it {reason}."
+        if hint := self._range_hint(name):
+            return f"{hint} {self.names.source} has no column {clipped(name, 80)!r}."
         message = self.names.unknown(name)
-        ends = name.split(":")
-        if len(ends) == 2 and all(end in self.names.exact for end in ends):
-            first, last = (self.names.exact[end] + 1 for end in ends)
-            message += f" Ranges take numbers: write {first}:{last}."
-        elif _NUMBERS.fullmatch(name):
+        if _NUMBERS.fullmatch(name):
             message += " In quotes or in a list it is a name; numbers go in plain text, as 1:10."
-        elif _LIKE_A_RANGE.fullmatch(name):
-            message += " A range has two ends, counted from 1, and a colon, as in 1:10."
         elif exists(name):
             message += f" To read names from that file, write @{name}."
         return message
+
+    def _range_hint(self, text: str) -> str:
+        """Say how to write what seems meant for a range, such as 1-5 or x1:x5, or return ""."""
+        if _NUMBERS.fullmatch(text):
+            return ""
+        ends = _RANGE_SIGN.split(text)
+        if len(ends) == 2:
+            numbers = [self.names.exact.get(end, self.count) + 1 for end in ends]
+            if all(end.isdecimal() for end in ends):
+                return f"A range takes a colon: write {clipped(':'.join(ends))}."
+            if max(numbers) <= self.count:
+                return f"Ranges take numbers: write {min(numbers)}:{max(numbers)}."
+        if _LIKE_A_RANGE.fullmatch(text):
+            return "A range has two ends, counted from 1, and a colon, as in 1:10."
+        return ""
 
 
 def _integer(digits: str) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from eivci.arrays import Floats
 from eivci.errors import InputError, counted, some
+from eivci.tables.reading import similar_file
 from eivci.tables.roles.layout import Layout
 from eivci.tables.roles.names import fold, is_sequence
 from eivci.tables.roles.sources import Sources, keyword, require_no_text
@@ -48,7 +49,12 @@ def read_stated(option: str, value: Any, layout: Layout, sources: Sources) -> St
         if number is not None:
             return Stated(option, np.array(number))
         if not exists(value):
-            hint = "" if _number(pointed) is None else " Write decimals with a point."
+            hint = similar_file(value) or (
+                " To give each covariate its own value, save lines such as "
+                f"{layout.names[0]},0.5 in a CSV file, and name that."
+            )
+            if _number(pointed) is not None:
+                hint = " Write decimals with a point."
             raise InputError(f"{option}: {value!r} is neither a number nor a file.{hint}")
     if isinstance(value, Mapping):
         return _from_mapping(option, value)

@@ -60,6 +60,7 @@ def _per_covariate(
     """Arrange a vector or a matrix in the order of the covariates, filling in those left out."""
     count = len(layout.names)
     if stated.names is None and len(stated.values) == count:
+        _require_one_order(option, stated, layout)
         return np.array(stated.values)
     if stated.names is None:
         columns = _columns_by_position(option, stated, layout, sources)
@@ -87,10 +88,24 @@ def _per_covariate(
     return values
 
 
+def _require_one_order(option: str, stated: Stated, layout: Layout) -> None:
+    if stated.values.ndim == 2 or (stated.values != stated.values[0]).any():
+        layout.require_one_order(option, stated.source)
+
+
 def _columns_by_position(
     option: str, stated: Stated, layout: Layout, sources: Sources
 ) -> list[int]:
     size, count = len(stated.values), len(layout.names)
+    # A first 0 may be the response's, or the heading that pandas gives a Series.
+    if size == len(layout.undropped) == count + 1 and stated.values.ndim == 1:
+        used = stated.values[np.isin(layout.undropped, layout.columns)]
+        if stated.values[0] == 0 and not np.array_equal(used, stated.values[1:]):
+            raise InputError(
+                f"{option}: {stated.source} has one value more than the {count:,} covariates. "
+                "The spare one could be the 0 at its start, or that of the column left out. "
+                "Remove it, or put the names beside the values."
+            )
     if size == len(layout.undropped):
         sources.notes.append(
             f"{stated.source} has a value for each of the {size:,} columns that there are before "
@@ -98,6 +113,7 @@ def _columns_by_position(
         )
         return layout.undropped
     if size == count - len(layout.factors):
+        _require_one_order(option, stated, layout)
         return [column for j, column in enumerate(layout.columns) if j not in layout.factors]
     shape = counted(size, "value") if stated.values.ndim == 1 else f"a {size:,} × {size:,} matrix"
     if stated.values.ndim == 1 and (gaps := int(np.isnan(stated.values).sum())):
@@ -148,7 +164,9 @@ def _check_values(option: str, source: str, values: Floats, names: list[str] | N
         return
     first = int(np.argmin(valid))
     if names is None:
-        raise InputError(f"{option} is {values[0]:g}, but a {noun} {rule}.")
+        percent = option == "--reliability" and 1 < values[0] <= 100
+        hint = f" Write {values[0]:g}% as {values[0] / 100:g}." if percent else ""
+        raise InputError(f"{option} is {values[0]:g}, but a {noun} {rule}.{hint}")
     if np.isnan(values[first]):
         raise InputError(
             f"{option}: {source} has a gap for {names[first]!r}. Give its {noun}, "

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eivci.atomic import is_descriptor, is_stream, temporary_beside
 from eivci.errors import InputError
+from eivci.tables.wording import listed
 from eivci.tables.writing.layout import (
     COLUMNS,
     RECORD_SUFFIX,
@@ -73,8 +74,7 @@ def file_type(path: Path) -> str:
     if is_stream(path):
         return ".csv"
     raise InputError(
-        f"Cannot tell what type of file {path} should be. "
-        f"End its name in {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}."
+        f"Cannot tell what type of file {path} should be. End its name in {listed(SUFFIXES, 'or')}."
     )
 
 

@@ -23,7 +23,14 @@ def parse_table(path: Path) -> Columns:
     """Return those columns of a file that some result has. Any others are passed over."""
     import pyarrow as pa
 
+    from eivci.execution.parts import PART_MAGIC
+
     content, suffix = read_bytes(path), path.suffix.lower()
+    if content.startswith(PART_MAGIC):
+        raise InputError(
+            f"{path} is one part of a run, not a result. Merge the shards' parts first, as in "
+            "'eivci merge part-*.eivci --out result.csv'."
+        )
     try:
         if content.startswith(b"PAR1"):
             cells = _parquet(content)

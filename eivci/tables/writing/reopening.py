@@ -31,7 +31,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     if path.name.lower().endswith(RECORD_SUFFIX):
         raise InputError(f"{path} is a run record. Give the result file beside it.")
     # The record comes first, since a newer format explains whatever else is strange.
-    record = _read_record(record_path(path)) if path.name else None
+    record = read_record(record_path(path)) if path.name else None
     columns = parse_table(path)
     command = _command(columns, path)
     # Side tables are written with the record, so they are foreign if it is.
@@ -55,7 +55,8 @@ def _pairs(edges: Columns) -> set[frozenset[str]]:
     return set(map(frozenset, zip(edges["source"], edges["target"], strict=True)))
 
 
-def _read_record(path: Path) -> dict[str, Any] | None:
+def read_record(path: Path) -> dict[str, Any] | None:
+    """Return a run record, or None if there is no such file."""
     if not os.path.isfile(path):
         return None
     content = read_bytes(path)
