@@ -154,6 +154,23 @@ def test_a_row_of_totals_is_found_whatever_it_is_called(files, label):
     assert "line 32 as a summary" in table.notes[0]
 
 
+def test_the_statistics_that_go_with_a_mean(files):
+    table = pd.DataFrame(SPECTRA[:30, :3], [*(f"s{row}" for row in range(29)), "Max"], list("abc"))
+    assert files.read(table.to_csv()).n_rows == 30
+    table = table[:-1]
+    for below in (table.describe(), table.agg(["mean", "std"]).set_axis(["Mean", "S.D."])):
+        assert files.read(pd.concat([table, below]).to_csv()).n_rows == 29
+    rows, means = table.to_csv(index=False), below.round(3).to_csv(index=False, header=False)
+    assert files.read(f"{rows},,\n{means}").n_rows == 29
+    assert files.read(rows + means).n_rows == 31
+
+
+def test_a_row_that_may_be_commented_out_is_noted(files):
+    table = files.read("name,a,b\ns1,1,2\n#s2,3,4\n# s3,5,6\ns4,7,8\n")
+    assert table.labels(0) == ["s1", "#s2", "s4"]
+    assert any("took line 3 for data, despite the #" in note for note in table.notes)
+
+
 def test_r_quotes_a_header_of_numbers(files):
     assert files.read('"7","3"\n1,2\n4,5\n').names == ["7", "3"]
 

@@ -50,3 +50,17 @@ def test_the_option_offered_for_text_can_be_pasted(read, refusal, frame, name):
     frame[name], frame["remark"] = ["u", "v"] * 20, "none given"
     (words,) = re.findall("Add (--drop .*) to leave", refusal(frame))
     assert read(frame, drop=shlex.split(words)[1]).names == list("abcd")
+
+
+def test_a_first_column_of_distinct_whole_numbers_gets_a_warning(read, frame):
+    numbers = np.random.default_rng(0).permutation(9000)[:80].reshape(2, 40)
+    frame["a"] = numbers[0]
+    assert "'a', is whole numbers that differ in every row" in read(frame).warnings[0]
+    assert not read(frame, columns="all,a").warnings
+    assert not read(frame.assign(b=numbers[1])).warnings
+
+
+def test_rows_of_zeros_at_the_end_get_a_warning(read, frame):
+    frame.loc[38:] = 0
+    assert "hold only zeros" in read(frame).warnings[0]
+    assert not read((frame > 0) * 1).warnings

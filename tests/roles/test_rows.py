@@ -192,3 +192,35 @@ def test_ids_under_two_names_that_mostly_agree_are_compared(refusal, frame, z):
     data = z.assign(sample=[f"s{row}" for row in range(40)])
     own = pd.DataFrame({"patient": [f"s{row}" for row in range(1, 41)], "y": frame.y})
     assert "do not line up" in refusal(data, y=own, id="sample")
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "start", "options"),
+    [
+        ("id", "subject", 1, {}),
+        ("unit", "subject", 1, {"id": "unit"}),
+        ("line", "Line", 500, {"drop": "line"}),
+    ],
+)
+def test_numbered_ids_in_another_order(read, refusal, frame, z, save, ours, theirs, start, options):
+    data = save(z.assign(**{ours: start + np.arange(40)}))
+    own = pd.DataFrame({theirs: start + np.arange(40), "y": frame.y})
+    assert_array_equal(read(data, y=save(own, "y.csv"), **options).y, frame.y)
+    assert "do not line up" in refusal(data, y=save(shuffled(own), "y.csv"), **options)
+
+
+def test_a_response_along_a_row_is_compared_with_the_ids(read, refusal, frame, z, save):
+    ids = [f"s{row}" for row in range(40)]
+    data, y = z.assign(sample=ids), frame.y.set_axis(ids).to_frame()
+    assert_array_equal(read(data, id="sample", y=save(y.T, "y.csv")).y, frame.y)
+    assert "along a row" in refusal(data, id="sample", y=save(shuffled(y).T, "y.csv"))
+
+
+def test_the_heading_that_pandas_gives_a_series(read, refusal, frame, z, save):
+    assert_array_equal(read(z, y=save(frame.y.rename(None), "y.csv")).y, frame.y)
+    assert "has 41 rows" in refusal(z, y=save("0\n" + "1\n0\n" * 20, "y.csv"))
+
+
+def test_the_index_of_a_filtered_frame_is_not_taken_for_its_ids(read, frame):
+    kept = frame.assign(id=np.arange(1, 41)).drop([3, 17])
+    assert_array_equal(read(kept.drop(columns="y"), y=kept.y, id="id").y, kept.y)

@@ -139,6 +139,9 @@ def test_names_that_are_numbers(read, frame, save, text):
         ("a,0.1\nbb,0.2\n", "Did you mean 'b'"),
         ("y,0.1\n", "names none of the covariates"),
         ("name,sd\na,0.1\nb,0.2\n", "give the file to --error-sd"),
+        ("name,Std. Error\na,0.1\nb,0.2\n", "give the file to --error-sd"),
+        (",a,b\nsd,0.1,0.2\n", "give the file to --error-sd"),
+        ("name,CV (%)\na,0.1\nb,0.2\n", "multiply each by its column's mean"),
         ("a\nb\nc\nd\n", "column of text"),
         ("a,b\n1,0.5\n0.2,1\n", "not symmetric"),
         ("a,b\n1,\n0.2,1\n", "gap for 'a' and 'b'"),
@@ -231,3 +234,8 @@ def test_the_heading_of_a_series_does_not_shift_the_values(read, refusal, frame,
     path = save(pd.Series([0.1, 0.2, 0.3]), "g.csv")
     assert "the 0 at its start" in refusal(frame, gamma=path, drop="d")
     assert read(frame, gamma=path, drop="a").noise.gamma.tolist() == [0.1, 0.2, 0.3]
+
+
+def test_a_last_covariate_called_total_keeps_its_variance(read, frame, save):
+    path = save("name,variance,readings\na,0.1,3\nb,0.2,3\nc,0.3,3\ntotal,0.4,3\n", "g.csv")
+    assert read(frame.rename(columns={"d": "total"}), gamma=path).noise.gamma.tolist() == VALUES

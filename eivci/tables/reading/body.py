@@ -1,14 +1,10 @@
 """Collecting the rows of a text file or a sheet, and accounting for every one left out."""
 
-import re
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, takewhile
+from itertools import chain
 
-import numpy as np
-
-from eivci.arrays import Floats
 from eivci.errors import InputError, counted
 from eivci.inputs import Format
 from eivci.tables.reading import limits
@@ -16,18 +12,15 @@ from eivci.tables.reading.assembly import first_repeat
 from eivci.tables.reading.cells import Cells, Collector
 from eivci.tables.reading.grid import Draft
 from eivci.tables.reading.layout import Layout, find_layout
-from eivci.tables.reading.options import SPACES, Companion, if_data, remedy
+from eivci.tables.reading.options import SPACES, if_data, is_per_variable, remedy
 from eivci.tables.reading.records import NO_SEPARATOR, Record, take_first
 from eivci.tables.reading.rows import Row
 from eivci.tables.reading.spelling import Kind
+from eivci.tables.reading.summaries import summary_rows
 
 _MOST_FOOTNOTES = 50
 _MOST_FOOTNOTE_CELLS = 40
-_FEWEST_SUMMED = 10
 _CHECK_EVERY = 1 << 22
-_SUMMARY = re.compile(
-    r"(?i)((grand )?totals?|sum|mean|average|median|summe|gesamt(ergebnis)?|mittelwert):?"
-)
 _SEPARATOR_NAMES = {"\t": "tabs", ",": "commas", ";": "semicolons", SPACES: "spaces"}
 
 
@@ -59,7 +52,9 @@ def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | No
         )
     if sep is None:
         cells = replace(cells, mark=None, typed=True)
-    if not fmt.transpose and (summaries := _summary_rows(cells, layout.header)):
+    # Where rows are variables, one may be called total.
+    by_variable = fmt.transpose or is_per_variable(fmt)
+    if not by_variable and (summaries := summary_rows(cells, layout.header)):
         body.note("skipped {} as a summary of the rows above", lines[-summaries:])
         cells, lines = cells.part(slice(-summaries)), lines[:-summaries]
     if layout.short_header:
@@ -87,6 +82,7 @@ class _Body:
         self._held: list[Record] = []
         self._footnotes: list[Record] = []
         self._comments: list[int] = []
+        self._hashed: list[int] = []
         self._spacers: list[int] = []
         self._gaps: list[int] = []
 
@@ -107,6 +103,9 @@ class _Body:
                 next_check += step
         limits.check_shape(self._source, len(lines), width)
         self.note("skipped {} as comments", self._comments)
+        self.note(
+            "took {} for data, despite the #; for a comment, put a space after it", self._hashed
+        )
         self.note("skipped {}, which held nothing", self._spacers)
         self.note("took {}, which held nothing, for gaps", self._gaps)
         self.note("skipped {} below the table", [record.line for record in self._footnotes])
@@ -129,6 +128,8 @@ class _Body:
         else:
             self._release()
             self._add(record)
+            if row.is_commented():
+                self._hashed.append(record.line)
         limits.check_spare_rows(self._source, len(self._held) + len(self._comments))
 
     def _may_be_footnote(self, row: Row) -> bool:
@@ -154,13 +155,12 @@ class _Body:
 
     def _release(self) -> None:
         """Deal with the held rows, now that they are known to be inside the table."""
-        layout, fmt = self._layout, self._fmt
-        skip_empty = isinstance(fmt, Companion) and fmt.skip_empty
+        layout = self._layout
         for record in self._held:
             full = record.width >= layout.width and not layout.has_labels
             if record.text.strip():
                 self._add(record)
-            elif (layout.one_column or full) and not skip_empty:
+            elif (layout.one_column or full) and not is_per_variable(self._fmt):
                 # Dropping such a row would pair all later ones wrongly with another file's.
                 self._gaps.append(record.line)
                 self._add(Record(record.line, "\n" * (layout.width - 1), layout.width))
@@ -238,25 +238,3 @@ def _without_margin(cells: Cells) -> Cells:
     while width > 1 and cells.is_empty(width - 1):
         width -= 1
     return cells.part((slice(None), slice(width)))
-
-
-def _summary_rows(cells: Cells, header: list[str] | None) -> int:
-    """Count the rows of totals and means with which a spreadsheet's table ends."""
-    rows, width = cells.values.shape
-    # In a list of names and values, or in a square matrix, such a name is a variable's.
-    if width < 3:
-        return 0
-    last = reversed(cells.part(slice(max(1, rows - 10), rows)).texts(0))
-    summaries = (_SUMMARY.fullmatch(name) and name not in (header or ()) for name in last)
-    return len(list(takewhile(bool, summaries))) or int(_ends_in_totals(cells.values))
-
-
-def _ends_in_totals(values: Floats) -> bool:
-    """Whether the last row, whatever it is called, holds the sum of each column above it."""
-    if len(values) <= _FEWEST_SUMMED or values.shape[0] == values.shape[1]:
-        return False
-    columns = np.flatnonzero(np.isfinite(values[-1]))[:_FEWEST_SUMMED]
-    last, above = values[-1, columns], values[:-1, columns]
-    # A sum of one term, as among rare events, is no evidence.
-    summed = ((np.abs(above) > 0).sum(axis=0) >= _FEWEST_SUMMED) & (last != 0)
-    return summed.sum() >= 2 and np.allclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)

@@ -29,8 +29,12 @@ _APPLIES_TO = {
 class Companion(Format):
     """The format of a table other than the data, for which --header and the like cannot be set."""
 
-    skip_empty: bool = False
-    """Whether an empty row is never a row of gaps, as in a table of variances."""
+    per_variable: bool = False
+    """Whether it holds variances or the like, so that no row is an observation, empty or not."""
+
+
+def is_per_variable(fmt: Format) -> bool:
+    return isinstance(fmt, Companion) and fmt.per_variable
 
 
 def remedy(fmt: Format, by_option: str, by_editing: str) -> str:

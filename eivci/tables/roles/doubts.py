@@ -29,7 +29,7 @@ def voice_doubts(
     y: Floats | None,
     sources: Sources,
 ) -> None:
-    """Warn of codes for gaps, and note numbered groups and further outcomes."""
+    """Warn of codes for gaps and of padding, and note numbered groups and further outcomes."""
     tables = [(covariates.z, covariates.names)]
     if y is not None:
         tables.append((y[:, None], [layout.response_name]))
@@ -44,6 +44,11 @@ def voice_doubts(
         sources.warnings.append(
             f"The value {code:g} lies far from all others in {some(list(holders))}, and is used "
             f"as a number. If it marks a gap, add --na={code:g}."
+        )
+    if y is not None and not (y[-2:].any() or covariates.z[-2:].any()) and (y % 1).any():
+        sources.warnings.append(
+            f"The last rows of {layout.table.source} hold only zeros, as formulas that point at "
+            "empty cells give. Delete them unless they are observations."
         )
     sources.notes += _numbered_groups(layout, covariates)
     sources.notes += _other_outcomes(layout)

@@ -18,7 +18,7 @@ _UNIT = (
 _IDENTIFIER = re.compile(
     rf"(?i:[efipsu]?id|.*[\W_]id|id[\W_][^0-9]+|identifier|seqn|unnamed: ?[0-9]+|level_0|_n_?"
     rf"|__index_level_[0-9]+__|\.\.\.1|row[\W_]?names?|{_UNIT}[\W_]?(?:id|no|nr|num|number|index)\.?"
-    r"|subject|participant|patient|respondent|)|.*[a-z]I[Dd]"
+    r"|mrn|barcode|accession|subject|participant|patient|respondent|)|.*[a-z]I[Dd]"
 )
 _COUNTER = re.compile(
     r"(?i:#|no\.?|nr\.?|s\.? ?no\.?|num|number|index|idx|key|row|obs|observation|case|record"
@@ -28,10 +28,14 @@ FIRST_ROWS = 10
 """How many rows are compared before a whole column is."""
 
 
+def is_identifier(name: str) -> bool:
+    """Whether a name says that its column identifies something, and does not merely count."""
+    return bool(_IDENTIFIER.fullmatch(name.strip()))
+
+
 def looks_like_label(name: str) -> bool:
     """Whether a name is one that people and programs give to identifiers or row numbers."""
-    name = name.strip()
-    return bool(_IDENTIFIER.fullmatch(name) or _COUNTER.fullmatch(name))
+    return is_identifier(name) or bool(_COUNTER.fullmatch(name.strip()))
 
 
 def _whole_numbers(table: Table, column: int) -> Floats | None:
@@ -56,7 +60,7 @@ def find_identifiers(table: Table, columns: Sequence[int]) -> list[int]:
         if distinct == table.n_rows:
             identifiers.append(column)
         # Genotypes and indicators take at most three values, whatever they are called.
-        elif distinct > 3 and _IDENTIFIER.fullmatch(name.strip()):
+        elif distinct > 3 and is_identifier(name):
             raise InputError(
                 f"{table.source}: column {name!r} looks like an identifier that several rows "
                 "share, not a measurement. Give it to --cluster, --categorical or --drop; or, if "
@@ -97,12 +101,20 @@ def check_row_numbers(
             f"{source}: column {names[j]!r} counts the rows {start_of(j)}. {choices(names[j])}"
         )
     first = z[:, 0]
-    if 0 not in allowed and (first[1:] > first[:-1]).all() and (first == np.round(first)).all():
+    rising = (first[1:] > first[:-1]).all()
+    # Large counts differ in every row too, but come in many columns.
+    alone = not any(map(_tells_rows_apart, z.T[1:3]))
+    if 0 not in allowed and _tells_rows_apart(first) and (rising or (alone and z.shape[1] > 1)):
         return [
-            f"The first covariate, {names[0]!r}, is whole numbers that rise in every row "
+            f"The first covariate, {names[0]!r}, is whole numbers that "
+            f"{'rise' if rising else 'differ'} in every row "
             f"{start_of(0)}, as identifiers do. {choices(names[0])}"
         ]
     return []
+
+
+def _tells_rows_apart(values: Floats) -> bool:
+    return bool((values == np.round(values)).all() and np.diff(np.sort(values)).all())
 
 
 def _is_shuffled_count(values: Floats) -> bool:

@@ -41,14 +41,9 @@ def open_response(value: Any, data: Table, id_name: str | None, sources: Sources
         raise InputError(
             f"--y takes a column's name as text, or one value for each row, not {value!r}."
         )
-    table = sources.table("--y", value)
+    table = sources.response(value, data.n_rows)
     names = table.names
     if table.n_rows == 1 and len(names) == data.n_rows > 1:
-        if table.has_header and data.row_labels not in (None, names):
-            raise InputError(
-                f"--y: {table.source} lies along a row, under names that are not the row labels "
-                f"of {data.source} in their order. Give it one line for each label."
-            )
         return OwnResponse(table, None)
     header = Names(names, table.source)
     key = None if id_name is None else header.find(id_name, "--id")
@@ -72,6 +67,7 @@ def open_response(value: Any, data: Table, id_name: str | None, sources: Sources
 def read_own_response(own: OwnResponse, value: Any, pairing: Pairing) -> Floats:
     """Return y for every row of the data, NaN where it is missing."""
     if own.column is None:
+        pairing.check_across(own.table)
         return own.table.numbers(range(len(own.table.names)))[0]
     require_no_text("--y", own.table, [own.column], NUMBERS_ONLY)
     spare = [column for column in range(len(own.table.names)) if column != own.column]

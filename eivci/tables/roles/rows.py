@@ -10,7 +10,7 @@ import numpy as np
 from eivci.arrays import Ints
 from eivci.errors import InputError, counted
 from eivci.inputs import Inputs
-from eivci.tables.roles.identifiers import looks_like_label
+from eivci.tables.roles.identifiers import is_identifier, looks_like_label
 from eivci.tables.roles.layout import Layout
 from eivci.tables.roles.names import Names, fold, is_count
 from eivci.tables.roles.sources import Sources, pandas_labels
@@ -107,6 +107,17 @@ class Pairing:
             self._check_label_columns(table, list(others.values()))
             self._check_shared_columns(table, spare, like_data)
         return Paired(table, order, key)
+
+    def check_across(self, table: Table) -> None:
+        """Refuse a table of one row whose names show another order than that of the data's rows."""
+        if not table.has_header:
+            return
+        rivals = [ours for ours in self._own_labels.values() if _overlap(ours, table.names)]
+        if any(ours != table.names for ours in filter(None, [self.data.row_labels, *rivals])):
+            raise InputError(
+                f"--y: {table.source} lies along a row, under names that are not the row labels "
+                f"of {self.data.source} in their order. Give it one line for each label."
+            )
 
     def _key(self, table: Table, spare: Sequence[int]) -> int | None:
         """Find the column that has the name of the data's ids, or of its row labels."""
@@ -207,9 +218,8 @@ class Pairing:
 
     def _check_label_columns(self, table: Table, others: list[list[str]]) -> None:
         """Refuse to pair by position when both tables show that the rows are different ones."""
-        if table.row_labels is not None and not is_count(table.row_labels, in_order=True):
-            others = [*others, _labels(table)]
-        if not others and not table.has_header:
+        index = [] if is_count(table.row_labels or [], in_order=True) else _labels(table)
+        if not (others or index or table.has_header):
             return
         header = Names(table.names, table.source)
         for column, ours in self._own_labels.items():
@@ -217,7 +227,10 @@ class Pairing:
             rivals = [labels for labels in others if _overlap(ours, labels)]
             if table.has_header and (same := header.find(name, table.source)) is not None:
                 rivals = [_labels(table, same)]
-            elif is_count(ours):
+            elif not is_count(ours):
+                # An index left by a filter overlaps numeric ids, so only the same set tells.
+                rivals += [index] if set(index) == set(ours) else []
+            elif not (column == self.layout.id or is_identifier(name)):
                 continue  # Two counts of the rows need not count the same thing.
             for theirs in rivals:
                 if theirs != ours and len(set(theirs)) > 2:
@@ -237,7 +250,7 @@ class Pairing:
         shared = [
             (own, column)
             for column in (range(len(table.names)) if like_data else spare)
-            if (own := layout.header.exact.get(table.names[column])) is not None
+            if (own := layout.header.find(table.names[column], table.source)) is not None
             if not like_data
             or own in copies
             or (own in layout.aside and looks_like_label(table.names[column]))

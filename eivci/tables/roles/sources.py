@@ -77,10 +77,21 @@ class Sources:
         """Read a table whose layout has nothing to do with the data's."""
         return self._accept(option, value, self._read(option, value, self._any_file))
 
+    def response(self, value: Any, rows: int) -> Table:
+        """Read a table of responses, in which a spare first 0 is pandas' name for the column."""
+        table = self._read("--y", value, self._any_file)
+        spare_row = len(table.names) == 1 and table.n_rows == rows + 1 and not table.has_header
+        if spare_row and _can_reread(value):
+            first, *rest = table.labels(0)
+            if first == "0" and "0" not in rest and any("." in (cell or "") for cell in rest):
+                table = self._read("--y", value, replace(self._any_file, header=True))
+                self.notes.append(f"{table.source}: took the 0 in its first row for the header.")
+        return self._accept("--y", value, table)
+
     def per_column(self, option: str, value: Any, header: Names) -> Table:
         """Read a table of values for the data's columns, whose names may pass for numbers."""
         self._check_numbered_columns(option, pandas_labels(value, across=True))
-        fmt = replace(self._any_file, skip_empty=True)
+        fmt = replace(self._any_file, per_variable=True)
         if _can_reread(value) and any(name[:1].isdigit() for name in header.names):
             table = self._try(option, value, replace(fmt, header=True))
             if (

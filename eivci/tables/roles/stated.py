@@ -18,7 +18,8 @@ from eivci.tables.table import Table
 
 HEADINGS = {
     "--gamma": {"gamma", "variance", "var", "errorvariance", "errorvar"},
-    "--error-sd": {"sd", "errorsd", "std", "stdev", "standarddeviation", "se", "sem"},
+    "--error-sd": {"sd", "std", "stdev", "stddev", "standarddeviation", "errorsd", "errorstd"}
+    | {"se", "sem", "csem", "stderr", "stderror", "standarderror"},
     "--reliability": {"reliability", "rel", "icc"},
 }
 """What people write over a column of each option's values."""
@@ -100,6 +101,8 @@ def _from_table(option: str, table: Table, layout: Layout, sources: Sources) -> 
             sources.notes.append(f"{table.source} holds one number, used for every covariate.")
             return Stated(table.source, np.array(values[0, 0]))
     if table.n_rows == 1 and not by_line:
+        if labels and table.checksum:
+            _check_meaning(option, table.source, labels[0])
         return Stated(table.source, values[0], header)
     if table.n_rows == len(columns):
         return _matrix(option, Stated(table.source, values, header or labels), labels)
@@ -114,17 +117,28 @@ def _check_heading(option: str, table: Table, column: int, layout: Layout) -> No
     if not table.has_header or table.checksum is None:
         return
     heading = table.names[column]
-    if (meant := _heading(heading)) not in (None, option) and not _is_known(heading, layout):
-        raise InputError(
-            f"{option}: the values in {table.source} are headed {heading!r}. If that is what they "
-            f"are, give the file to {meant}; if not, change the heading."
-        )
+    if not _is_known(heading, layout):
+        _check_meaning(option, table.source, heading)
     # A first line with a slip in its number passes for a header, and its covariate for exact.
     first = table.names[0]
-    if column == 1 and meant is None and layout.header.find(first, option) in layout.columns:
+    if (
+        column == 1
+        and not _heading(heading)
+        and layout.header.find(first, option) in layout.columns
+    ):
         raise InputError(
             f"{option}: {table.source} starts with {heading!r} for {first!r}, which is not a "
             "number. Correct it or, if the line is a header, make it name,value."
+        )
+
+
+def _check_meaning(option: str, source: str, heading: str) -> None:
+    start = f"{option}: the values in {source} are headed {heading!r}. If that is what they are,"
+    if (meant := _heading(heading)) not in (None, option):
+        raise InputError(f"{start} give the file to {meant}; if not, change the heading.")
+    if fold(heading).strip("%()") == "cv":
+        raise InputError(
+            f"{start} multiply each by its column's mean for --error-sd, and change the heading."
         )
 
 
