@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from eivci.cli.commands import load
+from tests.conftest import ROOT
 
-CONFIGS = Path(__file__).resolve().parents[2] / "configs"
+CONFIGS = ROOT / "configs"
 PAPER = 'method = "conic"\nrefit = false\nstandardize = false\nintercept = false\nlam = 0.5\n'
 
 

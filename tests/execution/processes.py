@@ -6,13 +6,11 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
+from tests.conftest import ROOT
 from tests.execution.toy import wait_until
-
-ROOT = Path(__file__).resolve().parents[2]
 
 
 def alive(pid):

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from eivci.errors import EivciError
 from eivci.tables.writing import formats, read_result, write_csv, write_result, write_table
+from tests.conftest import ROOT
 from tests.output import made_up
 from tests.output.made_up import AWKWARD, KINDS
 
@@ -177,5 +178,5 @@ plots.check_plot("r.png")
 print(*sorted({{"pandas", "scipy", "matplotlib", "rich", "pyarrow.compute"}} & set(sys.modules)))
 """
     command = [sys.executable, "-c", script, tmp_path / "r"]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
     assert (done.stdout, done.stderr) == ("\n", "note: done\n")

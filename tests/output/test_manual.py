@@ -1,10 +1,8 @@
 import json
-from pathlib import Path
 
 from eivci.results import STATUSES
 from eivci.tables.writing.layout import COLUMNS, SIDE_COLUMNS
-
-ROOT = Path(__file__).parents[2]
+from tests.conftest import ROOT
 
 
 def test_the_page_explains_every_column_status_and_entry_of_the_record():
