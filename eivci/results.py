@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 STATUSES = {
     "ok": "nothing wrong was found",
     "weak": "the correction leaves too little of the column's own variation",
-    "leverage": "a few rows hold most of the column's own variation",
+    "leverage": "a few rows hold most of the information about the column",
     "unpaired": "the regression uses columns that are seldom or never observed together",
     "saturated": "the selection stopped at its limit of n/4 columns",
     "unconverged": "a conic or lasso fit did not reach its optimum",

@@ -1,6 +1,7 @@
 """The plan of one regression: its units are the targets in S."""
 
 import copy
+from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any
 
@@ -106,30 +107,41 @@ class FitPlan:
 
 
 def fit_header(command: str, request: Request, regression: Regression) -> dict[str, Any]:
-    """Return the run record so far, and the names and numbers of the targets."""
-    data = request.data
+    """Return the run record so far, with the initial fit, and the targets' names and numbers."""
     record = start_record(command, request, regression.context)
-    record["initial_fit"] = {data.names[j]: b for j, b in regression.coefficients().items()}
-    statistic, residual = regression.residual()
-    if residual <= DEPENDENT:
-        record["warnings"].append(
-            f"The covariates fit {data.response!r} exactly, so the standard errors mean nothing. "
-            "Check that no covariate is a copy or a part of the response."
-        )
-    elif statistic < NEGATIVE_RESIDUAL:
-        finding = f"the residual of {data.response!r} with a clearly negative variance"
-        record["warnings"].append(contradiction(record, finding))
-    if not request.settings.intercept and abs(regression.offset()) > _CLEAR_OFFSET:
-        record["warnings"].append(
-            f"With --no-intercept, the residual of {data.response!r} has a mean clearly away from "
-            "0, which biases the estimates. Fit the intercept, or centre the data first."
-        )
+    record["initial_fit"] = {request.data.names[j]: b for j, b in regression.coefficients().items()}
+    record["warnings"] += residual_warnings(record, regression)
+    return target_header(request, record)
+
+
+def target_header(request: Request, record: dict[str, Any]) -> dict[str, Any]:
+    data = request.data
     return {
-        "command": command,
+        "command": record["command"],
         "record": record,
         "names": [data.names[j] for j in data.targets],
         "numbers": data.numbers[data.targets].tolist(),
     }
+
+
+def residual_warnings(record: dict[str, Any], regression: Regression) -> Iterator[str]:
+    """Warn of what the initial fit's residual shows."""
+    statistic, residual = regression.residual()
+    response = record["response"]
+    if residual <= DEPENDENT:
+        yield (
+            f"The covariates fit {response!r} exactly, so the standard errors mean nothing. "
+            "Check that no covariate is a copy or a part of the response."
+        )
+    elif statistic < NEGATIVE_RESIDUAL:
+        yield contradiction(
+            record, f"the residual of {response!r} with a clearly negative variance"
+        )
+    if not regression.context.settings.intercept and abs(regression.offset()) > _CLEAR_OFFSET:
+        yield (
+            f"With --no-intercept, the residual of {response!r} has a mean clearly away from 0, "
+            "which biases the estimates. Fit the intercept, or centre the data first."
+        )
 
 
 def finish_table(record: dict[str, Any], piece: Piece, names: Any, numbers: Any) -> Columns:

@@ -12,7 +12,7 @@ from eivci.errors import InputError
 from eivci.execution.resources import available_memory, require_memory
 from eivci.inference.bootstrap import Multipliers
 from eivci.inference.debias import Context, combine, without_estimates
-from eivci.inference.faults import column_faults, refuse_drowning
+from eivci.inference.faults import column_faults, refuse_drowning, refuse_uncentred_gaps
 from eivci.inference.pairs import Pairs
 from eivci.inference.sampling import CHUNK, Units
 from eivci.moments.corrected import build_moments
@@ -94,7 +94,9 @@ class Request:
             )
         if strict:
             refuse_drowning(data, moments)
-        units = Units(n, None if data.clusters is None else np.sort(data.clusters))
+        if settings.refit and not settings.intercept:
+            refuse_uncentred_gaps(data, moments)
+        units = Units(n, moments.clustering.codes if moments.clustering else None)
         multipliers = Multipliers(units, settings.draws, settings.seed)
         return Context(
             moments, settings, units, multipliers, Pairs(moments), column_faults(moments)

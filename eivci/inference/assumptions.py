@@ -16,6 +16,7 @@ from eivci.moments.sparse import spans
 _FALSE_ALARM = 0.01
 """The chance that a check warns of data that meet its assumption, over all its tests."""
 _FEW_CLUSTERS = 40
+_FEW_REPLICATES = 30
 _CLEAR_CORRELATION = 0.1
 
 
@@ -25,7 +26,10 @@ def check_assumptions(data: Dataset, moments: Moments, units: Units, pairs: Pair
         *_gaps_predict_response(data, moments),
         *_uneven_gaps(data, moments),
         *_seldom_together(data, pairs),
+        *_mostly_missing(data, moments),
+        *_few_replicates(data),
         *_correlated_replicates(data),
+        *_uncentred_graph(data, moments),
         *_clusters(units),
     ]
 
@@ -94,6 +98,43 @@ def _seldom_together(data: Dataset, pairs: Pairs) -> Iterator[str]:
             f"Some columns are seldom or never observed together: {counted(count, 'pair')} in "
             f"fewer than {pairs.fewest} rows ({data.names[first]!r} and {data.names[second]!r} are "
             f"{often}). The data cannot adjust one for the other. Drop the columns with most gaps."
+        )
+
+
+def _mostly_missing(data: Dataset, moments: Moments) -> Iterator[str]:
+    counts = moments.variables.counts
+    found = np.flatnonzero(moments.usable & (3 * counts < moments.n))
+    if len(found):
+        names = [data.names[j] for j in found[np.argsort(counts[found], kind="stable")]]
+        yield (
+            f"Over two thirds of the values are missing in {counted(len(found), 'column')}: "
+            f"{some(names, 3)}. So few rows may not show that such a column matters, and then the "
+            "estimates of its correlates are biased. Compare with a run that has it in --keep."
+        )
+
+
+def _few_replicates(data: Dataset) -> Iterator[str]:
+    if not isinstance(data.noise, Replicates):
+        return
+    repeats = np.maximum((~np.isnan(data.noise.readings)).sum(axis=0) - 1, 0).sum(axis=0)
+    names = [data.names[j] for j in data.noise.columns[repeats < _FEW_REPLICATES]]
+    if names:
+        yield (
+            f"The error variance of {some(names, 3)} rests on as few as "
+            f"{counted(int(repeats.min()), 'repeated reading')}. With under {_FEW_REPLICATES}, "
+            "intervals are too narrow. See how much it matters with `eivci sensitivity`."
+        )
+
+
+def _uncentred_graph(data: Dataset, moments: Moments) -> Iterator[str]:
+    """A fit's residual shows whether it needs an intercept. A graph has too many to look at."""
+    if data.y is not None or (moments.usable & moments.variables.constant).any():
+        return
+    sizes = np.abs(moments.variables.values.mean(axis=1)) * np.sqrt(moments.n)
+    if names := [data.names[j] for j in np.flatnonzero(sizes > _bound(len(data.names)))]:
+        yield (
+            f"With --no-intercept, means away from 0 pass for edges, and {some(names, 3)} have "
+            "such means. Fit the intercept, or centre the data first."
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Bools, Columns, Ints
+from eivci.arrays import Bools, Columns, Floats, Ints
 from eivci.inference import bootstrap
 from eivci.inference.pairs import Pairs
 from eivci.inference.sampling import Units
@@ -21,6 +21,9 @@ MEASURES = ("estimate", "std_error", "strength", "partial")
 CODES = ("response", "target", "status", "selected")
 
 _FEW_ROWS = 20
+_SKEWED = 0.02
+"""A skewness of the mean score that puts a third more into the far tail of its statistic."""
+_COLLAPSED = 0.6
 _ROUNDING = 1e-20
 _CAUTION = 2
 """For μ̂ʲ: (1 − √(k/n))² is how low chance takes an eigenvalue of k columns' Gram matrix. The score
@@ -84,23 +87,28 @@ def debias(
     scores = Scores(moments, u, v, weight)
     sums = scores.add_up(units, context.multipliers)
 
-    # A column found by search fits the noise better than one named beforehand, and counts thrice.
-    freedom = np.maximum(n - mu.sizes - 2 * searched - 2, 1)
-    factor = (n / freedom) ** 2 if settings.refit else np.ones(len(targets))
+    factor = np.ones(len(targets))
+    if settings.refit:
+        factor = _small_sample(moments, mu, searched, scores.design_effect)
     if units.codes is not None:
         factor *= units.count / (units.count - 1)
     plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
-    # When a few rows hold a column's own variation, the fit passes close to them and their scores
-    # understate the variance, down to 0 for a single row. The classical variance is a floor then.
+    # The sandwich variance can collapse when a few rows hold a column's own variation, as the fit
+    # passes close to them, and when the scores are skewed, as for a rare marker with no case among
+    # its carriers. The classical variance is a floor then.
     few = (n * scores.own) ** 2 < min(_FEW_ROWS, units.count / 10) * sums.own
-    floor = np.where(few & settings.refit, scores.own * scores.residual, 0.0)
+    own_skewness = sums.cubes / n / np.maximum(scores.own, DEPENDENT) ** 1.5
+    skewed = np.abs(own_skewness * scores.skewness) > _SKEWED * np.sqrt(units.count)
+    floor = np.where(few | skewed, scores.own * scores.residual, 0.0)
+    if settings.refit:
+        plug_in = np.maximum(plug_in, floor)
     # After an exact fit the scores are rounding errors, and would make noise look significant.
-    variance = np.maximum(np.maximum(plug_in, floor) * factor, _ROUNDING)
+    variance = np.maximum(plug_in * factor, _ROUNDING)
     strength = scores.slope * n / np.sqrt(np.maximum(sums.curvature * factor, _ROUNDING))
 
     found: dict[str, Bools] = {
         "weak": strength < units.reference.critical(settings.alpha),
-        "leverage": few,
+        "leverage": few | (plug_in < _COLLAPSED * floor),
         "unpaired": context.pairs.among(v.index, u.index[0]),
         "unidentified": ~scores.identified,
         "collinear": scores.own <= DEPENDENT,
@@ -125,6 +133,17 @@ def debias(
     statistics = units.reference.to_normal(np.abs(piece["estimate"] / piece["std_error"]))
     norms = np.sqrt(np.maximum(sums.score, 1e-300))
     return piece | bootstrap.summarize(sums.draws, norms, statistics)
+
+
+def _small_sample(moments: Moments, fits: Sparse, searched: Ints, effect: Floats) -> Floats:
+    """Return the factor on the variance. Kept columns only take their degrees of freedom."""
+    selected = _selected(fits, moments.keep)
+    rows = moments.n - (fits.sizes - selected)
+    # A column found by search fits the noise better than one named beforehand, and counts thrice.
+    cost = selected + 2 * searched + 2
+    # Clustered rows are worth fewer independent ones. That estimate is rough, so it is bounded.
+    cost = np.maximum(cost, np.minimum(cost * effect, rows / 2))
+    return moments.n * rows / np.maximum(rows - cost, 1) ** 2
 
 
 def _selected(fits: Sparse, keep: Ints) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 
 from eivci.arrays import Bools, Columns, Ints
 from eivci.dataset import Dataset
-from eivci.errors import ContradictionError, counted, some
+from eivci.errors import ContradictionError, InputError, counted, some
 from eivci.inference.sampling import Reference
 from eivci.moments.corrected import Moments
 from eivci.results import STATUS, STATUSES
@@ -92,6 +92,18 @@ def refuse_drowning(data: Dataset, moments: Moments) -> None:
         + hints.get(str(data.noise_option), "")
         + "Check that the error is in the same units as the data."
     )
+
+
+def refuse_uncentred_gaps(data: Dataset, moments: Moments) -> None:
+    """Refuse to refit when a gap, which counts as 0, is far from its column's values."""
+    values, counts = moments.variables.values, np.maximum(moments.variables.counts, 1)
+    # The observed cells' squared mean, as a share of their mean square.
+    share = values.sum(axis=1) ** 2 / counts / moments.n
+    if found := [data.names[j] for j in np.flatnonzero((counts < moments.n) & (share > 0.8))]:
+        raise InputError(
+            f"{data.source}: with --no-intercept, gaps cannot be corrected for in columns whose "
+            f"mean is far from 0: {some(found, 3)}. Fit the intercept, or use --missing drop."
+        )
 
 
 def column_warnings(names: list[str], faults: Ints) -> list[str]:

@@ -35,6 +35,18 @@ class Scores:
         self.residual = float(contrasts.u @ products @ contrasts.u)
         """u'Mu, and below, u'Gu."""
         self.corrected_residual = float(contrasts.u @ corrected @ contrasts.u)
+        residuals = np.zeros(moments.n)
+        for variable, coefficient in zip(u.index[0], u.value[0], strict=True):
+            residuals += coefficient * moments.variables.values[variable]
+        self.skewness = (
+            float(residuals**2 @ residuals) / moments.n / max(self.residual, DEPENDENT) ** 1.5
+        )
+        """Of the response's residual, u'z_i."""
+        self.design_effect = np.ones(len(v))
+        if clustering := moments.clustering:
+            totals = np.bincount(clustering.codes, residuals).astype(float)[None]
+            likeness = clustering.likeness(totals, np.array([self.residual]))
+            self.design_effect = clustering.design_effect(likeness)[0, v.index[:, 0]]
         self.mean, self.slope, _ = plain - weight * (plain - exact)
         """The mean score at the initial fit, and Σ̂_j."""
         self.own = plain[2]
@@ -49,10 +61,11 @@ class Scores:
         for chunk in units.chunks():
             block = np.empty((len(self.mean), chunk.size))
             for group, deviations in zip(self._groups, self._deviations, strict=True):
-                score, slope, curvature, own = chunk.totals(deviations)
+                score, slope, curvature, own, cubes = chunk.totals(deviations)
                 sums.initial[group] += np.vecdot(score, score)
                 sums.curvature[group] += np.vecdot(curvature, curvature)
                 sums.own[group] += np.vecdot(own, own)
+                sums.cubes[group] += cubes.sum(axis=1)
                 slope *= self._step[group, None]
                 np.subtract(score, slope, out=block[group])
             sums.score += np.vecdot(block, block)
@@ -74,5 +87,7 @@ class Sums:
         """Of v'(G_i − G)v: the influence on Σ̂_j, once μ̂ʲ is counted as estimated too."""
         self.own = np.zeros(count)
         """Of (v'z_i)²."""
+        self.cubes = np.zeros(count)
+        """Not squares: the sum of (v'z_i)³."""
         self.draws: Floats = np.zeros((count, 0))
         """Not squares: the scores times the multipliers, (B, draws)."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
+from eivci.moments.clustering import Clustering
 from eivci.moments.contrasts import Contrasts, Forms, subtract
 from eivci.moments.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
 from eivci.moments.gram import Gram
@@ -30,8 +31,8 @@ class Moments:
     """(P,) the columns that may enter a regression. One of each set of duplicates does."""
     duplicates: list[Ints]
     keep: Ints
-    order: Ints | None
-    """The data's rows in the order used here, which brings each cluster together."""
+    clustering: Clustering | None
+    """With clusters, the rows are reordered to bring each one together."""
 
     @property
     def n(self) -> int:
@@ -80,7 +81,7 @@ class Moments:
         return self.times(Sparse(index[:, None], np.ones((len(index), 1))))
 
     def deviations(self, contrasts: Contrasts, products: Floats) -> Callable[[slice], Forms]:
-        """Return rows → the three forms of G_i − G, then (v'z_i)², each (B, rows)."""
+        """Return rows → the three forms of G_i − G, then (v'z_i)² and (v'z_i)³, each (B, rows)."""
         of_gaps = self.gaps.deviations(contrasts, products)
 
         def at(rows: slice) -> Forms:
@@ -90,7 +91,8 @@ class Moments:
             cells = self.error.deviations(contrasts.variables, rows)
             if cells is not None:
                 subtract(forms, contrasts.diagonal_forms(cells))
-            return *forms, np.square(vx, out=vx)
+            squares = vx * vx
+            return *forms, squares, np.multiply(vx, squares, out=vx)
 
         return at
 
@@ -103,13 +105,6 @@ def build_moments(data: Dataset, intercept: bool, whole: bool) -> Moments:
     usable = ~variables.blank
     usable[p:] = False
 
-    duplicates = duplicate_groups(variables.values, usable)
-    kept = np.zeros(p + 2, bool)
-    kept[data.keep] = True
-    for group in duplicates:
-        usable[group] = False
-        usable[group[np.argmax(kept[group])]] = True
-
     gaps: Gaps
     if variables.observed is None or (variables.counts[usable] == n).all():
         gaps = Complete(p + 2)
@@ -119,6 +114,18 @@ def build_moments(data: Dataset, intercept: bool, whole: bool) -> Moments:
         gaps = Pairwise(variables.observed, whole)
     scale = variables.spread / gaps.share
     error = measurement_error(data.noise, variables, scale, intercept, order)
-    gram = Gram(variables.values, n, whole)
-    keep = np.flatnonzero(kept & usable)
-    return Moments(variables, gram, gaps, error, scale, usable, duplicates, keep, order)
+
+    duplicates = duplicate_groups(variables.values, usable)
+    kept = np.zeros(p + 2, bool)
+    kept[data.keep] = True
+    for group in duplicates:
+        # Equal columns have equal error, so a copy that is given less of it has been overlooked.
+        control = group[np.argmax(np.round(error.variance[group], 9))]
+        kept[control] = kept[group].any()
+        usable[group] = group == control
+
+    gram, keep = Gram(variables.values, n, whole), np.flatnonzero(kept & usable)
+    clustering = None
+    if data.clusters is not None:
+        clustering = Clustering(variables.values, data.clusters[order])
+    return Moments(variables, gram, gaps, error, scale, usable, duplicates, keep, clustering)

@@ -51,20 +51,25 @@ class _Restricted:
 
     def descend(self, theta: Floats) -> tuple[Floats, float, bool]:
         """Return θ, the penalty plus the ball's multiplier, and whether θ is stationary."""
-        step = 1 / np.abs(np.linalg.eigvalsh(self.gram)).max()
+        # Each column has its own step, so that unlike units do not slow the descent.
+        scale = np.maximum(np.abs(np.diag(self.gram)), 1e-12 * np.abs(self.gram).max(axis=0))
+        step = (
+            1
+            / scale
+            / np.abs(np.linalg.eigvalsh(self.gram / np.sqrt(np.outer(scale, scale)))).max()
+        )
         shrinkage = self.penalty
         for count in range(1, _MOST_STEPS):
             moved = theta + step * (self.b - self.gram @ theta)
-            sizes, cut = np.abs(moved), step * self.penalty
-            if np.maximum(sizes - cut, 0).sum() > self.radius:
-                totals = np.cumsum(np.sort(sizes)[::-1]) - self.radius
-                cut = (totals / np.arange(1, len(sizes) + 1)).max()
-            before, theta = theta, np.copysign(np.maximum(sizes - cut, 0), moved)
-            shrinkage = cut / step
+            sizes, shrinkage = np.abs(moved), self.penalty
+            if np.maximum(sizes - step * shrinkage, 0).sum() > self.radius:
+                order = np.argsort(-sizes / step)
+                shrinkage = ((np.cumsum(sizes[order]) - self.radius) / np.cumsum(step[order])).max()
+            before, theta = theta, np.copysign(np.maximum(sizes - step * shrinkage, 0), moved)
             if count % 5 == 0:
                 if exact := self._on_signs(np.sign(theta)):
                     return *exact, True
-                if np.abs(theta - before).max() <= step * self.tolerance:
+                if (np.abs(theta - before) <= step * self.tolerance).all():
                     return theta, shrinkage, True
         return theta, shrinkage, False
 

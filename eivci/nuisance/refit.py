@@ -78,6 +78,8 @@ def _solve(
     sizes = (support != PAD).sum(axis=1)
     weight = fuller_weight(sizes, moments.n)
     room = (1 - np.sqrt(sizes / moments.n)) ** caution
+    # Gaps inflate M by 1/ρ, but the sampling error that room is left for only by 1/√ρ.
+    room = 1 - (1 - room) * np.sqrt(moments.gaps.share[support].min(axis=1))
     if excess.any():
         inverse = np.linalg.inv(factor[:, :k, :k])
         whitened = inverse @ excess[:, :k, :k] @ inverse.transpose(0, 2, 1)

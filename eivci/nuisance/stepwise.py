@@ -6,7 +6,7 @@ import numpy as np
 
 from eivci.arrays import Floats, Ints
 from eivci.moments.corrected import Moments
-from eivci.moments.sparse import PAD, Sparse, packed, spans
+from eivci.moments.sparse import PAD, Sparse, distinct, packed, spans
 from eivci.nuisance.fits import Fits, by_controls, flagged, joined, level, most_selected
 from eivci.nuisance.refit import DEPENDENT, independent, refit
 
@@ -22,6 +22,8 @@ class _Controls:
     loadings: Floats
     variance: Floats
     """(P,) what is left of each candidate's variance, and infinity for the other variables."""
+    totals: Floats
+    """(P, clusters) what is left of each variable's cluster totals. No columns without clusters."""
 
     def remove(self, product: Floats, vectors: Sparse) -> Floats:
         if len(self.index):
@@ -58,11 +60,16 @@ class Stepwise:
     def _controls(self, keep: Ints) -> _Controls:
         gram = self._moments.gram
         index = independent(self._moments, keep)
-        loadings = np.linalg.solve(np.linalg.cholesky(gram.block(index)), gram.rows(index))
+        factor, clustering = np.linalg.cholesky(gram.block(index)), self._moments.clustering
+        loadings = np.linalg.solve(factor, gram.rows(index))
+        totals = (
+            np.zeros((len(self._moments.scale), 0)) if clustering is None else clustering.totals
+        )
+        totals = totals - loadings.T @ np.linalg.solve(factor, totals[index])
         # The added DEPENDENT sends the gain of a dependent column to 0 and not to 0/0.
         variance = np.where(self._moments.usable, 1 - (loadings**2).sum(axis=0) + DEPENDENT, np.inf)
         variance[keep] = np.inf
-        return _Controls(index, loadings, variance)
+        return _Controls(index, loadings, variance, totals)
 
     def _fit(self, responses: Ints, without: int, controls: _Controls, batch: int) -> Fits:
         moments = self._moments.near(responses)
@@ -85,6 +92,10 @@ class Stepwise:
             for part in spans(len(active), batch):
                 scores = moments.times(u[part])
                 np.abs(scores, out=scores)
+                if clustering := moments.clustering:
+                    totals = _mixed(u[part], clustering.totals)
+                    likeness = clustering.likeness(totals, fit.residual[part])
+                    scores /= np.sqrt(clustering.design_effect(likeness))
                 self._close(scores, responses[active[part]], without, 0.0)
                 scores[:, np.isinf(controls.variance)] = 0.0
                 np.put_along_axis(scores, selected[part], 0.0, axis=1)
@@ -119,15 +130,20 @@ class Stepwise:
         variance = np.tile(controls.variance, (len(responses), 1))
         self._close(variance, responses, without, np.inf)
         basis, spare = np.zeros((len(responses), 0, 0)), np.empty_like(cross)
+        totals, clustering, effect = controls.totals[responses], moments.clustering, None
         for step in range(chosen.shape[1]):
-            gain, column = _best(cross, variance, spare[: len(active)])
+            if clustering:
+                effect = clustering.design_effect(clustering.likeness(totals, residual))
+            evidence, column = _best(cross, variance, effect, spare[: len(active)])
+            picked = np.arange(len(active)), column
+            left = residual - cross[picked] ** 2 / variance[picked]
             freedom = moments.n - len(controls.index) - step - 2
-            go = (gain * freedom > self._level**2 * (residual - gain)) & (residual > DEPENDENT)
+            go = (evidence * freedom > self._level**2 * left) & (residual > DEPENDENT)
             if not go.any():
                 return
             if not go.all():
                 active, cross, variance, basis = active[go], cross[go], variance[go], basis[go]
-                residual, column = residual[go], column[go]
+                residual, column, totals = residual[go], column[go], totals[go]
             rows, before = np.arange(len(active)), chosen[active, :step]
             chosen[active, step] = column
 
@@ -147,18 +163,30 @@ class Stepwise:
 
             explained = cross[rows, column] / pivot
             residual = residual - explained**2
+            if clustering:
+                totals -= explained[:, None] * _mixed(direction, controls.totals)
             variance -= np.square(loading, out=spare[: len(active)])
             variance[rows, column] = np.inf
             loading *= explained[:, None]
             cross -= loading
 
 
-def _best(cross: Floats, variance: Floats, gains: Floats) -> tuple[Floats, Ints]:
-    """Return each row's largest gain and its column, passing over dependent columns."""
+def _mixed(vectors: Sparse, rows: Floats) -> Floats:
+    variables = distinct(vectors.index)
+    return vectors.dense(variables) @ rows[variables]
+
+
+def _best(
+    cross: Floats, variance: Floats, effect: Floats | None, gains: Floats
+) -> tuple[Floats, Ints]:
+    """Return each row's largest gain over its design effect, and the column that has it.
+
+    Dependent columns are passed over.
+    """
     rows = np.arange(len(cross))
     while True:
         np.square(cross, out=gains)
-        gains /= variance
+        gains /= variance if effect is None else variance * effect
         best = gains.max(axis=1)
         column = (gains >= _TIE * best[:, None]).argmax(axis=1)
         dependent = variance[rows, column] <= 4 * DEPENDENT

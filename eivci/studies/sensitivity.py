@@ -10,7 +10,7 @@ import numpy as np
 
 from eivci.arrays import Columns, Floats
 from eivci.errors import ContradictionError, InputError
-from eivci.execution.fit import Regression, finish_table
+from eivci.execution.fit import Regression, finish_table, residual_warnings, target_header
 from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
 from eivci.execution.regression import Request
@@ -60,29 +60,30 @@ class SensitivityPlan:
             for name, array in self._at(self._scales[unit]).items()
         }
 
+    def _scaled(self, scale: float) -> Regression | None:
+        """Return Step 1 with the error multiplied by `scale`, unless the data contradict that."""
+        moments = self._context.moments.with_error_times(scale)
+        if overstated(moments):
+            return None
+        try:
+            fit = Regression(replace(self._context, moments=moments, faults=column_faults(moments)))
+        except ContradictionError:
+            return None
+        return fit if fit.residual()[0] >= NEGATIVE_RESIDUAL else None
+
     def _at(self, scale: float) -> Piece:
-        moments, targets = self._context.moments.with_error_times(scale), self._request.data.targets
-        if not overstated(moments):
-            try:
-                fit = Regression(
-                    replace(self._context, moments=moments, faults=column_faults(moments))
-                )
-            except ContradictionError:
-                return _ruled_out(len(targets))
+        targets = self._request.data.targets
+        if fit := self._scaled(scale):
             piece = fit.piece(targets, self._request.block)
-            if fit.residual()[0] >= NEGATIVE_RESIDUAL and not len(contradicted(piece, moments.n)):
+            if not len(contradicted(piece, fit.context.moments.n)):
                 return piece
         return _ruled_out(len(targets))
 
     def header(self) -> dict[str, Any]:
-        data = self._request.data
-        return {
-            "command": "sensitivity",
-            "record": start_record("sensitivity", self._request, self._context),
-            "names": [data.names[j] for j in data.targets],
-            "numbers": data.numbers[data.targets].tolist(),
-            "scales": self._scales,
-        }
+        record = start_record("sensitivity", self._request, self._context)
+        if fit := self._scaled(self._scales[0]):
+            record["warnings"] += residual_warnings(record, fit)
+        return target_header(self._request, record) | {"scales": self._scales}
 
     @staticmethod
     def combine(pieces: Sequence[Piece]) -> Piece:

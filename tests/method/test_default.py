@@ -34,7 +34,10 @@ class Plain:
         if k:
             block = np.ix_(support, support)
             kappa = eigh((self.m - self.g)[block], self.m[block], eigvals_only=True)[-1]
-            a = min(1 - (k + 4) / self.n, (1 - np.sqrt(k / self.n)) ** power / kappa)
+            spare = (1 - (1 - np.sqrt(k / self.n)) ** power) * self.seen.mean(axis=0)[
+                support
+            ].min() ** 0.5
+            a = min(1 - (k + 4) / self.n, (1 - spare) / kappa)
             modified = self.m - a * (self.m - self.g)
             u[support] = -np.linalg.solve(modified[block], modified[support, response])
         return u
@@ -82,7 +85,8 @@ class Plain:
         slope = v @ modified[:, j]
         u[j] -= v @ modified @ u / slope
         searched = len(set(own) - set(self.keep))
-        factor = self.n / (self.n - len(support) - 2 * searched - 2)
+        rows = self.n - len(set(self.keep) - {j})
+        factor = np.sqrt(self.n * rows) / (self.n - len(support) - 2 * searched - 2)
         strength = slope / (self.by_row(v, v).std() * factor / np.sqrt(self.n))
         return -u[j], self.by_row(v, u).std() / slope * factor, strength
 

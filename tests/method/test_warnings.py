@@ -96,3 +96,30 @@ def test_the_record_holds_the_estimated_gamma(make):
     ]:
         recorded = eivci.fit(z, y, **options).record["noise"]["gamma"]
         np.testing.assert_allclose(list(recorded.values()), gamma)
+
+
+def test_a_column_that_is_mostly_missing_even_outside_s(make):
+    z, y = make(600, 10, 0)
+    z[100:, 3] = np.nan
+    assert "'x4'" in found(eivci.fit(z, y, S="1"), "two thirds")[0]
+
+
+def test_an_error_variance_from_very_few_replicates(make):
+    x, y = make(300, 5, 0)
+    first, second = x + 0.5 * np.random.default_rng(1).standard_normal((2, 300, 5))
+    second[10:, 1] = np.nan
+    [warning] = found(eivci.fit(first, y, replicates=[second]), "rests on")
+    assert "'x2' rests on as few as 10 repeated readings" in warning
+
+
+def test_no_intercept_in_a_graph_and_a_sensitivity_run(make):
+    z, y = make(p=5)
+    assert found(eivci.graph(z + 2, gamma=0, intercept=False), "--no-intercept")
+    assert not found(eivci.graph(z, gamma=0, intercept=False), "--no-intercept")
+    assert found(eivci.sensitivity(z, y + 2, gamma=0.25, intercept=False), "--no-intercept")
+
+
+def test_no_intercept_with_gaps_far_from_0_is_refused(make):
+    z, y = make(p=5)
+    with pytest.raises(eivci.InputError, match="Fit the intercept"):
+        eivci.fit(with_gaps(z + 10, 0.2), y, intercept=False)

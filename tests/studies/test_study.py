@@ -71,7 +71,8 @@ def test_the_published_recipe_is_the_shipped_config():
 
 def test_the_shipped_studies_cover_every_design_and_every_cell_of_the_tables():
     studies = [
-        read_study(CONFIGS / f"{name}.toml", {}) for name in ("paper-tables", "designs", "graphs")
+        read_study(CONFIGS / f"{name}.toml", {})
+        for name in ("paper-tables", "designs", "graphs", "limits")
     ]
     assert {case.name for study in studies for case in study.cases} == set(DESIGNS)
     assert len(studies[0].cases) == 3 * 9 + 4
