@@ -12,10 +12,12 @@ from eivci.execution.blas import blas_threads
 from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
 from eivci.execution.regression import Request, with_faulty
-from eivci.inference.debias import Context, combine, debias, refitted, residual_statistic
-from eivci.inference.faults import NEGATIVE_RESIDUAL, contradiction, large, row_warnings
+from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradiction, large
+from eivci.inference.debias import Context, combine, debias, refitted
 from eivci.inference.intervals import intervals
+from eivci.inference.row_warnings import row_warnings
 from eivci.inference.sampling import Reference
+from eivci.inference.variance import residual_statistic
 from eivci.moments.sparse import PAD, spans
 from eivci.nuisance.methods import estimator_for
 from eivci.nuisance.refit import DEPENDENT
@@ -47,7 +49,7 @@ class Regression:
     def residual(self) -> tuple[float, float]:
         """Return the evidence of a negative corrected residual variance, and the uncorrected."""
         moments, fit = self.context.moments, self.initial.coefficients
-        statistic, observed = residual_statistic(self.context, moments.y, fit)
+        statistic, observed = residual_statistic(moments, self.context.units, fit)
         return 0.0 if large(fit.sizes, moments.n)[0] else statistic, observed
 
     def offset(self) -> float:

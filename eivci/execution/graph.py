@@ -12,7 +12,7 @@ from eivci.execution.record import start_record
 from eivci.execution.regression import Request, with_faulty
 from eivci.inference.debias import Context, combine, debias, refitted, without_estimates
 from eivci.inference.edges import edges
-from eivci.inference.faults import row_warnings
+from eivci.inference.row_warnings import row_warnings
 from eivci.moments.sparse import spans
 from eivci.nuisance.fits import Fits, flagged, joined
 from eivci.nuisance.methods import estimator_for

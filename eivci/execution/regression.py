@@ -11,8 +11,9 @@ from eivci.dataset import Dataset, KnownError
 from eivci.errors import InputError
 from eivci.execution.resources import available_memory, require_memory
 from eivci.inference.bootstrap import Multipliers
+from eivci.inference.contradictions import refuse_drowning
 from eivci.inference.debias import Context, combine, without_estimates
-from eivci.inference.faults import column_faults, refuse_drowning, refuse_uncentred_gaps
+from eivci.inference.faults import column_faults, refuse_uncentred_gaps
 from eivci.inference.pairs import Pairs
 from eivci.inference.sampling import CHUNK, Units
 from eivci.moments.corrected import build_moments

@@ -1,17 +1,18 @@
-"""From the fits of Steps 1 and 2 to estimates, variances, statuses and bootstrap draws."""
+"""From the fits of Steps 1 and 2 to estimates, statuses and bootstrap draws."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Bools, Columns, Floats, Ints
+from eivci.arrays import Bools, Columns, Ints
 from eivci.inference import bootstrap
 from eivci.inference.pairs import Pairs
 from eivci.inference.sampling import Units
 from eivci.inference.scores import Scores
+from eivci.inference.variance import spread_of
 from eivci.moments.corrected import Moments
-from eivci.moments.sparse import PAD, Sparse, packed
+from eivci.moments.sparse import PAD, packed
 from eivci.nuisance.fits import Fits, flagged
 from eivci.nuisance.refit import DEPENDENT, fuller_weight, refit
 from eivci.results import STATUS
@@ -20,11 +21,6 @@ from eivci.settings import Settings
 MEASURES = ("estimate", "std_error", "strength", "partial")
 CODES = ("response", "target", "status", "selected")
 
-_FEW_ROWS = 20
-_SKEWED = 0.02
-"""A skewness of the mean score that puts a third more into the far tail of its statistic."""
-_COLLAPSED = 0.6
-_ROUNDING = 1e-20
 _CAUTION = 2
 """For μ̂ʲ: (1 − √(k/n))² is how low chance takes an eigenvalue of k columns' Gram matrix. The score
 stays unbiased when μ̂ʲ is shrunk, and under heavy error it varies less."""
@@ -76,7 +72,7 @@ def debias(
     """Return the piece for `targets`, in the data's units. `initial` is one fit of `response`."""
     moments, settings, units = context.moments, context.settings, context.units
     n, mu = moments.n, nodewise.coefficients
-    searched = _selected(mu, moments.keep) * (settings.method != "full")
+    searched = mu.sizes_beyond(moments.keep) * (settings.method != "full")
     status = np.maximum(nodewise.status, initial.status)
     if settings.refit and settings.method != "full":
         support = _union(mu.index, initial.coefficients.index[0], targets)
@@ -87,28 +83,12 @@ def debias(
     scores = Scores(moments, u, v, weight)
     sums = scores.add_up(units, context.multipliers)
 
-    factor = np.ones(len(targets))
-    if settings.refit:
-        factor = _small_sample(moments, mu, searched, scores.design_effect)
-    if units.codes is not None:
-        factor *= units.count / (units.count - 1)
-    plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
-    # The sandwich variance can collapse when a few rows hold a column's own variation, as the fit
-    # passes close to them, and when the scores are skewed, as for a rare marker with no case among
-    # its carriers. The classical variance is a floor then.
-    few = (n * scores.own) ** 2 < min(_FEW_ROWS, units.count / 10) * sums.own
-    own_skewness = sums.cubes / n / np.maximum(scores.own, DEPENDENT) ** 1.5
-    skewed = np.abs(own_skewness * scores.skewness) > _SKEWED * np.sqrt(units.count)
-    floor = np.where(few | skewed, scores.own * scores.residual, 0.0)
-    if settings.refit:
-        plug_in = np.maximum(plug_in, floor)
-    # After an exact fit the scores are rounding errors, and would make noise look significant.
-    variance = np.maximum(plug_in * factor, _ROUNDING)
-    strength = scores.slope * n / np.sqrt(np.maximum(sums.curvature * factor, _ROUNDING))
+    spread = spread_of(moments, settings, units, scores, sums, mu, searched)
+    strength = spread.strength
 
     found: dict[str, Bools] = {
         "weak": strength < units.reference.critical(settings.alpha),
-        "leverage": few | (plug_in < _COLLAPSED * floor),
+        "leverage": spread.fragile,
         "unpaired": context.pairs.among(v.index, u.index[0]),
         "unidentified": ~scores.identified,
         "collinear": scores.own <= DEPENDENT,
@@ -120,13 +100,13 @@ def debias(
     scale = moments.scale[response] / moments.scale[targets]
     piece: Columns = {
         "estimate": estimate * scale,
-        "std_error": np.sqrt(variance / n) / slope * scale,
+        "std_error": np.sqrt(spread.variance / n) / slope * scale,
         "strength": np.where(status == STATUS["collinear"], np.nan, strength),
         "partial": np.sign(estimate) * np.sqrt(explained / (explained + left)),
         "response": np.full(len(targets), response),
         "target": targets,
         "status": status,
-        "selected": _selected(mu, moments.keep),
+        "selected": mu.sizes_beyond(moments.keep),
     }
     # The statistics are compared with the draws again when the pieces are finished, so they are
     # computed here from the very numbers that are stored.
@@ -135,31 +115,8 @@ def debias(
     return piece | bootstrap.summarize(sums.draws, norms, statistics)
 
 
-def _small_sample(moments: Moments, fits: Sparse, searched: Ints, effect: Floats) -> Floats:
-    """Return the factor on the variance. Kept columns only take their degrees of freedom."""
-    selected = _selected(fits, moments.keep)
-    rows = moments.n - (fits.sizes - selected)
-    # A column found by search fits the noise better than one named beforehand, and counts thrice.
-    cost = selected + 2 * searched + 2
-    # Clustered rows are worth fewer independent ones. That estimate is rough, so it is bounded.
-    cost = np.maximum(cost, np.minimum(cost * effect, rows / 2))
-    return moments.n * rows / np.maximum(rows - cost, 1) ** 2
-
-
-def _selected(fits: Sparse, keep: Ints) -> Ints:
-    return fits.sizes - np.isin(fits.index, keep).sum(axis=1)
-
-
 def _union(support: Ints, shared: Ints, targets: Ints) -> Ints:
     """Add the shared columns to each support, less its target and those it has."""
     added = np.tile(shared, (len(targets), 1))
     added[(support[:, :, None] == shared).any(axis=1) | (added == targets[:, None])] = PAD
     return packed(np.column_stack([support, added]))
-
-
-def residual_statistic(context: Context, response: int, initial: Sparse) -> tuple[float, float]:
-    """Return the response's corrected residual variance over its standard error, and u'Mu."""
-    n, u = context.moments.n, initial.residuals(np.array([response]))
-    scores = Scores(context.moments, u, u, fuller_weight(initial.sizes, n))
-    squares = max(scores.add_up(context.units, None).curvature[0], _ROUNDING)
-    return float(scores.mean[0] * n / np.sqrt(squares)), scores.residual

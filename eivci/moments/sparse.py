@@ -33,6 +33,10 @@ class Sparse:
     def sizes(self) -> Ints:
         return (self.index != PAD).sum(axis=1)
 
+    def sizes_beyond(self, variables: Ints) -> Ints:
+        """Count each vector's entries that are not among `variables`."""
+        return self.sizes - np.isin(self.index, variables).sum(axis=1)
+
     def residuals(self, responses: Ints) -> Sparse:
         """Return e_response − θ for each vector θ."""
         return Sparse(

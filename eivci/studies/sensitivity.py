@@ -14,14 +14,10 @@ from eivci.execution.fit import Regression, finish_table, residual_warnings, tar
 from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
 from eivci.execution.regression import Request
+from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradicted, overstated
 from eivci.inference.debias import Context, without_estimates
-from eivci.inference.faults import (
-    NEGATIVE_RESIDUAL,
-    column_faults,
-    contradicted,
-    overstated,
-    row_warnings,
-)
+from eivci.inference.faults import column_faults
+from eivci.inference.row_warnings import row_warnings
 from eivci.results import STATUS, Result
 from eivci.studies.scales import parse_scales
 
