@@ -73,10 +73,6 @@ def check_names(options: Mapping[str, Any], known: Collection[str]) -> dict[str,
 def inputs_from(data: Any, options: Mapping[str, Any]) -> Inputs:
     """Pick out the options that say what to read."""
     layout = {name: options[name] for name in FORMAT if options.get(name) is not None}
-    if "na" in layout:
-        spellings = layout["na"]
-        single = isinstance(spellings, str | Real)
-        layout["na"] = tuple(map(str, [spellings] if single else spellings))
     return Inputs(data, **{name: options.get(name) for name in INPUTS}, format=Format(**layout))
 
 

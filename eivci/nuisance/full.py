@@ -27,7 +27,7 @@ class Full:
         corrected = moments.blocks(self._index)[1]
         if not modified and np.linalg.eigvalsh(corrected)[0] <= 1e-13:
             raise ContradictionError(
-                "after correcting for the error and gaps, some combination of the covariates has "
+                "After correcting for the error and gaps, some combination of the covariates has "
                 "no variance left, so --method full has no solution. Check the size of the error, "
                 "or add --refit, or use the default method."
             )

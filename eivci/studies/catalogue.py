@@ -92,4 +92,9 @@ def design_named(name: Any, n: Any = None, p: Any = None, noise: Any = None) -> 
         p=whole("p", design.p if p is None else p, fewest, 10_000_000),
         noise=number("noise", design.noise if noise is None else noise),
     )
+    if design.told == "replicates" and not design.noise:
+        raise InputError(
+            f"With a noise of 0, the readings of design {name!r} would be copies of each other. "
+            "Give --noise a value above 0, or use --design base --noise 0 for data without error."
+        )
     return replace(design, targets=min(design.targets, design.p))

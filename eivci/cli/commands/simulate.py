@@ -11,22 +11,12 @@ from eivci.studies.catalogue import DESIGNS
 _BASE = DESIGNS["base"]
 
 
-def check_noise(design: str, noise: float | None) -> None:
-    """Refuse a design of replicates without error, whose data a fit would take for a slip."""
-    if noise == 0 and design in DESIGNS and DESIGNS[design].told == "replicates":
-        raise InputError(
-            f"With a noise of 0, the readings of design {design!r} would be copies of each other. "
-            "Give --noise a value above 0, or use --design base --noise 0 for data without error."
-        )
-
-
 def _simulate(call: Call) -> None:
     from eivci.studies.simulation import write_simulation
 
     options = call.options
     if options["out"] == "-":
         raise InputError("eivci simulate writes several files, so --out is a folder, not -.")
-    check_noise(options["design"], options["noise"])
     given = {
         "n": options["n"],
         "p": options["p"],

@@ -5,7 +5,6 @@ import os
 from eivci.cli import groups
 from eivci.cli.analysis import execute, make_plan
 from eivci.cli.command import Call, Command, Group, Kind, Option
-from eivci.cli.commands.simulate import check_noise
 from eivci.errors import InputError
 from eivci.studies.catalogue import DESIGNS
 
@@ -21,8 +20,6 @@ def _study(call: Call) -> None:
     plan = make_plan(call)
     plan.prepare(1)
     record = plan.header()["record"]
-    for case in record["settings"]["cases"]:
-        check_noise(case["design"].split()[0], case["noise"])
     inputs = [file["path"] for file in record["inputs"]]
     execute(call, inputs, lambda: plan, resumable=True)
 

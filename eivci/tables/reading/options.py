@@ -2,7 +2,7 @@
 
 import codecs
 from dataclasses import dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from eivci.errors import InputError
@@ -81,7 +81,7 @@ def checked(fmt: Format) -> Format:
     if fmt.encoding is not None:
         _check_encoding(fmt.encoding)
     given: Any = fmt.na
-    na = (given,) if isinstance(given, str | int | float) else given or ()
+    na = (given,) if isinstance(given, str | Real) else given
     sheet = None if fmt.sheet is None else str(fmt.sheet)
     return replace(fmt, sep=sep, decimal=decimal, na=tuple(str(w).strip() for w in na), sheet=sheet)
 
