@@ -12,6 +12,13 @@ from eivci.inputs import Format, Inputs
 FORMAT = tuple(field.name for field in fields(Format))
 INPUTS = tuple(field.name for field in fields(Inputs) if field.name not in ("data", "format"))
 _SWITCHES = ("refit", "standardize", "intercept", "header")
+_COMMAND_LINE_ONLY = {
+    "config": "Pass the file's keys as keywords, as in **tomllib.load(file).",
+    "out": "Save the result with result.table.to_csv(...).",
+    "plot": "Draw a saved result with `eivci plot`.",
+    "quiet": "The Python functions print nothing.",
+    "shard": "Use jobs or scheduler.",
+}
 
 
 class Options(TypedDict, total=False):
@@ -65,6 +72,8 @@ def check_names(options: Mapping[str, Any], known: Collection[str]) -> dict[str,
             if given.setdefault(name, value) != value:
                 raise InputError(f"{name} and no_{name} contradict each other. Give one.")
     for name in given:
+        if name in _COMMAND_LINE_ONLY:
+            raise InputError(f"{name} is for the command line only. {_COMMAND_LINE_ONLY[name]}")
         if name not in known:
             raise InputError(f"There is no option {name!r} here.{nearest(name, known)}")
     return given

@@ -44,6 +44,7 @@ def test_a_switch_can_be_spelled_as_its_flag(data):
     ("options", "says"),
     [
         ({"gama": 1}, "'gamma'"),
+        ({"config": "paper.toml"}, "command line only.*keywords"),
         ({"S": [1, 2]}, "0 or (from )?1"),
         ({"method": "konic"}, "'conic'"),
         ({"lam": 2}, "does not use --lam"),

@@ -94,7 +94,7 @@ class Request:
                 f"every regression, which is too many for {n:,} rows. Keep fewer, or merge levels."
             )
         if strict:
-            refuse_drowning(data, moments)
+            refuse_drowning(data, moments, settings.intercept)
         if settings.refit and not settings.intercept:
             refuse_uncentred_gaps(data, moments)
         units = Units(n, moments.clustering.codes if moments.clustering else None)

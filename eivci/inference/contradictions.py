@@ -9,6 +9,7 @@ from eivci.dataset import Dataset
 from eivci.errors import ContradictionError, counted
 from eivci.inference.sampling import Reference
 from eivci.moments.corrected import Moments
+from eivci.moments.noise import centring_factor
 from eivci.settings import flag
 
 NEGATIVE_RESIDUAL = -3.1
@@ -38,15 +39,14 @@ def _chance_bound(tests: int) -> float:
     return Reference(None).critical(0.002 / max(tests, 1))
 
 
-def refuse_drowning(data: Dataset, moments: Moments) -> None:
+def refuse_drowning(data: Dataset, moments: Moments, intercept: bool) -> None:
     """Refuse an error that is at least the observed variance in most columns."""
     columns, drowned = _judged(moments), np.flatnonzero(moments.drowned)
     if 2 * len(drowned) <= columns:
         return
     j = drowned[0]
-    stated, observed = (
-        part[j] * moments.scale[j] ** 2 for part in (moments.stated.variance, moments.gaps.share)
-    )
+    unit = moments.scale[j] ** 2 / centring_factor(data.noise, moments.variables, intercept)[j]
+    stated, observed = moments.stated.variance[j] * unit, moments.gaps.share[j] * unit
     hints = {
         "--gamma": "--gamma takes variances: if these are standard deviations, use --error-sd. ",
         "--error-sd": "--error-sd takes standard deviations: if these are variances, use --gamma. ",

@@ -45,6 +45,7 @@ def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, 
         warnings.append(
             f"The model is large for {n:,} rows: up to {piece['selected'][rows].max():,} columns "
             f"adjust {counted(len(rows), 'coefficient')} ({listed(rows)}). The theory needs far "
-            "fewer columns than rows, so intervals may be too narrow; `eivci calibrate` checks."
+            "fewer columns than rows, so intervals may be too narrow."
+            + (" `eivci calibrate` checks." if record["command"] == "fit" else "")
         )
     return warnings

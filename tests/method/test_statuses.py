@@ -54,7 +54,9 @@ def test_the_odd_column_with_less_variance_than_its_error(make, method):
 
 def test_error_above_most_variances_is_refused_with_the_likely_cause(make):
     z, y = make()
-    with pytest.raises(eivci.InputError, match=r"30 of 30 columns.*standard deviations.*units"):
+    with pytest.raises(
+        eivci.InputError, match=r"30 of 30 columns.*0.05 against.*standard deviations.*units"
+    ):
         eivci.fit(z / 10, y, gamma=0.05)
 
 
