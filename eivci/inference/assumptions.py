@@ -12,6 +12,7 @@ from eivci.moments.corrected import Moments
 from eivci.moments.gaps import Pooled
 from eivci.moments.noise import replicate_deviations
 from eivci.moments.sparse import spans
+from eivci.nuisance.fits import level
 
 _FALSE_ALARM = 0.01
 """The chance that a check warns of data that meet its assumption, over all its tests."""
@@ -31,6 +32,7 @@ def check_assumptions(data: Dataset, moments: Moments, units: Units, pairs: Pair
         *_correlated_replicates(data),
         *_uncentred_graph(data, moments),
         *_clusters(units),
+        *_few_rows(moments),
     ]
 
 
@@ -181,4 +183,15 @@ def _clusters(units: Units) -> Iterator[str]:
         yield (
             f"There are only {len(sizes):,} clusters{uneven}. With fewer than {_FEW_CLUSTERS}, "
             "intervals can be too narrow despite the small-sample factor and Student's t."
+        )
+
+
+def _few_rows(moments: Moments) -> Iterator[str]:
+    n, p = moments.n, int(moments.usable.sum())
+    least = level(p) / np.sqrt(n + level(p) ** 2)
+    if p > n and least > 1 / 3:
+        yield (
+            f"{n:,} rows are few for {p:,} covariates: selection sees only partial correlations "
+            f"above about {least:.2f}. Weaker effects are not adjusted for, and then the band can "
+            "miss far more often than it should. Put known confounders in --keep."
         )
