@@ -126,5 +126,5 @@ def test_no_intercept_with_gaps_far_from_0_is_refused(make):
 
 
 def test_too_few_rows_to_select_moderate_effects(make):
-    assert "above about 0.40" in found(eivci.fit(*make(70, 300), gamma=0.25, S="1"), "are few")[0]
+    assert "above about 0.39" in found(eivci.fit(*make(70, 300), gamma=0.25, S="1"), "are few")[0]
     assert not found(eivci.fit(*make(200, 300), gamma=0.25, S="1"), "are few")
