@@ -51,8 +51,12 @@ def peer():
         with warnings.catch_warnings(action="ignore"):
             DesparsifiedLasso(n_jobs=granted_cores()).fit_importance(z, y)
 
-    [theirs_seconds] = side_by_side(theirs, repeats=3)
-    [ours] = side_by_side(lambda: eivci.fit(z, y, gamma=0.25), repeats=21)
+    def ten_of_ours():
+        for _ in range(10):
+            eivci.fit(z, y, gamma=0.25)
+
+    theirs_seconds, ten = side_by_side(theirs, ten_of_ours)
+    ours = ten / 10
     yield faster(
         f"S = all, n = 350, p = 1,000: {ours:.3f} s",
         f"hidimstat's DesparsifiedLasso: {theirs_seconds:.1f} s",

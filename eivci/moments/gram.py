@@ -82,8 +82,12 @@ class Gram:
         # Panels of the lower triangle, mirrored a tile at a time: NumPy's own symmetric product
         # mirrors with a stride that defeats the cache.
         values, size = self._values, len(self._values)
+        if size <= 2 * _PANEL:
+            matrix = values @ values.T
+            matrix /= self._divisor
+            return matrix
         matrix = np.empty((size, size), values.dtype)
-        for panel in spans(size, min(_PANEL, max(size // 8, 128))):
+        for panel in spans(size, _PANEL):
             left = values[panel] / self._divisor
             np.matmul(left, values[: panel.stop].T, out=matrix[panel, : panel.stop])
             for tile in spans(panel.start, 64):

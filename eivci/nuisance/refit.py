@@ -80,7 +80,12 @@ def _solve(
     room = (1 - np.sqrt(sizes / moments.n)) ** caution
     # Gaps inflate M by 1/ρ, but the sampling error that room is left for only by 1/√ρ.
     room = 1 - (1 - room) * np.sqrt(moments.gaps.share[support].min(axis=1))
-    if excess.any():
+    try:
+        # Usually κ sets no limit anywhere in the batch, which one factorisation shows.
+        np.linalg.cholesky(
+            (room[:, None, None] * products - weight[:, None, None] * excess)[:, :k, :k]
+        )
+    except np.linalg.LinAlgError:
         inverse = np.linalg.inv(factor[:, :k, :k])
         whitened = inverse @ excess[:, :k, :k] @ inverse.transpose(0, 2, 1)
         # Row sums bound κ, so that few matrices need their eigenvalues.
