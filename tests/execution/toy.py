@@ -25,7 +25,12 @@ def wait_until(condition, seconds=60):
 def blas_thread_counts():
     from threadpoolctl import threadpool_info
 
-    return [info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"]
+    # SCS, which cvxpy loads, brings a BLAS that was built without threads.
+    return [
+        info["num_threads"]
+        for info in threadpool_info()
+        if info["user_api"] == "blas" and info.get("threading_layer") != "disabled"
+    ]
 
 
 @dataclass
