@@ -1,6 +1,7 @@
 """The one family of exceptions that the command line turns into messages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 
 class EivciError(Exception):
@@ -26,8 +27,13 @@ def nearest(name: str, known: Iterable[str]) -> str:
 
 def some(names: Sequence[str], most: int = 5) -> str:
     """List the first few names for a message, and count the rest."""
-    shown = ", ".join(repr(str(name)) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    return listed(names, lambda name: repr(str(name)), most)
+
+
+def listed(items: Sequence[Any], label: Callable[[Any], str], most: int = 5) -> str:
+    """The same for any items, of which only those that are shown get a label."""
+    shown = ", ".join(map(label, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def counted(number: int, noun: str) -> str:

@@ -83,7 +83,7 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
             "A 95% band is --alpha 0.05."
         )
     given["draws"] = whole("draws", given.get("draws", Settings.draws), 100, MOST_DRAWS)
-    given["seed"] = whole("seed", given.get("seed", 0), 0, 2**63 - 1)
+    given["seed"] = check_seed(given.get("seed", 0))
     return Settings(**given)
 
 
@@ -114,6 +114,10 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
     raise InputError(
         f"{flag(name)} must be a whole number from {least:,} to {most:,}, not {value!r}."
     )
+
+
+def check_seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**63 - 1)
 
 
 def _solver(value: Any) -> str:

@@ -56,7 +56,7 @@ class Regression:
         """Return the initial fit's mean residual over its standard error."""
         moments, codes = self.context.moments, self.context.units.codes
         u = self.initial.coefficients.residuals(np.array([moments.y]))
-        rows = u.value[0] @ moments.variables.values[u.index[0]]
+        rows = moments.series(u)
         centred = rows - rows.mean()
         spread = np.linalg.norm(centred if codes is None else np.bincount(codes, centred))
         return float(rows.sum() / max(spread, DEPENDENT))
@@ -148,7 +148,7 @@ def residual_warnings(record: dict[str, Any], regression: Regression) -> Iterato
 
 def finish_table(record: dict[str, Any], piece: Piece, names: Any, numbers: Any) -> Columns:
     """Return the columns of a fit, given each row's name and number. Records the critical value."""
-    reference = Reference(record["clusters"] and record["clusters"] - 1)
+    reference = Reference(record["clusters"])
     table, critical = intervals(piece, record["n"], reference, record["settings"]["alpha"])
     record["critical_value"] = critical
     return {"index": np.asarray(numbers, np.int64), "name": np.asarray(names, object)} | table

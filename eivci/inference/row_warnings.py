@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Columns, Ints
-from eivci.errors import counted
+from eivci.errors import counted, listed
 from eivci.inference.contradictions import contradicted, contradiction, large
 from eivci.results import STATUS, STATUSES
 
@@ -24,9 +24,8 @@ _ADVICE = {
 def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, Any]) -> list[str]:
     """Warn of what the regressions showed. `label` names a row of the piece."""
 
-    def listed(rows: Ints) -> str:
-        more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
-        return ", ".join(label(row) for row in rows[:3]) + more
+    def named(rows: Ints) -> str:
+        return listed(rows.tolist(), label, 3)
 
     warnings, n = [], record["n"]
     # Rows that were settled before any regression have their column's warning.
@@ -35,16 +34,16 @@ def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, 
         rows = np.flatnonzero(fitted & (piece["status"] == STATUS[status]))
         if len(rows):
             warnings.append(
-                f"Status {status} for {counted(len(rows), 'coefficient')} ({listed(rows)}): "
+                f"Status {status} for {counted(len(rows), 'coefficient')} ({named(rows)}): "
                 f"{STATUSES[status]}. {advice}"
             )
     if len(rows := contradicted(piece, n)):
-        warnings.append(contradiction(record, f"{listed(rows)} with a clearly negative variance"))
+        warnings.append(contradiction(record, f"{named(rows)} with a clearly negative variance"))
     rows = np.flatnonzero(large(piece["selected"], n) & (piece["status"] < STATUS["saturated"]))
     if len(rows):
         warnings.append(
             f"The model is large for {n:,} rows: up to {piece['selected'][rows].max():,} columns "
-            f"adjust {counted(len(rows), 'coefficient')} ({listed(rows)}). The theory needs far "
+            f"adjust {counted(len(rows), 'coefficient')} ({named(rows)}). The theory needs far "
             "fewer columns than rows, so intervals may be too narrow."
             + (" `eivci calibrate` checks." if record["command"] == "fit" else "")
         )

@@ -26,7 +26,7 @@ class Units:
 
     @property
     def reference(self) -> "Reference":
-        return Reference(None if self.codes is None else self.count - 1)
+        return Reference(None if self.codes is None else self.count)
 
     def chunks(self) -> Iterator["Chunk"]:
         for number, first in enumerate(range(0, self.count, CHUNK)):
@@ -66,33 +66,33 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Reference:
-    """The normal distribution, or Student's t. SciPy is loaded only for the latter."""
+    """The normal distribution, or Student's t with clusters, which alone loads SciPy."""
 
-    freedom: int | None
+    clusters: int | None
 
     def p_values(self, sizes: Floats) -> Floats:
         """Return two-sided tail areas of |statistic|, which stay exact far out."""
-        if self.freedom is None:
+        if self.clusters is None:
             return np.array([math.erfc(size) for size in (sizes / math.sqrt(2)).tolist()])
         from scipy.special import stdtr
 
-        return 2 * stdtr(self.freedom, -sizes)
+        return 2 * stdtr(self.clusters - 1, -sizes)
 
     def critical(self, alpha: float) -> float:
         """Return the two-sided critical value."""
-        if self.freedom is None:
+        if self.clusters is None:
             return -NormalDist().inv_cdf(alpha / 2)
         from scipy.special import stdtrit
 
-        return -float(stdtrit(self.freedom, alpha / 2))
+        return -float(stdtrit(self.clusters - 1, alpha / 2))
 
     def to_normal(self, sizes: Floats) -> Floats:
         """Return the normal values with the same tail areas."""
-        if self.freedom is None:
+        if self.clusters is None:
             return sizes
         from scipy.special import ndtri
 
         return -ndtri(self.p_values(sizes) / 2)
 
     def from_normal(self, size: float) -> float:
-        return size if self.freedom is None else self.critical(math.erfc(size / math.sqrt(2)))
+        return size if self.clusters is None else self.critical(math.erfc(size / math.sqrt(2)))

@@ -35,9 +35,7 @@ class Scores:
         self.residual = float(contrasts.u @ products @ contrasts.u)
         """u'Mu, and below, u'Gu."""
         self.corrected_residual = float(contrasts.u @ corrected @ contrasts.u)
-        residuals = np.zeros(moments.n)
-        for variable, coefficient in zip(u.index[0], u.value[0], strict=True):
-            residuals += coefficient * moments.variables.values[variable]
+        residuals = moments.series(u)
         self.skewness = (
             float(residuals**2 @ residuals) / moments.n / max(self.residual, DEPENDENT) ** 1.5
         )

@@ -80,6 +80,13 @@ class Moments:
         """Return rows of G, (len(index), P)."""
         return self.times(Sparse(index[:, None], np.ones((len(index), 1))))
 
+    def series(self, u: Sparse) -> Floats:
+        """Return u'z_i for one vector, (n,), without copying the variables that it uses."""
+        total = np.zeros(self.n)
+        for variable, coefficient in zip(u.index[0], u.value[0], strict=True):
+            total += coefficient * self.variables.values[variable]
+        return total
+
     def deviations(self, contrasts: Contrasts, products: Floats) -> Callable[[slice], Forms]:
         """Return rows → the three forms of G_i − G, then (v'z_i)² and (v'z_i)³, each (B, rows)."""
         of_gaps = self.gaps.deviations(contrasts, products)

@@ -29,8 +29,6 @@ class Gram:
 
     def holding(self, index: Ints) -> Gram:
         """Return the same matrix with these rows at hand: a block's targets select each other."""
-        if self.whole:
-            return self
         near = copy.copy(self)
         index = np.append(distinct(index), len(self._values) - 1)
         near._held = self.rows(index)

@@ -6,7 +6,7 @@ from eivci.arrays import Ints
 from eivci.errors import ContradictionError, InputError
 from eivci.moments.corrected import Moments
 from eivci.moments.sparse import PAD, Sparse
-from eivci.nuisance.fits import Fits, flagged, joined
+from eivci.nuisance.fits import Fits, flagged
 from eivci.nuisance.refit import independent, refit
 
 
@@ -49,13 +49,9 @@ class Full:
         inverse = self._inverse
         for place in np.flatnonzero(index == without):
             inverse = inverse - np.outer(inverse[place], inverse[place]) / inverse[place, place]
-        inside, parts = np.isin(responses, index), []
-        for rows in (np.flatnonzero(inside), np.flatnonzero(~inside)):
-            if len(rows) and inside[rows[0]]:
-                places = np.searchsorted(index, responses[rows])
-                value = -inverse[places] / inverse[places, places, None]
-            else:
-                value = self._moments.rows(responses[rows])[:, index] @ inverse
-            value[support[rows] == PAD] = 0.0
-            parts.append((rows, Fits(Sparse(support[rows], value), status[rows])))
-        return joined(parts)
+        inside, value = np.isin(responses, index), np.empty(support.shape)
+        places = np.searchsorted(index, responses[inside])
+        value[inside] = -inverse[places] / inverse[places, places, None]
+        value[~inside] = self._moments.rows(responses[~inside])[:, index] @ inverse
+        value[support == PAD] = 0.0
+        return Fits(Sparse(support, value), status)

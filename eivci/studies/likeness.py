@@ -104,7 +104,7 @@ class _Equation:
         shared = 0.0
         if codes is not None:
             # The mean product of two rows' residuals in one cluster holds no measurement error.
-            rows = u @ moments.variables.values[variables]
+            rows = moments.series(residual)
             sizes, totals = np.bincount(codes), np.bincount(codes, rows)
             shared = (totals @ totals - rows @ rows) / max(sizes @ (sizes - 1), 1)
             shared = min(max(shared, 0.0), variance)

@@ -10,7 +10,7 @@ import numpy as np
 from eivci.arrays import Columns, Floats
 from eivci.errors import InputError
 from eivci.execution.resources import require_memory
-from eivci.settings import choice, flag, whole
+from eivci.settings import check_seed, choice, flag
 from eivci.studies.catalogue import Design, design_named
 from eivci.studies.designs import Simulated, draw
 from eivci.tables.writing import check_writable, write_table
@@ -35,7 +35,7 @@ def simulate(
 ) -> Simulated:
     design = design_named(name, n, p, noise)
     require_room(design, 4)
-    return draw(design, np.random.default_rng(whole("seed", seed or 0, 0, 2**63 - 1)))
+    return draw(design, np.random.default_rng(check_seed(seed or 0)))
 
 
 def write_simulation(

@@ -7,7 +7,7 @@ from typing import Any
 
 from eivci.errors import InputError, nearest
 from eivci.options import check_names
-from eivci.settings import SETTINGS, Settings, check_settings, whole
+from eivci.settings import SETTINGS, Settings, check_seed, check_settings, whole
 from eivci.studies.catalogue import Design, design_named
 from eivci.tables.toml_file import read_toml
 
@@ -66,7 +66,7 @@ def read_study(config: Any, options: Mapping[str, Any]) -> Study:
             _cases(config, given),
             _recipes(config, given),
             whole("runs", merged["runs"], 2, MOST_RUNS),
-            whole("seed", merged["seed"], 0, 2**63 - 1),
+            check_seed(merged["seed"]),
             files,
         )
     except InputError as error:

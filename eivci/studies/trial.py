@@ -37,7 +37,7 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int) -> Trial 
     except ContradictionError:
         return None
     piece = plan.work(0, plan.units)
-    reference = Reference(None if data.clusters is None else int(data.clusters.max()))
+    reference = Reference(None if data.clusters is None else int(data.clusters.max()) + 1)
     table, critical = intervals(piece, len(data.z), reference, settings.alpha)
     true = truth[piece["response"], piece["target"]] if data.y is None else truth[piece["target"]]
     return Trial(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from eivci.errors import InputError, counted
+from eivci.errors import InputError, counted, listed
 from eivci.inputs import Format
 from eivci.tables.reading import limits
 from eivci.tables.reading.assembly import first_repeat
@@ -216,8 +216,7 @@ class _Body:
         elif lines[-1] - lines[0] == len(lines) - 1:
             named = f"{self._unit}s {lines[0]} to {lines[-1]}"
         else:
-            more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-            named = f"{self._unit}s {', '.join(map(str, lines[:5]))}{more}"
+            named = f"{self._unit}s {listed(lines, str)}"
         self.notes.append(sentence.format(named))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Floats, Ints
-from eivci.errors import InputError, counted, some
+from eivci.errors import InputError, counted, listed, some
 from eivci.tables.roles.cells import Mask, blocks, match_columns, read_cells
 from eivci.tables.roles.layout import Layout
 from eivci.tables.roles.rows import Paired, Pairing
@@ -164,11 +164,10 @@ def check_readings(
         )
     _refuse_copies(readings, layers, layout)
     sizes = np.bincount(np.concatenate([layer.covariates for layer in layers]))
-    shown = [f"{layout.names[j]!r} ({sizes[j]})" for j in layers[0].covariates[:5]]
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    shown = listed(layers[0].covariates, lambda j: f"{layout.names[j]!r} ({sizes[j]})")
     exact = len(layout.names) - len(names)
     sources.notes.append(
-        f"Averaged the readings of {', '.join(shown)}{more}."
+        f"Averaged the readings of {shown}."
         + (f" Taken as exact, with one reading: {counted(exact, 'covariate')}." if exact else "")
     )
     unmarked = any(not group.pattern.marked for group in layout.groups.values())
