@@ -104,7 +104,9 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
     given = check_names(options, known)
     settings = check_settings(given)
     began = time.perf_counter()
-    dataset = load(inputs_from(data, given), response=command != "graph")
+    dataset = load(
+        inputs_from(data, given), response=command != "graph", intercept=settings.intercept
+    )
     request = Request(dataset, settings, for_record(data, given), time.perf_counter() - began)
     return _plan_class(command)(request, *(given.get(name) for name in own))
 

@@ -39,6 +39,22 @@ class Replicates:
 
     columns: Ints
     readings: Floats
+    screened: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    """Those of the q columns that were read again because of their first reading. For them z
+    holds the first reading alone, since the mean would carry its luck."""
+
+
+@dataclass(frozen=True)
+class SharedError:
+    """The covariance of two variables' errors, or one's variance, where the data imply it.
+
+    A position of p stands for the response. It replaces what was stated for that entry of Γ.
+    """
+
+    first: int
+    second: int
+    by_row: Floats
+    """(n,) each row's unbiased estimate, NaN where either variable has a gap."""
 
 
 Noise: TypeAlias = KnownError | Reliability | CellError | Replicates
@@ -60,8 +76,13 @@ class Dataset:
     noise: Noise
     keep: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """The positions that stay in every regression, factors' indicators included."""
-    pooled: bool = False
-    """Whether gaps get the paper's one pooled rate and not pairwise means."""
+    missing: str = "anchored"
+    """How gaps are corrected for: anchored, pairwise or pooled."""
+    shared: tuple[SharedError, ...] = ()
+    offsets: dict[int, Floats] = field(default_factory=dict)
+    """What to take from a column to give its error a mean of 0, as a square needs."""
+    doubts: dict[int, str] = field(default_factory=dict)
+    """The status of columns whose numbers cannot be trusted. At position p, that of all."""
     clusters: Ints | None = None
     """(n,) codes from 0 in order of first appearance."""
     response: str = "y"

@@ -8,7 +8,7 @@ from typing import Any
 
 from eivci.errors import InputError, nearest
 
-METHODS = ("stepwise", "conic", "lasso", "full")
+METHODS = ("stepwise", "forward", "conic", "lasso", "full")
 PLUG_INS = ("debiased", "initial")
 MOST_DRAWS = 100_000
 
@@ -40,6 +40,11 @@ class Settings:
     alpha: float = 0.05
     draws: int = 2000
     seed: int = 0
+
+    @property
+    def thorough(self) -> bool:
+        """Whether this is the default, with its guards against what forward selection misses."""
+        return self.method == "stepwise" and self.refit
 
 
 SETTINGS = tuple(field.name for field in fields(Settings))

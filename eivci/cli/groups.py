@@ -79,8 +79,9 @@ NOISE = Group(
         Option(
             "missing",
             "HOW",
-            "How gaps are treated: pairwise (default), pooled, or drop their rows.",
-            choices=("pairwise", "pooled", "drop"),
+            "How missing values are treated: anchored (default: they may depend on the response "
+            "and on complete columns), pairwise, pooled, or drop their rows.",
+            choices=("anchored", "pairwise", "pooled", "drop"),
         ),
     ),
     "Give one of the first five, unless gaps are the only noise. --gamma 0 says that there is no "
@@ -107,8 +108,8 @@ METHOD = Group(
         Option(
             "method",
             "NAME",
-            "The initial fits: stepwise (default), conic (the paper's), lasso, "
-            "or full (no selection, for far more rows than columns).",
+            "The initial fits: stepwise (default), forward (plain forward selection), "
+            "conic (the paper's), lasso, or full (no selection, for far more rows than columns).",
             choices=METHODS,
         ),
         switch("refit", "Refit on the selected columns. Default: on, except with full."),

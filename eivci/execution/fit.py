@@ -1,72 +1,29 @@
 """The plan of one regression: its units are the targets in S."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns, Ints
+from eivci.arrays import Columns
 from eivci.execution.blas import blas_threads
 from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
-from eivci.execution.regression import Request, with_faulty
-from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradiction, large
-from eivci.inference.debias import Context, combine, debias, refitted
+from eivci.execution.regression import Request
+from eivci.inference.context import Context
+from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradiction
 from eivci.inference.intervals import intervals
+from eivci.inference.pieces import combine
+from eivci.inference.reference import Reference
+from eivci.inference.regressions import Regression
 from eivci.inference.row_warnings import row_warnings
-from eivci.inference.sampling import Reference
-from eivci.inference.variance import residual_statistic
-from eivci.moments.sparse import PAD, spans
-from eivci.nuisance.methods import estimator_for
-from eivci.nuisance.refit import DEPENDENT
+from eivci.moments.relations import DEPENDENT
 from eivci.results import Result
 
 _CLEAR_OFFSET = 4.0
 _BRIEF_PRODUCT = 3e9
-
-
-class Regression:
-    """Step 1, done at once, and Steps 2 and 3 on request."""
-
-    def __init__(self, context: Context) -> None:
-        self.context = context
-        moments = context.moments
-        self._estimator = estimator_for(moments, context.settings, int(moments.usable.sum()))
-        response = np.array([moments.y])
-        self.initial = refitted(context, response, self._estimator.fit(response))
-
-    def piece(self, targets: Ints, block: int) -> Piece:
-        context, y = self.context, self.context.moments.y
-        sound = targets[context.faults[targets] == 0]
-        pieces = [
-            debias(context, y, self.initial, sound[part], self._estimator.fit(sound[part]))
-            for part in spans(len(sound), block)
-        ]
-        return with_faulty(context, y, targets, pieces)
-
-    def residual(self) -> tuple[float, float]:
-        """Return the evidence of a negative corrected residual variance, and the uncorrected."""
-        moments, fit = self.context.moments, self.initial.coefficients
-        statistic, observed = residual_statistic(moments, self.context.units, fit)
-        return 0.0 if large(fit.sizes, moments.n)[0] else statistic, observed
-
-    def offset(self) -> float:
-        """Return the initial fit's mean residual over its standard error."""
-        moments, codes = self.context.moments, self.context.units.codes
-        u = self.initial.coefficients.residuals(np.array([moments.y]))
-        rows = moments.series(u)
-        centred = rows - rows.mean()
-        spread = np.linalg.norm(centred if codes is None else np.bincount(codes, centred))
-        return float(rows.sum() / max(spread, DEPENDENT))
-
-    def coefficients(self) -> dict[int, float]:
-        """Return the initial fit by position, in the data's units."""
-        scale, fit = self.context.moments.scale, self.initial.coefficients
-        pairs = sorted(zip(fit.index[0].tolist(), fit.value[0].tolist(), strict=True))
-        y = self.context.moments.y
-        return {j: float(value * scale[y] / scale[j]) for j, value in pairs if j != PAD}
 
 
 class FitPlan:
@@ -92,6 +49,10 @@ class FitPlan:
             with blas_threads(1) if brief else nullcontext():
                 self._regression = Regression(self._request.context(self.units))
 
+    @property
+    def context(self) -> Context:
+        return self._regression.context
+
     def work(self, start: int, stop: int) -> Piece:
         return self._regression.piece(self._request.data.targets[start:stop], self._request.block)
 
@@ -104,6 +65,7 @@ class FitPlan:
     def finish(header: dict[str, Any], piece: Piece) -> Result:
         record, names = copy.deepcopy(header["record"]), header["names"]
         columns = finish_table(record, piece, names, header["numbers"])
+        record["own_degrees_of_freedom"] = own_freedom(piece, names.__getitem__)
         record["warnings"] += row_warnings(piece, lambda row: repr(names[row]), record)
         return Result(columns, record)
 
@@ -146,9 +108,15 @@ def residual_warnings(record: dict[str, Any], regression: Regression) -> Iterato
         )
 
 
+def own_freedom(piece: Piece, label: Callable[[int], str]) -> dict[str, float]:
+    """Return the degrees of freedom of the rows that have fewer than the run."""
+    rows = np.flatnonzero(~np.isnan(piece["freedom"] + piece["estimate"]))
+    return {label(row): float(piece["freedom"][row]) for row in rows.tolist()}
+
+
 def finish_table(record: dict[str, Any], piece: Piece, names: Any, numbers: Any) -> Columns:
     """Return the columns of a fit, given each row's name and number. Records the critical value."""
-    reference = Reference(record["clusters"])
+    reference = Reference.of_record(record)
     table, critical = intervals(piece, record["n"], reference, record["settings"]["alpha"])
     record["critical_value"] = critical
     return {"index": np.asarray(numbers, np.int64), "name": np.asarray(names, object)} | table

@@ -6,52 +6,16 @@ from typing import Any
 import numpy as np
 
 from eivci.errors import InputError
-from eivci.execution.fit import finish_table
+from eivci.execution.fit import finish_table, own_freedom
 from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
-from eivci.execution.regression import Request, with_faulty
-from eivci.inference.debias import Context, combine, debias, refitted, without_estimates
+from eivci.execution.regression import Request
+from eivci.inference.context import Context
 from eivci.inference.edges import edges
+from eivci.inference.pieces import combine, without_estimates
+from eivci.inference.regressions import Nodewise
 from eivci.inference.row_warnings import row_warnings
-from eivci.moments.sparse import spans
-from eivci.nuisance.fits import Fits, flagged, joined
-from eivci.nuisance.methods import estimator_for
-from eivci.nuisance.refit import refit
 from eivci.results import Result
-
-
-class Nodewise:
-    """Each column's regression on all the others, fitted once.
-
-    It is Step 1 when that column is the response, and Step 2 under any response that it did not
-    select. Only those that did select the response are fitted again without it.
-    """
-
-    def __init__(self, context: Context) -> None:
-        self.context = context
-        candidates = int(context.moments.usable.sum()) - 1
-        self._estimator = estimator_for(context.moments, context.settings, candidates)
-        self._sound = np.flatnonzero(context.faults[: context.moments.y] == 0)
-        self._fits = self._estimator.fit(self._sound)
-
-    def piece(self, response: int, block: int) -> Piece:
-        context, sound, pieces = self.context, self._sound, []
-        if not context.faults[response]:
-            own = np.array([response])
-            initial = refitted(context, own, self._fits[sound == response])
-            exact = refit(context.moments, own, initial.coefficients.index).exact
-            status = np.maximum(initial.status, flagged(exact, "collinear"))
-            initial = Fits(initial.coefficients, status)
-            others = np.flatnonzero(sound != response)
-            for part in spans(len(others), block):
-                targets, fits = sound[others[part]], self._fits[others[part]]
-                again = np.flatnonzero((fits.coefficients.index == response).any(axis=1))
-                if len(again):
-                    fresh = self._estimator.fit(targets[again], response)
-                    fits = joined([(np.arange(len(targets)), fits), (again, fresh)])
-                pieces.append(debias(context, response, initial, targets, fits))
-        everyone = np.delete(np.arange(context.moments.y), response)
-        return with_faulty(context, response, everyone, pieces)
 
 
 class GraphPlan:
@@ -76,6 +40,10 @@ class GraphPlan:
         if not hasattr(self, "_nodewise"):
             self._nodewise = Nodewise(self._request.context(len(self._request.data.names)))
 
+    @property
+    def context(self) -> Context:
+        return self._nodewise.context
+
     def work(self, start: int, stop: int) -> Piece:
         responses, none = self._request.data.targets[start:stop], np.zeros(0, np.intp)
         pieces = [self._nodewise.piece(int(j), self._request.block) for j in responses]
@@ -98,6 +66,9 @@ class GraphPlan:
         names, numbers = np.array(header["names"], object), np.array(header["numbers"])
         responses, targets = names[piece["response"]], names[piece["target"]]
         table = finish_table(record, piece, targets, numbers[piece["target"]])
+        record["own_degrees_of_freedom"] = own_freedom(
+            piece, lambda row: f"{responses[row]} on {targets[row]}"
+        )
         record["warnings"] += row_warnings(
             piece, lambda row: f"{responses[row]!r} on {targets[row]!r}", record
         )

@@ -1,6 +1,6 @@
 """The file that holds a shard's work, or a checkpoint.
 
-    eivci-part 1                    the format version
+    eivci-part 2                    the format version
     {"shard": 2, "shards": 8, ...}  one line of JSON
     arrays                          in NumPy's .npy format, in the order of the JSON's "arrays"
     32 bytes                        the SHA-256 of all that comes before
@@ -20,11 +20,16 @@ import numpy as np
 from eivci.atomic import atomic_write
 from eivci.errors import InputError
 from eivci.execution.plan import Piece, Plan
+from eivci.results import STATUS
 from eivci.version import __version__
 
-PART_FORMAT = 1
+PART_FORMAT = 2
 PART_MAGIC = b"eivci-part "
 _DIGEST_BYTES = 32
+_STATUSES_1 = (
+    *("ok", "weak", "leverage", "unpaired", "saturated", "unconverged", "unidentified"),
+    *("collinear", "duplicate", "constant", "empty", "ruled-out"),
+)
 
 
 class UnusablePart(InputError):
@@ -92,14 +97,25 @@ def read_part(path: Path) -> Part:
     body = io.BytesIO(content)
     try:
         version = int(body.readline()[len(PART_MAGIC) :])
-        if version == PART_FORMAT:
+        if version in (1, PART_FORMAT):
             facts = json.loads(body.readline())
             names = facts.pop("arrays")
             piece = {name: np.lib.format.read_array(body, allow_pickle=False) for name in names}
-            return Part(**facts, piece=piece)
+            return Part(**facts, piece=_from_format_1(piece) if version == 1 else piece)
     except (AttributeError, KeyError, TypeError, ValueError):
         raise UnusablePart(f"{path} is not a part written by --shard.") from None
     raise InputError(
-        f"{path} is a part of format {version}, and eivci {__version__} reads format "
+        f"{path} is a part of format {version}, and eivci {__version__} reads formats up to "
         f"{PART_FORMAT}. Upgrade eivci."
     )
+
+
+def _from_format_1(piece: Piece) -> Piece:
+    """Format 1 had fewer statuses, and no degrees of freedom for single rows."""
+    if "status" not in piece:
+        return piece
+    codes = np.array([STATUS[name] for name in _STATUSES_1])
+    return piece | {
+        "status": codes[piece["status"]],
+        "freedom": np.full(len(piece["status"]), np.nan),
+    }

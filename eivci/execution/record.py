@@ -9,7 +9,7 @@ from eivci.dataset import CellError, Dataset, KnownError, Reliability, Replicate
 from eivci.errors import counted
 from eivci.execution.regression import Request
 from eivci.inference.assumptions import check_assumptions
-from eivci.inference.debias import Context
+from eivci.inference.context import Context
 from eivci.inference.faults import column_warnings
 from eivci.moments.noise import centring_factor
 from eivci.results import FORMAT_VERSION
@@ -21,10 +21,12 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
     n, p = data.z.shape
     warnings = [
         *data.warnings,
+        *context.warnings,
         *check_assumptions(data, moments, context.units, context.pairs),
         *column_warnings(data.names, context.faults),
     ]
-    if settings.method == "full" and not settings.refit and 10 * moments.usable.sum() > n:
+    columns = int(moments.usable.sum()) - len(moments.fixed.index)
+    if settings.method == "full" and not settings.refit and 10 * columns > moments.rows_left:
         warnings.append(
             f"--method full has no small-sample factor, and {p:,} covariates are many for {n:,} "
             "rows, so intervals are likely to be too narrow. Add --refit, or drop --method."
@@ -40,7 +42,8 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
         "response": None if data.y is None else data.response,
         "clusters": None if data.clusters is None else context.units.count,
         "critical_value": None,
-        "pointwise_critical_value": context.units.reference.critical(settings.alpha),
+        "pointwise_critical_value": context.reference.critical(settings.alpha),
+        "degrees_of_freedom": context.reference.freedom,
         "notes": list(data.notes),
         "warnings": warnings,
         "timings": {"read": request.read_seconds},
@@ -54,12 +57,12 @@ def _noise(request: Request, context: Context) -> dict[str, Any]:
     n, p = data.z.shape
     centring = centring_factor(data.noise, moments.variables, request.settings.intercept)
     with np.errstate(over="ignore"):
-        gamma = (moments.error.variance / centring * moments.scale * moments.scale)[:p]
+        gamma = (moments.applied.variance / centring * moments.scale * moments.scale)[:p]
     missing = 1 - moments.variables.counts[:p] / n
     phrases = [_describe_error(data)] if data.noise_option else []
     if missing.any():
         share = f"{missing.mean():.0%}" if missing.mean() >= 0.01 else "under 1%"
-        phrases.append(f"{share} gaps, {'pooled' if data.pooled else 'pairwise'}")
+        phrases.append(f"{share} gaps, {data.missing}")
     return {
         "option": data.noise_option,
         "description": "; ".join(phrases) or "no error",

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns, Ints
 from eivci.dataset import Dataset, KnownError
 from eivci.errors import InputError
 from eivci.execution.resources import available_memory, require_memory
 from eivci.inference.bootstrap import Multipliers
+from eivci.inference.context import Context
 from eivci.inference.contradictions import refuse_drowning
-from eivci.inference.debias import Context, combine, without_estimates
-from eivci.inference.faults import column_faults, refuse_uncentred_gaps
+from eivci.inference.faults import column_doubts, column_faults, refuse_uncentred_gaps
 from eivci.inference.pairs import Pairs
+from eivci.inference.reference import reference_for
 from eivci.inference.sampling import CHUNK, Units
-from eivci.moments.corrected import build_moments
+from eivci.moments.build import build_moments
+from eivci.nuisance.every import affordable
 from eivci.settings import Settings
 from eivci.version import __version__
 
@@ -42,7 +43,15 @@ class Request:
     @property
     def batched(self) -> bool:
         """Whether the method advances many regressions at once, inside NumPy."""
-        return self.settings.method in ("stepwise", "full")
+        return self.settings.method in ("stepwise", "forward", "full")
+
+    @property
+    def _inverts(self) -> bool:
+        """Whether the fit regresses on every column, and so inverts the p × p moments."""
+        (n, p), settings = self.data.z.shape, self.settings
+        if settings.thorough:
+            return affordable(p - 1, len(self.data.keep), n) > 0
+        return settings.method == "full" and p < n
 
     def identity(self, command: str) -> dict[str, Any]:
         """Describe the work by content, since paths differ between the nodes of a cluster."""
@@ -52,7 +61,9 @@ class Request:
             "S": [data.targets],
             "noise": [type(noise).__name__, *(getattr(noise, one.name) for one in fields(noise))],
             "keep": [data.keep],
-            "missing": [data.pooled],
+            "missing": [data.missing],
+            "shared error": [part for entry in data.shared for part in vars(entry).values()],
+            "doubts": [data.doubts],
             "cluster": [data.clusters],
         }
         digests = {name: _digest(values) for name, values in parts.items()}
@@ -62,7 +73,7 @@ class Request:
         """Refuse at once what cannot fit, given the copies of the data that the work makes."""
         (n, p), draws = self.data.z.shape, self.settings.draws
         copies += 2 * (not isinstance(self.data.noise, KnownError))
-        dense = 40 * p * p if self.settings.method == "full" and p < n else 0
+        dense = 40 * p * p * self._inverts
         dense += 100 * p * p * (self.settings.solver != "working-set")
         needs = {
             "Use fewer --columns or rows, or a larger machine.": 8 * n * p * copies,
@@ -74,15 +85,15 @@ class Request:
             what = f"Estimating {coefficients:,} coefficients from {n:,} rows and {p:,} covariates"
             require_memory(sum(needs.values()), what, max(needs, key=needs.__getitem__))
 
-    def context(self, regressions: int, strict: bool = True) -> Context:
+    def context(self, regressions: int, strict: bool = True, basis: bool = True) -> Context:
         """Prepare the data for about this many regressions. `strict` refuses far too much error."""
         data, settings = self.data, self.settings
         n, p = data.z.shape
         # Each regression reads about three rows of M, and the whole matrix costs as much as p/2.
         size = 8 * p * p
-        whole = p <= 6 * regressions + 400 or (settings.method == "full" and p < n)
+        whole = p <= 6 * regressions + 400 or self._inverts
         whole = whole and (size < 1 << 26 or size <= min(_LARGEST_GRAM, available_memory() // 4))
-        moments = build_moments(data, settings.intercept, whole)
+        moments = build_moments(data, settings, whole, basis)
         if not moments.usable.any():
             raise InputError(
                 f"{data.source}: every covariate is constant or empty, so there is nothing to "
@@ -99,21 +110,12 @@ class Request:
             refuse_uncentred_gaps(data, moments)
         units = Units(n, moments.clustering.codes if moments.clustering else None)
         multipliers = Multipliers(units, settings.draws, settings.seed)
+        reference = reference_for(units, moments.rows_left, settings.thorough)
+        faults, (doubts, warnings) = column_faults(moments), column_doubts(data, moments)
+        pairs = Pairs(moments)
         return Context(
-            moments, settings, units, multipliers, Pairs(moments), column_faults(moments)
+            moments, settings, units, reference, multipliers, pairs, faults, doubts, warnings
         )
-
-
-def with_faulty(context: Context, response: int, targets: Ints, pieces: list[Columns]) -> Columns:
-    """Join the pieces of the sound targets with rows for the others among `targets`."""
-    status = np.maximum(context.faults[targets], context.faults[response])
-    if status.any() or not pieces:
-        draws = context.settings.draws
-        pieces = [
-            *pieces,
-            without_estimates(response, targets[status > 0], status[status > 0], draws),
-        ]
-    return combine(pieces)
 
 
 def _digest(values: list[Any]) -> str:

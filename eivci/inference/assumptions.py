@@ -7,12 +7,13 @@ import numpy as np
 from eivci.dataset import Dataset, Replicates
 from eivci.errors import counted, some
 from eivci.inference.pairs import Pairs
-from eivci.inference.sampling import Reference, Units
+from eivci.inference.reference import Reference
+from eivci.inference.sampling import Units
 from eivci.moments.corrected import Moments
 from eivci.moments.gaps import Pooled
 from eivci.moments.noise import replicate_deviations
 from eivci.moments.sparse import spans
-from eivci.nuisance.fits import level
+from eivci.nuisance.fits import least_correlation
 
 _FALSE_ALARM = 0.01
 """The chance that a check warns of data that meet its assumption, over all its tests."""
@@ -24,7 +25,6 @@ _CLEAR_CORRELATION = 0.1
 def check_assumptions(data: Dataset, moments: Moments, units: Units, pairs: Pairs) -> list[str]:
     """Return a warning for each assumption that visibly fails."""
     return [
-        *_gaps_predict_response(data, moments),
         *_uneven_gaps(data, moments),
         *_seldom_together(data, pairs),
         *_mostly_missing(data, moments),
@@ -38,30 +38,6 @@ def check_assumptions(data: Dataset, moments: Moments, units: Units, pairs: Pair
 
 def _bound(tests: int) -> float:
     return Reference(None).critical(_FALSE_ALARM / max(tests, 1))
-
-
-def _gaps_predict_response(data: Dataset, moments: Moments) -> Iterator[str]:
-    observed, n = moments.variables.observed, moments.n
-    tested = np.flatnonzero(moments.usable & (moments.variables.counts < n))
-    if observed is None or data.y is None or not len(tested):
-        return
-    # Ranks keep the test's level when y is skewed and the gaps are few.
-    y = moments.variables.values[moments.y]
-    ordered = np.sort(y)
-    ranks = (np.searchsorted(ordered, y, "left") + np.searchsorted(ordered, y, "right")) / 2
-    ranks = (ranks - ranks.mean()) / max(ranks.std(), 1e-12)
-    totals = np.concatenate([observed[tested[part]] @ ranks for part in spans(len(tested), 256)])
-    counts = moments.variables.counts[tested]
-    sizes = np.abs(totals) / np.sqrt(counts * (n - counts) / (n - 1))
-    failed = np.argsort(-sizes, kind="stable")[: (sizes > _bound(len(tested))).sum()]
-    if len(failed):
-        yield (
-            f"The gaps are not random: being missing predicts {data.response!r} in "
-            f"{counted(len(failed), 'column')}: {some([data.names[j] for j in tested[failed]], 3)} "
-            f"(largest |z| {sizes.max():.1f}). The correction assumes that gaps are missing "
-            "completely at random, so estimates may be biased. Compare with a run that drops "
-            "these columns."
-        )
 
 
 def _uneven_gaps(data: Dataset, moments: Moments) -> Iterator[str]:
@@ -88,7 +64,7 @@ def _uneven_gaps(data: Dataset, moments: Moments) -> Iterator[str]:
         return
     yield (
         f"--missing pooled assumes independent gaps at one rate, but {found}. "
-        "Estimates are biased then: use --missing pairwise."
+        "Estimates are biased then: use --missing anchored or pairwise."
     )
 
 
@@ -111,7 +87,8 @@ def _mostly_missing(data: Dataset, moments: Moments) -> Iterator[str]:
         yield (
             f"Over two thirds of the values are missing in {counted(len(found), 'column')}: "
             f"{some(names, 3)}. So few rows may not show that such a column matters, and then the "
-            "estimates of its correlates are biased. Compare with a run that has it in --keep."
+            "estimates of its correlates are biased. Adjusting for it widens their intervals. "
+            "Compare with a run that has it in --keep, and one that has it in --drop."
         )
 
 
@@ -132,7 +109,7 @@ def _uncentred_graph(data: Dataset, moments: Moments) -> Iterator[str]:
     """A fit's residual shows whether it needs an intercept. A graph has too many to look at."""
     if data.y is not None or (moments.usable & moments.variables.constant).any():
         return
-    sizes = np.abs(moments.variables.values.mean(axis=1)) * np.sqrt(moments.n)
+    sizes = np.abs(moments.variables.values[: moments.y].mean(axis=1)) * np.sqrt(moments.n)
     if names := [data.names[j] for j in np.flatnonzero(sizes > _bound(len(data.names)))]:
         yield (
             f"With --no-intercept, means away from 0 pass for edges, and {some(names, 3)} have "
@@ -188,7 +165,7 @@ def _clusters(units: Units) -> Iterator[str]:
 
 def _few_rows(moments: Moments) -> Iterator[str]:
     n, p = moments.n, int(moments.usable.sum())
-    least = level(p) / np.sqrt(n + level(p) ** 2)
+    least = least_correlation(n, p)
     if p > n and least > 1 / 3:
         yield (
             f"{n:,} rows are few for {p:,} covariates: selection sees only partial correlations "

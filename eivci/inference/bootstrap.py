@@ -34,15 +34,14 @@ class Multipliers:
         return np.random.Generator(bits).standard_normal((chunk.size, self.draws))
 
 
-def summarize(sums: Floats, norms: Floats, statistics: Floats) -> Columns:
-    """Summarise the draws sums/norms, (B, draws), and overwrite `sums`.
+def summarize(draws: Floats, statistics: Floats) -> Columns:
+    """Summarise standardised draws, (B, draws), and overwrite them.
 
     A NaN statistic leaves its row out.
     """
     order = np.argsort(statistics, kind="stable")[: (~np.isnan(statistics)).sum()]
     # Each row becomes the running maximum over the rows whose statistic is no larger.
-    peaks, maxima = np.abs(sums, out=sums), np.zeros(sums.shape[1])
-    peaks *= 1 / norms[:, None]
+    peaks, maxima = np.abs(draws, out=draws), np.zeros(draws.shape[1])
     for row in order.tolist():
         maxima = np.maximum(maxima, peaks[row], out=peaks[row])
 

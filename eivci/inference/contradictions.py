@@ -7,7 +7,7 @@ import numpy as np
 from eivci.arrays import Bools, Columns, Ints
 from eivci.dataset import Dataset
 from eivci.errors import ContradictionError, counted
-from eivci.inference.sampling import Reference
+from eivci.inference.reference import Reference
 from eivci.moments.corrected import Moments
 from eivci.moments.noise import centring_factor
 from eivci.settings import flag
@@ -18,7 +18,8 @@ NEGATIVE_RESIDUAL = -3.1
 
 def _judged(moments: Moments) -> int:
     """Count the usable columns, less the exact controls."""
-    return int(moments.usable.sum() - (moments.stated.variance[moments.keep] == 0).sum())
+    exact = moments.usable[moments.keep] & (moments.stated.variance[moments.keep] == 0)
+    return int(moments.usable.sum() - exact.sum())
 
 
 def overstated(moments: Moments) -> bool:
@@ -26,7 +27,7 @@ def overstated(moments: Moments) -> bool:
     drowned = np.flatnonzero(moments.drowned)
     if 2 * len(drowned) > _judged(moments):
         return True
-    observed, stated = moments.gaps.share[drowned], moments.stated.variance[drowned]
+    observed, stated = moments.gaps.variance[drowned], moments.stated.variance[drowned]
     spread = np.maximum(
         observed * (moments.variables.values[drowned] ** 2).std(axis=1), 2**0.5 * stated
     )
@@ -46,7 +47,7 @@ def refuse_drowning(data: Dataset, moments: Moments, intercept: bool) -> None:
         return
     j = drowned[0]
     unit = moments.scale[j] ** 2 / centring_factor(data.noise, moments.variables, intercept)[j]
-    stated, observed = moments.stated.variance[j] * unit, moments.gaps.share[j] * unit
+    stated, observed = moments.stated.variance[j] * unit, moments.gaps.variance[j] * unit
     hints = {
         "--gamma": "--gamma takes variances: if these are standard deviations, use --error-sd. ",
         "--error-sd": "--error-sd takes standard deviations: if these are variances, use --gamma. ",

@@ -1,122 +1,100 @@
-"""From the fits of Steps 1 and 2 to estimates, statuses and bootstrap draws."""
+"""Step 3: from a model of some targets to their estimates, statuses and bootstrap draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Bools, Columns, Ints
+from eivci.arrays import Bools, Columns, Floats, Ints
 from eivci.inference import bootstrap
-from eivci.inference.pairs import Pairs
-from eivci.inference.sampling import Units
+from eivci.inference.context import Context
+from eivci.inference.models import Model
+from eivci.inference.omitted import Omitted
+from eivci.inference.reference import reference_for
 from eivci.inference.scores import Scores
+from eivci.inference.serial import serially_correlated
 from eivci.inference.variance import spread_of
-from eivci.moments.corrected import Moments
-from eivci.moments.sparse import PAD, packed
-from eivci.nuisance.fits import Fits, flagged
-from eivci.nuisance.refit import DEPENDENT, fuller_weight, refit
+from eivci.moments.relations import DEPENDENT
+from eivci.nuisance.fits import flagged
 from eivci.results import STATUS
-from eivci.settings import Settings
 
-MEASURES = ("estimate", "std_error", "strength", "partial")
-CODES = ("response", "target", "status", "selected")
-
-_CAUTION = 2
-"""For μ̂ʲ: (1 − √(k/n))² is how low chance takes an eigenvalue of k columns' Gram matrix. The score
-stays unbiased when μ̂ʲ is shrunk, and under heavy error it varies less."""
+_UNCORRECTED = 0.9
 
 
-@dataclass(frozen=True)
-class Context:
-    """What all blocks of one run share."""
-
-    moments: Moments
-    settings: Settings
-    units: Units
-    multipliers: bootstrap.Multipliers
-    pairs: Pairs
-    faults: Ints
-    """(P,) the status of each column before any regression."""
-
-
-def refitted(context: Context, responses: Ints, fits: Fits) -> Fits:
-    """Return the initial fits that Step 3 starts from."""
-    if not context.settings.refit or context.settings.method in ("stepwise", "full"):
-        return fits
-    return Fits(
-        refit(context.moments, responses, fits.coefficients.index).coefficients, fits.status
-    )
-
-
-def without_estimates(response: int, targets: Ints, status: Ints, draws: int) -> Columns:
-    """Return the piece for targets that have only a status."""
-    nothing = np.zeros(0)
-    piece: Columns = {name: np.full(len(targets), np.nan) for name in MEASURES}
-    codes = np.full(len(targets), response), targets, status, np.zeros(len(targets), np.intp)
-    piece |= dict(zip(CODES, codes, strict=True))
-    return piece | bootstrap.summarize(np.zeros((0, draws)), nothing, nothing)
-
-
-def combine(pieces: Sequence[Columns]) -> Columns:
-    """Join pieces, and order the rows by response and target."""
-    if len(pieces) == 1:
-        return pieces[0]
-    rows = {name: np.concatenate([piece[name] for piece in pieces]) for name in MEASURES + CODES}
-    order = np.lexsort((rows["target"], rows["response"]))
-    return {name: column[order] for name, column in rows.items()} | bootstrap.join(pieces)
+def scores_of(context: Context, model: Model) -> Scores:
+    return Scores(model.residual, model.v, model.weight, context.settings.thorough)
 
 
 def debias(
-    context: Context, response: int, initial: Fits, targets: Ints, nodewise: Fits
+    context: Context, model: Model, scores: Scores, omitted: Omitted | None = None
 ) -> Columns:
-    """Return the piece for `targets`, in the data's units. `initial` is one fit of `response`."""
-    moments, settings, units = context.moments, context.settings, context.units
-    n, mu = moments.n, nodewise.coefficients
-    searched = mu.sizes_beyond(moments.keep) * (settings.method != "full")
-    status = np.maximum(nodewise.status, initial.status)
-    if settings.refit and settings.method != "full":
-        support = _union(mu.index, initial.coefficients.index[0], targets)
-        fit = refit(moments, targets, support, _CAUTION)
-        mu, status = fit.coefficients, np.maximum(status, flagged(fit.exact, "collinear"))
-    u, v = initial.coefficients.residuals(np.array([response])), mu.residuals(targets)
-    weight = fuller_weight(mu.sizes, n) if settings.refit else np.ones(len(targets))
-    scores = Scores(moments, u, v, weight)
-    sums = scores.add_up(units, context.multipliers)
-
-    spread = spread_of(moments, settings, units, scores, sums, mu, searched)
-    strength = spread.strength
-
+    """Return the targets' rows in the data's units, with their standardised `draws`."""
+    moments, residual, targets = context.moments, model.residual, model.targets
+    sums = scores.add_up(context.units, context.multipliers)
+    spread = spread_of(context, model, scores, sums)
+    unguarded = reference_for(context.units, moments.n, thorough=False)
+    weak = spread.strength < unguarded.critical(context.settings.alpha)
     found: dict[str, Bools] = {
-        "weak": strength < units.reference.critical(settings.alpha),
-        "leverage": spread.fragile,
-        "unpaired": context.pairs.among(v.index, u.index[0]),
+        "weak": weak,
+        # Where nothing was corrected, a column can be weak only for want of rows that show it.
+        "leverage": spread.fragile | (weak & (scores.slope > _UNCORRECTED * scores.own)),
+        "dependent": serially_correlated(model),
+        "unpaired": context.pairs.among(model.v.index, residual.u.index[0]),
         "unidentified": ~scores.identified,
         "collinear": scores.own <= DEPENDENT,
     }
-    status = np.maximum.reduce([status, *(flagged(where, name) for name, where in found.items())])
+    if omitted is not None:
+        found["unadjusted"] = omitted.may_bias(model.v, scores.own)
+    doubts = np.maximum(context.doubts[targets], context.doubts[residual.response])
+    status = np.maximum.reduce(
+        [model.status, doubts, *(flagged(where, name) for name, where in found.items())]
+    )
     estimated = np.where(status < STATUS["unidentified"], 1.0, np.nan)
-    estimate, slope = scores.estimate * estimated, scores.slope * estimated
+    estimate = (scores.step - moments.readout.of(targets, residual.u)) * estimated
+    slope, factor = scores.slope * estimated, moments.readout.factor[targets]
     explained, left = estimate**2 * slope, max(scores.corrected_residual, DEPENDENT)
-    scale = moments.scale[response] / moments.scale[targets]
-    piece: Columns = {
+    scale = factor * moments.scale[residual.response] / moments.scale[targets]
+    sums.draws *= 1 / np.sqrt(np.maximum(sums.score, 1e-300))[:, None]
+    return {
         "estimate": estimate * scale,
-        "std_error": np.sqrt(spread.variance / n) / slope * scale,
-        "strength": np.where(status == STATUS["collinear"], np.nan, strength),
-        "partial": np.sign(estimate) * np.sqrt(explained / (explained + left)),
-        "response": np.full(len(targets), response),
+        "std_error": np.sqrt(spread.variance / moments.n) / slope * np.abs(scale),
+        "strength": np.where(status == STATUS["collinear"], np.nan, spread.strength),
+        "partial": np.sign(estimate * factor) * np.sqrt(explained / (explained + left)),
+        "freedom": spread.freedom,
+        "response": np.full(len(targets), residual.response),
         "target": targets,
         "status": status,
-        "selected": mu.sizes_beyond(moments.keep),
+        "selected": model.selected,
+        "draws": sums.draws,
     }
+
+
+def blended(parts: Sequence[tuple[Ints, Floats, Columns]], count: int) -> Columns:
+    """Join the rows of two models. Each part has its places, their shares, and the rows.
+
+    Estimates and standard errors are weighted means, which overstates the standard error a little,
+    since it is exact only if the two estimates err together. All else is that of the larger share.
+    """
+    if len(parts) == 1:
+        return parts[0][2]
+    rows = {name: np.zeros((count, *x.shape[1:]), x.dtype) for name, x in parts[0][2].items()}
+    total, largest, sums = np.zeros(count), np.full(count, -np.inf), np.zeros((2, count))
+    for places, shares, part in parts:
+        estimated = ~np.isnan(part["estimate"])
+        shares = np.where(estimated, shares, 0.0)
+        sums[:, places] += np.where(estimated, [part["estimate"], part["std_error"]], 0) * shares
+        total[places] += shares
+        leads = shares > largest[places]
+        largest[places[leads]] = shares[leads]
+        for name, column in rows.items():
+            column[places[leads]] = part[name][leads]
+    rows["estimate"], rows["std_error"] = sums / np.where(total > 0, total, np.nan)
+    return rows
+
+
+def as_piece(context: Context, rows: Columns) -> Columns:
+    """Replace the rows' draws by their summary."""
+    draws = rows.pop("draws")
     # The statistics are compared with the draws again when the pieces are finished, so they are
     # computed here from the very numbers that are stored.
-    statistics = units.reference.to_normal(np.abs(piece["estimate"] / piece["std_error"]))
-    norms = np.sqrt(np.maximum(sums.score, 1e-300))
-    return piece | bootstrap.summarize(sums.draws, norms, statistics)
-
-
-def _union(support: Ints, shared: Ints, targets: Ints) -> Ints:
-    """Add the shared columns to each support, less its target and those it has."""
-    added = np.tile(shared, (len(targets), 1))
-    added[(support[:, :, None] == shared).any(axis=1) | (added == targets[:, None])] = PAD
-    return packed(np.column_stack([support, added]))
+    sizes = np.abs(rows["estimate"] / rows["std_error"])
+    return rows | bootstrap.summarize(draws, context.reference.to_normal(sizes, rows["freedom"]))

@@ -5,6 +5,8 @@ import numpy as np
 from eivci.arrays import Ints
 from eivci.dataset import Dataset
 from eivci.errors import InputError, counted, some
+from eivci.inference.informative_gaps import informative_gaps
+from eivci.moments.anchored import Anchored
 from eivci.moments.corrected import Moments
 from eivci.results import STATUS
 
@@ -23,23 +25,42 @@ def column_faults(moments: Moments) -> Ints:
     """Return a status code for each variable."""
     variables = moments.variables
     faults = np.where(moments.drowned, STATUS["unidentified"], STATUS["ok"])
-    for group in moments.duplicates:
-        faults[group] = STATUS["duplicate"]
+    for status, columns in moments.faults.items():
+        faults[columns] = np.maximum(faults[columns], STATUS[status])
     faults[variables.constant & ~moments.usable & (faults == STATUS["ok"])] = STATUS["constant"]
     faults[variables.empty] = STATUS["empty"]
     faults[moments.y :] = STATUS["ok"]
     return faults
 
 
+def column_doubts(data: Dataset, moments: Moments) -> tuple[Ints, list[str]]:
+    """Return a status code for each variable that leaves it an estimate, and further warnings."""
+    doubts = np.zeros(len(moments.scale), np.intp)
+    informative = list(informative_gaps(data, moments))
+    found: list[tuple[Ints | slice | int, str]] = [
+        (one.columns, "selective") for one in informative
+    ]
+    found += [(slice(None) if j == moments.y else j, status) for j, status in data.doubts.items()]
+    if isinstance(moments.gaps, Anchored):
+        unseen = moments.gaps.anchoring.unseen
+        found.append((unseen[unseen < moments.y], "unpaired"))
+    for columns, status in found:
+        doubts[columns] = np.maximum(doubts[columns], STATUS[status])
+    return doubts, [one.warning for one in informative]
+
+
 def refuse_uncentred_gaps(data: Dataset, moments: Moments) -> None:
     """Refuse to refit when a gap, which counts as 0, is far from its column's values."""
+    if data.missing == "anchored":
+        return
     values, counts = moments.variables.values, np.maximum(moments.variables.counts, 1)
     # The observed cells' squared mean, as a share of their mean square.
     share = values.sum(axis=1) ** 2 / counts / moments.n
     if found := [data.names[j] for j in np.flatnonzero((counts < moments.n) & (share > 0.8))]:
         raise InputError(
             f"{data.source}: with --no-intercept, gaps cannot be corrected for in columns whose "
-            f"mean is far from 0: {some(found, 3)}. Fit the intercept, or use --missing drop."
+            f"mean is far from 0: {some(found, 3)}. Fit the intercept, or use --missing anchored "
+            "or drop."
         )
 
 

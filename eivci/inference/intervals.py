@@ -4,24 +4,28 @@ import numpy as np
 
 from eivci.arrays import Columns, Floats
 from eivci.inference import bootstrap
-from eivci.inference.sampling import Reference
+from eivci.inference.reference import Reference
 from eivci.results import STATUSES
 
 
 def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tuple[Columns, float]:
-    """Return the result's columns from `estimate` on, and the band's critical value."""
-    estimate = piece["estimate"]
+    """Return the result's columns from `estimate` on, and the band's critical value.
+
+    A row with degrees of freedom of its own gets the limits that have the same tail areas.
+    """
+    estimate, freedom = piece["estimate"], piece["freedom"]
     tested = ~np.isnan(estimate)
     count = max(int(tested.sum()), 1)
     std_error = np.where(tested, piece["std_error"], np.inf)
     statistic = estimate / std_error
 
-    order = np.flatnonzero(tested)[np.argsort(-np.abs(statistic[tested]), kind="stable")]
-    sizes = np.abs(statistic[order])
-    raw = reference.p_values(sizes)
+    sizes = np.abs(statistic)
+    normal, raw = reference.to_normal(sizes, freedom), reference.p_values(sizes, freedom)
+    order = np.flatnonzero(tested)[np.lexsort((-sizes[tested], -normal[tested]))]
+    raw = raw[order]
     # Holm's bound is always valid, and lets a p-value fall below 1/draws.
     holm = np.minimum(raw * np.arange(len(raw), 0, -1), 1)
-    stepped = np.clip(bootstrap.step_down(piece, reference.to_normal(sizes)), raw, holm)
+    stepped = np.clip(bootstrap.step_down(piece, normal[order]), raw, holm)
     false_discovery = np.minimum(raw * count / np.arange(1, len(raw) + 1), 1)
 
     def placed(values: Floats) -> Floats:
@@ -32,6 +36,7 @@ def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tup
     pointwise, bonferroni = reference.critical(alpha), reference.critical(alpha / count)
     drawn = reference.from_normal(min(bootstrap.quantile(piece, alpha), 30.0))
     critical = min(max(drawn, pointwise), bonferroni)
+    interval, band = (reference.matching(c, freedom) * std_error for c in (pointwise, critical))
     centre = np.where(tested, estimate, 0.0)
     columns: Columns = {
         "estimate": estimate,
@@ -41,10 +46,10 @@ def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tup
         "p_value": placed(raw),
         "p_adjusted": placed(np.maximum.accumulate(stepped)),
         "q_value": placed(np.minimum.accumulate(false_discovery[::-1])[::-1]),
-        "ci_lower": centre - pointwise * std_error,
-        "ci_upper": centre + pointwise * std_error,
-        "band_lower": centre - critical * std_error,
-        "band_upper": centre + critical * std_error,
+        "ci_lower": centre - interval,
+        "ci_upper": centre + interval,
+        "band_lower": centre - band,
+        "band_upper": centre + band,
         "strength": piece["strength"],
         "status": np.array(list(STATUSES), object)[piece["status"]],
     }

@@ -1,9 +1,7 @@
-"""The independent units, rows or clusters, and the reference distribution that goes with them."""
+"""The independent units of a sample: its rows, or its clusters."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -24,9 +22,11 @@ class Units:
     def count(self) -> int:
         return self.n if self.codes is None else int(self.codes[-1]) + 1
 
-    @property
-    def reference(self) -> "Reference":
-        return Reference(None if self.codes is None else self.count)
+    def totals(self, by_row: Floats) -> Floats:
+        """Add up the last axis within each unit."""
+        if self.codes is None:
+            return by_row
+        return np.add.reduceat(by_row, np.flatnonzero(np.diff(self.codes, prepend=-1)), axis=-1)
 
     def chunks(self) -> Iterator["Chunk"]:
         for number, first in enumerate(range(0, self.count, CHUNK)):
@@ -62,37 +62,3 @@ class Chunk:
             for total, array in zip(totals, arrays, strict=True):
                 total[:, units] += np.add.reduceat(array, starts, axis=1)
         return totals
-
-
-@dataclass(frozen=True)
-class Reference:
-    """The normal distribution, or Student's t with clusters, which alone loads SciPy."""
-
-    clusters: int | None
-
-    def p_values(self, sizes: Floats) -> Floats:
-        """Return two-sided tail areas of |statistic|, which stay exact far out."""
-        if self.clusters is None:
-            return np.array([math.erfc(size) for size in (sizes / math.sqrt(2)).tolist()])
-        from scipy.special import stdtr
-
-        return 2 * stdtr(self.clusters - 1, -sizes)
-
-    def critical(self, alpha: float) -> float:
-        """Return the two-sided critical value."""
-        if self.clusters is None:
-            return -NormalDist().inv_cdf(alpha / 2)
-        from scipy.special import stdtrit
-
-        return -float(stdtrit(self.clusters - 1, alpha / 2))
-
-    def to_normal(self, sizes: Floats) -> Floats:
-        """Return the normal values with the same tail areas."""
-        if self.clusters is None:
-            return sizes
-        from scipy.special import ndtri
-
-        return -ndtri(self.p_values(sizes) / 2)
-
-    def from_normal(self, size: float) -> float:
-        return size if self.clusters is None else self.critical(math.erfc(size / math.sqrt(2)))

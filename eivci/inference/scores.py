@@ -1,76 +1,108 @@
 """Step 3 in closed form, and the sums of its scores over the rows.
 
 With u = e_y − β and v = e_j − μʲ, the score is ψ_i = v'G_i u. Its slope in β_j is −v'G_i e_j, so
-the estimate and the scores at the estimate both follow from these two forms at the initial fit.
+the estimate and the scores at the estimate both follow from forms of G_i at the initial fit.
 """
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from eivci.arrays import Floats
 from eivci.inference.bootstrap import Multipliers
-from eivci.inference.sampling import Units
-from eivci.moments.contrasts import Contrasts
-from eivci.moments.corrected import Moments
+from eivci.inference.residual import Residual
+from eivci.inference.sampling import Chunk, Units
+from eivci.moments.anchored import Anchored
+from eivci.moments.contrasts import Contrasts, Forms
+from eivci.moments.relations import DEPENDENT
 from eivci.moments.sparse import Sparse, spans
-from eivci.nuisance.refit import DEPENDENT
+from eivci.nuisance.refit import fuller_weight
 
 _GROUP = 64
 """Targets per dense product. Their supports are merged, so a larger group wastes arithmetic."""
 
 
 class Scores:
-    """For one `u`, and one `v` and one a of M − aD per target. Arrays have an entry per target."""
+    """The estimating equations of some targets, for one response. Arrays have an entry per target.
 
-    def __init__(self, moments: Moments, u: Sparse, v: Sparse, weight: Floats) -> None:
-        self._groups = spans(len(v), _GROUP)
-        self._deviations = []
-        plain, exact, start = np.empty((3, len(v))), np.empty((3, len(v))), np.empty(len(v))
-        for group in self._groups:
-            contrasts = Contrasts(u, v[group])
+    `v` holds each target's residual on its controls, and `weight` the a of its moments M − aD.
+    With `joint`, the residuals of the response are taken after the controls too have followed the
+    target's step. Otherwise only the target's own coefficient moves, as in the paper.
+    """
+
+    def __init__(self, residual: Residual, v: Sparse, weight: Floats, joint: bool) -> None:
+        self._residual, self._joint, moments = residual, joint, residual.moments
+        self._groups = [(group, Contrasts(residual.u, v[group])) for group in spans(len(v), _GROUP)]
+        self._deviations, (plain, exact) = [], np.empty((2, 3, len(v)))
+        # The response's own a stands for the targets', so that their grouping changes nothing.
+        of_response = float(fuller_weight(moments, residual.u.index[:, 1:])[0])
+        shared = 1.0 if weight[0] == 1 else of_response
+        self.variance_factor = np.ones(len(v))
+        for group, contrasts in self._groups:
             products, corrected = moments.blocks(contrasts.variables)
-            self._deviations.append(moments.deviations(contrasts, products))
+            if isinstance(moments.gaps, Anchored):
+                self.variance_factor[group] = moments.gaps.variance_factor(contrasts, products)
+            self._deviations.append(moments.deviations(contrasts, products, shared))
             plain[:, group], exact[:, group] = contrasts.forms(products), contrasts.forms(corrected)
-            start[group] = -contrasts.u[contrasts.j]
 
-        self.residual = float(contrasts.u @ products @ contrasts.u)
-        """u'Mu, and below, u'Gu."""
         self.corrected_residual = float(contrasts.u @ corrected @ contrasts.u)
-        residuals = moments.series(u)
-        self.skewness = (
-            float(residuals**2 @ residuals) / moments.n / max(self.residual, DEPENDENT) ** 1.5
-        )
-        """Of the response's residual, u'z_i."""
-        self.design_effect = np.ones(len(v))
-        if clustering := moments.clustering:
-            totals = np.bincount(clustering.codes, residuals).astype(float)[None]
-            likeness = clustering.likeness(totals, np.array([self.residual]))
-            self.design_effect = clustering.design_effect(likeness)[0, v.index[:, 0]]
+        """u'Gu."""
         self.mean, self.slope, _ = plain - weight * (plain - exact)
         """The mean score at the initial fit, and Σ̂_j."""
         self.own = plain[2]
         """v'Mv: the observed variation that the target has of its own."""
         self.identified = (self.slope > DEPENDENT / 10) & (self.own > DEPENDENT)
-        self._step = self.mean / np.where(self.identified, self.slope, np.inf)
-        self.estimate = start + self._step
+        self.step = self.mean / np.where(self.identified, self.slope, np.inf)
+        """From the initial coefficient to the estimate."""
 
     def add_up(self, units: Units, multipliers: Multipliers | None) -> "Sums":
         """Pass once over the rows, so that the scores are never held for all of them."""
-        sums = Sums(len(self.mean))
+        sums, likeness = Sums(len(self.mean)), self._residual.likeness
         for chunk in units.chunks():
             block = np.empty((len(self.mean), chunk.size))
-            for group, deviations in zip(self._groups, self._deviations, strict=True):
-                score, slope, curvature, own, cubes = chunk.totals(deviations)
+            for group, (score, moved, curvature, total, own, cubes) in self._by_unit(chunk):
                 sums.initial[group] += np.vecdot(score, score)
                 sums.curvature[group] += np.vecdot(curvature, curvature)
                 sums.own[group] += np.vecdot(own, own)
                 sums.cubes[group] += cubes.sum(axis=1)
-                slope *= self._step[group, None]
-                np.subtract(score, slope, out=block[group])
+                if units.codes is not None:
+                    crossed = total**2 - own
+                    sums.crossed[group] += crossed.sum(axis=1)
+                    own += likeness * crossed
+                    sums.weights[group] += np.vecdot(own, own)
+                np.subtract(score, moved, out=block[group])
             sums.score += np.vecdot(block, block)
             if multipliers is not None:
                 draws = block @ multipliers.of(chunk)
                 sums.draws = sums.draws + draws if chunk.number else draws
+        if units.codes is None:
+            sums.weights = sums.own
         return sums
+
+    def of_units(self, units: Units) -> Floats:
+        """Return the scores at the estimates, (targets, units)."""
+        return np.hstack(
+            [
+                np.vstack([score - moved for _, (score, moved, *_) in self._by_unit(chunk)])
+                for chunk in units.chunks()
+            ]
+        )
+
+    def _by_unit(self, chunk: Chunk) -> Iterator[tuple[slice, Forms]]:
+        """Yield totals of the score, its change over the step, v'(G_i − G)v, and v'z_i's powers."""
+        for (group, _), deviations in zip(self._groups, self._deviations, strict=True):
+            yield group, chunk.totals(self._by_row(deviations, self.step[group, None]))
+
+    def _by_row(
+        self, deviations: Callable[[slice], Forms], step: Floats
+    ) -> Callable[[slice], Forms]:
+        def at(rows: slice) -> Forms:
+            score, slope, curvature, vx = deviations(rows)
+            moved = np.multiply(curvature if self._joint else slope, step, out=slope)
+            squares = vx * vx
+            return score, moved, curvature, vx, squares, vx * squares
+
+        return at
 
 
 class Sums:
@@ -87,5 +119,9 @@ class Sums:
         """Of (v'z_i)²."""
         self.cubes = np.zeros(count)
         """Not squares: the sum of (v'z_i)³."""
+        self.crossed = np.zeros(count)
+        """Not squares: the sum of v'z_i × v'z_l over the pairs of rows in one cluster."""
+        self.weights = np.zeros(count)
+        """Of the units' parts in the variance, were errors of one size and alike in clusters."""
         self.draws: Floats = np.zeros((count, 0))
         """Not squares: the scores times the multipliers, (B, draws)."""

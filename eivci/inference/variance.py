@@ -4,15 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.arrays import Bools, Floats
+from eivci.inference.context import Context
+from eivci.inference.leverage import few_units_variance
+from eivci.inference.models import Model
+from eivci.inference.residual import Residual
 from eivci.inference.sampling import Units
 from eivci.inference.scores import Scores, Sums
-from eivci.moments.corrected import Moments
-from eivci.moments.sparse import Sparse
-from eivci.nuisance.refit import DEPENDENT, fuller_weight
-from eivci.settings import Settings
+from eivci.moments.relations import DEPENDENT
+from eivci.moments.sparse import distinct, spans
+from eivci.nuisance.refit import fuller_weight
 
 _FEW_ROWS = 20
+_FEW_CLUSTERS = 10
 _SKEWED = 0.02
 """A skewness of the mean score that puts a third more into the far tail of its statistic."""
 _COLLAPSED = 0.6
@@ -27,54 +31,93 @@ class Spread:
     strength: Floats
     fragile: Bools
     """The variance rests on a few rows."""
+    freedom: Floats
+    """The row's own degrees of freedom, or NaN where those of the run will do."""
 
 
-def spread_of(
-    moments: Moments,
-    settings: Settings,
-    units: Units,
-    scores: Scores,
-    sums: Sums,
-    fits: Sparse,
-    searched: Ints,
-) -> Spread:
-    """`fits` are the μ̂ʲ, and `searched` counts the columns that were selected for each."""
-    n, factor = moments.n, np.ones(len(fits))
+def spread_of(context: Context, model: Model, scores: Scores, sums: Sums) -> Spread:
+    moments, settings, units = context.moments, context.settings, context.units
+    n, residual, searching = moments.n, model.residual, np.ones(len(model.v))
+    fitting = searching * moments.fixed.variance_factor
     if settings.refit:
-        factor = _small_sample(moments, fits, searched, scores.design_effect)
+        searching, fitting = _small_sample(model)
+    searching *= scores.variance_factor
     if units.codes is not None:
-        factor *= units.count / (units.count - 1)
+        fitting *= units.count / (units.count - 1)
+    weight = n * scores.own + residual.likeness * sums.crossed
+    freedom = np.full(len(model.v), np.inf)
+    if units.codes is not None and settings.thorough:
+        whole, shared = residual.unshrunk
+        unshrunk = whole * n * scores.own + shared * sums.crossed
+        shrinkage = unshrunk / np.maximum(residual.variance * weight, _ROUNDING)
+        fitting = np.maximum(fitting, shrinkage / searching)
+        # What the regressors take from the clusters' totals, they take from the degrees of freedom.
+        taken = shrinkage / moments.fixed.variance_factor
+        freedom = np.where(
+            taken > 2, np.maximum((units.count - 1) / np.maximum(taken, 1), 1), np.inf
+        )
     plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
     # The sandwich variance can collapse when a few rows hold a column's own variation, as the fit
     # passes close to them, and when the scores are skewed, as for a rare marker with no case among
     # its carriers. The classical variance is a floor then.
     few = (n * scores.own) ** 2 < min(_FEW_ROWS, units.count / 10) * sums.own
     own_skewness = sums.cubes / n / np.maximum(scores.own, DEPENDENT) ** 1.5
-    skewed = np.abs(own_skewness * scores.skewness) > _SKEWED * np.sqrt(units.count)
-    floor = np.where(few | skewed, scores.own * scores.residual, 0.0)
+    skewed = np.abs(own_skewness * residual.skewness) > _SKEWED * np.sqrt(units.count)
+    floor = np.where(few | skewed, scores.own * residual.variance, 0.0)
     if settings.refit:
         plug_in = np.maximum(plug_in, floor)
+    variance = plug_in * fitting
+
+    scarce = weight**2 < _enough_units(context) * sums.weights
+    rows = np.flatnonzero((scarce | few) & scores.identified)
+    for part in spans(len(rows), min((1 << 21) // n, 256)):
+        some = rows[part]
+        corrected, own = _by_leverage(context, model[some])
+        variance[some] = np.maximum(variance[some], corrected / n)
+        freedom[some] = np.minimum(freedom[some], own)
     return Spread(
-        np.maximum(plug_in * factor, _ROUNDING),
-        scores.slope * n / np.sqrt(np.maximum(sums.curvature * factor, _ROUNDING)),
+        np.maximum(variance * searching, _ROUNDING),
+        scores.slope * n / np.sqrt(np.maximum(sums.curvature * searching * fitting, _ROUNDING)),
         few | (plug_in < _COLLAPSED * floor),
+        np.where(freedom < (context.reference.freedom or np.inf), freedom, np.nan),
     )
 
 
-def _small_sample(moments: Moments, fits: Sparse, searched: Ints, effect: Floats) -> Floats:
-    """Return the factor on the variance. Kept columns only take their degrees of freedom."""
-    selected = fits.sizes_beyond(moments.keep)
-    rows = moments.n - (fits.sizes - selected)
+def _small_sample(model: Model) -> tuple[Floats, Floats]:
+    """Return the factors on the variance for the selected columns, and for the others."""
+    moments, effect = model.residual.moments, np.ones(len(model.v))
+    if clustering := moments.clustering:
+        effects = clustering.design_effect(np.array([model.residual.likeness]))
+        effect = effects[0, model.v.index[:, 0]]
+    rows = np.maximum(moments.rows_left - model.named, 1)
     # A column found by search fits the noise better than one named beforehand, and counts thrice.
-    cost = selected + 2 * searched + 2
+    cost = model.selected + 2 * model.searched + 2
     # Clustered rows are worth fewer independent ones. That estimate is rough, so it is bounded.
     cost = np.maximum(cost, np.minimum(cost * effect, rows / 2))
-    return moments.n * rows / np.maximum(rows - cost, 1) ** 2
+    fitting = moments.fixed.variance_factor * moments.rows_left / rows
+    return (rows / np.maximum(rows - cost, 1)) ** 2, fitting
 
 
-def residual_statistic(moments: Moments, units: Units, initial: Sparse) -> tuple[float, float]:
-    """Return the corrected residual variance of y over its standard error, and u'Mu."""
-    u = initial.residuals(np.array([moments.y]))
-    scores = Scores(moments, u, u, fuller_weight(initial.sizes, moments.n))
+def _enough_units(context: Context) -> float:
+    """Return the effective number of units below which a row gets degrees of freedom of its own."""
+    units, freedom = context.units, context.reference.freedom
+    if context.settings.thorough and freedom:
+        # With more than this, the row's own critical value would be within 3% of the run's.
+        return min(freedom / 2, 1 / (0.01 + 1 / freedom))
+    return 0.0 if units.codes is None else min(_FEW_CLUSTERS, units.count / 4)
+
+
+def _by_leverage(context: Context, model: Model) -> tuple[Floats, Floats]:
+    residual, variables = model.residual, distinct(model.v.index)
+    scores = Scores(residual, model.v, model.weight, context.settings.thorough)
+    own = model.v.dense(variables) @ context.moments.variables.values[variables]
+    fitted = np.isin(model.v.index[:, 0], residual.u.index)
+    return few_units_variance(residual, context.units, own, fitted, scores.of_units(context.units))
+
+
+def residual_statistic(residual: Residual, units: Units) -> float:
+    """Return the corrected residual variance of the response over its standard error."""
+    moments, u = residual.moments, residual.u
+    scores = Scores(residual, u, fuller_weight(moments, u.index[:, 1:]), False)
     squares = max(scores.add_up(units, None).curvature[0], _ROUNDING)
-    return float(scores.mean[0] * moments.n / np.sqrt(squares)), scores.residual
+    return float(scores.mean[0] * moments.n / np.sqrt(squares))

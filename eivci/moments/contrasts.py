@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from eivci.arrays import Floats
+from eivci.arrays import Floats, Ints
 from eivci.moments.sparse import Sparse, distinct, spans
 
 Forms: TypeAlias = tuple[Floats, ...]
@@ -14,7 +14,7 @@ Forms: TypeAlias = tuple[Floats, ...]
 class Contrasts:
     """One vector u, and a vector v for each of B targets, over the few variables that they use.
 
-    The first entry of each v is a 1 at its target j.
+    The first entry of each v is at its target j.
     """
 
     def __init__(self, u: Sparse, v: Sparse) -> None:
@@ -31,6 +31,19 @@ class Contrasts:
     def diagonal_forms(self, cells: Floats) -> Forms:
         """Return the forms of each A_i, where column i of `cells` is its diagonal."""
         return (self.v * self.u) @ cells, cells[self.j], self.v**2 @ cells
+
+    def pair_weights(self, pairs: Ints) -> Floats:
+        """Return (3, B, len(pairs)): what each entry of a symmetric A adds to the three forms."""
+        first, second = pairs.T
+        half = np.where(first == second, 0.5, 1.0)
+        left, right, j = self.v[:, first] * half, self.v[:, second] * half, self.j[:, None]
+        return np.array(
+            [
+                left * self.u[second] + right * self.u[first],
+                left * (second == j) + right * (first == j),
+                2 * left * self.v[:, second],
+            ]
+        )
 
     def row_forms(self, x: Floats, weight: Floats) -> Forms:
         """Return the forms of each A_i = weight ∘ x_i x_i', where x_i is column i of `x`."""

@@ -7,21 +7,35 @@ from functools import cached_property
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
-from eivci.dataset import Dataset
+from eivci.moments.anchored import Anchored
 from eivci.moments.clustering import Clustering
 from eivci.moments.contrasts import Contrasts, Forms, subtract
-from eivci.moments.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
+from eivci.moments.error import Error
+from eivci.moments.fixed_effects import FixedEffects
+from eivci.moments.gaps import Complete, Gaps
 from eivci.moments.gram import Gram
-from eivci.moments.noise import Error, measurement_error
-from eivci.moments.sparse import Sparse
-from eivci.moments.variables import Variables, duplicate_groups, standardize
+from eivci.moments.neighbours import Neighbours
+from eivci.moments.readout import Readout
+from eivci.moments.sparse import PAD, Sparse
+from eivci.moments.variables import Variables
+
+
+@dataclass(frozen=True)
+class Components:
+    index: Ints
+    weights: Floats
+    """(r, P) each as a sum of columns."""
+    gap_noise: Floats
+    """(r, P) their rows of M − C."""
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Variables count from 0: the p columns, then y. M has a diagonal of ones."""
+    """Variables count from 0: the p columns, y, then any components. M has a diagonal of ones."""
 
     variables: Variables
+    y: int
+    """The response's index, which is also p."""
     gram: Gram
     gaps: Gaps
     stated: Error
@@ -29,8 +43,14 @@ class Moments:
     """(P,) the data's units per unit here."""
     usable: Bools
     """(P,) the columns that may enter a regression. One of each set of duplicates does."""
-    duplicates: list[Ints]
+    faults: dict[str, Ints]
+    """The columns that can have no estimate, by status."""
     keep: Ints
+    """The variables that are in every regression, components included."""
+    fixed: FixedEffects
+    components: Components
+    readout: Readout
+    neighbours: Neighbours
     clustering: Clustering | None
     """With clusters, the rows are reordered to bring each one together."""
 
@@ -39,20 +59,31 @@ class Moments:
         return self.variables.values.shape[1]
 
     @property
-    def y(self) -> int:
-        """The response's index, which is also p."""
-        return len(self.scale) - 2
+    def rows_left(self) -> int:
+        """The rows less the fixed effects."""
+        return self.n - self.fixed.rank
 
     @cached_property
     def drowned(self) -> Bools:
         """(P,) usable columns whose stated error is at least their observed variance."""
         noisy = self.usable & ~self.variables.constant
-        return noisy & (self.stated.variance >= self.gaps.share * (1 - 1e-12))
+        return noisy & (self.stated.variance >= self.gaps.variance * (1 - 1e-12))
+
+    @cached_property
+    def applied(self) -> Error:
+        """The stated error, less that of drowned columns: they serve as exact controls."""
+        exact = self.drowned | (self.variables.constant & self.usable)
+        return self.stated.scaled((~exact).astype(float))
 
     @cached_property
     def error(self) -> Error:
-        """The stated error, less that of drowned columns: they serve as exact controls."""
-        return self.stated.scaled((~self.drowned & ~self.variables.constant).astype(float))
+        """E: what the fixed effects leave of the applied error, with that of the components."""
+        error, parts = self.applied, self.components
+        if self.fixed.room is not None:
+            error = error.within(self.fixed.room)
+        if len(parts.index):
+            error = error.with_forms(parts.index, parts.weights, self.fixed.share * parts.gap_noise)
+        return error
 
     def with_error_times(self, factor: float) -> "Moments":
         return replace(self, stated=self.stated.scaled(np.full(len(self.scale), factor)))
@@ -62,17 +93,29 @@ class Moments:
         if self.gram.whole:
             return self
         near = replace(self, gram=self.gram.holding(index))
-        vars(near).update(drowned=self.drowned, error=self.error)
+        vars(near).update(drowned=self.drowned, applied=self.applied, error=self.error)
         return near
+
+    def beyond_fixed(self, support: Ints) -> Ints:
+        """Count the variables in each row of `support` that are no fixed effects."""
+        return ((support != PAD) & ~np.isin(support, self.fixed.index)).sum(axis=1)
+
+    def _within(self, corrected: Floats, plain: Callable[[], Floats]) -> Floats:
+        """Fixed effects take their share of the noise that gaps add, as they do of the error."""
+        if self.fixed.room is None or isinstance(self.gaps, Complete):
+            return corrected
+        return self.fixed.share * corrected + (1 - self.fixed.share) * plain()
 
     def blocks(self, index: Ints) -> tuple[Floats, Floats]:
         """Return M and G on `index`, which has no repeats."""
         products = self.gram.block(index)
-        return products, self.gaps.block(index, products) - self.error.block(index)
+        observed = self._within(self.gaps.block(index, products), lambda: products)
+        return products, observed - self.error.block(index)
 
     def times(self, vectors: Sparse) -> Floats:
         """Return G times each vector, (B, P)."""
         product = self.gaps.times(self.gram, vectors)
+        product = self._within(product, lambda: self.gram.times(vectors))
         self.error.subtract(product, vectors)
         return product
 
@@ -87,52 +130,34 @@ class Moments:
             total += coefficient * self.variables.values[variable]
         return total
 
-    def deviations(self, contrasts: Contrasts, products: Floats) -> Callable[[slice], Forms]:
-        """Return rows → the three forms of G_i − G, then (v'z_i)² and (v'z_i)³, each (B, rows)."""
-        of_gaps = self.gaps.deviations(contrasts, products)
+    def deviations(
+        self, contrasts: Contrasts, products: Floats, weight: float
+    ) -> Callable[[slice], Forms]:
+        """Return rows → the three forms of G_i − G, then v'z_i, each (B, rows).
+
+        `weight` is about the a of the moments M − aD. It matters for anchored gaps alone, where
+        D can be most of M.
+        """
+        room, share, plain = self.fixed.room, self.fixed.share, None
+        if isinstance(self.gaps, Anchored):
+            of_gaps = self.gaps.deviations(contrasts, products, weight * share)
+        else:
+            of_gaps = self.gaps.deviations(contrasts, products)
+            if room is not None and not isinstance(self.gaps, Complete):
+                plain = Complete(0).deviations(contrasts, products)
+        of_error = self.error.deviations(contrasts)
+        noise = () if room is None else contrasts.forms(self.error.block(contrasts.variables))
 
         def at(rows: slice) -> Forms:
             x = self.variables.values[contrasts.variables, rows]
             vx = contrasts.v @ x
             forms = of_gaps(x, vx, rows)
-            cells = self.error.deviations(contrasts.variables, rows)
-            if cells is not None:
-                subtract(forms, contrasts.diagonal_forms(cells))
-            squares = vx * vx
-            return *forms, squares, np.multiply(vx, squares, out=vx)
+            if plain is not None:
+                pairs = zip(forms, plain(x, vx, rows), strict=True)
+                forms = tuple(share * form + (1 - share) * other for form, other in pairs)
+            if room is not None:
+                subtract(forms, tuple(np.outer(form, room[rows] / share - 1) for form in noise))
+            of_error.subtract_from(forms, rows)
+            return *forms, vx
 
         return at
-
-
-def build_moments(data: Dataset, intercept: bool, whole: bool) -> Moments:
-    """Prepare a data set. `whole` holds M as a matrix and does not compute it on demand."""
-    n, p = data.z.shape
-    order = None if data.clusters is None else np.argsort(data.clusters, kind="stable")
-    variables = standardize(data.z, data.y, intercept, order)
-    usable = ~variables.blank
-    usable[p:] = False
-
-    gaps: Gaps
-    if variables.observed is None or (variables.counts[usable] == n).all():
-        gaps = Complete(p + 2)
-    elif data.pooled:
-        gaps = Pooled(variables.observed, pool_of(variables.counts, n, usable))
-    else:
-        gaps = Pairwise(variables.observed, whole)
-    scale = variables.spread / gaps.share
-    error = measurement_error(data.noise, variables, scale, intercept, order)
-
-    duplicates = duplicate_groups(variables.values, usable)
-    kept = np.zeros(p + 2, bool)
-    kept[data.keep] = True
-    for group in duplicates:
-        # Equal columns have equal error, so a copy that is given less of it has been overlooked.
-        control = group[np.argmax(np.round(error.variance[group], 9))]
-        kept[control] = kept[group].any()
-        usable[group] = group == control
-
-    gram, keep = Gram(variables.values, n, whole), np.flatnonzero(kept & usable)
-    clustering = None
-    if data.clusters is not None:
-        clustering = Clustering(variables.values, data.clusters[order])
-    return Moments(variables, gram, gaps, error, scale, usable, duplicates, keep, clustering)

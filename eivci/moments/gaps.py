@@ -21,6 +21,8 @@ Deviations: TypeAlias = Callable[[Floats, Floats, slice], Forms]
 class Gaps(Protocol):
     share: Floats
     """(P,) ρ_j."""
+    variance: Floats
+    """(P,) the diagonal of C."""
 
     def block(self, index: Ints, products: Floats) -> Floats:
         """Return C on `index`, given M there."""
@@ -36,7 +38,7 @@ class Complete:
     """No gaps: C = M."""
 
     def __init__(self, size: int) -> None:
-        self.share = np.ones(size)
+        self.share = self.variance = np.ones(size)
 
     def block(self, index: Ints, products: Floats) -> Floats:
         return products
@@ -61,7 +63,7 @@ class Pairwise:
         # Single precision counts exactly up to 2^24, at twice the speed.
         self._marks = observed.astype(np.float32 if self._n < 1 << 24 else np.float64)
         self._together = Gram(self._marks, 1, whole)
-        self.share = np.maximum(observed.sum(axis=1), 1) / self._n
+        self.share = self.variance = np.maximum(observed.sum(axis=1), 1) / self._n
 
     def _inverse_shares(self, index: Ints) -> Floats:
         # A pair that is never seen together has M_jk = 0, so any weight gives C_jk = 0.
@@ -105,7 +107,7 @@ class Pooled:
         by_row = observed[pool].mean(axis=0)
         self._pool = pool
         self._rate_influence = by_row / by_row.mean() - 1
-        self.share = np.where(pool, by_row.mean(), 1.0)
+        self.share = self.variance = np.where(pool, by_row.mean(), 1.0)
 
     def block(self, index: Ints, products: Floats) -> Floats:
         return products - np.diag((1 - self.share[index]) * np.diag(products))

@@ -54,6 +54,16 @@ class Gram:
         chosen = self._values[index]
         return chosen @ chosen.T / self._divisor
 
+    def blocks(self, index: Ints) -> Floats:
+        """Return the small square block on each row of `index`, (B, k, k)."""
+        if self.whole:
+            return self._held[index[:, :, None], index[:, None, :]]
+        found = np.empty((*index.shape, index.shape[1]))
+        for part in spans(len(index), _CACHE_CELLS // (index.shape[1] * self._values.shape[1])):
+            chosen = self._values[index[part]]
+            np.matmul(chosen, chosen.transpose(0, 2, 1), out=found[part])
+        return found / self._divisor
+
     def entries(self, rows: Ints, columns: Ints) -> Floats:
         """Return entry (rows[b], columns[b, a]) for each b and a."""
         if self.whole:

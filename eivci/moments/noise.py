@@ -1,83 +1,68 @@
-"""Measurement error as E, the mean of the rows' Γ_i, and each row's influence on that mean."""
+"""From each way of stating the noise to the one form that the arithmetic uses."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
-from eivci.dataset import CellError, KnownError, Noise, Reliability, Replicates
-from eivci.moments.sparse import Sparse
+from eivci.dataset import (
+    CellError,
+    Dataset,
+    KnownError,
+    Noise,
+    Reliability,
+    Replicates,
+    SharedError,
+)
+from eivci.moments.error import Error, Estimated
 from eivci.moments.variables import Variables
 
-
-@dataclass(frozen=True)
-class Error:
-    """In the units of the standardised variables."""
-
-    variance: Floats
-    """(P,) the diagonal of E."""
-    covariance: Floats | None = None
-    """(P, P) the rest of E, with zeros on the diagonal."""
-    influence: Floats | None = None
-    """(q + 1, n) Γ_i − E for the q columns whose Γ is estimated, then a row of zeros."""
-    slot: Ints | None = None
-    """(P,) each variable's row of `influence`."""
-    factor: Floats | None = None
-    """(P,) what multiplies each variable's influence."""
-
-    def scaled(self, factor: Floats) -> "Error":
-        """Return the error with each variable's variance multiplied by its factor."""
-        root = np.sqrt(factor)
-        return replace(
-            self,
-            variance=self.variance * factor,
-            covariance=None if self.covariance is None else self.covariance * np.outer(root, root),
-            factor=None if self.factor is None else self.factor * factor,
-        )
-
-    def block(self, index: Ints) -> Floats:
-        block = np.diag(self.variance[index])
-        if self.covariance is not None:
-            block += self.covariance[index[:, None], index]
-        return block
-
-    def subtract(self, product: Floats, vectors: Sparse) -> None:
-        """Take E times each vector from `product`, (B, P), in place."""
-        rows = np.arange(len(vectors))[:, None]
-        product[rows, vectors.index] -= vectors.value * self.variance[vectors.index]
-        if self.covariance is not None:
-            for index, value in zip(vectors.index.T, vectors.value.T, strict=True):
-                product -= value[:, None] * self.covariance[index]
-
-    def deviations(self, index: Ints, rows: slice) -> Floats | None:
-        """Return the diagonal of Γ_i − E, (len(index), rows), or None where Γ is known."""
-        if self.influence is None or self.slot is None or self.factor is None:
-            return None
-        return self.influence[self.slot[index], rows] * self.factor[index, None]
+Squares = Callable[[Ints], tuple[Floats, Bools | None]]
+"""Columns → terms whose mean over the marked rows, or over all, is each one's observed variance."""
 
 
 def measurement_error(
-    noise: Noise, variables: Variables, scale: Floats, intercept: bool, order: Ints | None
+    data: Dataset,
+    variables: Variables,
+    scale: Floats,
+    centring: Floats,
+    order: Ints | None,
+    squares: Squares,
 ) -> Error:
     """Put what is known of the noise into one form. `scale` is each variable's unit."""
-    size, n = variables.values.shape
-    centring = centring_factor(noise, variables, intercept)
-    rows = slice(None) if order is None else order
-    match noise:
-        case KnownError(gamma):
-            return _known(gamma, scale).scaled(centring)
-        case Reliability(share):
-            columns = np.flatnonzero(share < 1)
-            cells = variables.values[columns]
-            cells *= (variables.spread / scale)[columns, None]
-            cells *= cells
-            cells *= 1 - share[columns, None]
-        case CellError(columns, sd):
-            cells = (sd[rows].T / scale[columns, None]) ** 2
-        case Replicates(columns, readings):
-            cells = _replicate_cells(readings[:, rows] / scale[columns]).T
-    seen = None if variables.observed is None else variables.observed[columns]
-    return _estimated(cells, seen, columns, size, n).scaled(centring)
+    rows, noise = slice(None) if order is None else order, data.noise
+    if isinstance(noise, KnownError):
+        error = _known(noise.gamma, scale)
+    elif isinstance(noise, Reliability):
+        columns = np.flatnonzero(noise.share < 1)
+        cells, seen = squares(columns)
+        cells *= 1 - noise.share[columns, None]
+        error = _with_means(Error(np.zeros(len(scale))), _own(columns), cells, seen, by_row=False)
+    else:
+        columns = noise.columns
+        if isinstance(noise, CellError):
+            cells = (noise.sd[rows].T / scale[columns, None]) ** 2
+        else:
+            cells = replicate_cells(noise.readings[:, rows] / scale[columns], noise.screened).T
+        seen = None if variables.observed is None else variables.observed[columns]
+        error = _with_means(Error(np.zeros(len(scale))), _own(columns), cells, seen)
+    if data.shared:
+        error = _with_shared(error, data.shared, scale, rows)
+    return error.scaled(centring)
+
+
+def noisy_columns(data: Dataset) -> Bools:
+    """Return (p,): which columns have any error."""
+    noise, noisy = data.noise, np.zeros(len(data.names), bool)
+    if isinstance(noise, KnownError):
+        noisy = (noise.gamma if noise.gamma.ndim == 1 else np.diag(noise.gamma)) > 0
+    elif isinstance(noise, Reliability):
+        noisy = noise.share < 1
+    else:
+        noisy[noise.columns] = isinstance(noise, Replicates) or (noise.sd > 0).any(axis=0)
+    noisy[[entry.first for entry in data.shared if entry.first == entry.second]] = True
+    return noisy
 
 
 def centring_factor(noise: Noise, variables: Variables, intercept: bool) -> Floats:
@@ -89,6 +74,10 @@ def centring_factor(noise: Noise, variables: Variables, intercept: bool) -> Floa
     return 1 - (intercept and not isinstance(noise, Reliability)) / counts
 
 
+def _own(columns: Ints) -> Ints:
+    return np.column_stack([columns, columns])
+
+
 def _known(gamma: Floats, scale: Floats) -> Error:
     p, variance = len(gamma), np.zeros(len(scale))
     with np.errstate(over="ignore"):
@@ -96,25 +85,38 @@ def _known(gamma: Floats, scale: Floats) -> Error:
     variance[:p] = np.minimum(stated, 1e100)
     if gamma.ndim == 1:
         return Error(variance)
-    covariance = np.zeros((len(scale), len(scale)))
-    covariance[:p, :p] = gamma / scale[:p, None] / scale[:p]
+    covariance = np.zeros((p, len(scale)))
+    covariance[:, :p] = gamma / scale[:p, None] / scale[:p]
     np.fill_diagonal(covariance, 0.0)
-    return Error(variance, covariance)
+    return Error(variance, np.arange(p), covariance)
 
 
-def _estimated(cells: Floats, seen: Bools | None, columns: Ints, size: int, n: int) -> Error:
-    """Average each column's cells over the rows where it is observed."""
-    influence = np.zeros((len(columns) + 1, n))
-    own = influence[:-1]
-    np.copyto(own, cells, where=True if seen is None else seen)
-    counts = np.full(len(columns), n) if seen is None else np.maximum(seen.sum(axis=1), 1)
-    variance, slot = np.zeros(size), np.full(size, -1)
-    variance[columns], slot[columns] = own.sum(axis=1) / counts, np.arange(len(columns))
-    own -= variance[columns, None]
+def _with_means(
+    error: Error, pairs: Ints, cells: Floats, seen: Bools | None, by_row: bool = True
+) -> Error:
+    """Add to each entry the mean of its cells over the rows that have it."""
+    n = cells.shape[1]
+    influence = np.zeros(cells.shape)
+    np.copyto(influence, cells, where=True if seen is None else seen)
+    counts = np.full(len(pairs), n) if seen is None else np.maximum(seen.sum(axis=1), 1)
+    means = influence.sum(axis=1) / counts
+    influence -= means[:, None]
     if seen is not None:
-        own *= seen
-        own *= (n / counts)[:, None]
-    return Error(variance, None, influence, slot, np.ones(size))
+        influence *= seen
+        influence *= (n / counts)[:, None]
+    part = Estimated(pairs, influence, np.ones(len(pairs)), by_row)
+    return replace(error.plus(pairs, means), estimated=(*error.estimated, part))
+
+
+def _with_shared(
+    error: Error, shared: Sequence[SharedError], scale: Floats, rows: Ints | slice
+) -> Error:
+    pairs = np.array([(entry.first, entry.second) for entry in shared])
+    cells = np.array([entry.by_row[rows] for entry in shared])
+    cells = cells / scale[pairs[:, :1]] / scale[pairs[:, 1:]]
+    stated = np.ones(len(scale))
+    stated[pairs[pairs[:, 0] == pairs[:, 1], 0]] = 0.0
+    return _with_means(error.scaled(stated), pairs, cells, ~np.isnan(cells))
 
 
 def replicate_deviations(readings: Floats) -> tuple[Floats, Ints]:
@@ -125,7 +127,7 @@ def replicate_deviations(readings: Floats) -> tuple[Floats, Ints]:
     return (filled - filled.sum(axis=0) / np.maximum(counts, 1)) * present, counts
 
 
-def _replicate_cells(readings: Floats) -> Floats:
+def replicate_cells(readings: Floats, screened: Ints) -> Floats:
     """Return Γ_i, (n, q): the sample variance of a cell's m readings, over m.
 
     A cell with one reading borrows the column's pooled variance. The cells with more then carry
@@ -136,4 +138,24 @@ def _replicate_cells(readings: Floats) -> Floats:
     total = np.maximum(freedom.sum(axis=0), 1)
     pooled, single = squares.sum(axis=0) / total, counts == 1
     own = np.where(single, pooled, squares / np.maximum(freedom * counts, 1))
-    return own + single.sum(axis=0) * (squares - freedom * pooled) / total
+    cells = own + single.sum(axis=0) * (squares - freedom * pooled) / total
+    for column in screened:
+        cells[:, column] = _screened_cells(readings[:, :, column])
+    return cells
+
+
+def _screened_cells(readings: Floats) -> Floats:
+    """Return the first reading's error variance plus each row's influence on it.
+
+    The slope of the later readings on the first is the reliability, whichever first readings were
+    repeated, if the true values and the errors are Gaussian.
+    """
+    first, later = readings[0], readings[1:]
+    seen, counts = ~np.isnan(first), (~np.isnan(later)).sum(axis=0)
+    again = seen & (counts > 0)
+    x, y = first[again], np.nansum(later[:, again], axis=0) / counts[again]
+    x, y = x - x.mean(), y - y.mean()
+    slope, squares = x @ y / (x @ x), (first - first[seen].mean()) ** 2
+    cells = (1 - slope) * squares
+    cells[again] -= squares[seen].sum() * x * (y - slope * x) / (x @ x)
+    return cells if slope < 1 else np.zeros(len(first))

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
+from eivci.dataset import Dataset
 from eivci.moments.sparse import spans
 
 _FEWEST_VALUES = 3
 _SAME = 1e-7
 _TILE = 256
+_ROUNDED_LEVELS = 64
+_GRID_BITS = 16
 
 
 @dataclass(frozen=True)
 class Variables:
-    """One row per variable: the p columns, then y (zeros for a graph), then zeros for padding."""
+    """One row per variable: the p columns, y (zeros for a graph), any components, then zeros."""
 
     values: Floats
     """(P, n), centred, with 0 in gaps, and of mean square 1 unless the row is all zeros."""
@@ -24,45 +27,54 @@ class Variables:
     """(P,) observed cells."""
     spread: Floats
     """(P,) what each centred row was divided by."""
+    peak: Floats
+    """(P,) about the largest value before centring, in units of `spread`."""
     empty: Bools
     constant: Bools
     """The column has one value. Without an intercept it is still usable, unless that value is 0."""
 
-    @property
-    def blank(self) -> Bools:
-        """Rows of zeros."""
-        return np.logical_not(self.values.any(axis=1))
+    def first(self, size: int) -> "Variables":
+        """Return the first variables, without copying them."""
+        parts = (None if part is None else part[:size] for part in vars(self).values())
+        return Variables(*parts)  # type: ignore[arg-type]
 
 
-def standardize(z: Floats, y: Floats | None, intercept: bool, order: Ints | None) -> Variables:
-    """Lay out, centre and scale the data, taking its rows in `order` if that is given."""
-    n, p = z.shape
-    values = np.zeros((p + 2, n))
+def standardize(data: Dataset, intercept: bool, order: Ints | None, spare: int) -> Variables:
+    """Lay out, centre and scale the data, taking its rows in `order` if that is given.
+
+    `spare` rows of zeros are left for components.
+    """
+    z, y, (n, p) = data.z, data.y, data.z.shape
+    total = p + 2 + spare
+    values = np.zeros((total, n))
     for rows in spans(n, _TILE):
         taken = rows if order is None else order[rows]
         for columns in spans(p, _TILE):
             values[columns, rows] = z[taken, columns].T
     if y is not None:
         values[p] = y if order is None else y[order]
+    for column, offset in data.offsets.items():
+        values[column] -= offset if order is None else offset[order]
 
     observed: Bools | None = None
-    counts, spread = np.full(p + 2, n), np.ones(p + 2)
-    constant = np.zeros(p + 2, bool)
-    for part in spans(p + 2, (1 << 16) // n):
+    counts, spread, peaks = np.full(total, n), np.ones(total), np.ones(total)
+    constant = np.zeros(total, bool)
+    for part in spans(p + 1, (1 << 16) // n):
         block = values[part]
         low, high = block.min(axis=1), block.max(axis=1)
         seen: Bools | None = None
         if np.isnan(low).any():
             seen = ~np.isnan(block)
-            observed = np.ones((p + 2, n), bool) if observed is None else observed
+            observed = np.ones((total, n), bool) if observed is None else observed
             observed[part], counts[part] = seen, seen.sum(axis=1)
             low, high = (np.nan_to_num(f.reduce(block, axis=1)) for f in (np.fmin, np.fmax))
+        constant[part] = _constant(block, low, high)
+        if seen is not None:
             np.copyto(block, 0.0, where=~seen)
         # A power of two brings any magnitude near 1 without rounding, so squares cannot overflow.
         peak = np.maximum(np.abs(low), np.abs(high))
         unit = np.ldexp(1.0, np.clip(np.frexp(peak)[1], -1000, 1000))
         block *= 1 / unit[:, None]
-        constant[part] = high / unit - low / unit <= 1e-15 * (peak / unit)
         if intercept:
             block -= (block.sum(axis=1) / np.maximum(counts[part], 1))[:, None]
             if seen is not None:
@@ -71,8 +83,42 @@ def standardize(z: Floats, y: Floats | None, intercept: bool, order: Ints | None
         size = np.sqrt(np.einsum("ij,ij->i", block, block) / n)
         size[size == 0] = 1.0
         block *= 1 / size[:, None]
-        spread[part] = unit * size
-    return Variables(values, observed, counts, spread, counts < _FEWEST_VALUES, constant)
+        spread[part], peaks[part] = unit * size, 1 / size
+    return Variables(values, observed, counts, spread, peaks, counts < _FEWEST_VALUES, constant)
+
+
+def _constant(block: Floats, low: Floats, high: Floats) -> Bools:
+    """Return which rows have one value, or differ only as rounded arithmetic makes them.
+
+    An end time less a start time gives a few values that lie some steps of a binary grid apart.
+    The step is that of the times, so it can be far larger than the result's own precision.
+    """
+    half_range, peak = high / 2 - low / 2, np.maximum(np.abs(low), np.abs(high))
+    constant = half_range <= 1e-15 * peak / 2
+    narrow = (half_range < 5e-4) & ((half_range <= 1e-5 * peak) | (peak < 1e-9))
+    for row in np.flatnonzero(narrow & ~constant):
+        levels = np.unique(block[row][~np.isnan(block[row])])
+        if len(levels) <= min(_ROUNDED_LEVELS, block.shape[1] // 2):
+            steps = np.ldexp(np.frexp(np.diff(levels))[0], _GRID_BITS)
+            constant[row] = half_range[row] <= 1e-10 * peak[row] or not (steps % 1).any()
+    return constant
+
+
+def two_valued(values: Floats) -> Bools:
+    """Return which rows take exactly two values, NaN aside."""
+
+    def at_most_two(block: Floats) -> Bools:
+        low, high = (f.reduce(block, axis=1, keepdims=True) for f in (np.fmin, np.fmax))
+        return np.logical_not(((block > low) & (block < high)).any(axis=1))
+
+    found = np.zeros(len(values), bool)
+    # A few cells rule out nearly every measurement.
+    suspects = np.flatnonzero(at_most_two(values[:, :16]))
+    for part in spans(len(suspects), (1 << 20) // values.shape[1]):
+        block = values[suspects[part]]
+        varies = np.fmin.reduce(block, axis=1) < np.fmax.reduce(block, axis=1)
+        found[suspects[part]] = varies & at_most_two(block)
+    return found
 
 
 def duplicate_groups(values: Floats, among: Bools) -> list[Ints]:

@@ -12,6 +12,9 @@ from eivci.arrays import Bools, Ints
 from eivci.moments.sparse import PAD, Sparse, gathered
 from eivci.results import STATUS
 
+TIE = 1 - 1e-9
+"""Scores this close are tied, and the first column wins, so that rounding never decides."""
+
 
 @dataclass(frozen=True)
 class Fits:
@@ -32,6 +35,20 @@ class Estimator(Protocol):
 def level(candidates: int) -> float:
     """Return ℓ = Φ⁻¹(1 − 0.05/p), which noise seldom exceeds in any of p columns."""
     return -NormalDist().inv_cdf(0.05 / max(candidates, 1))
+
+
+def nodewise_level(n: int, candidates: int) -> float:
+    """Return ℓ for Step 2, which is a little lower where the rows are few.
+
+    A column that just escapes both steps biases the estimate by ℓ²/√n standard errors. Taking
+    more columns keeps that near 1, and widens the intervals by a few percent.
+    """
+    return min(level(candidates), max(level(candidates) - 0.15, n**0.25))
+
+
+def least_correlation(n: int, candidates: int) -> float:
+    """Return the smallest partial correlation that selection is as likely to see as not."""
+    return level(candidates) / math.sqrt(n + level(candidates) ** 2)
 
 
 def most_selected(n: int, kept: int) -> int:

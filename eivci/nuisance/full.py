@@ -5,9 +5,10 @@ import numpy as np
 from eivci.arrays import Ints
 from eivci.errors import ContradictionError, InputError
 from eivci.moments.corrected import Moments
+from eivci.moments.relations import independent, related
 from eivci.moments.sparse import PAD, Sparse
 from eivci.nuisance.fits import Fits, flagged
-from eivci.nuisance.refit import independent, refit
+from eivci.nuisance.refit import refit
 
 
 class Full:
@@ -22,8 +23,8 @@ class Full:
                 f"{moments.n:,} rows and {len(self._usable):,} covariates. "
                 "Use the default method, or fewer --columns."
             )
-        self._index = independent(moments, self._usable)
-        self._tied = self._dependencies()
+        self._index = independent(moments.gram, self._usable)
+        self._tied = related(moments.gram, self._usable, self._index)
         corrected = moments.blocks(self._index)[1]
         if not modified and np.linalg.eigvalsh(corrected)[0] <= 1e-13:
             raise ContradictionError(
@@ -32,13 +33,6 @@ class Full:
                 "or add --refit, or use the default method."
             )
         self._inverse = corrected if modified else np.linalg.inv(corrected)
-
-    def _dependencies(self) -> Ints:
-        """Return every column that takes part in an exact linear relation."""
-        gram, index = self._moments.gram, self._index
-        others = self._usable[~np.isin(self._usable, index)]
-        weights = np.linalg.solve(gram.block(index), gram.rows(others)[:, index].T)
-        return np.concatenate([others, index[(np.abs(weights) > 1e-6).any(axis=1)]])
 
     def fit(self, responses: Ints, without: int = PAD) -> Fits:
         index = self._index

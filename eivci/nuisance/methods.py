@@ -14,8 +14,8 @@ from eivci.settings import Settings
 
 def estimator_for(moments: Moments, settings: Settings, candidates: int) -> Estimator:
     """`candidates` is the p of the tuning rules: the covariates of the main regression."""
-    if settings.method == "stepwise":
-        return Stepwise(moments, candidates)
+    if settings.method in ("stepwise", "forward"):
+        return Stepwise(moments, candidates, thorough=settings.thorough)
     if settings.method == "full":
         return Full(moments, settings.refit)
     solver: Solver

@@ -8,9 +8,9 @@ import numpy as np
 
 from eivci.arrays import Floats, Ints
 from eivci.moments.corrected import Moments
+from eivci.moments.relations import DEPENDENT, independent
 from eivci.moments.sparse import PAD, Sparse, distinct
 from eivci.nuisance.fits import Fits, by_controls, joined, most_selected
-from eivci.nuisance.refit import DEPENDENT, independent
 from eivci.nuisance.stepwise import Stepwise
 from eivci.results import STATUS
 from eivci.settings import Settings
@@ -55,7 +55,7 @@ class Penalized:
         moments, parts = self._moments, []
         pilots = self._stepwise.fit(responses, without).coefficients if self._stepwise else None
         for rows, keep in by_controls(moments.keep, responses, without):
-            index = independent(moments, keep)
+            index = independent(moments.gram, keep)
             crossed = moments.rows(index)
             projection = np.linalg.pinv(crossed[:, index], hermitian=True) @ crossed
             controls = _Controls(index, crossed, projection)

@@ -1,48 +1,43 @@
 """The default estimator: forward selection on M, completed by the corrected moment condition."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from eivci.arrays import Floats, Ints
 from eivci.moments.corrected import Moments
+from eivci.moments.relations import DEPENDENT
 from eivci.moments.sparse import PAD, Sparse, distinct, packed, spans
-from eivci.nuisance.fits import Fits, by_controls, flagged, joined, level, most_selected
-from eivci.nuisance.refit import DEPENDENT, independent, refit
-
-_TIE = 1 - 1e-9
-"""Scores this close are tied, and the first column wins, so that rounding never decides."""
-
-
-@dataclass(frozen=True)
-class _Controls:
-    """The kept columns, partialled out of M once: what is left of M is M − L'L."""
-
-    index: Ints
-    loadings: Floats
-    variance: Floats
-    """(P,) what is left of each candidate's variance, and infinity for the other variables."""
-    totals: Floats
-    """(P, clusters) what is left of each variable's cluster totals. No columns without clusters."""
-
-    def remove(self, product: Floats, vectors: Sparse) -> Floats:
-        if len(self.index):
-            own = np.einsum("kba,ba->bk", self.loadings[:, vectors.index], vectors.value)
-            product -= own @ self.loadings
-        return product
+from eivci.nuisance.controls import Controls, partial_out
+from eivci.nuisance.fits import (
+    TIE,
+    Fits,
+    by_controls,
+    flagged,
+    joined,
+    level,
+    most_selected,
+    nodewise_level,
+)
+from eivci.nuisance.joint import JointSearch
+from eivci.nuisance.near_copies import NearCopies
+from eivci.nuisance.refit import refit
 
 
 class Stepwise:
     """Advances a batch of regressions together, one column at a time.
 
-    With `ordered`, each response may use only the columns before it.
+    With `ordered`, each response may use only the columns before it. `thorough` lowers the level
+    of Step 2 where the rows are few.
     """
 
-    def __init__(self, moments: Moments, candidates: int, ordered: bool = False) -> None:
-        self._moments = moments
+    def __init__(
+        self, moments: Moments, candidates: int, ordered: bool = False, thorough: bool = False
+    ) -> None:
+        self._moments, self._candidates, self._ordered = moments, candidates, ordered
         self._level = level(candidates)
-        self._ordered = ordered
-        self._shared = self._controls(moments.keep)
+        self._nodewise_level = (
+            nodewise_level(moments.rows_left, candidates) if thorough else self._level
+        )
+        self._shared = partial_out(moments, moments.keep)
 
     def fit(self, responses: Ints, without: int = PAD) -> Fits:
         size = len(self._moments.scale)
@@ -51,33 +46,46 @@ class Stepwise:
         parts = []
         for rows, keep in by_controls(self._moments.keep, responses, without):
             same = len(keep) == len(self._moments.keep)
-            controls = self._shared if same else self._controls(keep)
+            controls = self._shared if same else partial_out(self._moments, keep)
             for group in spans(len(rows), max(batch, 256 * self._moments.gram.whole)):
                 fits = self._fit(responses[rows[group]], without, controls, batch)
                 parts.append((rows[group], fits))
         return joined(parts)
 
-    def _controls(self, keep: Ints) -> _Controls:
-        gram = self._moments.gram
-        index = independent(self._moments, keep)
-        factor, clustering = np.linalg.cholesky(gram.block(index)), self._moments.clustering
-        loadings = np.linalg.solve(factor, gram.rows(index))
-        totals = (
-            np.zeros((len(self._moments.scale), 0)) if clustering is None else clustering.totals
-        )
-        totals = totals - loadings.T @ np.linalg.solve(factor, totals[index])
-        # The added DEPENDENT sends the gain of a dependent column to 0 and not to 0/0.
-        variance = np.where(self._moments.usable, 1 - (loadings**2).sum(axis=0) + DEPENDENT, np.inf)
-        variance[keep] = np.inf
-        return _Controls(index, loadings, variance, totals)
+    def fit_jointly(self, response: int, near: NearCopies) -> Fits:
+        """Fit Step 1. It is one regression, and so can afford to try columns together too."""
+        moments, own = self._moments, np.array([response])
+        keep = moments.keep[moments.keep != response]
+        controls = self._shared if len(keep) == len(moments.keep) else partial_out(moments, keep)
+        limit = most_selected(moments.n, len(controls.index))
+        chosen = np.full((1, min(limit, len(moments.scale))), PAD)
+        self._forward(moments, own, PAD, controls, chosen, self._level)
+        search = JointSearch(moments, near, controls, response, self._candidates)
+        found = search.extend(chosen[chosen != PAD], limit)
+        chosen[0, : len(found)] = found
+        return self._complete(moments, own, PAD, controls, chosen, 1)
 
-    def _fit(self, responses: Ints, without: int, controls: _Controls, batch: int) -> Fits:
+    def _fit(self, responses: Ints, without: int, controls: Controls, batch: int) -> Fits:
         moments = self._moments.near(responses)
         limit = most_selected(moments.n, len(controls.index))
         chosen = np.full((len(responses), min(limit, len(moments.scale))), PAD)
         for part in spans(len(responses), batch):
-            self._forward(moments, responses[part], without, controls, chosen[part])
+            self._forward(
+                moments, responses[part], without, controls, chosen[part], self._nodewise_level
+            )
+        return self._complete(moments, responses, without, controls, chosen, batch)
 
+    def _complete(
+        self,
+        moments: Moments,
+        responses: Ints,
+        without: int,
+        controls: Controls,
+        chosen: Ints,
+        batch: int,
+    ) -> Fits:
+        """Refit, and add to `chosen` while some corrected score is clearly not 0."""
+        limit = most_selected(moments.n, len(controls.index))
         parts, active = [], np.arange(len(responses))
         while len(active):
             selected = packed(chosen[active])
@@ -85,15 +93,14 @@ class Stepwise:
             support = np.column_stack([np.tile(controls.index, (len(active), 1)), selected])
             fit = refit(moments, responses[active], support)
             parts.append((active, Fits(fit.coefficients, flagged(sizes >= limit, "saturated"))))
-            u = fit.coefficients.residuals(responses[active])
             bound = self._level * np.sqrt(fit.residual / moments.n)
             bound[fit.exact | (sizes >= limit)] = np.inf
             added = np.full(len(active), PAD)
             for part in spans(len(active), batch):
-                scores = moments.times(u[part])
+                scores = moments.times(fit.vectors[part])
                 np.abs(scores, out=scores)
                 if clustering := moments.clustering:
-                    totals = _mixed(u[part], clustering.totals)
+                    totals = _mixed(fit.vectors[part], clustering.totals)
                     likeness = clustering.likeness(totals, fit.residual[part])
                     scores /= np.sqrt(clustering.design_effect(likeness))
                 self._close(scores, responses[active[part]], without, 0.0)
@@ -101,7 +108,7 @@ class Stepwise:
                 np.put_along_axis(scores, selected[part], 0.0, axis=1)
                 best = scores.max(axis=1)
                 go = np.flatnonzero(best > bound[part])
-                added[part][go] = (scores[go] >= _TIE * best[go, None]).argmax(axis=1)
+                added[part][go] = (scores[go] >= TIE * best[go, None]).argmax(axis=1)
             go = np.flatnonzero(added != PAD)
             active = active[go]
             chosen[active, sizes[go]] = added[go]
@@ -115,7 +122,13 @@ class Stepwise:
             cells[np.arange(cells.shape[1]) > responses[:, None]] = fill
 
     def _forward(
-        self, moments: Moments, responses: Ints, without: int, controls: _Controls, chosen: Ints
+        self,
+        moments: Moments,
+        responses: Ints,
+        without: int,
+        controls: Controls,
+        chosen: Ints,
+        bar: float,
     ) -> None:
         """Fill `chosen` by forward selection on M.
 
@@ -138,7 +151,7 @@ class Stepwise:
             picked = np.arange(len(active)), column
             left = residual - cross[picked] ** 2 / variance[picked]
             freedom = moments.n - len(controls.index) - step - 2
-            go = (evidence * freedom > self._level**2 * left) & (residual > DEPENDENT)
+            go = (evidence * freedom > bar**2 * left) & (residual > DEPENDENT)
             if not go.any():
                 return
             if not go.all():
@@ -188,7 +201,7 @@ def _best(
         np.square(cross, out=gains)
         gains /= variance if effect is None else variance * effect
         best = gains.max(axis=1)
-        column = (gains >= _TIE * best[:, None]).argmax(axis=1)
+        column = (gains >= TIE * best[:, None]).argmax(axis=1)
         dependent = variance[rows, column] <= 4 * DEPENDENT
         if not dependent.any():
             return best, column

@@ -3,14 +3,16 @@
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eivci.arrays import Columns
-from eivci.execution.fit import Regression, fit_header
+from eivci.execution.fit import fit_header
 from eivci.execution.plan import Piece
 from eivci.execution.regression import Request
+from eivci.inference.regressions import Regression
 from eivci.results import Result
 from eivci.settings import whole
 from eivci.studies.likeness import Likeness
@@ -20,6 +22,7 @@ from eivci.studies.trial import mean_with_error, trial
 LIMITS = [
     "A wrong Γ: the simulated error is exactly what was stated.",
     "Gaps that are not random, or error that depends on the true values or on the response.",
+    "Products of columns, or selective second readings: these are simulated as ordinary ones.",
     "Omitted variables, nonlinear effects, outliers, or covariates far from Gaussian.",
     "Many effects or correlations that are each too small to select: the simulation has only "
     "those that the data show clearly.",
@@ -52,7 +55,10 @@ class CalibrationPlan:
             context = self._request.context(len(data.names))
             self._header = fit_header("calibrate", self._request, Regression(context))
             self._sound = context.faults[data.targets] == 0
-            self._likeness = Likeness(data, context)
+            del context  # The model is of the columns as they are, with no components or basis.
+            settings = replace(self._request.settings, method="forward")
+            plain = replace(self._request, settings=settings)
+            self._likeness = Likeness(data, plain.context(len(data.names), basis=False))
 
     def work(self, start: int, stop: int) -> Piece:
         settings, sound = self._request.settings, self._sound

@@ -2,7 +2,7 @@
 
 The true covariates are Gaussian, each a corrected stepwise regression on those before it. That
 keeps their correlations in a sparse form, needs no p × p matrix, and is a valid covariance even
-when G is indefinite. The response follows the default method's initial fit.
+when G is indefinite. The response follows forward selection's initial fit.
 """
 
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 
 from eivci.arrays import Floats, Ints
 from eivci.dataset import CellError, Dataset, KnownError, Noise, Reliability, Replicates
-from eivci.inference.debias import Context
+from eivci.inference.context import Context
 from eivci.moments.noise import replicate_deviations
 from eivci.moments.sparse import PAD, Sparse, distinct
 from eivci.nuisance.refit import fuller_weight
@@ -33,9 +33,9 @@ class Likeness:
             _Equation(context, int(j), links[row : row + 1]) for row, j in enumerate(usable)
         ] + [_Equation(context, moments.y, response)]
         self._scale = moments.scale
-        self._variance = moments.error.variance[: moments.y] * moments.scale[: moments.y] ** 2
+        self._variance = moments.applied.variance[: moments.y] * moments.scale[: moments.y] ** 2
         self._usable = moments.usable[: moments.y]
-        self._pool = moments.gaps.share[: moments.y] if data.pooled else None
+        self._pool = moments.gaps.share[: moments.y] if data.missing == "pooled" else None
         self._root: Floats | None = None
         if isinstance(data.noise, KnownError) and data.noise.gamma.ndim == 2:
             values, vectors = np.linalg.eigh(data.noise.gamma)
@@ -58,7 +58,7 @@ class Likeness:
         # The pooled correction is right over fresh gaps, not for one fixed pattern of them.
         z[np.isnan(data.z) if self._pool is None else rng.random(z.shape) >= self._pool] = np.nan
         z[:, ~self._usable] = 0.0
-        return replace(data, z=z, y=x[-1], noise=noise)
+        return replace(data, z=z, y=x[-1], noise=noise, shared=(), offsets={}, doubts={})
 
     def _observe(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Noise]:
         noise = self._data.noise
@@ -98,7 +98,7 @@ class _Equation:
         variables = distinct(residual.index)
         u = residual.dense(variables)[0]
         observed, corrected = (float(u @ block @ u) for block in moments.blocks(variables))
-        weight = float(fuller_weight(fit.sizes, moments.n)[0])
+        weight = float(fuller_weight(moments, fit.index)[0])
         variance = max(observed - weight * (observed - corrected), _LEAST_OWN * observed, 1e-12)
         variance *= moments.n / max(moments.n - len(self.parents) - 1, 1)
         shared = 0.0

@@ -10,13 +10,15 @@ import numpy as np
 
 from eivci.arrays import Columns, Floats
 from eivci.errors import ContradictionError, InputError
-from eivci.execution.fit import Regression, finish_table, residual_warnings, target_header
+from eivci.execution.fit import finish_table, residual_warnings, target_header
 from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
 from eivci.execution.regression import Request
+from eivci.inference.context import Context
 from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradicted, overstated
-from eivci.inference.debias import Context, without_estimates
 from eivci.inference.faults import column_faults
+from eivci.inference.pieces import without_estimates
+from eivci.inference.regressions import Regression
 from eivci.inference.row_warnings import row_warnings
 from eivci.results import STATUS, Result
 from eivci.studies.scales import parse_scales

@@ -29,6 +29,8 @@ _MEASURES = {
     "band_misses": mean_with_error,
     "width": median_with_error,
     "std_error": median_with_error,
+    "ok_misses": mean_with_error,
+    "ok_share": mean_with_error,
 }
 
 
@@ -137,7 +139,8 @@ class StudyPlan:
         for case, measures in zip(settings["cases"], by_case, strict=True):
             for recipe, values in zip(settings["recipes"], measures.swapaxes(0, 1), strict=True):
                 row = case | {"recipe": recipe, "runs": int((~np.isnan(values[:, 0])).sum())}
-                for (name, summary), column in zip(_MEASURES.items(), values.T, strict=True):
+                # Parts of format 1 lack the last measures.
+                for (name, summary), column in zip(_MEASURES.items(), values.T, strict=False):
                     row[name], row[name + "_error"] = summary(column)
                 rows.append(row)
                 if refused := len(values) - row["runs"]:
@@ -156,7 +159,9 @@ class StudyPlan:
 
 def _naive(data: Dataset) -> Dataset:
     z = np.where(np.isnan(data.z), np.nanmean(data.z, axis=0), data.z)
-    return replace(data, z=z, noise=KnownError(np.zeros(z.shape[1])), pooled=False)
+    return replace(
+        data, z=z, noise=KnownError(np.zeros(z.shape[1])), shared=(), offsets={}, doubts={}
+    )
 
 
 def _measure(outcome: Trial | None) -> list[float]:
@@ -170,4 +175,6 @@ def _measure(outcome: Trial | None) -> list[float]:
         float(outcome.band_misses.any()),
         2 * outcome.critical_value * std_error,
         std_error,
+        float((outcome.band_misses & outcome.ok).any()),
+        float(outcome.ok.mean()),
     ]

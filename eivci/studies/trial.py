@@ -11,7 +11,6 @@ from eivci.execution.fit import FitPlan
 from eivci.execution.graph import GraphPlan
 from eivci.execution.regression import Request
 from eivci.inference.intervals import intervals
-from eivci.inference.sampling import Reference
 from eivci.settings import Settings
 
 
@@ -24,6 +23,8 @@ class Trial:
     interval_misses: Bools
     band_misses: Bools
     critical_value: float
+    ok: Bools
+    """The row's status is ok."""
 
 
 def trial(data: Dataset, settings: Settings, truth: Floats, seed: int) -> Trial | None:
@@ -37,8 +38,7 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int) -> Trial 
     except ContradictionError:
         return None
     piece = plan.work(0, plan.units)
-    reference = Reference(None if data.clusters is None else int(data.clusters.max()) + 1)
-    table, critical = intervals(piece, len(data.z), reference, settings.alpha)
+    table, critical = intervals(piece, len(data.z), plan.context.reference, settings.alpha)
     true = truth[piece["response"], piece["target"]] if data.y is None else truth[piece["target"]]
     return Trial(
         table["estimate"] - true,
@@ -46,6 +46,7 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int) -> Trial 
         (true < table["ci_lower"]) | (true > table["ci_upper"]),
         (true < table["band_lower"]) | (true > table["band_upper"]),
         critical,
+        table["status"] == "ok",
     )
 
 

@@ -19,6 +19,8 @@ class Table(ABC):
     """Row names as R and pandas store them. They are not among the columns."""
     row_label_name: str | None = None
     """The name of the index that held the row labels, if it had one."""
+    categories: frozenset[int] = frozenset()
+    """The columns whose type marks them as labels, as a pandas category does."""
     checksum: str | None
     """SHA-256 of the bytes read; None for a table that came from memory."""
     notes: list[str]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.stats import false_discovery_control, norm
+from scipy.stats import false_discovery_control, norm, t
 
 import eivci
 from eivci.inference import bootstrap
@@ -13,28 +13,30 @@ def test_joined_summaries_give_romano_wolf_on_the_whole_draws(seed):
     statistics = abs(rng.normal(0, 2, 60)).round(seed % 3 + 1)
     statistics[rng.random(60) < 0.1] = np.nan
     blocks = np.split(rng.permutation(60), np.sort(rng.integers(0, 61, 4)))
-    parts = [bootstrap.summarize(3 * draws[b], np.full(len(b), 3.0), statistics[b]) for b in blocks]
+    parts = [bootstrap.summarize(draws[b].copy(), statistics[b]) for b in blocks]
     summary = bootstrap.join([bootstrap.join(parts[:2]), bootstrap.join(parts[2:])])
 
     tested = statistics[~np.isnan(statistics)]
-    reached = [(abs(draws[statistics <= t]).max(axis=0) >= t).sum() for t in tested]
+    reached = [(abs(draws[statistics <= s]).max(axis=0) >= s).sum() for s in tested]
     np.testing.assert_allclose(bootstrap.step_down(summary, tested), (1 + np.array(reached)) / 201)
     np.testing.assert_allclose(summary["maxima"], abs(draws[~np.isnan(statistics)]).max(axis=0))
 
 
+@pytest.mark.parametrize(("name", "law"), [("forward", norm), ("stepwise", t(200 // 3))])
 @pytest.mark.parametrize("alpha", [0.2, 0.05, 0.0001])
-def test_p_values_and_limits_agree_with_each_other(make, alpha):
-    result = eivci.fit(*make(200, 60), gamma=0.25, alpha=alpha)
+def test_p_values_and_limits_agree_with_each_other(make, alpha, name, law):
+    result = eivci.fit(*make(200, 60), gamma=0.25, alpha=alpha, method=name)
     table = result.table
-    np.testing.assert_allclose(table.p_value, 2 * norm.sf(abs(table.statistic)), rtol=1e-10)
+    digits = 1e-10 if law is norm else 1e-6  # A series gives the tails of t.
+    np.testing.assert_allclose(table.p_value, 2 * law.sf(abs(table.statistic)), rtol=digits)
     np.testing.assert_allclose(table.q_value, false_discovery_control(table.p_value), rtol=1e-10)
     np.testing.assert_allclose(
-        table.ci_upper - table.estimate, norm.isf(alpha / 2) * table.std_error
+        table.ci_upper - table.estimate, law.isf(alpha / 2) * table.std_error
     )
     np.testing.assert_allclose(
         table.estimate - table.band_lower, result.critical_value * table.std_error
     )
-    assert norm.isf(alpha / 2) < result.critical_value <= norm.isf(alpha / 120) + 1e-12
+    assert law.isf(alpha / 2) < result.critical_value <= law.isf(alpha / 120) + 1e-12
     assert (table.p_value <= table.p_adjusted).all()
     assert (table.p_adjusted <= 60 * table.p_value * (1 + 1e-12)).all()
     assert table.sort_values("p_value").p_adjusted.is_monotonic_increasing

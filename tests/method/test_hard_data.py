@@ -2,16 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.stats import binom
 
 import eivci
+from tests.method.plain import missed, most_misses
 
 RUNS = 40
-MOST_MISSES = binom.isf(0.001, RUNS, 0.05)
-
-
-def missed(table, truth):
-    return (truth < table.band_lower) | (truth > table.band_upper)
+MOST_MISSES = most_misses(RUNS)
 
 
 @pytest.mark.parametrize("method", ["stepwise", "full"])

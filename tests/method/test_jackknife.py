@@ -73,7 +73,7 @@ def scenario(kind, gaps, pooled):
             error = stated({"none": 0 * matrix, "gamma": 0.3 * np.eye(P), "matrix": matrix}[kind])
         return estimate(z[rows], y[rows], error, pooled)
 
-    return z, y, options | ({"missing": "pooled"} if pooled else {}), plain
+    return z, y, options | {"missing": "pooled" if pooled else "pairwise"}, plain
 
 
 def check(table, plain, groups):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import t
 
 import eivci
 
@@ -54,7 +55,8 @@ def test_correcting_test_scores_raises_the_slope_of_earlier_maths(public_data):
 
 
 def test_crime_gaps_are_not_random(public_data):
-    result = eivci.fit(public_data("communities_crime.csv"), "ViolentCrimesPerPop")
+    path = public_data("communities_crime.csv")
+    result = eivci.fit(path, "ViolentCrimesPerPop", missing="pairwise")
     assert any("not random" in warning and "22 columns" in warning for warning in result.warnings)
     assert not any("stated error" in warning for warning in result.warnings)
 
@@ -62,7 +64,9 @@ def test_crime_gaps_are_not_random(public_data):
 def test_riboflavin_with_every_gene(public_data):
     result = eivci.fit(public_data("riboflavin.parquet"), gamma=0.005)
     assert len(result.table) == 4088 and result.table.estimate.notna().mean() > 0.9
-    assert 4 < result.critical_value < 4.38
+    # Bonferroni's bound, for 71 // 3 degrees of freedom.
+    assert t.isf(0.025 / 1000, 23) < result.critical_value <= t.isf(0.025 / 4088, 23)
+    assert "ok" not in set(result.table.status)
 
 
 def test_the_protein_graph_has_the_sample_partial_correlations(public_data):

@@ -5,12 +5,9 @@ import pandas as pd
 import pytest
 
 import eivci
+from tests.method.plain import warned
 
 NUMBERS = ["estimate", "std_error", "p_adjusted", "band_lower"]
-
-
-def warned(result, *words):
-    return any(all(word in warning for word in words) for warning in result.warnings)
 
 
 def assert_no_estimate(rows, status):

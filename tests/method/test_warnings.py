@@ -29,8 +29,9 @@ def test_gaps_that_predict_the_response(make):
     z, y = make(300)
     z = with_gaps(z, 0.1)
     z[y > 1.5, 6] = np.nan
-    [warning] = found(eivci.fit(z, y, S="1"), "not random")
-    assert "1 column: 'x7'" in warning
+    [warning] = found(eivci.fit(z, y, S="1", missing="pairwise"), "not random")
+    assert "1 column: 'x7'" in warning and "--missing anchored" in warning
+    assert not found(eivci.fit(z, y, S="1"), "not random")
 
 
 def test_columns_never_observed_together(make):
@@ -116,13 +117,14 @@ def test_no_intercept_in_a_graph_and_a_sensitivity_run(make):
     z, y = make(p=5)
     assert found(eivci.graph(z + 2, gamma=0, intercept=False), "--no-intercept")
     assert not found(eivci.graph(z, gamma=0, intercept=False), "--no-intercept")
+    assert found(eivci.graph(make(p=25)[0] + 2, gamma=0, intercept=False, S="1"), "--no-intercept")
     assert found(eivci.sensitivity(z, y + 2, gamma=0.25, intercept=False), "--no-intercept")
 
 
 def test_no_intercept_with_gaps_far_from_0_is_refused(make):
     z, y = make(p=5)
     with pytest.raises(eivci.InputError, match="Fit the intercept"):
-        eivci.fit(with_gaps(z + 10, 0.2), y, intercept=False)
+        eivci.fit(with_gaps(z + 10, 0.2), y, intercept=False, missing="pairwise")
 
 
 def test_too_few_rows_to_select_moderate_effects(make):

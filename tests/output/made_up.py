@@ -1,5 +1,6 @@
 """Results of every kind, made up without fitting anything."""
 
+import math
 from statistics import NormalDist
 
 import numpy as np
@@ -46,7 +47,7 @@ def coefficients(names, estimate, error, critical, statuses=None):
     lost = np.array([word in NO_ESTIMATE for word in status])
     estimate, error = np.where(lost, np.nan, estimate), np.where(lost, np.inf, error)
     statistic, centre = estimate / error, np.nan_to_num(estimate)
-    p_value = np.array([2 * NormalDist().cdf(-abs(t)) for t in np.nan_to_num(statistic)])
+    p_value = np.array([math.erfc(abs(t) / math.sqrt(2)) for t in np.nan_to_num(statistic)])
     return {
         "index": np.arange(1, len(names) + 1),
         "name": text(names),

@@ -19,11 +19,11 @@ def filled(frame, seen, filler):
 def test_gaps_alone_need_no_noise_option(read, frame, seen):
     data = filled(frame, seen, np.nan)
     dataset = read(data, gamma=None)
-    assert (dataset.noise_option, dataset.pooled) == (None, False)
+    assert (dataset.noise_option, dataset.missing) == (None, "anchored")
     assert dataset.noise.gamma.tolist() == [0] * 4
     assert f"Gaps in {(~seen).sum().sum()} cells of 4 columns" in dataset.notes[0]
-    assert read(data, missing="pooled").pooled
-    assert not read(frame, missing="pooled").pooled
+    assert read(data, missing="pooled").missing == "pooled"
+    assert read(frame, missing="pooled").missing != "pooled"
     assert not read(data, missing="pairwise").notes
 
 
@@ -114,7 +114,7 @@ def test_a_mask_over_fillers_is_not_doubted_however_much_it_hides(read, frame, s
 
 def test_the_note_states_the_assumption(read, frame):
     frame.loc[3, "a"] = np.nan
-    assert "missing completely at random" in read(frame).notes[0]
+    assert "but not on the missing values themselves" in read(frame).notes[0]
 
 
 def test_a_graph_drops_the_rows_that_hold_nothing(read, refusal, frame):

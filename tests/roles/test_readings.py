@@ -63,7 +63,8 @@ def test_readings_of_the_response_never_become_covariates(read, wide):
     single = read(wide.drop(columns="y"), y="b_rep2", replicates=PATTERN)
     assert_array_equal(single.y, wide.b_rep2)
     assert averaged.names == single.names == ["a", "c", "d_rep1"]
-    assert "mean of its 2 readings" in averaged.notes[0] and "not used" in single.notes[0]
+    assert "mean of its 2 readings" in averaged.notes[0]
+    assert "not part of it" in single.notes[0]
 
 
 def test_a_numbered_series_does_not_pass_for_readings(read, refusal):
@@ -107,7 +108,7 @@ def test_tables_add_readings_by_name(read, frame, again, save):
     assert_allclose(dataset.z[:, 0], (frame.a + second.a) / 2)
     assert_allclose(dataset.z[:, 1], np.nanmean([frame.b, second.b, third.b], axis=0))
     assert_array_equal(dataset.y, frame.y)
-    assert any("response's column in two.csv" in note for note in dataset.notes)
+    assert any("readings of 'y' give the covariance" in note for note in dataset.notes)
 
 
 @pytest.mark.parametrize(

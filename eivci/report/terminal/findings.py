@@ -51,6 +51,11 @@ def fit(page: Page, result: Result) -> None:
             f"An interval holds for one coefficient, and the band ({critical:.2f} standard errors) "
             "for all at once."
         )
+    if own := list(result.record.get("own_degrees_of_freedom", ())):
+        page.line(
+            f"Fewer degrees of freedom widen the limits of {counted(len(own), 'coefficient')} "
+            f"that few rows or clusters determine: {some(own, 3)}."
+        )
     _statuses(page, columns["status"], result.warnings)
 
 

@@ -112,6 +112,7 @@ def _transposed(draft: Draft, positions: list[int], fmt: Format, checksum: str |
         row_label_name=(corner or draft.row_label_name) if labels else None,
         row_place=row_place,
         header_place=None,
+        categories=frozenset(),
     )
     _check_not_empty(turned)
     names = _names(turned, list(range(len(cells.values))))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
@@ -122,7 +123,7 @@ def _draft(schema: Any, rows: int, columns: Iterable[Any], source: str) -> Draft
             store.add(at, objects(column))
         at += 1
 
-    draft = Draft(source, store.finish(), header)
+    draft = Draft(source, store.finish(), header, categories=_categories(schema))
     if levels:
         draft.row_labels = list(map(row_label, *levels))
         named = [name for name in stored if not name.startswith("__")]
@@ -130,6 +131,22 @@ def _draft(schema: Any, rows: int, columns: Iterable[Any], source: str) -> Draft
     elif index and isinstance(index[0], dict):
         _label_by_range(draft, index[0], rows)
     return draft
+
+
+def _categories(schema: Any) -> frozenset[str]:
+    """Return the columns that pandas saved as categories, and Arrow's own of labels or codes."""
+    found = {
+        name
+        for name, kind in zip(schema.names, schema.types, strict=True)
+        if pa.types.is_dictionary(kind) and not pa.types.is_floating(kind.value_type)
+    }
+    # Parquet stores a category of numbers as plain numbers, and only pandas' own note tells.
+    text = (schema.metadata or {}).get(b"pandas", b"")
+    if b'"categorical"' in text:
+        with suppress(ValueError, KeyError, TypeError):
+            columns = json.loads(text)["columns"]
+            found |= {one["field_name"] for one in columns if one["pandas_type"] == "categorical"}
+    return frozenset(found.intersection(schema.names))
 
 
 def _pandas_index(schema: Any) -> list[Any]:

@@ -14,7 +14,7 @@ from eivci.inputs import Format
 from eivci.tables.reading.cells import Cells
 from eivci.tables.reading.meaning import Fault, interpret
 from eivci.tables.reading.options import remedy
-from eivci.tables.reading.spelling import GAPS, label, read
+from eivci.tables.reading.spelling import GAPS, label, read, trim
 from eivci.tables.table import Table
 from eivci.tables.wording import as_typed, clipped
 
@@ -41,6 +41,8 @@ class Draft:
     prefix: str = "V"
     """Starts the names of columns that have none."""
     notes: list[str] = field(default_factory=list)
+    categories: frozenset[str] = frozenset()
+    """The names of the columns that have a categorical type."""
 
 
 def _quoted(text: str) -> str:
@@ -72,6 +74,9 @@ class Grid(Table):
         self.row_labels = draft.row_labels
         self.row_label_name = draft.row_label_name
         self.checksum = checksum
+        if draft.categories:
+            typed = {trim(name) for name in draft.categories}
+            self.categories = frozenset(at for at, name in enumerate(names) if name in typed)
         self.notes = [f"{draft.source}: {note}." for note in draft.notes + meaning.notes]
         self._cells = Cells(meaning.values, draft.cells.codes, draft.cells.words)
         self._faults = meaning.faults

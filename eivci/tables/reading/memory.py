@@ -1,7 +1,7 @@
 """Tables that Python callers pass: arrays, lists, frames, series and mappings."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -114,7 +114,15 @@ def _from_mapping(mapping: Mapping[Any, Any], name: str) -> Draft:
                 f"flat sequence as long as the first, {counted(rows, 'value')}."
             )
     limits.check_shape(name, rows, len(columns))
-    return Draft(name, _cells(columns, rows), header)
+    categories = _categories(
+        header, (getattr(column, "dtype", None) for column in mapping.values())
+    )
+    return Draft(name, _cells(columns, rows), header, categories=categories)
+
+
+def _categories(names: Iterable[str], types: Iterable[Any]) -> frozenset[str]:
+    pairs = zip(names, types, strict=True)
+    return frozenset(name for name, kind in pairs if hasattr(kind, "categories"))
 
 
 def _from_series(mapping: Mapping[Any, Any], name: str) -> Draft:
@@ -133,6 +141,9 @@ def _from_frame(frame: Any, name: str, *, named: bool) -> Draft:
     else:
         cells = _cells([_column(column) for _, column in frame.items()], len(frame))
     draft = Draft(name, cells, _labels(frame.columns) if named else None, prefix="x")
+    if "O" in kinds:
+        names = draft.header or [f"x{at + 1}" for at in range(frame.shape[1])]
+        draft.categories = _categories(names, frame.dtypes)
     index = frame.index
     titles = [spell(title) for title in index.names if title is not None]
     if titles or not index.equals(sys.modules["pandas"].RangeIndex(len(frame))):

@@ -91,7 +91,7 @@ def _find_response(layout: Layout, y: str | None, sources: Sources) -> None:
             layout.aside.update(dict.fromkeys(group.columns, "is a reading of the response"))
             others = [table.names[c] for c in group.columns if c not in layout.response]
             sources.notes.append(
-                f"The response is {name!r}; its other readings ({some(others)}) are not used."
+                f"The response is {name!r}; its other readings ({some(others)}) are not part of it."
                 if others
                 else f"The response {name!r} is the mean of its {len(group.columns)} readings."
             )
@@ -143,10 +143,27 @@ class _Selection:
             self.candidates = self._first_columns(self.free)
 
         layout.insisted = wanted.singled | kept
+        offered = self.free
         if inputs.columns is not None:
             used = wanted.chosen | self.factors | kept
             self._leave_out([c for c in self.free if c not in used], "is not in --columns")
         self._leave_out([c for c in self.free if c in dropped], "is in --drop")
+        layout.left_out = [column for column in offered if column in layout.aside]
+        self._take_categories()
+
+    def _take_categories(self) -> None:
+        """Make a factor of each covariate whose type says that it is one."""
+        table = self.layout.table
+        typed = sorted(
+            table.categories.intersection(self.free) - self.factors - self.group_of.keys()
+        )
+        if typed:
+            self.factors.update(typed)
+            self.sources.notes.append(
+                f"Taken as factors, being categories in {table.source}: "
+                f"{some([table.names[column] for column in typed])}. To use one as a number, "
+                "convert its type."
+            )
 
     def _first_columns(self, columns: list[int]) -> list[int]:
         """Keep one column, the first, of each group."""

@@ -16,6 +16,9 @@ from eivci.tables.roles.names import fold
 from eivci.tables.roles.rows import Paired, Pairing
 from eivci.tables.roles.sources import Sources
 
+_FEWEST_SPARE_ROWS = 20
+"""Beyond one for each level. An unbalanced panel has many levels with a single row."""
+
 
 def _codes(labels: Sequence[str | None]) -> tuple[Ints, list[str]]:
     """Number the labels in order of first appearance, with -1 for gaps."""
@@ -41,11 +44,13 @@ class Factor:
     """In sorted order: the first is the reference."""
     codes: Ints
     """Each row's position in `levels`, or -1 for a gap."""
+    reference: bool = True
+    """Whether the first level is a reference, and has no indicator."""
 
     @property
     def shown(self) -> range:
         """The levels that get an indicator. A lone level does, so as to be reported as constant."""
-        return range(len(self.levels) > 1, len(self.levels))
+        return range(self.reference and len(self.levels) > 1, len(self.levels))
 
     @property
     def names(self) -> list[str]:
@@ -67,7 +72,7 @@ def read_factor(layout: Layout, covariate: int, rows: Ints, mask: Mask | None) -
     codes, seen = _codes([labels[row] for row in rows.tolist()])
     if not seen:
         raise InputError(f"--categorical: {name!r} is empty in {layout.table.source}. Drop it.")
-    if len(seen) > max(len(rows) / 2, 2):
+    if len(seen) > max(len(rows) / 2, len(rows) - _FEWEST_SPARE_ROWS, 2):
         raise InputError(
             f"--categorical: {name!r} has {len(seen):,} levels in {len(rows):,} rows, too many "
             "for a factor. If it labels the rows, give it to --id, --cluster or --drop; if it is "
@@ -75,13 +80,28 @@ def read_factor(layout: Layout, covariate: int, rows: Ints, mask: Mask | None) -
         )
     levels = _sorted_levels(seen)
     ranks = {level: rank for rank, level in enumerate(levels)}
-    return Factor(name, levels, np.array([*(ranks[level] for level in seen), -1], np.intp)[codes])
+    ranked = np.array([*(ranks[level] for level in seen), -1], np.intp)[codes]
+    return Factor(name, levels, ranked, covariate != layout.every_level)
+
+
+def stand_in_for_intercept(layout: Layout) -> None:
+    """Give the first factor every level, unless a column of one value is the intercept."""
+    for covariate, column in enumerate(layout.columns if layout.factors else []):
+        if covariate not in layout.factors and not layout.table.is_text(column):
+            labels = set(layout.table.labels(column))
+            if len(labels) == 1 and not labels & {"0", None}:
+                return
+    layout.every_level = min(layout.factors, default=None)
 
 
 def describe_factor(factor: Factor, sources: Sources) -> None:
     sources.notes.append(
-        f"{factor.name!r} has {counted(len(factor.levels), 'level')}; the reference is "
-        f"{factor.levels[0]!r}."
+        f"{factor.name!r} has {counted(len(factor.levels), 'level')}; "
+        + (
+            f"the reference is {factor.levels[0]!r}."
+            if factor.reference
+            else "with no intercept, each has an indicator."
+        )
     )
     spellings: dict[str, str] = {}
     for level in factor.levels:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eivci.arrays import Floats, Ints
+from eivci.data.dropped import check_dropped
 from eivci.errors import InputError, counted
 from eivci.tables.roles.cells import Mask, blocks
 from eivci.tables.roles.covariates import Covariates, read_covariates
@@ -60,10 +61,13 @@ def read_with_gaps(
     mask: Mask | None,
     layers: Sequence[Layer],
     sources: Sources,
-    *,
-    response: bool,
+    y: Floats | None,
 ) -> tuple[Covariates, Ints, bool]:
-    """Return the covariates, the rows that they cover, and whether there were gaps."""
+    """Return the covariates, the rows that they cover, and whether there were gaps.
+
+    `y` has the response for every row of the table.
+    """
+    response = y is not None
     covariates = read_covariates(layout, rows, mask, layers)
     gaps = _count_gaps(covariates.z)
     if not gaps.filled:
@@ -74,11 +78,15 @@ def read_with_gaps(
         return covariates, rows, False
     if treatment == "drop":
         complete = rows[gaps.per_row == 0]
-        require_rows(complete, layout, " without gaps", " Use --missing pairwise to keep the rest.")
+        require_rows(complete, layout, " without gaps", " Use --missing anchored to keep the rest.")
         sources.notes.append(
             f"Dropped {counted(len(rows) - len(complete), 'row')} with gaps, leaving "
             f"{len(complete):,}."
         )
+        if y is not None:
+            sources.warnings += check_dropped(
+                covariates.z, y[rows], gaps.per_row > 0, layout.response_name
+            )
         del covariates  # Reading again, and not slicing, keeps to one copy of z.
         return read_covariates(layout, complete, mask, layers), complete, True
     # Without a response, such a row would count in n and say nothing.
@@ -87,12 +95,12 @@ def read_with_gaps(
         require_rows(rows, layout, " with any value")
         sources.notes.append(f"Dropped {counted(int(empty.sum()), 'row')} with no value at all.")
         del covariates
-        return read_with_gaps(treatment, layout, rows, mask, layers, sources, response=False)
+        return read_with_gaps(treatment, layout, rows, mask, layers, sources, None)
     if treatment is None:
         cells = int(gaps.per_row.sum())
         sources.notes.append(
-            f"Gaps in {counted(cells, 'cell')} of {counted(gaps.columns, 'column')} are taken to "
-            "be missing completely at random, and each moment uses the rows that have it "
-            "(--missing pairwise)."
+            f"Gaps in {counted(cells, 'cell')} of {counted(gaps.columns, 'column')} may depend on "
+            f"{'the response and on ' * response}complete columns, but not on the missing values "
+            "themselves (--missing anchored)."
         )
     return covariates, rows, True

@@ -26,6 +26,10 @@ class Layout:
     errors: dict[int, int] = field(default_factory=dict)
     """The column of standard errors of each covariate that has one."""
     factors: set[int] = field(default_factory=set)
+    every_level: int | None = None
+    """The factor that has no reference level, because the model has no intercept."""
+    left_out: list[int] = field(default_factory=list)
+    """The columns that --drop and --columns set aside."""
     insisted: set[int] = field(default_factory=set)
     """The columns that the user named one by one as covariates."""
     undropped: list[int] = field(default_factory=list)

@@ -1,8 +1,13 @@
 """The steps from the options to a Dataset, in order."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from eivci.arrays import Ints
+from eivci.arrays import Floats, Ints
+from eivci.data.inherited import with_inherited_error
+from eivci.data.misstated import check_response_parts, check_two_valued, sampled_rows
+from eivci.data.repeats import check_repeats
 from eivci.dataset import CellError, Dataset, KnownError, Noise, Replicates
 from eivci.errors import InputError, counted, nearest
 from eivci.inputs import Inputs
@@ -10,7 +15,7 @@ from eivci.tables.roles.assigning import lay_out, y_is_table
 from eivci.tables.roles.cell_errors import error_layer, read_cell_errors
 from eivci.tables.roles.covariates import Covariates
 from eivci.tables.roles.doubts import voice_doubts
-from eivci.tables.roles.factors import describe_factor, read_clusters
+from eivci.tables.roles.factors import describe_factor, read_clusters, stand_in_for_intercept
 from eivci.tables.roles.gaps import read_with_gaps, require_rows
 from eivci.tables.roles.identifiers import check_row_numbers
 from eivci.tables.roles.layout import Layout
@@ -27,9 +32,12 @@ from eivci.tables.roles.rows import Pairing
 from eivci.tables.roles.sources import Sources, keyword
 from eivci.tables.roles.spec import Chooser
 from eivci.tables.roles.variances import NOUNS, stated_noise
+from eivci.tables.roles.visits import with_visits
 
+_MOST_UNUSED = 100_000
+"""Unused columns times covariates that are searched for the parts of the response."""
 NOISE_OPTIONS = ("--gamma", "--error-sd", "--reliability", "--cell-sd", "--replicates")
-TREATMENTS = ("pairwise", "pooled", "drop")
+TREATMENTS = ("anchored", "pairwise", "pooled", "drop")
 NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
   --gamma NUMBER|FILE        error variances; --gamma 0 if there is no error
   --error-sd NUMBER|FILE     error standard deviations
@@ -39,7 +47,7 @@ NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
   --mask FILE                which cells are observed, if gaps are filled with a number"""
 
 
-def load(inputs: Inputs, *, response: bool = True) -> Dataset:
+def load(inputs: Inputs, *, response: bool = True, intercept: bool = True) -> Dataset:
     """Read and check everything that the options name. A graph has no response."""
     option = _noise_option(inputs)
     if not response and inputs.y is not None:
@@ -51,6 +59,8 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
     if y_is_table(inputs.y, header):
         own = open_response(inputs.y, table, inputs.id, sources)
     layout = lay_out(table, header, inputs, sources, own.name if own else None if response else "")
+    if not intercept:
+        stand_in_for_intercept(layout)
     pairing = Pairing(layout, inputs, sources)
     mask = None if inputs.mask is None else read_mask(inputs.mask, layout, pairing, sources)
     layers = []
@@ -67,7 +77,7 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
             )
     require_rows(rows, layout, f" with a value of {layout.response_name!r}")
     covariates, rows, has_gaps = read_with_gaps(
-        inputs.missing, layout, rows, mask, layers, sources, response=response
+        inputs.missing, layout, rows, mask, layers, sources, y
     )
     if option is None and not has_gaps:
         raise InputError(NO_NOISE.format(source=table.source))
@@ -106,7 +116,7 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
             "With no noise option, the cells that are observed are taken as exact."
         )
 
-    return Dataset(
+    data = Dataset(
         z=covariates.z,
         y=y,
         names=covariates.names,
@@ -114,7 +124,7 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
         targets=targets,
         noise=noise,
         keep=keep,
-        pooled=has_gaps and inputs.missing == "pooled",
+        missing=inputs.missing if has_gaps and inputs.missing in TREATMENTS[:-1] else "anchored",
         clusters=clusters,
         response=layout.response_name,
         source=table.source,
@@ -123,6 +133,19 @@ def load(inputs: Inputs, *, response: bool = True) -> Dataset:
         notes=list(dict.fromkeys(sources.notes)),
         warnings=sources.warnings,
     )
+    data = with_inherited_error(with_visits(data, layers, layout, rows, mask))
+    data = check_response_parts(check_two_valued(data), _unused_columns(layout, rows))
+    return check_repeats(data)
+
+
+def _unused_columns(layout: Layout, rows: Ints) -> dict[str, Floats]:
+    """Return a sample of the first columns of numbers that --drop or --columns left out."""
+    found: dict[str, Floats] = {}
+    for column in layout.left_out[: _MOST_UNUSED // len(layout.names) + 1][:100]:
+        with suppress(InputError):
+            values = layout.table.numbers([column])[rows[sampled_rows(len(rows))], 0]
+            found[layout.table.names[column]] = values
+    return found
 
 
 def _noise_option(inputs: Inputs) -> str | None:
@@ -132,7 +155,7 @@ def _noise_option(inputs: Inputs) -> str | None:
             raise InputError(f"{name} takes text, but was given {type(value).__name__}.")
     if inputs.missing not in (None, *TREATMENTS):
         raise InputError(
-            f"--missing is pairwise, pooled or drop, not {inputs.missing!r}."
+            f"--missing is anchored, pairwise, pooled or drop, not {inputs.missing!r}."
             + nearest(inputs.missing or "", TREATMENTS)
         )
     given = [option for option in NOISE_OPTIONS if getattr(inputs, keyword(option)) is not None]

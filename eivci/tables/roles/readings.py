@@ -38,6 +38,8 @@ class Layer:
     covariates: list[int]
     columns: list[int]
     """The table's column for each covariate."""
+    response: int | None = None
+    """The table's column for the response, if it has one."""
 
 
 def table_layer(
@@ -63,14 +65,16 @@ def table_layer(
             f"{option}: {table.source} has none of the covariates of {layout.table.source}, "
             f"only {some(table.names)}."
         )
-    if any(column in matched for column in layout.response):
+    response = next((matched[column] for column in layout.response if column in matched), None)
+    if response is not None and (option != "--replicates" or table.is_text(response)):
+        response = None
         sources.notes.append(
             f"The response's column in {table.source} is not used: error in the response needs "
             "no correction."
         )
     columns = [matched[layout.columns[j]] for j in covariates]
     require_no_text(option, table, columns, "Give numbers, or leave the column out.")
-    return Layer(paired, covariates, columns)
+    return Layer(paired, covariates, columns, response)
 
 
 def replicate_layers(value: Any, layout: Layout, pairing: Pairing, sources: Sources) -> list[Layer]:

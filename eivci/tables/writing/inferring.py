@@ -1,13 +1,17 @@
 """What a result's table shows by itself, for when the files beside it are lost."""
 
 import math
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
 
 from eivci.arrays import Bools, Columns
 from eivci.inference.edges import edges
+from eivci.inference.reference import Reference
 from eivci.results import FORMAT_VERSION
+
+_MOST_FREEDOM = 10**8
 
 
 def infer_record(columns: Columns, command: str, reason: str) -> dict[str, Any]:
@@ -24,8 +28,8 @@ def infer_record(columns: Columns, command: str, reason: str) -> dict[str, Any]:
         rows = np.isfinite(columns["std_error"]) & (columns["std_error"] > 0)
         if pointwise := _multiple(columns, "ci", rows):
             record["pointwise_critical_value"] = pointwise
-            if _is_normal(columns, rows):
-                record["settings"]["alpha"] = float(f"{_two_sided(pointwise):.6g}")
+            if alpha := _level(columns, rows, pointwise):
+                record["settings"]["alpha"] = alpha
         if command == "sensitivity":
             rows &= columns["scale"] == 1
         record["critical_value"] = _multiple(columns, "band", rows)
@@ -57,12 +61,20 @@ def _multiple(columns: Columns, limits: str, rows: Bools) -> float | None:
     return float(np.median(width / (2 * columns["std_error"][rows])))
 
 
-def _is_normal(columns: Columns, rows: Bools) -> bool:
-    """Whether the p-values are normal ones. With clusters they are t, and give no sure level."""
-    sizes = np.abs(columns["statistic"][rows])
-    row = np.argmin(np.abs(sizes - 2))
-    return math.isclose(columns["p_value"][rows][row], _two_sided(sizes[row]), rel_tol=1e-6)
-
-
-def _two_sided(size: float) -> float:
-    return math.erfc(size / math.sqrt(2))
+def _level(columns: Columns, rows: Bools, pointwise: float) -> float | None:
+    """Return the intervals' α, if a row's p-value shows which distribution they come from."""
+    own = (columns["ci_upper"] - columns["ci_lower"])[rows] / (2 * columns["std_error"][rows])
+    sizes = np.where(np.isclose(own, pointwise), np.abs(columns["statistic"][rows]), np.inf)
+    row = np.argmin(np.abs(np.log(np.maximum(sizes, 1e-300) / 2)))
+    size, p_value = sizes[row : row + 1], float(columns["p_value"][rows][row])
+    if not 0 < p_value < 1 or not np.isfinite(size[0]):
+        return None
+    # Tail areas fall as the degrees of freedom grow, and the run's are a whole number.
+    choices = range(1, _MOST_FREEDOM)
+    place = bisect_left(
+        choices, -p_value * (1 + 1e-10), key=lambda k: -Reference(k).p_values(size)[0]
+    )
+    for reference in Reference(None), Reference(place + 1):
+        if math.isclose(reference.p_values(size)[0], p_value, rel_tol=1e-7):
+            return float(f"{reference.p_values(np.array([pointwise]))[0]:.6g}")
+    return None

@@ -1,4 +1,4 @@
-"""The default recipe of docs/method.md, one regression at a time in plain NumPy."""
+"""`--method forward` of docs/method.md, one regression at a time in plain NumPy."""
 
 import numpy as np
 import pytest
@@ -104,7 +104,8 @@ def test_the_batched_fit_equals_the_recipe(make, monkeypatch, gamma, gaps, keep,
         monkeypatch.setattr(regression, "build_moments", lambda *args: build(*args[:2], False))
     plain = Plain(z, y, gamma, keep)
     kept = [f"x{k + 1}" for k in keep] or None
-    table = eivci.fit(z, y, gamma=gamma, S="1:8", keep=kept).table
+    options = {"method": "forward", "missing": "pairwise"}
+    table = eivci.fit(z, y, gamma=gamma, S="1:8", keep=kept, **options).table
     expected = [plain.row(j) for j in range(8)]
     np.testing.assert_allclose(table[["estimate", "sigma", "strength"]], expected, rtol=1e-8)
 
@@ -127,3 +128,18 @@ def test_wide_data_give_the_same_rows_whatever_else_is_in_s(make):
     few, every = (eivci.fit(z, y, gamma=0.25, S=S).table for S in ("1:6,700", "all"))
     columns = ["estimate", "std_error", "strength"]
     np.testing.assert_allclose(few[columns], every.loc[few["index"] - 1, columns], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "released"),
+    [
+        ("forward", [-0.2524935631, 0.3803347593, 0.7271838551]),
+        ("conic", [-0.3660590655, 0.3562822958, 0.5339049674]),
+        ("lasso", [-0.1443896619, 0.3280971031, 0.69792119]),
+    ],
+)
+def test_the_numbers_of_release_0_1_0_are_within_reach(name, released):
+    data = eivci.simulate("error-and-gaps", n=200, p=30)
+    table = eivci.fit(data.z, data.y, gamma=0.25, S="1:5", method=name, missing="pairwise").table
+    found = table.loc[1, ["estimate", "std_error", "band_upper"]].tolist()
+    np.testing.assert_allclose(found, released, rtol=1e-6)

@@ -1,0 +1,157 @@
+"""Signs that the gaps depend on something that the chosen `--missing` cannot allow for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eivci.arrays import Bools, Floats, Ints
+from eivci.dataset import Dataset
+from eivci.errors import counted, some
+from eivci.inference.reference import Reference
+from eivci.moments.anchored import Anchored, Anchoring
+from eivci.moments.anchors import AnchorFit, anchor_series, regressions
+from eivci.moments.corrected import Moments
+from eivci.moments.sparse import spans
+
+_FALSE_ALARM = 0.01
+_MOST_CELLS = 300_000
+"""Columns whose gaps are examined, times the columns that they are compared with."""
+_FEWEST_GAPS = 10
+_ADVICE = "Compare with --missing drop, and with a run without these columns."
+
+
+@dataclass(frozen=True)
+class InformativeGaps:
+    columns: Ints
+    """Those whose own estimates are in doubt."""
+    warning: str
+
+
+def informative_gaps(data: Dataset, moments: Moments) -> Iterator[InformativeGaps]:
+    counts, n = moments.variables.counts, moments.n
+    gappy = np.flatnonzero(moments.usable & (counts < n))
+    if not len(gappy):
+        return
+    examined = gappy[counts[gappy] <= n - _FEWEST_GAPS]
+    most = _MOST_CELLS // len(counts) + 10
+    examined = examined[np.argsort(counts[examined], kind="stable")[:most]]
+    if not isinstance(moments.gaps, Anchored):
+        yield from _not_completely_at_random(data, moments, gappy, examined)
+    elif len(examined):
+        yield from _beyond_anchors(data, moments, moments.gaps.anchoring, examined)
+
+
+def _bound(tests: int) -> float:
+    return Reference(None).critical(_FALSE_ALARM / max(tests, 1))
+
+
+def _named(data: Dataset, columns: Ints, sizes: Floats, bound: float) -> tuple[Ints, str]:
+    """Return the columns whose statistic passes the bound, clearest first, and words for them."""
+    failed = columns[np.argsort(-sizes, kind="stable")[: (sizes > bound).sum()]]
+    names = some([data.names[j] for j in failed], 3)
+    largest = sizes.max(initial=0)
+    return failed, f"{counted(len(failed), 'column')}: {names} (largest |z| {largest:.1f})"
+
+
+def _not_completely_at_random(
+    data: Dataset, moments: Moments, gappy: Ints, examined: Ints
+) -> Iterator[InformativeGaps]:
+    observed, values, n = moments.variables.observed, moments.variables.values, moments.n
+    assert observed is not None
+    failed = gappy[:0]
+    if data.y is not None:
+        # Ranks keep the test's level when y is skewed and the gaps are few.
+        y, ordered = values[moments.y], np.sort(values[moments.y])
+        ranks = (np.searchsorted(ordered, y, "left") + np.searchsorted(ordered, y, "right")) / 2
+        ranks = (ranks - ranks.mean()) / max(ranks.std(), 1e-12)
+        totals = np.concatenate([observed[gappy[part]] @ ranks for part in spans(len(gappy), 256)])
+        counts = moments.variables.counts[gappy]
+        sizes = np.abs(totals) / np.sqrt(counts * (n - counts) / (n - 1))
+        (failed, where), cause = _named(data, gappy, sizes, _bound(len(gappy))), data.response
+    if not len(failed) and len(examined):
+        marks, seen = observed[examined].astype(float), observed[: moments.y]
+        columns = values[: moments.y]
+        means = columns.sum(axis=1) / np.maximum(moments.variables.counts[: moments.y], 1)
+        links = _links(
+            moments, marks - marks.mean(axis=1, keepdims=True), columns - means[:, None] * seen
+        )
+        failed, where = _named(data, examined, links.max(axis=1), _bound(links.size))
+        cause = data.names[int(links.max(axis=0).argmax())]
+    if len(failed):
+        yield InformativeGaps(
+            failed[:0],
+            f"The gaps are not random: being missing predicts {cause!r} in {where}. --missing "
+            f"{data.missing} assumes that gaps are missing completely at random, so estimates may "
+            "be biased. --missing anchored lets them depend on the response and on complete "
+            "columns.",
+        )
+
+
+def _links(moments: Moments, first: Floats, second: Floats) -> Floats:
+    """Return |z| for the product of each pair of centred series, with a sandwich variance."""
+    variance = first**2 @ (second**2).T
+    if clustering := moments.clustering:
+        variance *= clustering.effect_between(first, second)
+    return np.abs(first @ second.T) / np.sqrt(np.maximum(variance, 1e-12))
+
+
+def _beyond_anchors(
+    data: Dataset, moments: Moments, anchoring: Anchoring, examined: Ints
+) -> Iterator[InformativeGaps]:
+    values, slots = moments.variables.values, np.searchsorted(anchoring.gappy, examined)
+    seen, anchors = anchoring.seen[slots], anchoring.anchors[slots]
+    unexplained, misfit = np.empty(seen.shape), np.empty(len(slots))
+    for rows, chance in regressions(values, seen.astype(float), np.ones_like(seen), anchors):
+        unexplained[rows] = chance.residuals
+        series = anchor_series(values, anchors[rows])
+        misfit[rows] = _misfit(chance, series, anchoring.residuals[slots[rows]], seen[rows])
+    links = _links(moments, unexplained, anchoring.residuals[:-1])
+    failed, where = _named(data, examined, links.max(axis=1), _bound(2 * links.size))
+    if len(failed):
+        cause = data.names[anchoring.gappy[links.max(axis=0).argmax()]]
+        yield InformativeGaps(
+            failed,
+            f"The gaps are not random: in {where}, being missing depends on a column that has gaps "
+            f"itself, such as {cause!r}. --missing anchored allows only for complete ones, so "
+            f"estimates may be biased. {_ADVICE}",
+        )
+    failed, where = _named(data, examined, misfit, _bound(4 * len(examined)))
+    if len(failed):
+        yield InformativeGaps(
+            failed,
+            f"The gaps are not random, and the other rows stand in poorly for them, in {where}. "
+            "--missing anchored needs such a column to be linear in the complete variables, with "
+            "an even spread, and it is not. Estimates may be biased. Transform it if it is skewed. "
+            + _ADVICE,
+        )
+
+
+def _misfit(chance: AnchorFit, anchors: Floats, residuals: Floats, seen: Bools) -> Floats:
+    """Return |z| for a curve, or an uneven spread, along the chance of being observed.
+
+    It is 0 unless the gaps clearly follow the anchors, and the misfit would move the column's
+    mean or variance by more than their standard errors.
+    """
+    n, counts = seen.shape[1], seen.sum(axis=1)
+    index = chance.fitted - chance.fitted.mean(axis=1, keepdims=True)
+    explained = np.vecdot(index, index) / np.maximum(
+        np.vecdot(chance.residuals, chance.residuals), 1e-9
+    )
+    terms = chance.rank - 1
+    follows = explained * (n - chance.rank) > terms + 4 * np.sqrt(2 * terms) + 4
+
+    residuals = residuals / np.sqrt(np.vecdot(residuals, residuals) / counts + 1e-300)[:, None]
+    curve = index**2 - AnchorFit(anchors, index**2, seen).fitted
+    slope = index - (np.vecdot(index, seen) / counts)[:, None]
+    # Absolute residuals show an uneven spread even where the tails are heavy.
+    sizes = (
+        np.abs(residuals) * (counts / np.maximum(np.abs(residuals).sum(axis=1), 1e-300))[:, None]
+    )
+    found = np.zeros(len(seen))
+    for term, series in (curve, residuals), (slope, (sizes - 1) * seen):
+        products = term * series
+        shift = products.sum(axis=1) / (np.vecdot(term**2, seen) + 1e-300) * term.mean(axis=1)
+        z = np.abs(products.sum(axis=1)) / np.sqrt(np.vecdot(products, products) + 1e-12)
+        found = np.maximum(found, z * (np.abs(shift) * np.sqrt(counts) > 1))
+    return found * follows

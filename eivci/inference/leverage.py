@@ -1,0 +1,56 @@
+"""Coefficients that rest on few rows or clusters, such as a treatment given to five schools.
+
+The fit passes close to those units, so their residuals are too small, and the variance that they
+give is itself uncertain. As Bell and McCaffrey (2002) do, this scales each unit's score by its
+leverage, and takes Satterthwaite's degrees of freedom. The leverage is that along the target's
+own variation, which needs no matrix root.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from eivci.arrays import Bools, Floats
+from eivci.inference.residual import Residual
+from eivci.inference.sampling import Units
+
+_ABSORBED = 0.02
+"""A unit with less of its residual left than this says nothing of its own variance."""
+
+
+def few_units_variance(
+    residual: Residual, units: Units, own: Floats, fitted: Bools, scores: Floats
+) -> tuple[Floats, Floats]:
+    """Return the variance of each target's total score, and its degrees of freedom.
+
+    `own`, (B, n), is the target's variation given its controls, and `scores` is (B, units).
+    `fitted` says whether the target is among the residual's regressors.
+    """
+    squares = units.totals(own**2)
+    # What each unit adds to the variance if errors are of one size and alike within clusters.
+    weight = squares + residual.likeness * (units.totals(own) ** 2 - squares)
+    total = weight.sum(axis=1, keepdims=True)
+    left = np.clip(1 - _leverage(residual.basis, units, own, squares, fitted), 0, 1)
+    others = (total - weight) / np.maximum(squares.sum(axis=1, keepdims=True) - squares, 1e-300)
+    # A residual keeps a part of its own error, and takes in a part of the other units'.
+    expected = left * (left * weight + (1 - left) * squares * others)
+    seen = (left > _ABSORBED) & (expected > 0)
+    variance = np.vecdot(scores**2, weight / np.where(seen, expected, np.inf))
+    # Units that the fit passes through are taken to be as noisy as the others.
+    variance *= total[:, 0] / np.maximum(np.vecdot(weight, seen), 1e-9 * total[:, 0])
+    spread = np.minimum(weight / np.maximum(left, 1e-12), total)
+    return variance, np.maximum(total[:, 0] ** 2 / np.vecdot(weight, spread), 1)
+
+
+def _leverage(basis: Floats, units: Units, own: Floats, squares: Floats, fitted: Bools) -> Floats:
+    """Return v_g' H v_g / v_g' v_g for each target and unit g, where H is the hat matrix."""
+    new = (own - (own @ basis.T) @ basis) * ~fitted[:, None]
+    new /= np.maximum(np.linalg.norm(new, axis=1, keepdims=True), 1e-9)
+    if units.codes is None:
+        return np.vecdot(basis.T, basis.T) + new**2
+    along = units.totals(own * new) ** 2
+    edges = np.flatnonzero(np.diff(units.codes, prepend=-1, append=-1)).tolist()
+    for unit, (start, stop) in enumerate(pairwise(edges)):
+        products = own[:, start:stop] @ basis[:, start:stop].T
+        along[:, unit] += np.vecdot(products, products)
+    return along / np.maximum(squares, 1e-300)

@@ -1,0 +1,113 @@
+"""The distribution that a statistic is compared with: the normal one, or Student's t."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Floats
+from eivci.inference.sampling import Units
+
+GAUSSIAN_KURTOSIS = 3
+"""A sandwich variance for a Gaussian column is as precise as a classical one from n/3 rows."""
+_SERIES = 20
+"""From these degrees of freedom on, a series gives t's tails, and SciPy need not load."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`freedom` is None for the normal distribution.
+
+    Where a method takes `own`, that has degrees of freedom for single rows, and NaN for the rest.
+    """
+
+    freedom: float | None
+
+    @staticmethod
+    def of_record(record: Mapping[str, Any]) -> "Reference":
+        """Records of release 0.1.0 have only the number of clusters."""
+        clusters = record["clusters"]
+        return Reference(record.get("degrees_of_freedom", clusters and clusters - 1))
+
+    def p_values(self, sizes: Floats, own: Floats | None = None) -> Floats:
+        """Return two-sided tail areas of |statistic|, which stay exact far out."""
+        if self.freedom is not None and self.freedom < _SERIES:
+            found = _tails(self.freedom, sizes)
+        else:
+            normal = self.to_normal(sizes) / math.sqrt(2)
+            found = np.array([math.erfc(size) for size in normal.tolist()])
+        if own is not None and (rows := ~np.isnan(own)).any():
+            found[rows] = _tails(own[rows], sizes[rows])
+        return found
+
+    def to_normal(self, sizes: Floats, own: Floats | None = None) -> Floats:
+        """Return the normal values with the same tail areas."""
+        if self.freedom is None:
+            found = sizes.copy()
+        elif self.freedom >= _SERIES:
+            found = _hill(self.freedom, sizes)
+        else:
+            found = _normal_values(_tails(self.freedom, sizes))
+        if own is not None and (rows := ~np.isnan(own)).any():
+            found[rows] = _normal_values(_tails(own[rows], sizes[rows]))
+        return found
+
+    def from_normal(self, size: float) -> float:
+        if self.freedom is None:
+            return size
+        if self.freedom < _SERIES:
+            return float(_quantiles(self.freedom, math.erfc(size / math.sqrt(2))))
+        # The series' first term can be inverted, and the others are small corrections to it.
+        first = size
+        for _ in range(12):
+            value = math.sqrt(self.freedom * math.expm1(first**2 / (self.freedom - 0.5)))
+            first *= size / max(float(_hill(self.freedom, np.array(value))), 1e-300)
+        return value
+
+    def critical(self, alpha: float) -> float:
+        """Return the two-sided critical value."""
+        return self.from_normal(-NormalDist().inv_cdf(alpha / 2))
+
+    def matching(self, critical: float, own: Floats) -> Floats:
+        """Return each row's critical value with the tail area that `critical` has here."""
+        found = np.full(len(own), critical)
+        if (rows := ~np.isnan(own)).any():
+            found[rows] = _quantiles(own[rows], float(self.p_values(np.array([critical]))[0]))
+        return found
+
+
+def reference_for(units: Units, rows: int, thorough: bool) -> Reference:
+    """Return the reference of a run. `rows` are those that the fixed effects leave."""
+    freedom = math.inf if units.codes is None else units.count - 1
+    if thorough:
+        freedom = min(freedom, max(rows // GAUSSIAN_KURTOSIS, 1))
+    return Reference(None if math.isinf(freedom) else freedom)
+
+
+def _hill(freedom: float, sizes: Floats) -> Floats:
+    """Normalise t by the series of Hill (1970). Tail areas keep six digits out to t = 8."""
+    a = freedom - 0.5
+    b, y = 48 * a * a, a * np.log1p(np.minimum(sizes, 1e150) ** 2 / freedom)
+    higher = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b)
+    return ((higher + y + 3) / b + 1) * np.sqrt(y)
+
+
+def _tails(freedom: float | Floats, sizes: Floats) -> Floats:
+    from scipy.special import stdtr
+
+    return 2 * stdtr(freedom, -sizes)
+
+
+def _quantiles(freedom: float | Floats, tails: float) -> Floats:
+    from scipy.special import stdtrit
+
+    return -stdtrit(freedom, tails / 2)
+
+
+def _normal_values(tails: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    return -ndtri(tails / 2)

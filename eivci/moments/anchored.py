@@ -1,0 +1,272 @@
+"""Gaps that may depend on the response and on complete columns: Anderson's (1957) factoring.
+
+Each column with gaps is regressed on its anchors, over the rows that have it. Then
+
+    C = the products of fitted values over all rows + the pairwise products of the residuals.
+
+A column is held as its fitted value plus r, its residual divided by its observed share ρ, with
+r = 0 in the gaps. So M is the Gram matrix of complete series, and M − C = (1 − W) ∘ R, where R is
+the Gram matrix of the r, and W_jk = ρ_j ρ_k / ρ_jk as for pairwise means.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eivci.arrays import Bools, Floats, Ints
+from eivci.moments.anchors import anchor_series, regressions
+from eivci.moments.contrasts import Contrasts, Forms, subtract
+from eivci.moments.fixed_effects import orthonormal_rows
+from eivci.moments.gaps import Complete, Deviations
+from eivci.moments.gram import Gram
+from eivci.moments.sparse import PAD, Sparse, distinct, spans
+from eivci.moments.variables import Variables
+
+
+@dataclass(frozen=True)
+class Anchoring:
+    """The regressions of the g columns with gaps. Arrays end in a row for a complete variable."""
+
+    gappy: Ints
+    anchors: Ints
+    """(g, m) with padding."""
+    inverse: Floats
+    """(g, 1 + m, 1 + m) of the mean products of a constant and the anchors, in observed rows."""
+    residuals: Floats
+    """(g + 1, n) r."""
+    seen: Bools
+    """(g + 1, n)."""
+    inflation: Floats
+    """(g + 1,) multiplies r in M − C, for the degrees of freedom that the anchors took."""
+    overfit: Floats
+    """(g + 1,) the share by which the variance of the scores falls short, per anchor."""
+    unseen: Ints
+    """Anchors that vary only where a column has gaps, so that it cannot be adjusted for them."""
+
+
+def anchor(
+    variables: Variables, gappy: Ints, anchors: Ints, charged: Ints | None, intercept: bool
+) -> Anchoring:
+    """Regress the columns on their anchors, and overwrite them in `variables`, standardised.
+
+    The anchors in `charged`, or all if that is None, cost the residuals a degree of freedom each.
+    """
+    assert variables.observed is not None
+    values, (count, width) = variables.values, anchors.shape
+    n, seen = values.shape[1], variables.observed[np.append(gappy, PAD)]
+    residuals, inverse = np.zeros((count + 1, n)), np.empty((count, width + 1, width + 1))
+    (inflation, overfit), unseen = np.zeros((2, count + 1)), [np.full(0, PAD)]
+    for rows, fit in regressions(values, values[gappy], seen[:-1], anchors):
+        columns, counts = gappy[rows], seen[rows].sum(axis=1)
+        used = anchors[rows] != PAD
+        free = 0 if charged is None else (used & ~np.isin(anchors[rows], charged)).sum(axis=1)
+        taken = used.sum(axis=1) - free
+        left = np.maximum(counts - np.maximum(fit.rank - 1 - free, 0), 1)
+        share = np.minimum(left / (n - taken), 1)
+        inflation[rows] = np.sqrt((1 - share) / (1 - counts / n) * n / (n - taken))
+        overfit[rows] = np.maximum(counts / n / share - 1, 0) / np.maximum(used.sum(axis=1), 1)
+        scaled = fit.residuals / share[:, None]
+        series = fit.fitted + scaled
+        if intercept:
+            series -= series.mean(axis=1, keepdims=True)
+        size = np.sqrt(np.vecdot(series, series) / n)[:, None]
+        values[columns], residuals[rows], inverse[rows] = series / size, scaled / size, fit.inverse
+        variables.spread[columns] *= size[:, 0]
+        if (fit.rank <= used.sum(axis=1)).any():
+            unseen.append(anchors[rows][fit.unseen()])
+    return Anchoring(
+        gappy, anchors, inverse, residuals, seen, inflation, overfit, distinct(*unseen)
+    )
+
+
+class _ResidualProducts:
+    """R. Where the anchors are few, it is M less a term of low rank, and needs no product."""
+
+    def __init__(self, values: Floats, anchoring: Anchoring, whole: bool) -> None:
+        gappy, anchors, n = anchoring.gappy, distinct(anchoring.anchors), values.shape[1]
+        contiguous = gappy[-1] - gappy[0] == len(gappy) - 1
+        self.columns = slice(gappy[0], gappy[-1] + 1) if contiguous else gappy
+        self._gappy, self._own = gappy, None
+        if 20 * (len(anchors) + 1) > min(n, len(gappy)):
+            self._own = Gram(anchoring.residuals, n, whole)
+            return
+        basis = orthonormal_rows(np.vstack([np.ones(n), values[anchors]])).T / np.sqrt(n)
+        of_residuals = anchoring.residuals @ basis
+        fitted = (values @ basis)[np.append(gappy, PAD)] - of_residuals
+        self._left = np.hstack([fitted, of_residuals])
+        self._right = np.hstack([fitted + of_residuals, fitted])
+
+    def block(self, slots: Ints, products: Floats) -> Floats:
+        """Return R on `slots`, given M there."""
+        if self._own is not None:
+            return self._own.block(slots)
+        block = products - self._left[slots] @ self._right[slots].T
+        return block * np.outer(slots != PAD, slots != PAD)
+
+    def rows(self, slots: Ints, gram: Gram) -> Floats:
+        """Return (len(slots), g)."""
+        if self._own is not None:
+            return self._own.rows(slots)[:, :-1]
+        rows = gram.rows(self._gappy[slots])[:, self.columns]
+        rows -= self._left[slots] @ self._right[:-1].T
+        return rows
+
+
+class Anchored:
+    def __init__(self, values: Floats, anchoring: Anchoring, whole: bool) -> None:
+        self.anchoring, self._values = anchoring, values
+        gappy, (size, self._n) = anchoring.gappy, values.shape
+        self._slot = np.full(size, PAD)
+        self._slot[gappy] = np.arange(len(gappy))
+        # Single precision counts exactly up to 2^24, at twice the speed.
+        self._marks = anchoring.seen.astype(np.float32 if self._n < 1 << 24 else np.float64)
+        self._shares = anchoring.seen.mean(axis=1)
+        self.share = self._shares[self._slot]
+        squares = np.vecdot(anchoring.residuals, anchoring.residuals) / self._n
+        self.variance = 1 - ((1 - self._shares) * anchoring.inflation**2 * squares)[self._slot]
+        self._products = _ResidualProducts(values, anchoring, whole)
+        self._together = Gram(self._marks, 1, whole)
+
+    def _weights(self, rows: Ints, columns: Ints | slice, together: Floats) -> Floats:
+        """Return what multiplies R in M − C, given the rows that each pair has."""
+        weights = np.outer(self._shares[rows] * -self._n, self._shares[columns])
+        # A pair that is never seen together has R_jk = 0, so any weight serves.
+        weights /= np.maximum(together, 1)
+        weights += 1
+        weights *= self.anchoring.inflation[rows, None]
+        weights *= self.anchoring.inflation[columns]
+        return weights
+
+    def block(self, index: Ints, products: Floats) -> Floats:
+        places = np.flatnonzero(self._slot[index] != PAD)
+        slots, corrected = self._slot[index[places]], products.copy()
+        weights = self._weights(slots, slots, self._together.block(slots))
+        cells = np.ix_(places, places)
+        corrected[cells] -= weights * self._products.block(slots, products[cells])
+        return corrected
+
+    def times(self, gram: Gram, vectors: Sparse) -> Floats:
+        slots = self._slot[vectors.index]
+        own = Sparse(slots, np.where(slots == PAD, 0.0, vectors.value))
+        product, used = gram.times(vectors), distinct(slots)
+        weights = own.dense(used)
+        for part in spans(len(used), (1 << 20) // len(self._shares)):
+            rows = self._products.rows(used[part], gram)
+            rows *= self._weights(used[part], slice(-1), self._together.rows(used[part])[:, :-1])
+            product[:, self._products.columns] -= weights[:, part] @ rows
+        return product
+
+    def deviations(self, contrasts: Contrasts, products: Floats, share: float = 1.0) -> Deviations:
+        """Return the rows' influence on M − share × (M − C).
+
+        That through the regressions themselves is in the first form, the score, alone.
+        """
+        slots, residuals = self._slot[contrasts.variables], self.anchoring.residuals
+        complete = Complete(0).deviations(contrasts, products)
+        if (slots == PAD).all():
+            return complete
+        together, squares = self._together.block(slots), self._products.block(slots, products)
+        weights = share * self._weights(slots, slots, together)
+        expected = (1 - weights) * squares * (self._n / np.maximum(together, 1).astype(float))
+        means = tuple(-form[:, None] for form in contrasts.forms(squares))
+        of_regressions = _Influence(self._values, self.anchoring, contrasts, slots, squares)
+
+        def at(x: Floats, vx: Floats, rows: slice) -> Forms:
+            forms = subtract(complete(x, vx, rows), means)
+            subtract(forms, contrasts.row_forms(residuals[slots, rows], weights))
+            subtract(forms, contrasts.row_forms(self._marks[slots, rows].astype(float), expected))
+            return forms[0] + of_regressions.at(rows), *forms[1:]
+
+        return at
+
+    def variance_factor(self, contrasts: Contrasts, products: Floats) -> Floats:
+        """Return what makes up for anchors that are regressors too, for each target.
+
+        They cost the observed rows a degree of freedom each, which is more than it costs all rows.
+        That counts as far as the score's variance comes from the gaps.
+        """
+        given, places = self.anchoring, np.flatnonzero(self._slot[contrasts.variables] != PAD)
+        slots = self._slot[contrasts.variables[places]]
+        regressors = contrasts.variables[contrasts.u != 0]
+        short = given.overfit[slots] * np.isin(given.anchors[slots], regressors).sum(axis=1)
+        noise = products - self.block(contrasts.variables, products)
+        vectors = np.vstack([contrasts.u, contrasts.v])
+        sizes = np.maximum(np.vecdot(vectors @ products, vectors), 1e-12)
+        exact = np.clip(1 - np.vecdot(vectors @ noise, vectors) / sizes, 0, 1)
+        parts = vectors[:, places] ** 2 * np.diag(noise)[places] / sizes[:, None]
+        parts = parts[1:] + parts[0]
+        mean_short = parts @ short / np.maximum(parts.sum(axis=1), 1e-12)
+        return 1 + (1 - exact[0] * exact[1:]) * mean_short
+
+    def squares(self, columns: Ints) -> Floats:
+        """Return (len(columns), n): C_jj plus each row's influence on it."""
+        found = self._values[columns] ** 2
+        places, given = np.flatnonzero(self._slot[columns] != PAD), self.anchoring
+        for part in spans(len(places), (1 << 20) // (given.inverse.shape[1] * self._n)):
+            rows = places[part]
+            slots = self._slot[columns[rows]]
+            residuals, share = given.residuals[slots], self._shares[slots, None]
+            excess = given.seen[slots] / share - 1
+            weight = (1 - share) * given.inflation[slots, None] ** 2
+            pairwise = (1 - weight) * np.mean(residuals**2, axis=1, keepdims=True)
+            anchors = anchor_series(self._values, given.anchors[slots])
+            shift = anchors @ (excess * self._values[columns[rows]])[:, :, None] / self._n
+            moved = ((given.inverse[slots] @ shift).transpose(0, 2, 1) @ anchors)[:, 0]
+            found[rows] -= residuals * (weight * residuals + 2 * moved) + excess * pairwise
+        return found
+
+
+class _Influence:
+    """What each row does to v'Cu through the anchoring regressions and the observed shares.
+
+    For a column j with anchors a, and a series t, row i moves the product of the two by
+
+        r_ij a_i' S⁻¹ (mean of a t in all rows − in observed rows) − (η_ij/ρ_j − 1) mean(r_j t),
+
+    where η marks observed cells, S is the anchors' mean product in those, and the last mean leaves
+    out the residuals in t. The score takes this with t = u'z for each j in v, and the reverse.
+    """
+
+    def __init__(
+        self, values: Floats, given: Anchoring, contrasts: Contrasts, slots: Ints, squares: Floats
+    ) -> None:
+        self._values, self._given, n = values, given, values.shape[1]
+        places = np.flatnonzero(slots != PAD)
+        self._slots, self._v = slots[places], contrasts.v[:, places]
+        self._shares = given.seen[self._slots].mean(axis=1, keepdims=True)
+        self._in_u, width = np.flatnonzero(contrasts.u[places]), given.inverse.shape[1]
+        self._step = (1 << 21) // (len(places) * (width + 1))
+        with_u = np.zeros((len(places), width + 1, 1))
+        with_v = np.zeros((len(self._in_u), width + 1, len(self._v)))
+        for rows in spans(n, self._step):
+            x, (terms, residuals, excess) = values[contrasts.variables, rows], self._parts(rows)
+            terms[:, :-1] *= -excess[:, None]
+            terms[:, -1] = -residuals
+            with_u[:, :, 0] += terms @ (contrasts.u @ x) / n
+            with_v += np.tensordot(terms[self._in_u], contrasts.v @ x, (2, 1)) / n
+        for sums, chosen, vectors in (
+            (with_u, slice(None), contrasts.u[None]),
+            (with_v, self._in_u, contrasts.v),
+        ):
+            sums[:, :-1] = given.inverse[self._slots[chosen]] @ sums[:, :-1]
+            sums[:, -1] += squares[places[chosen]] @ vectors.T
+        self._with_u = with_u.transpose(0, 2, 1)
+        self._with_v = with_v * contrasts.u[places[self._in_u], None, None]
+
+    def _parts(self, rows: slice) -> tuple[Floats, Floats, Floats]:
+        """Return the anchors' series with room for one more, r, and η/ρ − 1."""
+        given, slots = self._given, self._slots
+        index = np.column_stack([given.anchors[slots], np.full(len(slots), PAD)])
+        excess = given.seen[slots, rows] / self._shares - 1
+        return anchor_series(self._values, index, rows), given.residuals[slots, rows], excess
+
+    def at(self, rows: slice) -> Floats:
+        found = np.empty((len(self._v), rows.stop - rows.start))
+        for part in spans(found.shape[1], self._step):
+            own = slice(rows.start + part.start, rows.start + part.stop)
+            terms, residuals, excess = self._parts(own)
+            terms[:, :-1] *= residuals[:, None]
+            terms[:, -1] = excess
+            found[:, part] = self._v @ (self._with_u @ terms)[:, 0]
+            found[:, part] += np.tensordot(self._with_v, terms[self._in_u], ((0, 1), (0, 1)))
+        return found

@@ -1,0 +1,163 @@
+"""From a data set to its moments: the steps, in order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eivci.arrays import Bools, Floats, Ints
+from eivci.dataset import Dataset
+from eivci.moments.anchored import Anchored, Anchoring, anchor
+from eivci.moments.anchors import choose_anchors
+from eivci.moments.clustering import Clustering
+from eivci.moments.components import most_components, principal_weights
+from eivci.moments.corrected import Components, Moments
+from eivci.moments.fixed_effects import fixed_effects
+from eivci.moments.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
+from eivci.moments.gram import Gram
+from eivci.moments.neighbours import Neighbours, nearest
+from eivci.moments.noise import centring_factor, measurement_error, noisy_columns
+from eivci.moments.readout import readout_of
+from eivci.moments.relations import collinear_columns
+from eivci.moments.sparse import Sparse, distinct
+from eivci.moments.tight import orthonormalize
+from eivci.moments.variables import Variables, duplicate_groups, standardize, two_valued
+from eivci.settings import Settings
+
+_MOST_PRODUCTS = 1e11
+"""Multiplications for the components' exact share of the noise that gaps add."""
+
+
+def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = True) -> Moments:
+    """Prepare a data set. `whole` holds M as a matrix and does not compute it on demand.
+
+    Without `basis`, every variable stays the column that it was.
+    """
+    (n, p), intercept = data.z.shape, settings.intercept
+    order = None if data.clusters is None else np.argsort(data.clusters, kind="stable")
+    codes = None if data.clusters is None else data.clusters[order]
+    spare = most_components(n, p) if settings.thorough else 0
+    variables = standardize(data, intercept, order, spare)
+    values, size = variables.values, len(variables.values)
+    usable = values.any(axis=1) & (np.arange(size) < p)
+    noisy, kept = np.zeros(size, bool), np.zeros(size, bool)
+    noisy[:p], kept[data.keep] = noisy_columns(data), True
+
+    duplicates = duplicate_groups(values, usable)
+    distinct_columns = usable.copy()
+    for group in duplicates:
+        distinct_columns[group[1:]] = False
+        noisy[group], kept[group] = noisy[group].any(), kept[group].any()
+    fixed = np.flatnonzero(kept & distinct_columns & ~noisy & (variables.counts == n))
+    fixed = fixed[two_valued(values[fixed])]
+
+    neighbours = nearest(values, distinct_columns)
+    tight = orthonormalize(variables, neighbours, noisy) if basis else []
+    in_basis = np.zeros(size, bool)
+    for one in tight:
+        usable[one.dropped] = distinct_columns[one.dropped] = False
+        kept[one.members], in_basis[one.members] = kept[[*one.members, *one.dropped]].any(), True
+    anchoring = _anchoring(data, settings, variables, distinct_columns, kept, fixed)
+
+    weights = principal_weights(
+        values, distinct_columns & ~kept & ~in_basis, spare, neighbours.closeness[:, 0]
+    )
+    components = p + 1 + np.arange(len(weights))
+    values[components] = weights @ values
+    size = p + 2 + len(components)
+    variables, weights = variables.first(size), weights[:, :size]
+    values, usable, kept = variables.values, usable[:size], kept[:size]
+
+    gaps = _gaps(data, variables, usable, anchoring, whole)
+    scale = variables.spread / (1.0 if anchoring else gaps.share)
+
+    def squares(columns: Ints) -> tuple[Floats, Bools | None]:
+        if isinstance(gaps, Anchored):
+            return gaps.squares(columns), None
+        cells = values[columns]
+        cells *= gaps.share[columns, None]
+        seen = None if variables.observed is None else variables.observed[columns]
+        return np.square(cells, out=cells), seen
+
+    centring = centring_factor(data.noise, variables, intercept)
+    error = measurement_error(data, variables, scale, centring, order, squares)
+    factor = np.ones(size)
+    for group in duplicates:
+        # Equal columns have equal error, so a copy that is given less of it has been overlooked.
+        control = group[np.argmax(np.round(error.variance[group], 9))]
+        usable[group] &= group == (group[0] if in_basis[group[0]] else control)
+    for one in tight:
+        factor[one.members[1:]] = 0.0
+
+    gram, nothing = Gram(values, n, whole), np.zeros(0, np.intp)
+    clustering = None if codes is None else Clustering(values, codes)
+    related = np.flatnonzero(collinear_columns(variables, gram, usable, scale, clustering))
+    moments = Moments(
+        variables=variables,
+        y=p,
+        gram=gram,
+        gaps=gaps,
+        stated=error.scaled(factor) if tight else error,
+        scale=scale,
+        usable=usable,
+        faults={
+            "unidentified": distinct(
+                nothing, *(t.members for t in tight if noisy[t.members].any())
+            ),
+            "collinear": distinct(related, *(one.collinear for one in tight)),
+            "duplicate": distinct(nothing, *duplicates),
+        },
+        keep=np.flatnonzero(kept & usable),
+        fixed=fixed_effects(values, fixed, intercept, codes),
+        components=Components(components, weights, _gap_noise(variables, gaps, gram, weights)),
+        readout=readout_of(tight, nothing, weights[:0]),
+        neighbours=Neighbours(neighbours.index[:size], neighbours.closeness[:size]),
+        clustering=clustering,
+    )
+    if not len(components):
+        return moments
+    # A direction that the error or the gaps make is no factor of the true variables.
+    real = np.diag(moments.blocks(components)[1]) > 0.5
+    readout = readout_of(tight, components[real], weights[real])
+    return replace(moments, keep=np.append(moments.keep, components[real]), readout=readout)
+
+
+def _anchoring(
+    data: Dataset, settings: Settings, variables: Variables, among: Bools, kept: Bools, fixed: Ints
+) -> Anchoring | None:
+    n, p = data.z.shape
+    gappy = np.flatnonzero(variables.values.any(axis=1) & (variables.counts < n))
+    if data.missing != "anchored" or variables.observed is None or not len(gappy):
+        return None
+    complete = among & (variables.counts == n) & ~variables.constant
+    anchors = choose_anchors(
+        variables.values,
+        variables.observed[gappy],
+        gappy,
+        np.flatnonzero(complete),
+        np.arange(p, p + (data.y is not None)),
+        np.flatnonzero(complete & kept),
+        fixed,
+    )
+    return anchor(variables, gappy, anchors, None if settings.refit else fixed, settings.intercept)
+
+
+def _gaps(
+    data: Dataset, variables: Variables, usable: Bools, anchoring: Anchoring | None, whole: bool
+) -> Gaps:
+    n = len(data.z)
+    if anchoring:
+        return Anchored(variables.values, anchoring, whole)
+    if variables.observed is None or (variables.counts[usable] == n).all():
+        return Complete(len(usable))
+    if data.missing == "pooled":
+        return Pooled(variables.observed, pool_of(variables.counts, n, usable))
+    return Pairwise(variables.observed, whole)
+
+
+def _gap_noise(variables: Variables, gaps: Gaps, gram: Gram, weights: Floats) -> Floats:
+    """Return M − C times each row of `weights`. With very many columns, gaps count as unrelated."""
+    size, n = variables.values.shape
+    if isinstance(gaps, Complete) or not len(weights) or n * size * size > _MOST_PRODUCTS:
+        return weights * (1 - gaps.variance)
+    vectors = Sparse(np.tile(np.arange(size - 1), (len(weights), 1)), weights[:, :-1])
+    return gram.times(vectors) - gaps.times(gram, vectors)
