@@ -27,8 +27,10 @@ class Design:
     """(position from 1, value) pairs."""
     decay: float | None = None
     """β_j = j^−decay, in place of `beta`."""
+    dense: float | None = None
+    """Every β_j, in place of `beta`."""
     targets: int = 14
-    """S is 1:targets."""
+    """S is 1:targets, or all if there are fewer columns."""
     told: str = "gamma"
     """The option through which the fit learns of the error."""
     uniform: bool = False
@@ -38,9 +40,15 @@ class Design:
     cluster_size: int = 1
     """Half the variance of x and of ξ is shared within a cluster."""
     graph: bool = False
+    twist: str | None = None
+    """What makes the design unlike the others: a name in `studies/twists.py`."""
+    least_p: int = 1
+    """The columns that the twist needs."""
 
 
-_AWAY = _ones(6, 7, 8, 9, 10)
+_BASE, _AWAY = Design.beta, _ones(6, 7, 8, 9, 10)
+_OPPOSED = (1, 1.0), (2, -0.8)
+_ALL = 10_000_000
 
 DESIGNS = {
     "base": Design("correlation 0.5^|i−j|, error variance 0.25, β = 1 at 1 and 6 to 10"),
@@ -62,6 +70,150 @@ DESIGNS = {
     "cell-errors": Design("each cell has its own known error, 0.05 to 0.45", told="cell_sd"),
     "reliability": Design("the error is given as a reliability of 0.8", told="reliability"),
     "clustered": Design("60 clusters of 6 rows share effects in x and ξ", n=360, cluster_size=6),
+    "pure-noise": Design(
+        "no effect, correlation or error; S is all",
+        40,
+        35,
+        0.0,
+        correlation=0.0,
+        beta=(),
+        targets=_ALL,
+    ),
+    "hidden-pair": Design(
+        "no error; only the difference of x21 and x22 matters, and it confounds x3",
+        n=400,
+        noise=0.0,
+        twist="hidden_pair",
+        least_p=22,
+    ),
+    "hidden-triple": Design(
+        "the same for x21 + x22 − x23", n=400, noise=0.0, twist="hidden_triple", least_p=23
+    ),
+    "dense-narrow": Design(
+        "every correlation is 0.2, and every β 0.05",
+        1000,
+        100,
+        0.1,
+        "equal",
+        0.2,
+        dense=0.05,
+        targets=10,
+    ),
+    "dense-factor": Design(
+        "every correlation is 0.3, and every β 0.02",
+        350,
+        300,
+        0.1,
+        "equal",
+        0.3,
+        dense=0.02,
+        targets=10,
+    ),
+    "dense-faint": Design(
+        "every correlation is 0.1, and every β 0.03",
+        350,
+        300,
+        0.1,
+        "equal",
+        0.1,
+        dense=0.03,
+        targets=10,
+    ),
+    "dense-mixed": Design(
+        "small effects everywhere, and correlations with no pattern",
+        1000,
+        200,
+        0.1,
+        targets=10,
+        twist="dense_mixed",
+    ),
+    "gaps-by-covariate": Design(
+        "no error; 40% of x1 is missing, mostly where x2 is high",
+        1000,
+        2,
+        0.0,
+        beta=_OPPOSED,
+        twist="gaps_by_covariate",
+        least_p=2,
+    ),
+    "gaps-by-response": Design(
+        "the same, mostly where y is high",
+        1000,
+        2,
+        0.0,
+        beta=_OPPOSED,
+        twist="gaps_by_response",
+        least_p=2,
+    ),
+    "gaps-throughout": Design(
+        "every other column has gaps that follow y and the next column",
+        n=600,
+        twist="gaps_throughout",
+    ),
+    "rare-confounder": Design(
+        "no error; x3 has an effect of 0.5, and is seen in 5% of rows",
+        n=1000,
+        noise=0.0,
+        beta=((3, 0.5), *_BASE),
+        twist="rare_confounder",
+    ),
+    "planted": Design(
+        "five effects of ±0.5 at random places; S is all",
+        beta=(),
+        targets=_ALL,
+        twist="planted",
+        least_p=5,
+    ),
+    "gaps-in-a-block": Design(
+        "no error; x6 to x10 are missing together in 75% of rows, by y and the last column",
+        1200,
+        100,
+        0.0,
+        twist="gaps_in_a_block",
+        least_p=11,
+    ),
+    "heavy-tails": Design(
+        "x and ξ have the tails of t with 3 degrees of freedom", twist="heavy_tails"
+    ),
+    "skewed": Design("lognormal x, and ξ that grows with x1", twist="skewed"),
+    "skewed-gaps": Design(
+        "no error; lognormal x, and gaps in x1 where y is high", 1000, 30, 0.0, twist="skewed_gaps"
+    ),
+    "rare-dummies": Design(
+        "x2 to x4 mark 1% to 4% of the rows, and ξ is skewed", n=500, twist="rare_dummies"
+    ),
+    "binary-response": Design("y is 1 in a tenth of the rows", n=600, twist="binary_response"),
+    "unequal-clusters": Design(
+        "50 clusters, the largest with a fifth of the rows", n=1000, twist="unequal_clusters"
+    ),
+    "few-treated": Design(
+        "x2 marks 5 of 50 clusters", n=1000, cluster_size=20, twist="few_treated"
+    ),
+    "panel": Design(
+        "150 firms with 1 to 7 rows, as fixed effects and as clusters",
+        n=600,
+        twist="panel",
+        least_p=15,
+    ),
+    "screened": Design(
+        "a second reading only where the first was high",
+        n=600,
+        p=100,
+        told="replicates",
+        twist="screened",
+    ),
+    "polynomial": Design(
+        "x21 to x23 are year, year² and year³, and the cubic confounds x3",
+        n=400,
+        twist="polynomial",
+        least_p=23,
+    ),
+    "products": Design(
+        "x12 is x1 times the indicator x2, and x13 is x6 squared",
+        n=600,
+        twist="products",
+        least_p=13,
+    ),
     "paper-1": Design("the paper's Table 1: β_1 = 1", targets=1),
     "paper-2": Design("the paper's Table 2: β_1 = 0.5", targets=1, beta=((1, 0.5), *_AWAY)),
     "paper-3": Design("the paper's Table 3: β_1 = 0", targets=1, beta=_AWAY),
@@ -85,7 +237,8 @@ def design_named(name: Any, n: Any = None, p: Any = None, noise: Any = None) -> 
             f"The designs are {', '.join(DESIGNS)}."
         )
     design = DESIGNS[name]
-    fewest = 2 if design.graph else 1 if design.decay else max(j for j, _ in design.beta)
+    named = () if design.graph or design.decay or design.dense else design.beta
+    fewest = max([design.least_p, 1 + design.graph, *(j for j, _ in named)])
     design = replace(
         design,
         n=whole("n", design.n if n is None else n, 20, 100_000_000),

@@ -7,6 +7,7 @@ import numpy as np
 
 from eivci.arrays import Floats
 from eivci.studies.catalogue import Design
+from eivci.studies.twists import TWISTS, Truth
 
 _STAR = 10
 
@@ -41,16 +42,21 @@ def draw(design: Design, rng: np.random.Generator, covariates: Floats | None = N
     else:
         x = _link(design, effects(p))
     beta = _coefficients(design)
-    y = None if design.graph else beta @ x + effects(1)[0]
+    truth = Truth(design, x, beta, np.zeros(n) if design.graph else effects(1)[0], clusters)
+    observed = None if design.twist is None else TWISTS[design.twist](truth, rng)
+    y = None if design.graph else truth.response()
 
-    z, options = _observe(design, x, rng)
+    z, options = _observe(design, x, truth.exact, rng)
+    options |= truth.options
+    if observed is not None:
+        observed(z, options)
     if not design.graph:
         options["S"] = f"1:{design.targets}"
     if design.pooled:
         options["missing"] = "pooled"
-    if design.cluster_size > 1:
-        options["cluster"] = clusters
-    return Simulated(z, y, beta, options)
+    if truth.clusters[-1] + 1 < n:
+        options["cluster"] = truth.clusters
+    return Simulated(z, y, truth.beta, options)
 
 
 def _link(design: Design, x: Floats) -> Floats:
@@ -71,15 +77,23 @@ def _coefficients(design: Design) -> Floats:
         return np.round(np.eye(design.p) - precision / np.diag(precision)[:, None], 12) + 0.0
     if design.decay:
         return np.arange(1.0, design.p + 1) ** -design.decay
+    if design.dense:
+        return np.full(design.p, design.dense)
     beta = np.zeros(design.p)
     for position, value in design.beta:
         beta[position - 1] = value
     return beta
 
 
-def _observe(design: Design, x: Floats, rng: np.random.Generator) -> tuple[Floats, dict[str, Any]]:
+def _observe(
+    design: Design, x: Floats, exact: list[int], rng: np.random.Generator
+) -> tuple[Floats, dict[str, Any]]:
     """Add error and gaps to x, (p, n). Return z, (n, p), and the option that gives the error."""
     sd: Any = np.sqrt(design.noise)
+    variance: Any = design.noise
+    if exact:
+        variance = np.where(np.isin(np.arange(design.p), exact), 0.0, design.noise)
+        sd = np.sqrt(variance)[:, None]
     if design.told == "cell_sd":
         sd = sd * np.sqrt(rng.uniform(0.2, 1.8, x.shape))
 
@@ -102,5 +116,5 @@ def _observe(design: Design, x: Floats, rng: np.random.Generator) -> tuple[Float
         case "cell_sd":
             return z, {"cell_sd": sd.T}
         case "reliability":
-            return z, {"reliability": 1 / (1 + design.noise)}
-    return z, {"gamma": design.noise}
+            return z, {"reliability": 1 / (1 + variance)}
+    return z, {"gamma": variance}

@@ -97,9 +97,9 @@ def completions(monkeypatch, capsys):
         ("s", ["sensitivity", "simulate", "study"]),
         ("fit data.csv --re", ["--reliability", "--replicates", "--refit"]),
         ("fit data.csv --no-re", ["--no-refit"]),
-        ("fit data.csv --method ", ["stepwise", "conic", "lasso", "full"]),
+        ("fit data.csv --method ", ["stepwise", "forward", "conic", "lasso", "full"]),
         ("graph data.csv --gamma 1 --missing p", ["pairwise", "pooled"]),
-        ("simulate --design heavy", ["heavy-noise"]),
+        ("simulate --design heavy", ["heavy-noise", "heavy-tails"]),
         # Nothing on offer is the shell's cue to complete file names.
         ("fit da", []),
         ("fit data.csv --gamma ", []),

@@ -35,7 +35,8 @@ def test_designs_have_their_stated_moments(design, covariance):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_written_files_and_command_recover_the_truth(design, tmp_path, monkeypatch):
-    written = write_simulation(design, tmp_path / "a b", n=1000, p=20, file_format="parquet")
+    p = max(DESIGNS[design].least_p, 20)
+    written = write_simulation(design, tmp_path / "a b", n=1000, p=p, file_format="parquet")
     monkeypatch.setattr(
         "sys.argv", [*shlex.split(written.command), "--out", str(tmp_path / "r.csv")]
     )
@@ -70,12 +71,10 @@ def test_the_published_recipe_is_the_shipped_config():
 
 
 def test_the_shipped_studies_cover_every_design_and_every_cell_of_the_tables():
-    studies = [
-        read_study(CONFIGS / f"{name}.toml", {})
-        for name in ("paper-tables", "designs", "graphs", "limits")
-    ]
-    assert {case.name for study in studies for case in study.cases} == set(DESIGNS)
-    assert len(studies[0].cases) == 3 * 9 + 4
+    paths = (path for path in CONFIGS.glob("*.toml") if "eivci study" in path.read_text("utf-8"))
+    studies = {path.stem: read_study(path, {}) for path in paths}
+    assert {case.name for study in studies.values() for case in study.cases} == set(DESIGNS)
+    assert len(studies["paper-tables"].cases) == 3 * 9 + 4
 
 
 def test_covariates_from_a_file(tmp_path):
