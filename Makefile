@@ -19,8 +19,9 @@ lint: $(VENV)/.dev
 	"$(BIN)/mypy"
 
 # The long simulations behind docs/coverage.md. They resume after an interruption.
+# DATA=folder adds those on public data.
 coverage: $(VENV)/.core
-	"$(BIN)/python" benchmarks/simulations.py
+	"$(BIN)/python" benchmarks/simulations.py $(DATA)
 
 benchmark: $(VENV)/.core
 	$(INSTALL) -r benchmarks/requirements.txt

@@ -38,7 +38,7 @@ def products():
         lambda: eivci.fit(gapped, y, gamma=0.25),
     )
     beside = f"Z'Z and the multipliers' product: {floor:.2f} s"
-    yield at_most(f"S = all, n = 1,000, p = 10,000: {plain:.2f} s", beside, plain / floor, 3)
+    yield at_most(f"S = all, n = 1,000, p = 10,000: {plain:.2f} s", beside, plain / floor, 2.5)
     yield at_most(f"the same with 20% gaps: {gaps:.2f} s", "the same", gaps / floor, 6)
 
 

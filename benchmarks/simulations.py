@@ -1,44 +1,91 @@
-"""Run the long simulations and check their bounds: `python benchmarks/simulations.py [MARKERS]`.
+"""Run the long simulations and check their bounds: `python benchmarks/simulations.py [DATA]`.
 
 Prints the tables of docs/coverage.md, and exits with 1 if a bound is missed. Results are kept in
-build/coverage; delete them to run again. MARKERS is the wheat data as CSV, for one more design.
+build/coverage; delete them to run again. DATA is the folder of the public data sets, for the
+studies that take their covariates from those.
 """
 
-import json
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from scipy.stats import binom, norm
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER = ROOT / "build" / "coverage"
-RECIPES = "default", "published", "naive"
+LEVEL = 0.05
+FLAGGED_LEVEL = 0.07
+"""For the rows that keep their `ok` where others lose it. A status is itself an estimate."""
+FALSE_ALARM = 0.02
+"""The chance that a sound method misses any bound, which all checks share equally."""
 
-# The median standard errors of a plain implementation of the default, without the changes in the
-# last two rows of "Why the default departs" in docs/method.md. Ours may be at most 5% larger.
-WIDEST = {
-    "base": 0.139,
-    "heavy-noise": 0.401,
-    "correlated": 0.321,
-    "equicorrelated": 0.130,
+# Median standard errors of forward selection with pairwise gaps. The default's may be 5% larger.
+FORWARD = {
+    "base": 0.142,
+    "heavy-noise": 0.374,
+    "correlated": 0.322,
+    "equicorrelated": 0.133,
     "decaying": 0.102,
-    "alternating": 0.142,
-    "weak": 0.094,
-    "small-n": 0.282,
-    "base on wheat.csv": 0.201,
-    "missing-30": 0.190,
-    "missing-blocks": 0.156,
-    "replicates": 0.140,
+    "alternating": 0.144,
+    "weak": 0.095,
+    "small-n": 0.288,
+    "missing-30": 0.193,
+    "missing-blocks": 0.157,
+    "pooled-10": 0.104,
+    "pooled-30": 0.195,
+    "error-and-gaps": 0.232,
+    "replicates": 0.143,
+    "cell-errors": 0.142,
+    "reliability": 0.141,
+    "clustered": 0.158,
+    "base on wheat.csv": 0.192,
+}
+# Those of least squares on every column, or on one principal component. They may be 15% larger.
+DENSE = {"dense-narrow": 0.043, "dense-factor": 0.069, "dense-faint": 0.061}
+WIDEST = {name: 1.05 * value for name, value in FORWARD.items()}
+WIDEST |= {name: 1.15 * value for name, value in DENSE.items()}
+
+LABELS = {
+    "band_misses": "misses",
+    "size": "size",
+    "std_error": "s.e.",
+    "ok_share": "ok",
+    "ok_misses": "ok misses",
 }
 
 
-def study(config):
+@dataclass(frozen=True)
+class Check:
+    """A figure that should be at most `claim`, or with `sign` = −1 at least that.
+
+    It is a share of `runs`, or else has the Monte Carlo error `error`.
+    """
+
+    what: str
+    value: float
+    claim: float
+    runs: int = 0
+    error: float = 0.0
+    sign: int = 1
+
+    def bound(self, chance):
+        """Return the value that Monte Carlo error alone passes with this chance."""
+        if self.runs:
+            quantile = binom.isf if self.sign > 0 else binom.ppf
+            return quantile(chance, self.runs, self.claim) / self.runs
+        return self.claim + self.sign * norm.isf(chance) * self.error
+
+
+def study(name, folder=None):
     """Return a study's table, with one row per case and columns by (measure, recipe)."""
-    out = FOLDER / f"{config.stem}.csv"
+    out, config = FOLDER / f"{name}.csv", ROOT / "configs" / f"{name}.toml"
     if not out.exists():
-        subprocess.run([sys.executable, "-m", "eivci", "study", config, "--out", out], check=True)
-    table = pd.read_csv(out).set_index(["design", "n", "p", "noise", "recipe"])
+        command = [sys.executable, "-m", "eivci", "study", config, "--out", out]
+        subprocess.run(command, check=True, cwd=folder, stdout=sys.stderr)
+    table = pd.read_csv(out)
+    table = table.set_index(["design", "n", "p", "noise", "recipe"])
     return table.unstack("recipe").loc[table.index.droplevel("recipe").unique()]
 
 
@@ -49,24 +96,59 @@ def show(title, header, rows):
         print("| " + " | ".join(texts).replace("-0.000", "0.000") + " |")
 
 
-def designs(title, table):
-    """Show band misses, size and standard error, and yield the default's missed bounds."""
-    recipes = [recipe for recipe in RECIPES if recipe in table["size"]]
-    measures = {"band_misses": "misses", "size": "size", "std_error": "s.e."}
-    header = [f"{recipe}: {label}" for recipe in recipes for label in measures.values()]
-    rows = []
-    for (design, n, p, noise), row in table.iterrows():
-        name = design if len(recipes) > 1 else f"{design}, n = {n}, p = {p}, noise {noise:g}"
-        rows.append([name, *(row[measure, recipe] for recipe in recipes for measure in measures)])
-        bounds = 0.075, 0.062, 1.05 * WIDEST.get(design, float("inf"))
-        for measure, bound in zip(measures, bounds, strict=True):
-            if row[measure, "default"] > bound:
-                yield f"{name}: {measure} {row[measure, 'default']:.3f} is over {bound:.3f}"
+def cases(table):
+    """Yield each case's design, its name with its sizes, and the default's figures."""
+    for (design, n, p, noise), row in table.xs("default", axis=1, level="recipe").iterrows():
+        yield design, f"{design}, n = {n}, p = {p}, noise {noise:g}", row
+
+
+def show_designs(title, table, measures, sizes=True):
+    """Show the default's `measures`, then the misses and standard errors of any other recipe."""
+    present = table["size"].columns
+    others = [recipe for recipe in ("forward", "published", "naive") if recipe in present]
+    columns = [(measure, "default") for measure in measures]
+    columns += [(measure, recipe) for recipe in others for measure in ("band_misses", "std_error")]
+    header = [
+        LABELS[measure] if recipe == "default" else f"{recipe}: {LABELS[measure]}"
+        for measure, recipe in columns
+    ]
+    names = [name if sizes else design for design, name, _ in cases(table)]
+    rows = [[name, *row] for name, row in zip(names, table[columns].to_numpy(), strict=True)]
     show(title, ["design", *header], rows)
 
 
+def honest(table):
+    """The band and the intervals hold their level, and are no wider than they need be."""
+    for design, name, row in cases(table):
+        yield Check(f"{name}: misses", row.band_misses, LEVEL, runs=int(row.runs))
+        yield Check(f"{name}: size", row["size"], LEVEL, error=row.size_error)
+        if design in WIDEST:
+            yield Check(f"{name}: s.e.", row.std_error, WIDEST[design], error=row.std_error_error)
+
+
+def seldom_flagged(table):
+    """Under heavy error or linkage, rows are `weak` by any method, and those are left aside."""
+    for design, name, row in cases(table):
+        if design not in ("heavy-noise", "base on wheat.csv"):
+            yield Check(f"{name}: ok", row.ok_share, 0.95, error=row.ok_share_error, sign=-1)
+
+
+def flagged(table):
+    for _, name, row in cases(table):
+        yield Check(f"{name}: ok misses", row.ok_misses, FLAGGED_LEVEL, runs=int(row.runs))
+
+
+def show_pure_noise(table):
+    misses = table["band_misses", "default"]
+    rows = [
+        [n, *(f"{value:.3f} ({p})" for (_, _, p, _), value in cells.items())]
+        for n, cells in misses.groupby(level="n")
+    ]
+    show("Few rows", ["n", "p = n/4", "n/2", "just under n", "2n", "4n"], rows)
+
+
 def paper(table):
-    """Show the paper's cells beside ours, and yield those that are out of bounds."""
+    """Show the paper's cells beside ours, and yield their checks."""
     printed = pd.read_csv(Path(__file__).with_name("paper_tables.csv"), comment="#")
     for design, cells in printed.groupby("design"):
         joint, rows = design == "paper-4", []
@@ -74,10 +156,12 @@ def paper(table):
             ours = table.loc[design, 350, cell.p, cell.noise]
             size, bias = ours["band_misses" if joint else "size"], ours["bias"]
             place = f"{design}, p = {cell.p}, variance {cell.noise:g}"
-            if not 0.02 <= size["published"] <= 0.085:
-                yield f"{place}: the published recipe rejects in {size['published']:.3f}"
-            if abs(bias["naive"] - cell.naive_bias) > 0.03:
-                yield f"{place}: the naive bias is {bias['naive']:.3f}"
+            runs = int(ours["runs", "published"])
+            for recipe, sign in ("published", 1), ("published", -1), ("default", 1):
+                yield Check(f"{place}: {recipe} size", size[recipe], LEVEL, runs=runs, sign=sign)
+            # The paper's figure has as much error as ours, and it gives no penalty for its lasso.
+            distance, error = abs(bias["naive"] - cell.naive_bias), ours["bias_error", "naive"]
+            yield Check(f"{place}: naive bias, off by", distance, 0.01, error=2**0.5 * error)
             row = [cell.p, f"{cell.noise:g}", f"{size['published']:.3f} ({cell.size:.3f})"]
             if joint:
                 rows.append([*row, size["naive"], size["default"]])
@@ -96,24 +180,42 @@ def paper(table):
         show(f"Table {design[-1]}", ["p", "variance", *header], rows)
 
 
-def main(markers):
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    configs = ROOT / "configs"
-    regressions = [study(configs / "designs.toml")]
-    if markers:
-        case = {"design": "base", "n": 599, "p": 400, "covariates": markers[0]}
-        keys = case | {"runs": 1000, "recipes": RECIPES}
-        lines = [f"{key} = {json.dumps(value)}\n" for key, value in keys.items()]
-        (FOLDER / "wheat.toml").write_text("".join(lines))
-        regressions.append(study(FOLDER / "wheat.toml"))
-    missed = [
-        *designs("Regressions", pd.concat(regressions)),
-        *designs("Graphs", study(configs / "graphs.toml")),
-        *paper(study(configs / "paper-tables.toml")),
-    ]
+def checks(data):
+    """Run and show each study in turn, and yield its checks."""
+    usual = "band_misses", "size", "std_error", "ok_share"
+    by_status = "band_misses", "ok_share", "ok_misses"
+    for title, name in ("Confounders", "confounders"), ("Gaps", "gaps"), ("Applied", "applied"):
+        show_designs(title, table := study(name), usual)
+        yield from honest(table)
+    show_pure_noise(table := study("pure-noise"))
+    yield from honest(table)
+    show_designs("Flagged", table := study("flagged"), by_status)
+    yield from flagged(table)
     # These have no bounds to meet: they show where the default stops working.
-    list(designs("Harder designs", study(configs / "limits.toml")))
-    print("\n" + ("\n".join(missed) or "Every bound is met."))
+    show_designs("Limits", study("limits"), by_status)
+
+    table = pd.concat([study("designs"), *([study("wheat", data)] if data else [])])
+    show_designs("Regressions", table, usual, sizes=False)
+    yield from (*honest(table), *seldom_flagged(table))
+    if data:
+        show_designs("Real covariates", table := study("real-covariates", data), usual)
+        yield from honest(table)
+    show_designs("Graphs", table := study("graphs"), usual, sizes=False)
+    yield from honest(table)
+    yield from paper(study("paper-tables"))
+
+
+def main(arguments):
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    data = Path(arguments[0]).resolve() if arguments else None
+    found = list(checks(data.parent if data and data.is_file() else data))
+    chance, missed = FALSE_ALARM / len(found), []
+    for check in found:
+        if not check.sign * (check.value - check.bound(chance)) <= 0:
+            missed.append(f"{check.what} {check.value:.3f} is past {check.bound(chance):.3f}")
+    print("\n" + ("\n".join(missed) or f"All {len(found)} bounds are met."))
+    if not data:
+        print("The studies on real covariates were left out. Name their folder with DATA=.")
     return bool(missed)
 
 
