@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,15 @@ import pytest
 
 import eivci
 from eivci import api
-from eivci.execution import dask_cluster, local
+from eivci.execution import dask_cluster, local, parts
 from eivci.execution.parts import read_part
 from eivci.execution.runner import run
 from eivci.execution.shards import Shard, run_shard
+from eivci.results import STATUS
 from tests.execution.processes import ROOT, alive
 from tests.execution.toy import wait_until
 
-FIXTURES = ROOT / "tests/fixtures/format-1/parts"
+FIXTURES = ROOT / "tests/fixtures"
 STUDY = 'design = ["base", "missing-30"]\nn = 80\np = 12\nruns = 15\n'
 
 
@@ -30,6 +32,18 @@ def awkward(p):
     return z, data.y
 
 
+def applied():
+    """A common factor, a cubic, a square, a rare indicator, fixed effects, clusters and gaps."""
+    data, rng = eivci.simulate("dense-factor", n=300, p=110), np.random.default_rng(0)
+    frame, rows = pd.DataFrame(data.z).add_prefix("v"), np.arange(300)
+    noisy, year = dict.fromkeys(frame, 0.1), 2000.0 + rng.integers(0, 20, 300)
+    frame.loc[data.y > 1, ["v5", "v70"]] = np.nan
+    more = {"t": year, "t2": year**2, "t3": year**3, "square": frame.v0**2, "rare": rows < 15}
+    frame = pd.concat([frame, pd.DataFrame(more | {"site": rows % 4})], axis=1)
+    options = {"gamma": noisy, "categorical": "site", "cluster": rows // 5, "draws": 16_000}
+    return frame, {"y": data.y, **options}
+
+
 def make_plan(name):
     """Many draws make the blocks small, so that each plan has several."""
     if name == "study":
@@ -37,12 +51,14 @@ def make_plan(name):
         return api.plan("study", config, {})
     if name == "graph":
         return api.plan("graph", awkward(60)[0], {"gamma": 0.2, "draws": 200})
+    if name == "applied fit":
+        return api.plan("fit", *applied())
     z, y = awkward(140)
     more = {"method": "conic", "S": "1:40"} if name == "conic fit" else {"draws": 16_000}
     return api.plan("fit", z, {"y": y, "gamma": 0.2, **more})
 
 
-@pytest.fixture(scope="module", params=["fit", "conic fit", "graph", "study"])
+@pytest.fixture(scope="module", params=["fit", "applied fit", "conic fit", "graph", "study"])
 def case(request):
     """The name of a plan, and its result on one core."""
     return request.param, run(make_plan(request.param), jobs=1)
@@ -135,16 +151,27 @@ def test_a_dask_worker_ended_in_mid_run(bare_cluster, monkeypatch):
     assert_agree(result, run(make_plan("graph"), jobs=1))
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("command", ["fit", "graph", "study"])
-def test_parts_of_format_1_still_merge(command):
-    paths = sorted(FIXTURES.glob(f"{command}-*.eivci"))
-    assert [path.read_bytes()[:13] for path in paths] == [b"eivci-part 1\n"] * 2
+def test_parts_of_every_format_still_merge(command, version):
+    folder = FIXTURES / f"format-{version}/parts"
+    paths = sorted(folder.glob(f"{command}-*.eivci"))
+    assert [path.read_bytes()[:13] for path in paths] == [b"eivci-part %d\n" % version] * 2
     result = api.merge(paths)
     tables = {f"{command}.{name}": side for name, side in result.sides.items()}
     for name, table in (tables | {command: result.columns}).items():
-        expected = pd.read_csv(FIXTURES / f"{name}.csv")
+        expected = pd.read_csv(folder / f"{name}.csv")
         assert len(expected) > 0
         assert_tables_agree(pd.DataFrame(table)[list(expected)], expected)
+
+
+def test_the_statuses_of_format_1_keep_their_meaning(tmp_path):
+    part = read_part(FIXTURES / "format-1/parts/fit-1.eivci")
+    codes = np.full_like(part.piece["status"], 3)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(parts, "PART_FORMAT", 1)
+        parts.write_part(replace(part, piece=part.piece | {"status": codes}), tmp_path / "part")
+    assert set(read_part(tmp_path / "part").piece["status"]) == {STATUS["unpaired"]}
 
 
 def test_the_commands_of_a_job_array(processes, tmp_path, monkeypatch, cluster):
