@@ -27,19 +27,20 @@ _PLANS = {
     "calibrate": ("eivci.studies.calibration", "CalibrationPlan"),
     "study": ("eivci.studies.study", "StudyPlan"),
 }
-_OWN_OPTIONS = {"sensitivity": ("scale",), "calibrate": ("runs",)}
+_OWN_OPTIONS = {"fit": ("sets",), "sensitivity": ("scale",), "calibrate": ("runs", "sets")}
 
 
-def fit(z: Any, y: Any = None, **options: Unpack[Options]) -> Result:
+def fit(z: Any, y: Any = None, *, sets: bool | None = None, **options: Unpack[Options]) -> Result:
     """Estimate the coefficients in S, with intervals and a simultaneous band.
 
     `z` is an array, a DataFrame or a path, with NaN for gaps. `y` is the response, or the name of
     its column. The keywords are the options of `eivci fit`. Bad input raises `InputError`.
+    `result.sets` has the sets of columns that each hold an effect, unless `sets` is False.
 
         result = eivci.fit(z, y, gamma=0.25, S="1:10")
         result.table, result.critical_value, result.warnings
     """
-    return _run("fit", z, {"y": y, **options})
+    return _run("fit", z, {"y": y, "sets": sets, **options})
 
 
 def graph(z: Any, **options: Unpack[Options]) -> Result:
@@ -61,10 +62,15 @@ def sensitivity(
 
 
 def calibrate(
-    z: Any, y: Any = None, *, runs: int | None = None, **options: Unpack[Options]
+    z: Any,
+    y: Any = None,
+    *,
+    runs: int | None = None,
+    sets: bool | None = None,
+    **options: Unpack[Options],
 ) -> Result:
-    """Measure the band's coverage on simulated data like these, in `record["calibration"]`."""
-    return _run("calibrate", z, {"y": y, "runs": runs, **options})
+    """Measure coverage and false sets on simulated data like these, in `record["calibration"]`."""
+    return _run("calibrate", z, {"y": y, "runs": runs, "sets": sets, **options})
 
 
 def study(config: str | os.PathLike[str] | Mapping[str, Any], **options: Any) -> Result:
@@ -79,11 +85,21 @@ def simulate(
     p: int | None = None,
     noise: float | None = None,
     seed: int = 0,
+    effects: int | None = None,
+    effect_size: float | None = None,
+    covariates: str | os.PathLike[str] | None = None,
+    drop: str | Sequence[str] | None = None,
 ) -> Simulated:
-    """Draw one data set: `eivci.fit(data.z, data.y, **data.options)` estimates `data.beta`."""
+    """Draw one data set: `eivci.fit(data.z, data.y, **data.options)` estimates `data.beta`.
+
+    `effects` of ±`effect_size` are planted in columns chosen at random. The file `covariates`, less
+    the columns in `drop`, stands in for the simulated x.
+    """
     from eivci.studies.simulation import simulate
 
-    return simulate(design, n=n, p=p, noise=noise, seed=seed)
+    planting = {"effects": effects, "effect_size": effect_size}
+    file = {"covariates": covariates, "drop": drop}
+    return simulate(design, n=n, p=p, noise=noise, seed=seed, **planting, **file)
 
 
 def merge(paths: Iterable[str | os.PathLike[str]]) -> Result:

@@ -11,7 +11,7 @@ from eivci.inputs import Format, Inputs
 
 FORMAT = tuple(field.name for field in fields(Format))
 INPUTS = tuple(field.name for field in fields(Inputs) if field.name not in ("data", "format"))
-_SWITCHES = ("refit", "standardize", "intercept", "header")
+_SWITCHES = ("refit", "standardize", "intercept", "header", "sets")
 _COMMAND_LINE_ONLY = {
     "config": "Pass the file's keys as keywords, as in **tomllib.load(file).",
     "out": "Save the result with result.table.to_csv(...).",

@@ -47,7 +47,7 @@ class Result:
     record: dict[str, Any]
     """The run record, as plain JSON types."""
     sides: dict[str, Columns] = field(default_factory=dict)
-    """Further tables by name: `edges` for a graph, `ranges` for a sensitivity run."""
+    """Further tables by name: `sets` for a fit, `edges` for a graph, `ranges` for sensitivity."""
 
     @property
     def command(self) -> str:
@@ -75,6 +75,16 @@ class Result:
         return _frame(self.columns)
 
     @cached_property
+    def sets(self) -> pd.DataFrame:
+        """A fit's sets of columns that each hold at least one effect, with a row for each member.
+
+        It has no rows if none was found, or none was looked for.
+        """
+        if self.command == "fit" and "sets" not in self.sides:
+            return _frame(sets_table([]))
+        return self._side("sets", "fit")
+
+    @cached_property
     def edges(self) -> pd.DataFrame:
         """A graph's edge list."""
         return self._side("edges", "graph")
@@ -91,6 +101,17 @@ class Result:
 
     def __repr__(self) -> str:
         return "\n".join([repr(self.table), *(f"warning: {text}" for text in self.warnings)])
+
+
+def sets_table(rows: list[list[Any]]) -> Columns:
+    """Return the table of sets, given a row for each member."""
+    import numpy as np
+
+    types = {"set": np.int64, "index": np.int64, "name": object, "lead": bool, "p_adjusted": float}
+    return {
+        name: np.array([row[place] for row in rows], kind)
+        for place, (name, kind) in enumerate(types.items())
+    }
 
 
 def _frame(columns: Columns) -> pd.DataFrame:

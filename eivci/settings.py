@@ -62,9 +62,7 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
     # Classical corrected least squares has no modification unless it is asked for.
     given.setdefault("refit", method != "full")
     for name in ("refit", "standardize", "intercept"):
-        if given.setdefault(name, True) not in (True, False):
-            raise InputError(f"{flag(name)} is true or false, not {given[name]!r}.")
-        given[name] = bool(given[name])
+        given[name] = switch(name, given.get(name), True)
     for name, methods in _USED_BY.items():
         # The other methods are free of units, which is all that --standardize asks.
         asked = name in given and not (name == "standardize" and given[name])
@@ -90,6 +88,13 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
     given["draws"] = whole("draws", given.get("draws", Settings.draws), 100, MOST_DRAWS)
     given["seed"] = check_seed(given.get("seed", 0))
     return Settings(**given)
+
+
+def switch(name: str, value: Any, default: bool) -> bool:
+    """Check that an option is true or false."""
+    if value not in (None, True, False):
+        raise InputError(f"{flag(name)} is true or false, not {value!r}.")
+    return default if value is None else bool(value)
 
 
 def choice(name: str, value: Any, allowed: Sequence[str]) -> str:

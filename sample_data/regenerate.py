@@ -35,6 +35,11 @@ def main(folder):
     order = ["y", *(f"x{j}_rep{k}" for j in range(1, 21) for k in (1, 2))]
     first.join(second)[order].to_csv(folder / "replicates.csv", index=False)
 
+    markers = eivci.simulate("markers", seed=4)
+    frame(markers.z.astype(int), markers.y).to_parquet(
+        folder / "markers.parquet", index=False, compression="zstd"
+    )
+
 
 if __name__ == "__main__":
     main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

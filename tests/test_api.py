@@ -88,7 +88,7 @@ def test_the_samples_recover_their_true_coefficients(name, options):
 
 def test_the_samples_can_be_regenerated(tmp_path):
     subprocess.run([sys.executable, SAMPLES / "regenerate.py", tmp_path], check=True)
-    assert len(list(tmp_path.iterdir())) == 6
+    assert len(list(tmp_path.iterdir())) == 7
     for path in tmp_path.iterdir():
         read = pd.read_csv if path.suffix == ".csv" else pd.read_parquet
         pd.testing.assert_frame_equal(read(path), read(SAMPLES / path.name))

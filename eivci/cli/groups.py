@@ -166,6 +166,19 @@ FORMAT = Group(
     "The format is detected. Use these where a message asks for one, or to overrule it.",
 )
 
+SETS = Group(
+    "Sets",
+    (switch("sets", "Look for sets of columns that each hold at least one effect. Default: on."),),
+    "Among near-copies no single coefficient is pinned down, but a set of them can be.",
+)
+
+PLANTING = (
+    Option("covariates", "FILE", "A table of your own, standardised, in place of the simulated x."),
+    Option("drop", "SPEC", "Its columns that are no covariates, when planting.", Kind.SPEC),
+    Option("effects", "N", "Plant this many effects in columns chosen at random.", Kind.WHOLE),
+    Option("effect_size", "NUMBER", "The size of each, of either sign. Default: 0.5.", Kind.NUMBER),
+)
+
 SIZES = (
     Option("n", "N", "The number of rows.", Kind.WHOLE),
     Option("p", "N", "The number of covariates.", Kind.WHOLE),

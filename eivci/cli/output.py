@@ -72,10 +72,10 @@ class Output:
             note_written(written, quiet=self.quiet)
 
     def _write(self, result: Result, path: Path) -> tuple[list[Path], list[str]]:
-        """Return the files written, and a note if they replace another command's result."""
+        """Return the files written, and a note if they replace a result of another kind."""
         from eivci.tables.writing import check_writable, replaced_by, write_result
 
-        earlier = replaced_by(result.command, path)
+        earlier = replaced_by(result, path)
         written = write_result(result, path)
         if earlier is None:
             return written, []

@@ -12,6 +12,7 @@ from eivci.execution.blas import blas_threads
 from eivci.execution.plan import Piece
 from eivci.execution.record import start_record
 from eivci.execution.regression import Request
+from eivci.execution.sets import with_sets
 from eivci.inference.context import Context
 from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradiction
 from eivci.inference.intervals import intervals
@@ -20,15 +21,18 @@ from eivci.inference.reference import Reference
 from eivci.inference.regressions import Regression
 from eivci.inference.row_warnings import row_warnings
 from eivci.moments.relations import DEPENDENT
-from eivci.results import Result
+from eivci.results import Result, sets_table
+from eivci.sets.search import Sets, find_sets
+from eivci.settings import switch
 
 _CLEAR_OFFSET = 4.0
 _BRIEF_PRODUCT = 3e9
+_SMALL_DATA = 2e6
 
 
 class FitPlan:
-    def __init__(self, request: Request) -> None:
-        self._request = request
+    def __init__(self, request: Request, sets: bool | None = None) -> None:
+        self._request, self._sets = request, switch("sets", sets, True)
         self._regression: Regression
         self.units = len(request.data.targets)
         self.threaded = request.batched
@@ -36,10 +40,10 @@ class FitPlan:
         request.require_memory(self.units)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FitPlan, (self._request,)
+        return FitPlan, (self._request, self._sets)
 
     def identity(self) -> dict[str, Any]:
-        return self._request.identity("fit")
+        return self._request.identity("fit") | {"sets": self._sets}
 
     def prepare(self, jobs: int) -> None:
         if not hasattr(self, "_regression"):
@@ -57,7 +61,15 @@ class FitPlan:
         return self._regression.piece(self._request.data.targets[start:stop], self._request.block)
 
     def header(self) -> dict[str, Any]:
-        return fit_header("fit", self._request, self._regression)
+        header = fit_header("fit", self._request, self._regression)
+        header["record"]["settings"]["sets"] = self._sets
+        return with_sets(header, self._request.data, self.sets()) if self._sets else header
+
+    def sets(self) -> Sets:
+        """Return the sets among all columns, in S or not."""
+        # Its products are small, and BLAS threads would cost more than they save.
+        with blas_threads(1) if self._request.data.z.size < _SMALL_DATA else nullcontext():
+            return find_sets(self.context, self._regression.without_components())
 
     combine = staticmethod(combine)
 
@@ -67,7 +79,8 @@ class FitPlan:
         columns = finish_table(record, piece, names, header["numbers"])
         record["own_degrees_of_freedom"] = own_freedom(piece, names.__getitem__)
         record["warnings"] += row_warnings(piece, lambda row: repr(names[row]), record)
-        return Result(columns, record)
+        sides = {"sets": sets_table(header["sets"])} if "sets" in header else {}
+        return Result(columns, record, sides)
 
 
 def fit_header(command: str, request: Request, regression: Regression) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def debias(
         "weak": weak,
         # Where nothing was corrected, a column can be weak only for want of rows that show it.
         "leverage": spread.fragile | (weak & (scores.slope > _UNCORRECTED * scores.own)),
-        "dependent": serially_correlated(model),
+        "dependent": serially_correlated(residual, model.v),
         "unpaired": context.pairs.among(model.v.index, residual.u.index[0]),
         "unidentified": ~scores.identified,
         "collinear": scores.own <= DEPENDENT,

@@ -52,7 +52,10 @@ class Reference:
         else:
             found = _normal_values(_tails(self.freedom, sizes))
         if own is not None and (rows := ~np.isnan(own)).any():
-            found[rows] = _normal_values(_tails(own[rows], sizes[rows]))
+            many = rows & (own >= _SERIES)
+            found[many] = _hill(own[many], sizes[many])
+            if (few := rows & ~many).any():
+                found[few] = _normal_values(_tails(own[few], sizes[few]))
         return found
 
     def from_normal(self, size: float) -> float:
@@ -87,7 +90,7 @@ def reference_for(units: Units, rows: int, thorough: bool) -> Reference:
     return Reference(None if math.isinf(freedom) else freedom)
 
 
-def _hill(freedom: float, sizes: Floats) -> Floats:
+def _hill(freedom: float | Floats, sizes: Floats) -> Floats:
     """Normalise t by the series of Hill (1970). Tail areas keep six digits out to t = 8."""
     a = freedom - 0.5
     b, y = 48 * a * a, a * np.log1p(np.minimum(sizes, 1e150) ** 2 / freedom)

@@ -46,7 +46,7 @@ class _Steps:
         moments, settings = context.moments, context.settings
         self.estimator = estimator_for(moments, settings, int(moments.usable.sum()) - graph)
         self.every = EveryColumn(moments, graph) if settings.thorough else None
-        self._near = NearCopies(moments) if settings.thorough else None
+        self.near = NearCopies(moments) if settings.thorough else None
         faults = context.faults.copy()
         if self.every is not None and self.every.share:
             related = self.every.collinear
@@ -56,9 +56,9 @@ class _Steps:
     def step_one(self, response: int, fits: Fits | None = None) -> _StepOne:
         """`fits` is the estimator's own regression of the response, if that is at hand."""
         context, every, initial = self.context, self.every, self._selected(response, fits)
-        if every is None or self._near is None:
+        if every is None or self.near is None:
             return _StepOne(initial)
-        omitted = Omitted(initial, context.units, self._near)
+        omitted = Omitted(initial, context.units, self.near)
         # Once the left-out columns clearly matter, a narrow interval without them is no bargain.
         least = every.share_if_dense and every.share_if_dense * omitted.dense
         if not (every.share or least) or every.inverse is None:
@@ -70,8 +70,8 @@ class _Steps:
 
     def _selected(self, response: int, fits: Fits | None) -> Residual:
         moments, settings, own = self.context.moments, self.context.settings, np.array([response])
-        if self._near is not None and isinstance(self.estimator, Stepwise):
-            fits = self.estimator.fit_jointly(response, self._near)
+        if self.near is not None and isinstance(self.estimator, Stepwise):
+            fits = self.estimator.fit_jointly(response, self.near)
         elif fits is None:
             fits = self.estimator.fit(own)
         u, status = fits.coefficients.residuals(own), fits.status
@@ -139,6 +139,20 @@ class Regression:
         return steps.piece(
             self._first, targets, block, lambda some: steps.estimator.fit(pivot[some])
         )
+
+    def without_components(self) -> Residual:
+        """Return Step 1 as the default selects it among the columns alone, whatever the method.
+
+        A component can take in the effect of a stretch of near-copies, which sets are to find.
+        """
+        moments, settings = self.context.moments, self.context.settings
+        keep = np.setdiff1d(moments.keep, moments.components.index)
+        if settings.thorough and len(keep) == len(moments.keep):
+            return self.initial
+        stepwise = Stepwise(replace(moments, keep=keep), int(moments.usable.sum()))
+        fits = stepwise.fit_jointly(moments.y, self._steps.near or NearCopies(moments))
+        u = fits.coefficients.residuals(np.array([moments.y]))
+        return Residual(moments, u, settings.intercept, int(fits.status[0]))
 
     def residual(self) -> tuple[float, float]:
         """Return the evidence of a negative corrected residual variance, and the uncorrected."""

@@ -40,6 +40,11 @@ class Residual:
         return float(np.mean(self.series**3)) / max(self.variance, DEPENDENT) ** 1.5
 
     @cached_property
+    def kurtosis(self) -> float:
+        """Beyond that of the normal distribution."""
+        return float(np.mean(self.series**4)) / max(self.variance, DEPENDENT) ** 2 - 3
+
+    @cached_property
     def likeness(self) -> float:
         """The correlation of two residuals in one cluster."""
         if not (clustering := self.moments.clustering):

@@ -3,18 +3,18 @@
 import numpy as np
 
 from eivci.arrays import Bools, Floats
-from eivci.inference.models import Model
-from eivci.moments.sparse import distinct, spans
+from eivci.inference.residual import Residual
+from eivci.moments.sparse import Sparse, distinct, spans
 
 _CLEAR = 3.1
 _HARMFUL = 0.1
 """A correlation between consecutive scores that adds a fifth to the variance of their sum."""
 
 
-def serially_correlated(model: Model) -> Bools:
-    """Return the targets whose own variation and the residual both persist from row to row."""
-    residual, moments = model.residual, model.residual.moments
-    found, values = np.zeros(len(model.v), bool), moments.variables.values
+def serially_correlated(residual: Residual, v: Sparse) -> Bools:
+    """Return the targets whose own variation v and the residual both persist from row to row."""
+    moments = residual.moments
+    found, values = np.zeros(len(v), bool), moments.variables.values
     if moments.clustering is not None:
         return found
     of_residual = float(_lag_one(residual.series[None])[0])
@@ -24,9 +24,9 @@ def serially_correlated(model: Model) -> Bools:
     if by_response or of_residual < max(_HARMFUL, _CLEAR / np.sqrt(moments.n)):
         return found
     for part in spans(len(found), min((1 << 21) // moments.n, 64)):
-        v = model.v[part]
-        variables = distinct(v.index)
-        found[part] = of_residual * _lag_one(v.dense(variables) @ values[variables]) > _HARMFUL
+        variables = distinct(v[part].index)
+        series = v[part].dense(variables) @ values[variables]
+        found[part] = of_residual * _lag_one(series) > _HARMFUL
     return found
 
 

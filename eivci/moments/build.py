@@ -106,6 +106,7 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
             "collinear": distinct(related, *(one.collinear for one in tight)),
             "duplicate": distinct(nothing, *duplicates),
         },
+        groups=[*(np.union1d(one.members, one.dropped) for one in tight), *duplicates],
         keep=np.flatnonzero(kept & usable),
         fixed=fixed_effects(values, fixed, intercept, codes),
         components=Components(components, weights, _gap_noise(variables, gaps, gram, weights)),

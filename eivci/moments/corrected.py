@@ -45,6 +45,8 @@ class Moments:
     """(P,) the columns that may enter a regression. One of each set of duplicates does."""
     faults: dict[str, Ints]
     """The columns that can have no estimate, by status."""
+    groups: list[Ints]
+    """Columns that the variables stand for only together: tight groups, then duplicates."""
     keep: Ints
     """The variables that are in every regression, components included."""
     fixed: FixedEffects

@@ -1,8 +1,10 @@
 """Facts about a result that the terminal view and the plots both state."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from eivci.arrays import Bools, Columns, Ints
+from eivci.arrays import Bools, Columns, Floats, Ints
 from eivci.errors import counted
 from eivci.results import Result
 
@@ -22,10 +24,16 @@ def has_doubtful_estimates(columns: Columns) -> bool:
     return bool(np.any((columns["status"] != "ok") & np.isfinite(columns["estimate"])))
 
 
+def standing(columns: Columns) -> Floats:
+    """Return |statistic| over the row's own critical value, which few rows behind it can raise."""
+    widths = (columns["band_upper"] - columns["estimate"]) / columns["std_error"]
+    return np.abs(columns["statistic"]) / widths
+
+
 def strongest_first(columns: Columns, among: Bools) -> Ints:
-    """Order some rows by falling |statistic|, with those that have none last."""
+    """Order some rows by their evidence against 0, with those that have none last."""
     rows = np.flatnonzero(among)
-    return rows[np.argsort(-np.abs(columns["statistic"][rows]), kind="stable")]
+    return rows[np.argsort(-standing(columns)[rows].round(9), kind="stable")]
 
 
 def alpha_of(result: Result) -> float | None:
@@ -74,6 +82,36 @@ def headline(result: Result) -> str:
     if noise := record.get("noise", {}).get("description"):
         parts.append(noise)
     return "; ".join(parts)
+
+
+@dataclass(frozen=True)
+class FoundSet:
+    number: int
+    index: Ints
+    names: list[str]
+    lead: str
+    p_adjusted: float
+
+
+def further_sets(result: Result) -> list[FoundSet]:
+    """Return a fit's sets, but for those that hold a column which its band has found."""
+    if (table := result.sides.get("sets")) is None:
+        return []
+    by_band, found = set(result.columns["name"][excludes_zero(result.columns)]), []
+    for number in dict.fromkeys(table["set"].tolist()):
+        rows = take(table, np.flatnonzero(table["set"] == number))
+        names, p_adjusted = rows["name"].tolist(), float(rows["p_adjusted"][0])
+        if by_band.isdisjoint(names):
+            lead = names[int(rows["lead"].argmax())]
+            found.append(FoundSet(number, rows["index"], names, lead, p_adjusted))
+    return found
+
+
+def set_finding(result: Result, count: int) -> str:
+    """Say what the sets mean."""
+    which = "this set" if count == 1 else f"each of these {count:,} sets"
+    level = "" if alpha_of(result) is None else f", with {at_level(result, 'confidence')}"
+    return f"At least one column has an effect in {which}{level}"
 
 
 def untested_edges(columns: Columns) -> str:

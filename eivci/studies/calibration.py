@@ -14,10 +14,10 @@ from eivci.execution.plan import Piece
 from eivci.execution.regression import Request
 from eivci.inference.regressions import Regression
 from eivci.results import Result
-from eivci.settings import whole
+from eivci.settings import switch, whole
 from eivci.studies.likeness import Likeness
 from eivci.studies.study_config import MOST_RUNS
-from eivci.studies.trial import mean_with_error, trial
+from eivci.studies.trial import any_false, mean_with_error, trial
 
 LIMITS = [
     "A wrong Γ: the simulated error is exactly what was stated.",
@@ -37,17 +37,17 @@ class CalibrationPlan:
     block = 5
     threaded = False
 
-    def __init__(self, request: Request, runs: int | None) -> None:
-        self._request = request
+    def __init__(self, request: Request, runs: int | None, sets: bool | None = None) -> None:
+        self._request, self._sets = request, switch("sets", sets, True)
         self._likeness: Likeness
         self.units = whole("runs", 500 if runs is None else runs, 10, MOST_RUNS)
         request.require_memory(len(request.data.targets), copies=4)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CalibrationPlan, (self._request, self.units)
+        return CalibrationPlan, (self._request, self.units, self._sets)
 
     def identity(self) -> dict[str, Any]:
-        return self._request.identity("calibrate") | {"runs": self.units}
+        return self._request.identity("calibrate") | {"runs": self.units, "sets": self._sets}
 
     def prepare(self, jobs: int) -> None:
         if not hasattr(self, "_likeness"):
@@ -63,16 +63,17 @@ class CalibrationPlan:
     def work(self, start: int, stop: int) -> Piece:
         settings, sound = self._request.settings, self._sound
         totals = np.zeros((len(_BY_TARGET), len(sound)))
-        by_run = np.full((stop - start, 2), np.nan)
+        by_run = np.full((stop - start, 3), np.nan)
         for run in range(start, stop):
             rng = np.random.default_rng([settings.seed, run])
             data = self._likeness.draw(rng)
-            found = trial(data, settings, self._likeness.beta, int(rng.integers(2**62)))
+            found = trial(data, settings, self._likeness.beta, int(rng.integers(2**62)), self._sets)
             if found is None or not sound.any():
                 continue
             by_run[run - start] = (
                 found.band_misses[sound].any(),
                 found.interval_misses[sound].mean(),
+                np.nan if found.sets is None else any_false(found.sets, found.effects),
             )
             fitted = sound & ~np.isnan(found.error)
             parts = fitted, found.interval_misses, found.error, found.error**2, found.std_error
@@ -107,13 +108,18 @@ class CalibrationPlan:
             "spread": np.sqrt(np.maximum(squares - bias**2, 0)),
         }
         summary: dict[str, Any] = {"runs": runs}
-        for name, values in zip(("band", "interval"), piece["by_run"].T, strict=True):
+        for name, values in zip(("band", "interval"), piece["by_run"].T[:2], strict=True):
             coverage, error = (None if math.isnan(x) else x for x in mean_with_error(1 - values))
             summary |= {f"{name}_coverage": coverage, f"{name}_coverage_error": error}
         if summary["band_coverage"] is not None:
             summary["band_coverage_error"] = float(_share_error(summary["band_coverage"], runs))
+        false_sets, _ = mean_with_error(piece["by_run"][:, 2])
+        if not math.isnan(false_sets):
+            summary["false_sets"] = false_sets
+            summary["false_sets_error"] = float(_share_error(false_sets, runs))
+        verdict = _verdict(summary, record) + _verdict_on_sets(summary, record)
         record["settings"]["runs"] = len(piece["by_run"])
-        record["calibration"] = summary | {"verdict": _verdict(summary, record), "limits": LIMITS}
+        record["calibration"] = summary | {"verdict": verdict, "limits": LIMITS}
         if refused := len(piece["by_run"]) - runs:
             record["warnings"].append(
                 f"The fit gave no estimates for {refused:,} of the simulated data sets. "
@@ -131,6 +137,16 @@ def _share_error(share: Any, runs: Any) -> Any:
     """Return a share's binomial error, with one run added each way so that it is never 0."""
     padded = (share * runs + 1) / (runs + 2)
     return np.sqrt(padded * (1 - padded) / runs)
+
+
+def _verdict_on_sets(summary: dict[str, Any], record: dict[str, Any]) -> str:
+    if "false_sets" not in summary:
+        return ""
+    alpha, share = record["settings"]["alpha"], summary["false_sets"]
+    too_many = share > alpha + _CLEAR * math.sqrt(alpha * (1 - alpha) / summary["runs"])
+    return f" A set without an effect came in {share:.1%} of them" + (
+        f", clearly more than {100 * alpha:g}%: treat the sets as leads." if too_many else "."
+    )
 
 
 def _verdict(summary: dict[str, Any], record: dict[str, Any]) -> str:

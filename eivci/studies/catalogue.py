@@ -29,6 +29,8 @@ class Design:
     """β_j = j^−decay, in place of `beta`."""
     dense: float | None = None
     """Every β_j, in place of `beta`."""
+    planted: tuple[int, float] | None = None
+    """The number and size of effects of either sign at random places, in place of `beta`."""
     targets: int = 14
     """S is 1:targets, or all if there are fewer columns."""
     told: str = "gamma"
@@ -49,6 +51,7 @@ class Design:
 _BASE, _AWAY = Design.beta, _ones(6, 7, 8, 9, 10)
 _OPPOSED = (1, 1.0), (2, -0.8)
 _ALL = 10_000_000
+_PLANTED = 5, 0.5
 
 DESIGNS = {
     "base": Design("correlation 0.5^|i−j|, error variance 0.25, β = 1 at 1 and 6 to 10"),
@@ -161,8 +164,17 @@ DESIGNS = {
         "five effects of ±0.5 at random places; S is all",
         beta=(),
         targets=_ALL,
-        twist="planted",
-        least_p=5,
+        planted=_PLANTED,
+    ),
+    "markers": Design(
+        "no error; allele counts in strong linkage, with effects at 40, 120 and 170",
+        500,
+        200,
+        0.0,
+        correlation=0.995,
+        beta=((40, 0.5), (120, -0.5), (170, 0.5)),
+        targets=_ALL,
+        twist="markers",
     ),
     "gaps-in-a-block": Design(
         "no error; x6 to x10 are missing together in 75% of rows, by y and the last column",
@@ -229,25 +241,41 @@ DESIGNS = {
 }
 
 
-def design_named(name: Any, n: Any = None, p: Any = None, noise: Any = None) -> Design:
-    """Look a design up, and change those of its sizes that are given."""
+def design_named(
+    name: Any,
+    n: Any = None,
+    p: Any = None,
+    noise: Any = None,
+    effects: Any = None,
+    effect_size: Any = None,
+) -> Design:
+    """Look a design up, and change those of its sizes and effects that are given."""
     if not isinstance(name, str) or name not in DESIGNS:
         raise InputError(
             f"There is no design {name!r}.{nearest(str(name), DESIGNS)} "
             f"The designs are {', '.join(DESIGNS)}."
         )
     design = DESIGNS[name]
-    named = () if design.graph or design.decay or design.dense else design.beta
-    fewest = max([design.least_p, 1 + design.graph, *(j for j, _ in named)])
-    design = replace(
-        design,
-        n=whole("n", design.n if n is None else n, 20, 100_000_000),
-        p=whole("p", design.p if p is None else p, fewest, 10_000_000),
-        noise=number("noise", design.noise if noise is None else noise),
-    )
+    if effects is not None or effect_size is not None:
+        if design.graph:
+            raise InputError(
+                f"Design {name!r} is a graph, and has no response to plant effects in."
+            )
+        count = whole("effects", _PLANTED[0] if effects is None else effects, 0, _ALL)
+        size = _PLANTED[1] if effect_size is None else effect_size
+        planted = count, number("effect_size", size, positive=True)
+        design = replace(design, beta=(), decay=None, dense=None, planted=planted, targets=_ALL)
+    design = resized(design, design.n if n is None else n, design.p if p is None else p)
+    design = replace(design, noise=number("noise", design.noise if noise is None else noise))
     if design.told == "replicates" and not design.noise:
         raise InputError(
             f"With a noise of 0, the readings of design {name!r} would be copies of each other. "
             "Give --noise a value above 0, or use --design base --noise 0 for data without error."
         )
-    return replace(design, targets=min(design.targets, design.p))
+    return design
+
+
+def resized(design: Design, n: Any, p: Any) -> Design:
+    named = () if design.graph or design.decay or design.dense else design.beta
+    needs = [design.least_p, 1 + design.graph, *(j for j, _ in named), *(design.planted or ())[:1]]
+    return replace(design, n=whole("n", n, 20, 100_000_000), p=whole("p", p, max(needs), _ALL))

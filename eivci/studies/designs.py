@@ -22,10 +22,12 @@ class Simulated:
     beta: Floats
     """(p,), or for a graph (p, p) with column j's regression on the others in row j."""
     options: dict[str, Any]
+    names: list[str] | None = None
+    """Those of the user's own covariates."""
 
 
 def draw(design: Design, rng: np.random.Generator, covariates: Floats | None = None) -> Simulated:
-    """Draw a data set. `covariates`, (n, p), stand in for x, with their columns in a new order."""
+    """Draw a data set. `covariates`, (n, p), stand in for x."""
     n, p = design.n, design.p
     clusters = np.arange(n) // design.cluster_size
 
@@ -36,13 +38,18 @@ def draw(design: Design, rng: np.random.Generator, covariates: Floats | None = N
         return (own + rng.standard_normal((count, clusters[-1] + 1))[:, clusters]) * np.sqrt(0.5)
 
     if covariates is not None:
-        x = covariates.T[rng.permutation(p)]
+        # Effects at fixed places meet other columns in each run.
+        x = covariates.T[np.arange(p) if design.planted else rng.permutation(p)]
     elif design.structure == "equal":
         x = effects(p) * np.sqrt(1 - design.correlation) + effects(1) * np.sqrt(design.correlation)
     else:
         x = _link(design, effects(p))
     beta = _coefficients(design)
     truth = Truth(design, x, beta, np.zeros(n) if design.graph else effects(1)[0], clusters)
+    if design.planted:
+        count, size = design.planted
+        chosen = rng.choice(p, count, replace=False)
+        beta[chosen] = rng.choice([-size, size], count)
     observed = None if design.twist is None else TWISTS[design.twist](truth, rng)
     y = None if design.graph else truth.response()
 
@@ -51,7 +58,7 @@ def draw(design: Design, rng: np.random.Generator, covariates: Floats | None = N
     if observed is not None:
         observed(z, options)
     if not design.graph:
-        options["S"] = f"1:{design.targets}"
+        options["S"] = f"1:{min(design.targets, p)}"
     if design.pooled:
         options["missing"] = "pooled"
     if truth.clusters[-1] + 1 < n:

@@ -2,8 +2,9 @@
 
 import os
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from eivci.errors import InputError
 from eivci.execution.resources import require_memory
 from eivci.settings import check_seed, choice, flag
 from eivci.studies.catalogue import Design, design_named
+from eivci.studies.covariates import covariate_file, read_covariates
 from eivci.studies.designs import Simulated, draw
 from eivci.tables.writing import check_writable, write_table
 
@@ -21,6 +23,7 @@ class Written:
     paths: list[Path]
     command: str
     """The command that analyses the files."""
+    notes: list[str]
 
 
 def require_room(design: Design, copies: int) -> None:
@@ -30,27 +33,44 @@ def require_room(design: Design, copies: int) -> None:
     require_memory(8 * cells, what, "Use a smaller --n or --p.")
 
 
-def simulate(
-    name: str, *, n: int | None, p: int | None, noise: float | None, seed: int | None
-) -> Simulated:
-    design = design_named(name, n, p, noise)
-    require_room(design, 4)
-    return draw(design, np.random.default_rng(check_seed(seed or 0)))
+def simulate(name: str, **options: Any) -> Simulated:
+    """The options are those of `eivci.simulate`."""
+    return _simulate(name, **options)[0]
 
 
-def write_simulation(
-    design: str,
-    folder: str | os.PathLike[str],
+def _simulate(
+    name: str,
     *,
     n: int | None = None,
     p: int | None = None,
     noise: float | None = None,
     seed: int | None = 0,
-    file_format: str = "csv",
+    effects: int | None = None,
+    effect_size: float | None = None,
+    covariates: Any = None,
+    drop: Any = None,
+) -> tuple[Simulated, list[str]]:
+    """Return the data, and notes on reading the covariates."""
+    design = design_named(name, n, p, noise, effects, effect_size)
+    rng = np.random.default_rng(check_seed(seed or 0))
+    file = covariate_file(covariates, drop, n, p, design)
+    own = file and read_covariates(file, design)
+    require_room(own.design if own else design, 4)
+    if not own:
+        return draw(design, rng), []
+    data = draw(own.design, rng, own.x)
+    # Only planting leaves the columns in their order, and a twist may name one by its place.
+    keeps_names = design.planted and not design.twist and "cluster" not in own.names
+    return replace(data, names=own.names if keeps_names else None), own.notes
+
+
+def write_simulation(
+    design: str, folder: str | os.PathLike[str], *, file_format: str = "csv", **options: Any
 ) -> Written:
     """Write the data, what is known of their error, and the true coefficients."""
     suffix = choice("format", file_format, ("csv", "parquet"))
-    data = simulate(design, n=n, p=p, noise=noise, seed=seed)
+    data, notes = _simulate(design, **options)
+    inputs = [os.fsdecode(options["covariates"])] if options.get("covariates") else []
     folder = Path(folder)
     tables, words = _tables(data, folder, suffix)
     try:
@@ -60,11 +80,11 @@ def write_simulation(
             f"--out {folder}: the folder cannot be made ({error.strerror}). Choose another."
         ) from None
     for path in tables:
-        check_writable(path, [])
+        check_writable(path, inputs)
     _refuse_foreign_files(folder, list(tables))
     for path, columns in tables.items():
         write_table(columns, path)
-    return Written(list(tables), shlex.join(words))
+    return Written(list(tables), shlex.join(words), notes)
 
 
 def _refuse_foreign_files(folder: Path, paths: list[Path]) -> None:
@@ -79,7 +99,7 @@ def _refuse_foreign_files(folder: Path, paths: list[Path]) -> None:
 
 def _tables(data: Simulated, folder: Path, suffix: str) -> tuple[dict[Path, Columns], list[str]]:
     """Return the tables by path, and the words of the command that reads them."""
-    names = np.array([f"x{j + 1}" for j in range(data.z.shape[1])], object)
+    names = np.array(data.names or [f"x{j + 1}" for j in range(data.z.shape[1])], object)
 
     def like_data(values: Floats) -> Columns:
         return dict(zip(names, np.ascontiguousarray(values.T), strict=True))

@@ -9,20 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns, Floats
+from eivci.arrays import Columns, Floats, Ints
 from eivci.dataset import Dataset, KnownError
-from eivci.errors import InputError, counted
+from eivci.errors import counted
 from eivci.execution.plan import Piece
 from eivci.inputs import Inputs
 from eivci.results import FORMAT_VERSION, Result
+from eivci.studies.covariates import read_covariates
 from eivci.studies.designs import draw
 from eivci.studies.simulation import require_room
 from eivci.studies.study_config import Case, read_study
-from eivci.studies.trial import Trial, mean_with_error, median_with_error, trial
-from eivci.tables.reading import read_table
+from eivci.studies.trial import Trial, any_false, mean_with_error, median_with_error, trial
 from eivci.tables.roles import load
 from eivci.version import __version__
 
+_SMALL_SET = 50
+_SET_MEASURES = {
+    "false_sets": mean_with_error,
+    "found": mean_with_error,
+    "found_small": mean_with_error,
+    "set_size": median_with_error,
+}
 _MEASURES = {
     "size": mean_with_error,
     "bias": mean_with_error,
@@ -31,6 +38,7 @@ _MEASURES = {
     "std_error": median_with_error,
     "ok_misses": mean_with_error,
     "ok_share": mean_with_error,
+    **_SET_MEASURES,
 }
 
 
@@ -39,38 +47,35 @@ class StudyPlan:
     threaded = False
 
     def __init__(self, config: Any, options: Mapping[str, Any]) -> None:
-        self._study = study = read_study(config, options)
-        self._files = list(study.files)
-        self._covariates = {case: self._read_covariates(case) for case in study.cases}
-        self.units = len(study.cases) * study.runs
-        for case in study.cases:
+        study = read_study(config, options)
+        self._files, self._notes = list(study.files), list[str]()
+        self._covariates: list[Floats | None] = []
+        cases = [self._with_covariates(case) for case in study.cases]
+        self._study = replace(study, cases=cases)
+        self.units = len(cases) * study.runs
+        for case in cases:
             require_room(case.design, 6)
 
-    def _read_covariates(self, case: Case) -> Floats | None:
-        if case.covariates is None:
-            return None
-        table, (n, p) = read_table(case.covariates), (case.design.n, case.design.p)
-        if table.n_rows < n or len(table.names) < p:
-            raise InputError(
-                f"{table.source} has {table.n_rows:,} rows and {len(table.names):,} columns, and "
-                f"the design needs {n:,} and {p:,}. Lower n or p."
-            )
-        x = table.numbers(range(len(table.names) - p, len(table.names)))[:n]
-        spread = x.std(axis=0)
-        if not (spread > 0).all():
-            name = table.names[len(table.names) - p + int(np.argmin(spread > 0))]
-            raise InputError(f"{table.source}: column {name!r} is constant or has gaps. Remove it.")
-        file = {"role": "covariates", "path": case.covariates, "sha256": str(table.checksum)}
-        self._files += [] if file in self._files else [file]
-        return (x - x.mean(axis=0)) / spread
+    def _with_covariates(self, case: Case) -> Case:
+        """Read a case's own covariates, if it has any, and return it with their sizes."""
+        own = case.covariates and read_covariates(case.covariates, case.design)
+        self._covariates.append(own.x if own else None)
+        if not own:
+            return case
+        self._files += [] if own.file in self._files else [own.file]
+        self._notes += [note for note in own.notes if note not in self._notes]
+        return replace(case, design=own.design)
 
     def identity(self) -> dict[str, Any]:
         checksums = [file["sha256"] for file in self._files if file["role"] == "covariates"]
+        cases = self._study.cases
         described = {key: repr(value) for key, value in self._described().items()}
         return {
             "command": "study",
             "version": __version__,
             "covariates": str(checksums),
+            "dropped": repr([case.covariates and case.covariates.drop for case in cases]),
+            "targets": repr([case.design.targets for case in cases]),
         } | described
 
     def prepare(self, jobs: int) -> None:
@@ -78,22 +83,26 @@ class StudyPlan:
 
     def work(self, start: int, stop: int) -> Piece:
         runs = self._study.runs
-        measures = [
-            self._run(self._study.cases[unit // runs], unit % runs) for unit in range(start, stop)
-        ]
         shape = stop - start, len(self._study.recipes), len(_MEASURES)
-        return {"measures": np.array(measures, float).reshape(shape)}
+        measures = np.full(shape, np.nan)
+        for unit in range(start, stop):
+            for recipe, outcome in enumerate(self._run(*divmod(unit, runs))):
+                if outcome is not None:
+                    found = _measure(outcome)
+                    measures[unit - start, recipe, : len(found)] = found
+        return {"measures": measures[:, :, : None if self._study.sets else -len(_SET_MEASURES)]}
 
-    def _run(self, case: Case, run: int) -> list[list[float]]:
+    def _run(self, number: int, run: int) -> list[Trial | None]:
         # Seeding by the case, not by its place, gives it the same runs in any study.
+        case, sets = self._study.cases[number], self._study.sets
         design = case.design
-        label = zlib.crc32(f"{case.name} {design.n} {design.p} {design.noise!r}".encode())
-        rng = np.random.default_rng([self._study.seed, label, run])
-        drawn = draw(design, rng, self._covariates[case])
+        label = f"{case.name} {design.n} {design.p} {design.noise!r}{case.planting}"
+        rng = np.random.default_rng([self._study.seed, zlib.crc32(label.encode()), run])
+        drawn = draw(design, rng, self._covariates[number])
         data = load(Inputs(drawn.z, drawn.y, **drawn.options), response=not design.graph)
         seed = int(rng.integers(2**62))
         return [
-            _measure(trial(_naive(data) if one.naive else data, one.settings, drawn.beta, seed))
+            trial(_naive(data) if one.naive else data, one.settings, drawn.beta, seed, sets)
             for one in self._study.recipes
         ]
 
@@ -102,7 +111,8 @@ class StudyPlan:
         cases = [
             {
                 "design": case.name
-                + (f" on {Path(case.covariates).name}" if case.covariates else ""),
+                + (f" on {Path(case.covariates.path).name}" if case.covariates else "")
+                + case.planting,
                 "n": case.design.n,
                 "p": case.design.p,
                 "noise": case.design.noise,
@@ -112,7 +122,8 @@ class StudyPlan:
         recipes = {one.name: asdict(one.settings) | {"naive": one.naive} for one in study.recipes}
         for settings in recipes.values():
             del settings["seed"]
-        return {"runs": study.runs, "seed": study.seed, "cases": cases, "recipes": recipes}
+        whole = {"runs": study.runs, "seed": study.seed, "sets": study.sets}
+        return whole | {"cases": cases, "recipes": recipes}
 
     def header(self) -> dict[str, Any]:
         record = {
@@ -121,7 +132,7 @@ class StudyPlan:
             "command": "study",
             "settings": self._described(),
             "inputs": self._files,
-            "notes": [],
+            "notes": self._notes,
             "warnings": [],
             "timings": {},
         }
@@ -139,7 +150,7 @@ class StudyPlan:
         for case, measures in zip(settings["cases"], by_case, strict=True):
             for recipe, values in zip(settings["recipes"], measures.swapaxes(0, 1), strict=True):
                 row = case | {"recipe": recipe, "runs": int((~np.isnan(values[:, 0])).sum())}
-                # Parts of format 1 lack the last measures.
+                # Parts of format 1, and studies that do not score sets, lack the last measures.
                 for (name, summary), column in zip(_MEASURES.items(), values.T, strict=False):
                     row[name], row[name + "_error"] = summary(column)
                 rows.append(row)
@@ -164,9 +175,7 @@ def _naive(data: Dataset) -> Dataset:
     )
 
 
-def _measure(outcome: Trial | None) -> list[float]:
-    if outcome is None:
-        return [np.nan] * len(_MEASURES)
+def _measure(outcome: Trial) -> list[float]:
     errors = outcome.error[~np.isnan(outcome.error)]
     std_error = float(np.median(outcome.std_error))
     return [
@@ -177,4 +186,17 @@ def _measure(outcome: Trial | None) -> list[float]:
         std_error,
         float((outcome.band_misses & outcome.ok).any()),
         float(outcome.ok.mean()),
+        *(() if outcome.sets is None else score_sets(outcome.sets, outcome.effects)),
     ]
+
+
+def score_sets(sets: Sequence[Ints], effects: Ints) -> tuple[float, float, float, float]:
+    """Return whether a set is false, the shares of effects in any or a small one, and a size."""
+
+    def share_in(some: Sequence[Ints]) -> float:
+        held = np.isin(effects, np.concatenate([[-1], *some]))
+        return float(held.mean()) if len(effects) else np.nan
+
+    small, sizes = [one for one in sets if len(one) <= _SMALL_SET], [len(one) for one in sets]
+    size = float(np.median(sizes)) if sizes else np.nan
+    return float(any_false(sets, effects)), share_in(sets), share_in(small), size

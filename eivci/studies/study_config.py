@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from eivci.errors import InputError, nearest
+from eivci.errors import InputError, counted, nearest
 from eivci.options import check_names
-from eivci.settings import SETTINGS, Settings, check_seed, check_settings, whole
-from eivci.studies.catalogue import Design, design_named
+from eivci.settings import SETTINGS, Settings, check_seed, check_settings, switch, whole
+from eivci.studies.catalogue import DESIGNS, Design, design_named
+from eivci.studies.covariates import CovariateFile, covariate_file
 from eivci.tables.toml_file import read_toml
 
 RECIPES: dict[str, dict[str, Any]] = {
@@ -23,8 +24,9 @@ RECIPES: dict[str, dict[str, Any]] = {
     "naive": {"method": "lasso", "refit": False, "naive": True},
 }
 MOST_RUNS = 1_000_000
-_CASE_KEYS = ("design", "n", "p", "noise", "covariates")
-_OVERRIDES = ("design", "n", "p", "noise", "recipe", "runs", "seed")
+_VARIED = ("n", "p", "noise", "effects", "effect_size")
+_CASE_KEYS = ("design", *_VARIED, "covariates", "drop", "targets")
+_OVERRIDES = ("design", *_VARIED, "covariates", "drop", "recipe", "runs", "seed", "sets")
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,15 @@ class Recipe:
 class Case:
     name: str
     design: Design
-    covariates: str | None = None
-    """A file whose last p columns stand in for x."""
+    covariates: CovariateFile | None = None
+
+    @property
+    def planting(self) -> str:
+        """Words for effects that are not the design's own."""
+        if (planted := self.design.planted) in (None, DESIGNS[self.name].planted):
+            return ""
+        assert planted is not None
+        return f", {counted(planted[0], 'effect')}" + f" of {planted[1]:g}" * bool(planted[0])
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,8 @@ class Study:
     runs: int
     seed: int
     files: list[dict[str, str]]
+    sets: bool
+    """Whether the sets are scored too."""
 
 
 def read_study(config: Any, options: Mapping[str, Any]) -> Study:
@@ -60,7 +71,7 @@ def read_study(config: Any, options: Mapping[str, Any]) -> Study:
         file = read_toml(config)
         source, config, files = file.path, file.values, [file.as_input]
     try:
-        _known_keys(config, (*_CASE_KEYS, "case", "recipes", "recipe", "runs", "seed"))
+        _known_keys(config, (*_CASE_KEYS, "case", "recipes", "recipe", "runs", "seed", "sets"))
         merged = {"runs": 500, "seed": 0} | dict(config) | given
         return Study(
             _cases(config, given),
@@ -68,6 +79,7 @@ def read_study(config: Any, options: Mapping[str, Any]) -> Study:
             whole("runs", merged["runs"], 2, MOST_RUNS),
             check_seed(merged["seed"]),
             files,
+            switch("sets", merged.get("sets"), False),
         )
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
@@ -88,7 +100,7 @@ def _several(value: Any) -> list[Any]:
 
 
 def _cases(config: Mapping[str, Any], given: Mapping[str, Any]) -> list[Case]:
-    shared = {key: config[key] for key in _CASE_KEYS if key in config}
+    shared = {key: value for key, value in config.items() if key in _CASE_KEYS}
     entries = []
     for entry in _several(config.get("case", {})):
         _known_keys(entry, _CASE_KEYS)
@@ -101,15 +113,13 @@ def _cases(config: Mapping[str, Any], given: Mapping[str, Any]) -> list[Case]:
 
     cases = []
     for entry in entries:
-        sizes = (_several(given.get(key, entry.get(key))) for key in ("n", "p", "noise"))
-        covariates = entry.get("covariates")
-        if not isinstance(covariates, str | None):
-            raise InputError(f"covariates is the path of a table, not {covariates!r}.")
-        for n, p, noise in itertools.product(*sizes):
-            design = design_named(entry["design"], n, p, noise)
-            if covariates and design.graph:
-                raise InputError("a graph design needs known coefficients, so no covariates file.")
-            cases.append(Case(entry["design"], design, covariates))
+        entry = entry | {key: value for key, value in given.items() if key != "design"}
+        for n, p, *rest in itertools.product(*(_several(entry.get(key)) for key in _VARIED)):
+            design = design_named(entry["design"], n, p, *rest)
+            if "targets" in entry:
+                design = replace(design, targets=whole("targets", entry["targets"], 1, 10**7))
+            file = covariate_file(entry.get("covariates"), entry.get("drop"), n, p, design)
+            cases.append(Case(entry["design"], design, file))
     if not cases:
         raise InputError('no design is named. Add a line such as design = "base".')
     return list(dict.fromkeys(cases))

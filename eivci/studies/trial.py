@@ -1,10 +1,11 @@
 """One fit to data whose coefficients are known."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats
+from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
 from eivci.errors import ContradictionError
 from eivci.execution.fit import FitPlan
@@ -25,9 +26,13 @@ class Trial:
     critical_value: float
     ok: Bools
     """The row's status is ok."""
+    effects: Ints
+    """The columns whose coefficient is not 0."""
+    sets: list[Ints] | None
+    """The members of each set, in S or not, if sets were looked for."""
 
 
-def trial(data: Dataset, settings: Settings, truth: Floats, seed: int) -> Trial | None:
+def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: bool) -> Trial | None:
     """Fit `data` as a user's would be. Return None if the fit refuses them."""
     # With one coefficient the band is the interval, whatever is drawn.
     alone = data.y is not None and len(data.targets) == 1
@@ -47,7 +52,14 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int) -> Trial 
         (true < table["band_lower"]) | (true > table["band_upper"]),
         critical,
         table["status"] == "ok",
+        np.flatnonzero(truth),
+        [one.members for one in plan.sets().found] if sets and isinstance(plan, FitPlan) else None,
     )
+
+
+def any_false(sets: Sequence[Ints], effects: Ints) -> bool:
+    """Return whether some set holds none of the columns that have an effect."""
+    return not all(np.isin(members, effects).any() for members in sets)
 
 
 def mean_with_error(values: Floats) -> tuple[float, float]:

@@ -120,9 +120,10 @@ def rare_confounder(truth: Truth, rng: Generator) -> Observed:
 
 
 @_twist
-def planted(truth: Truth, rng: Generator) -> None:
-    chosen = rng.choice(truth.design.p, 5, replace=False)
-    truth.beta[chosen] = rng.choice([-0.5, 0.5], len(chosen))
+def markers(truth: Truth, rng: Generator) -> None:
+    # The rows of x are independent, so a row and a row drawn at random serve as two haplotypes.
+    cuts = rng.uniform(-0.3, 0.3, (truth.design.p, 1))
+    truth.x[:] = 1.0 * (truth.x > cuts) + (rng.permutation(truth.x, axis=1) > cuts)
 
 
 @_twist

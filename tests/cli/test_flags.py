@@ -16,14 +16,14 @@ def given(call):
 def test_fit_has_a_flag_for_every_input_and_setting():
     keywords = {field.name for field in (*fields(Inputs), *fields(Format))} - {"data", "format"}
     running = {"jobs", "scheduler", "shard", "out", "plot", "quiet", "config"}
-    assert set(load("fit").options) == keywords | set(SETTINGS) | running
+    assert set(load("fit").options) == keywords | set(SETTINGS) | running | {"sets"}
 
 
 @pytest.mark.parametrize(
     ("name", "added", "removed"),
     [
-        ("graph", set(), {"y"}),
-        ("sensitivity", {"scale"}, {"shard"}),
+        ("graph", set(), {"y", "sets"}),
+        ("sensitivity", {"scale"}, {"shard", "sets"}),
         ("calibrate", {"runs"}, {"shard"}),
     ],
 )

@@ -17,7 +17,8 @@ from eivci.report import plots
 
 FIT = "fit data.csv --gamma 0.1"
 HEADER = "index,name,estimate,sigma,"
-DEFAULT_FILES = {"data.eivci.csv", "data.eivci.run.json"}
+SHARED_FILES = {"data.eivci.csv", "data.eivci.run.json"}
+DEFAULT_FILES = SHARED_FILES | {"data.eivci.sets.csv"}
 
 
 def made():
@@ -38,9 +39,9 @@ def kind(shown):
         ("", False, "csv", DEFAULT_FILES),
         ("--quiet", True, None, DEFAULT_FILES),
         ("--quiet", False, "csv", DEFAULT_FILES),
-        ("--out r.tsv", True, "table", {"r.tsv", "r.run.json"}),
-        ("--out r.tsv", False, None, {"r.tsv", "r.run.json"}),
-        ("--out r.tsv --quiet", True, None, {"r.tsv", "r.run.json"}),
+        ("--out r.tsv", True, "table", {"r.tsv", "r.run.json", "r.sets.csv"}),
+        ("--out r.tsv", False, None, {"r.tsv", "r.run.json", "r.sets.csv"}),
+        ("--out r.tsv --quiet", True, None, {"r.tsv", "r.run.json", "r.sets.csv"}),
         ("--out -", True, "csv", set()),
         ("--out -", False, "csv", set()),
         ("--out - --quiet", True, "csv", set()),
@@ -76,7 +77,7 @@ def test_the_default_file_goes_in_the_current_folder(cli, data):
     os.mkdir("raw")
     data.to_csv("raw/trial.csv.gz", index=False)
     cli("fit raw/trial.csv.gz --gamma 0.1")
-    assert made() == {"raw", "trial.eivci.csv", "trial.eivci.run.json"}
+    assert made() == {"raw", "trial.eivci.csv", "trial.eivci.run.json", "trial.eivci.sets.csv"}
 
 
 def test_standard_input_gives_csv_and_no_files(cli, data):
@@ -125,21 +126,22 @@ def test_a_plot_that_fails_does_not_cost_the_result(cli, data, monkeypatch):
     monkeypatch.setattr(plots, "save_plot", fail)
     outcome = cli(f"{FIT} --plot r.png", status=1)
     assert made() == DEFAULT_FILES
-    assert outcome.err.endswith("data.eivci.run.json.\nerror: No picture.\n")
+    assert outcome.err.endswith("data.eivci.sets.csv.\nerror: No picture.\n")
 
 
 GRAPH = "graph data.csv --gamma 0.1 -S 1:2"
 
 
 def test_replacing_another_commands_result_is_noted_and_leaves_no_side_table(cli, data):
-    cli(FIT)
-    assert "Replaced" not in cli(FIT).err
+    cli(FIT + " --no-sets")
+    assert "Replaced" not in cli(FIT + " --no-sets").err
     assert "Replaced the result of eivci fit in data.eivci.csv. " in cli(GRAPH).err
     said = cli("sensitivity data.csv --gamma 0.1 --scale 1").err
     assert "eivci graph in data.eivci.csv, and removed its data.eivci.edges.csv" in said
-    assert made() == DEFAULT_FILES | {"data.eivci.ranges.csv"}
+    assert made() == SHARED_FILES | {"data.eivci.ranges.csv"}
     assert cli(f"{FIT} -q").err == ""
     assert made() == DEFAULT_FILES
+    assert "Replaced" not in cli(FIT).err
 
 
 @pytest.mark.parametrize("why", ["no record", "damaged record", "another table", "an input"])

@@ -34,7 +34,8 @@ def awkward(p):
 
 def applied():
     """A common factor, a cubic, a square, a rare indicator, fixed effects, clusters and gaps."""
-    data, rng = eivci.simulate("dense-factor", n=300, p=110), np.random.default_rng(0)
+    data = eivci.simulate("dense-factor", n=300, p=110, effects=3, effect_size=1)
+    rng = np.random.default_rng(0)
     frame, rows = pd.DataFrame(data.z).add_prefix("v"), np.arange(300)
     noisy, year = dict.fromkeys(frame, 0.1), 2000.0 + rng.integers(0, 20, 300)
     frame.loc[data.y > 1, ["v5", "v70"]] = np.nan
@@ -73,6 +74,7 @@ def assert_agree(found, expected):
     assert np.isfinite(expected.columns["std_error"]).mean() > 0.8
     assert_tables_agree(found.columns, expected.columns)
     assert found.sides.keys() == expected.sides.keys()
+    assert expected.command != "fit" or "sets" in expected.sides
     for name, side in expected.sides.items():
         assert_tables_agree(found.sides[name], side)
     assert found.warnings == expected.warnings and found.notes == expected.notes

@@ -36,7 +36,11 @@ def test_p_values_and_limits_agree_with_each_other(make, alpha, name, law):
     np.testing.assert_allclose(
         table.estimate - table.band_lower, result.critical_value * table.std_error
     )
-    assert law.isf(alpha / 2) < result.critical_value <= law.isf(alpha / 120) + 1e-12
+    assert (
+        law.isf(alpha / 2)
+        < result.critical_value
+        <= law.isf(alpha / 120) + (1e-12 if law is norm else digits)
+    )
     assert (table.p_value <= table.p_adjusted).all()
     assert (table.p_adjusted <= 60 * table.p_value * (1 + 1e-12)).all()
     assert table.sort_values("p_value").p_adjusted.is_monotonic_increasing

@@ -35,7 +35,7 @@ def test_designs_have_their_stated_moments(design, covariance):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_written_files_and_command_recover_the_truth(design, tmp_path, monkeypatch):
-    p = max(DESIGNS[design].least_p, 20)
+    p = max(DESIGNS[design].least_p, 20, *(j for j, _ in DESIGNS[design].beta))
     written = write_simulation(design, tmp_path / "a b", n=1000, p=p, file_format="parquet")
     monkeypatch.setattr(
         "sys.argv", [*shlex.split(written.command), "--out", str(tmp_path / "r.csv")]

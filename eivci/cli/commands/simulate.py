@@ -9,6 +9,7 @@ from eivci.errors import InputError
 from eivci.studies.catalogue import DESIGNS
 
 _BASE = DESIGNS["base"]
+_OTHERS = "design", "out", "format", "quiet"
 
 
 def _simulate(call: Call) -> None:
@@ -17,18 +18,14 @@ def _simulate(call: Call) -> None:
     options = call.options
     if options["out"] == "-":
         raise InputError("eivci simulate writes several files, so --out is a folder, not -.")
-    given = {
-        "n": options["n"],
-        "p": options["p"],
-        "noise": options["noise"],
-        "seed": options["seed"],
-        "file_format": options["format"],
-    }
+    given = {name: value for name, value in options.items() if name not in _OTHERS}
+    given["file_format"] = options["format"]
     written = write_simulation(
         options["design"],
         os.path.expanduser(options["out"]),
         **{name: value for name, value in given.items() if value is not None},
     )
+    note(written.notes, quiet=options["quiet"])
     note_written(written.paths, quiet=options["quiet"])
     note([f"Try: {written.command}"], quiet=options["quiet"])
 
@@ -50,6 +47,7 @@ COMMAND = Command(
                     required=True,
                 ),
                 *groups.SIZES,
+                *groups.PLANTING,
                 Option("seed", "N", "Seed of the random numbers. Default: 0.", Kind.WHOLE),
             ),
             "The number of rows, the number of covariates and the noise default to the design's.",

@@ -4,7 +4,7 @@ import os
 
 from eivci.cli import groups
 from eivci.cli.analysis import execute, make_plan
-from eivci.cli.command import Call, Command, Group, Kind, Option
+from eivci.cli.command import Call, Command, Group, Kind, Option, switch
 from eivci.errors import InputError
 from eivci.studies.catalogue import DESIGNS
 
@@ -52,6 +52,8 @@ COMMAND = Command(
                 ),
                 Option("runs", "N", "Data sets per design.", Kind.WHOLE),
                 *groups.SIZES,
+                *groups.PLANTING,
+                switch("sets", "Score the sets too. Default: off."),
                 Option("seed", "N", "Seed of the random numbers.", Kind.WHOLE),
             ),
             "These override CONFIG.",

@@ -1,4 +1,4 @@
-"""The picture of a fit: a forest plot, under a Manhattan view if S is large."""
+"""The picture of a fit: a forest plot, under its sets and, if S is large, a Manhattan view."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from eivci.arrays import Columns, Ints
+from eivci.arrays import Columns, Floats, Ints
 from eivci.report import summary
 from eivci.report.numbers import decimals_for, limits, rounded
+from eivci.report.plots import sets as set_plot
 from eivci.report.plots.canvas import (
     BLUE,
     DASHED,
@@ -32,27 +33,33 @@ _MOST_VECTOR_POINTS = 5000
 
 
 def draw(result: Result) -> Figure:
-    """Draw all coefficients, and name as many as can be read."""
-    columns = result.columns
+    """Draw any sets, then all coefficients, and name as many as can be read."""
+    columns, sets = result.columns, summary.further_sets(result)
     found = summary.excludes_zero(columns)
     title = summary.finding(result, int(found.sum()), len(found))
-    if len(found) <= MOST_IN_FOREST:
+    few, order = len(found) <= MOST_IN_FOREST, summary.strongest_first(columns, np.ones_like(found))
+    rows = np.arange(len(found)) if few else order[: np.clip(found.sum(), *_CLEAREST)]
+    if few and not sets:
         figure = new_figure(result, title, 1.15 + _ROW * max(len(found), 2))
-        _forest(figure.subplots(), result, np.arange(len(found)))
+        _forest(figure.subplots(), result, rows)
         add_legend(figure, _keys(result))
         return figure
-    order = summary.strongest_first(columns, np.ones_like(found))
-    rows = order[: np.clip(found.sum(), *_CLEAREST)]
-    heights = [2.4, _ROW * len(rows)]
-    figure = new_figure(result, title, sum(heights) + 1.45)
-    grid = figure.add_gridspec(2, 1, height_ratios=[heights[0] + 0.5, heights[1] + 0.75])
-    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    overview, detail = upper.subplots(), lower.subplots()
-    _manhattan(overview, result)
+    heights = [set_plot.height(sets)] * bool(sets) + [2.9] * (not few)
+    heights.append(_ROW * max(len(rows), 2) + 0.75)
+    figure = new_figure(result, title, sum(heights) + 0.2 + 0.3 * few)
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    panels = [figure.add_subfigure(grid[place]) for place in range(len(heights))]
+    if sets:
+        set_plot.draw(panels.pop(0), result, sets)
+    *_, detail = axes = [panel.subplots() for panel in panels]
     _forest(detail, result, rows)
-    detail.set_title(f"The {len(rows)} largest statistics", weight="bold")
-    lower.legend(handles=(keys := _keys(result)), loc="outside lower center", ncols=len(keys))
-    points = np.column_stack([columns["index"], np.abs(columns["statistic"])])
+    keys = _keys(result)
+    panels[-1].legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    if few:
+        return figure
+    detail.set_title(f"The {len(rows)} clearest coefficients", weight="bold")
+    _manhattan(overview := axes[0], result)
+    points = np.column_stack([columns["index"], _heights(result)])
     drawn = np.isfinite(points[:, 1])
     named = rows[found[rows]] if found.any() else rows[drawn[rows]][:3]
     names = [fitted(name, 1.4) for name in columns["name"][named]]
@@ -121,10 +128,18 @@ def _values(table: Columns) -> list[str]:
     return cells
 
 
-def _manhattan(axes: Axes, result: Result) -> None:
-    """|statistic| is the height, not −log p: the band is a threshold on it, and p underflows."""
+def _heights(result: Result) -> Floats:
+    """|statistic| is the height, not −log p: the band is a threshold on it, and p underflows.
+
+    A row with fewer degrees of freedom is lowered as its band is widened, so one line serves all.
+    """
     columns, critical = result.columns, result.record.get("critical_value")
-    index, height = columns["index"], np.abs(columns["statistic"])
+    return critical * summary.standing(columns) if critical else np.abs(columns["statistic"])
+
+
+def _manhattan(axes: Axes, result: Result) -> None:
+    columns, critical = result.columns, result.record.get("critical_value")
+    index, height = columns["index"], _heights(result)
     found, sound = summary.excludes_zero(columns), columns["status"] == "ok"
     drawn = np.isfinite(height)
     size = float(np.interp(np.log10(len(index)), [2, 4], [3.2, 1.4]))

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Columns
+from eivci.arrays import Columns, Ints
 from eivci.errors import counted, some
 from eivci.report import summary
 from eivci.report.numbers import NO_VALUE, decimals_for, limits, probability, rounded, rounded_each
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
+from eivci.report.terminal.sets import nothing_found, show_sets
 from eivci.results import STATUSES, Result
 
 _RUNNERS_UP = 5
 
 
 def fit(page: Page, result: Result) -> None:
-    """Show the coefficients whose band excludes 0, then the others or the nearest of them."""
+    """Show the coefficients whose band excludes 0, the sets, and the others or the nearest."""
     columns = result.columns
     found = summary.excludes_zero(columns)
     total, count = len(found), int(found.sum())
@@ -36,13 +37,21 @@ def fit(page: Page, result: Result) -> None:
     if count > len(shown):
         lead += f". The {len(shown)} clearest"
     rows = np.concatenate([shown, others])
-    if len(rows):
-        table = summary.take(columns, rows)
-        headings = {len(shown): rest, 0: lead + ":"} if len(others) else {0: lead + ":"}
-        _marked_table(page, _coefficients(result, table), table["status"].tolist(), headings)
+    sets = summary.further_sets(result)
+    if sets and count:
+        _rows(page, result, shown, {0: lead + ":"})
+        show_sets(page, result, sets)
+        _rows(page, result, others, {0: rest.replace("It", "The band", 1)})
     else:
-        page.gap()
-        page.line(lead + ".", "bold")
+        if sets:
+            show_sets(page, result, sets)
+        elif not count and "sets" in result.record and not result.record["sets"]["count"]:
+            nothing_found(page, result)
+        headings = {len(shown): rest, 0: lead + ":"} if len(others) else {0: lead + ":"}
+        _rows(page, result, rows, headings)
+        if not len(rows):
+            page.gap()
+            page.line(lead + ".", "bold")
     page.gap()
     if total > len(rows):
         page.line(f"The result file has all {total:,} rows.")
@@ -116,6 +125,12 @@ def sensitivity(page: Page, result: Result) -> None:
         page.gap()
         page.line(lead + ".", "bold")
     _statuses(page, columns["status"][columns["status"] != "ruled-out"], result.warnings)
+
+
+def _rows(page: Page, result: Result, rows: Ints, headings: Mapping[int, str]) -> None:
+    if len(rows):
+        table = summary.take(result.columns, rows)
+        _marked_table(page, _coefficients(result, table), table["status"].tolist(), headings)
 
 
 def _coefficients(result: Result, table: Columns) -> list[Column]:

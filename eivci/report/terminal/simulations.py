@@ -19,6 +19,12 @@ _MEASURES = {
     "width": "width",
     "std_error": "s.e.",
 }
+_OF_SETS = {
+    "false_sets": "false",
+    "found": "found",
+    "found_small": "in up to 50",
+    "set_size": "size",
+}
 
 
 def calibrate(page: Page, result: Result) -> None:
@@ -70,6 +76,9 @@ def study(page: Page, result: Result) -> None:
         ]
     page.line("Monte Carlo study. Standard errors of the figures are in parentheses.", "bold")
     page.table([*labels, *measures], headings=headings)
+    if "false_sets" in columns:
+        of_sets = [_measure(columns, name, header) for name, header in _OF_SETS.items()]
+        page.table([*labels, *of_sets], headings={k: f"Sets: {v}" for k, v in headings.items()})
 
 
 def _coverage(table: Columns) -> list[Column]:

@@ -108,6 +108,8 @@ def _arrow(values: NDArray[Any]) -> Any:
         cells = _encoded(values, str)
         offsets = np.cumsum([0, *map(len, cells)], dtype=np.int32)
         kind, buffers = pa.string(), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(cells))]
+    elif values.dtype.kind == "b":
+        kind, buffers = pa.bool_(), [None, pa.py_buffer(np.packbits(values, bitorder="little"))]
     else:
         values = _numeric(values)
         present = np.packbits(~np.isnan(values), bitorder="little")

@@ -1,7 +1,9 @@
 """What format version 1 of a result consists of: its files and their columns."""
 
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,18 +32,27 @@ COLUMNS = {
         *("width", "width_error", "std_error", "std_error_error"),
     ),
 }
-SIDES = {"graph": "edges", "sensitivity": "ranges"}
+_SCORES = ("ok_misses", "ok_share", "false_sets", "found", "found_small", "set_size")
+OPTIONAL_COLUMNS = (*_SCORES, *(f"{name}_error" for name in _SCORES))
+"""A study's further columns: results of release 0.1.0 have none, and most have none on sets."""
+SIDES = {"fit": "sets", "graph": "edges", "sensitivity": "ranges"}
 SIDE_COLUMNS = {
+    "sets": ("set", "index", "name", "lead", "p_adjusted"),
     "edges": ("source", "target", "partial_correlation", "p_adjusted"),
     "ranges": ("index", "name", "sign", "scale_from", "scale_to", "ended_by"),
 }
 TEXT = ("name", "status", "response", "design", "recipe", "source", "target", "ended_by")
-WHOLE = ("index", "sign", "n", "p", "runs")
+WHOLE = ("set", "index", "sign", "n", "p", "runs")
 
 
 def record_path(result: Path) -> Path:
     """Return where the run record of a result file lies."""
     return result.with_name(result.stem + RECORD_SUFFIX)
+
+
+def side_of(record: Mapping[str, Any], command: str) -> str | None:
+    """Return the side table that a run wrote. A fit has none if it did not look for sets."""
+    return None if command == "fit" and "sets" not in record else SIDES.get(command)
 
 
 def side_path(result: Path, side: str) -> Path:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from eivci.arrays import Columns
 from eivci.errors import InputError
 from eivci.tables.writing.cells import from_cell
-from eivci.tables.writing.layout import COLUMNS, SIDE_COLUMNS, TEXT, WHOLE
+from eivci.tables.writing.layout import COLUMNS, OPTIONAL_COLUMNS, SIDE_COLUMNS, TEXT, WHOLE
 
-_KNOWN = {name for names in (*COLUMNS.values(), *SIDE_COLUMNS.values()) for name in names}
+_KNOWN = set(OPTIONAL_COLUMNS).union(*COLUMNS.values(), *SIDE_COLUMNS.values())
 _UNBOUNDED = {
     **dict.fromkeys(("sigma", "std_error", "ci_upper", "band_upper"), np.inf),
     **dict.fromkeys(("ci_lower", "band_lower"), -np.inf),
@@ -109,6 +109,8 @@ def _typed(name: str, values: Any) -> NDArray[Any]:
         numbers = np.array(values, dtype=np.float64).reshape(len(values))
     except (TypeError, ValueError):
         raise ValueError(f"its column {name!r} holds something other than numbers") from None
+    if name == "lead":
+        return numbers == 1
     if name not in WHOLE:
         return numbers
     if not np.all((np.abs(numbers) < 2**53) & (numbers == np.round(numbers))):

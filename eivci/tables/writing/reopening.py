@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from eivci.arrays import Columns
-from eivci.errors import InputError, some
+from eivci.errors import InputError, counted, some
 from eivci.results import FORMAT_VERSION, Result
 from eivci.tables.writing.inferring import infer_edges, infer_record
 from eivci.tables.writing.layout import (
@@ -16,6 +16,7 @@ from eivci.tables.writing.layout import (
     SIDES,
     fingerprint,
     record_path,
+    side_of,
     side_path,
 )
 from eivci.tables.writing.parsing import parse_table, read_bytes
@@ -36,14 +37,18 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     command = _command(columns, path)
     # Side tables are written with the record, so they are foreign if it is.
     foreign = record and record.pop("table_checksum", None) != fingerprint(columns, command)
+    side = SIDES.get(command) if record is None else side_of(record, command)
     if record is None:
         record = infer_record(columns, command, f"{path} has no run record beside it")
     elif foreign:
         reason = f"{record_path(path)} was written for another table than {path}, and is not used"
         record = infer_record(columns, command, reason)
-    sides, side = {}, SIDES.get(command)
+    sides = {}
     if side and not foreign and os.path.isfile(side_path(path, side)):
         sides[side] = _read_side(path, side)
+    elif count := record.get("sets", {}).get("count"):
+        lost = f"The run found {counted(count, 'set')}, but {side_path(path, 'sets')} is not there."
+        record["notes"] = [*record["notes"], lost]
     if side == "edges":
         implied = infer_edges(columns)
         if side not in sides or _pairs(sides[side]) != _pairs(implied):

@@ -1,11 +1,12 @@
-"""The result of another command that a new one is about to replace."""
+"""The result of another kind that a new one is about to replace."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 from eivci.atomic import is_stream
 from eivci.errors import InputError
-from eivci.tables.writing.layout import COLUMNS, SIDES, fingerprint, record_path, side_path
+from eivci.results import Result
+from eivci.tables.writing.layout import COLUMNS, fingerprint, record_path, side_of, side_path
 from eivci.tables.writing.parsing import parse_table
 from eivci.tables.writing.reopening import read_record
 
@@ -17,19 +18,22 @@ class Replaced:
     """Its side table, which would otherwise be left beside a result that has none such."""
 
 
-def replaced_by(command: str, path: Path) -> Replaced | None:
-    """Return what `path` holds, if its run record shows it to be another command's result."""
+def replaced_by(result: Result, path: Path) -> Replaced | None:
+    """Return what `path` holds, if its run record shows it to be a result of another kind."""
     if is_stream(path):
         return None
     try:
         record = read_record(record_path(path)) or {}
         earlier = record.get("command")
-        if earlier == command or not isinstance(earlier, str) or earlier not in COLUMNS:
+        if not isinstance(earlier, str) or earlier not in COLUMNS:
+            return None
+        name = side_of(record, earlier)
+        if earlier == result.command and name in (None, *result.sides):
             return None
         # The record may be that of r.parquet, which r.csv leaves in place.
         if record["table_checksum"] != fingerprint(parse_table(path), earlier):
             return None
     except (InputError, KeyError):
         return None
-    side = side_path(path, SIDES[earlier]) if earlier in SIDES else None
+    side = side_path(path, name) if name else None
     return Replaced(earlier, side if side and side.is_file() else None)

@@ -1,0 +1,162 @@
+"""Growing a set from a selected column, until no few columns outside it explain its signal.
+
+Were all the effects outside the set, the columns that have them would be such an explanation.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from eivci.arrays import Floats, Ints
+from eivci.inference.context import Context
+from eivci.inference.residual import Residual
+from eivci.moments.sparse import PAD, Sparse
+from eivci.nuisance.fits import TIE
+from eivci.nuisance.refit import fuller_weight
+from eivci.sets.explanations import Explanations
+from eivci.sets.partial import Partial, signal_of
+from eivci.sets.robust import robust_evidence
+
+LARGEST = 200
+_NEAREST = 0.3
+"""The least correlation at which another selected column may join a signal."""
+_MOST_PARTS = 5
+_COMBINATIONS = 8
+"""How many times more tests there are with each further column that a signal is made of."""
+_CONTRAST = 0.3
+"""With less of its variance left by the controls, a signal is a difference from one of them."""
+_PAIR = 40
+"""Two columns, or the best fit, explain a signal if its one-sided p-value rises above α/40."""
+_CHECKED = 2.0
+"""Columns that leave up to this many times the bar are judged by the scores themselves."""
+
+
+@dataclass(frozen=True)
+class Grown:
+    members: Ints
+    """Variables, ascending."""
+    lead: int
+    p_value: float
+    """The least α at which the set would be reported."""
+
+
+def bar_for(alpha: float, tests: float) -> float:
+    return -NormalDist().inv_cdf(alpha / tests)
+
+
+def tests_among(columns: int) -> int:
+    """Two tails for each column take half of α. The other half is for explanations not found."""
+    return 4 * columns
+
+
+class Growth:
+    """`selected` may join a signal, and `fixed` are controls throughout."""
+
+    def __init__(self, context: Context, residual: Residual, selected: Ints, fixed: Ints) -> None:
+        self._context, self._residual = context, residual
+        self._moments = context.moments.near(residual.u.index[0])
+        self._selected, self._fixed = selected, fixed
+        self._weight = float(fuller_weight(context.moments, residual.u.index[:, 1:])[0])
+        self._tried: set[frozenset[int]] = set()
+
+    def from_column(self, column: int) -> Grown | None:
+        """Return the set of a selected column, or None if it has none that is new."""
+        moments, parts = self._moments, [column]
+        closeness = np.abs(moments.gram.entries(np.array([column]), self._selected[None])[0])
+        order = np.argsort(-closeness.round(9), kind="stable")
+        nearest = [k for k in self._selected[order[closeness[order] >= _NEAREST]] if k != column]
+        # Two selected near-copies each take the other's evidence, and have it only together.
+        while frozenset(parts) not in self._tried:
+            self._tried.add(frozenset(parts))
+            controls = np.concatenate([self._fixed, np.setdiff1d(self._selected, parts)])
+            partial = Partial(moments, self._weight, controls)
+            claim = _Claim(self._context, self._residual, partial, np.array(parts), bool(nearest))
+            if claim.clear:
+                return claim.grow(len(self._selected))
+            if not nearest or len(parts) == _MOST_PARTS:
+                break
+            parts.append(nearest.pop(0))
+        return None
+
+
+class _Claim:
+    """That the mean t of `parts` holds an effect, given the other selected columns.
+
+    A `paired` signal is correlated with one of those. Step 1 may then have picked the two together,
+    from many more pairs than there are columns, so it must be clearer to begin with.
+    """
+
+    def __init__(
+        self, context: Context, residual: Residual, partial: Partial, parts: Ints, paired: bool
+    ) -> None:
+        self._context, self._residual, self._partial, self._parts = (
+            context,
+            residual,
+            partial,
+            parts,
+        )
+        moments = context.moments
+        with_y = partial.rows(Sparse(np.array([[moments.y]]), np.ones((1, 1))))[0, 0]
+        self._t = Sparse(parts[None], np.where(with_y[parts] < 0, -1.0, 1.0)[None] / len(parts))
+        self._signal = signal = signal_of(partial, self._t, moments.y)
+        self._single = signal.evidence(partial.floor, partial.freedom)
+        further = len(parts) - 1 + (signal.own[1, 0, 0, 0] < _CONTRAST)
+        self._tests = tests_among(int(moments.usable.sum())) * _COMBINATIONS**further
+        self._bar = bar_for(context.settings.alpha, self._tests)
+        self._first_tests = self._tests * _COMBINATIONS**paired
+
+    @cached_property
+    def _alone(self) -> tuple[float, float]:
+        """The evidence with no explanation, and the factor on its spread."""
+        [evidence], [factor] = self._robust(np.array([PAD]))
+        return evidence, factor
+
+    @property
+    def clear(self) -> bool:
+        bar = bar_for(self._context.settings.alpha, self._first_tests)
+        return bool(self._single[PAD] >= bar and self._alone[0] >= bar)
+
+    def grow(self, selected: int) -> Grown | None:
+        """Return the set, or None if it would be too large. `selected` counts Step 1's columns."""
+        tried, (alone, factor) = self._context.moments.usable.copy(), self._alone
+        tried[self._parts] = tried[self._partial.controls] = False
+        single = np.where(tried, self._single, np.inf)
+        if (single < self._bar).sum() >= LARGEST:
+            return None
+        left = single / factor
+        close = np.flatnonzero((single >= self._bar) & (left < _CHECKED * self._bar))
+        close = close[np.argsort(single[close].round(6), kind="stable")[:LARGEST]]
+        if len(close):
+            left[close] = self._robust(close)[0]
+        outside = tried & (left >= self._bar)
+
+        # What α is divided by for one column, for two, for three, and for the best fit.
+        divisors = np.array([self._tests, min(_PAIR, self._tests), 1, min(_PAIR, self._tests)])
+        bars = factor * np.array([bar_for(self._context.settings.alpha, d) for d in divisors[1:]])
+        explanations = Explanations(self._partial, self._signal, single, selected)
+        while len(members := np.union1d(self._parts, np.flatnonzero(tried & ~outside))) <= LARGEST:
+            outcome = explanations.search(outside, bars)
+            if not len(outcome.blocking):
+                least = [left[outside].min(initial=alone), *(e / factor for e in outcome.evidence)]
+                tails = np.array([math.erfc(size / math.sqrt(2)) / 2 for size in (alone, *least)])
+                p_value = float((tails * [self._first_tests, *divisors]).max())
+                gains = self._signal.gains()[members]
+                lead = members[(gains >= TIE * gains.max()).argmax()]
+                return Grown(members, int(lead), p_value)
+            outside[outcome.blocking] = False
+        return None
+
+    def _robust(self, columns: Ints) -> tuple[Floats, Floats]:
+        """Judge the evidence that each of `columns` leaves by the scores. PAD is no column."""
+        partial, t, count = self._partial, self._t, len(columns)
+        slopes = self._signal.slopes(partial.floor)[0, columns]
+        on_controls = partial.slopes[:, columns].T * slopes[:, None]
+        on_controls -= partial.slopes[:, t.index[0]] @ t.value[0]
+        v = Sparse(
+            np.column_stack([np.tile([*t.index[0], *partial.controls], (count, 1)), columns]),
+            np.column_stack([np.tile(t.value, (count, 1)), on_controls, -slopes]),
+        )
+        return robust_evidence(self._residual, self._context.units, v, self._single[columns])

@@ -1,0 +1,75 @@
+"""All the sets of one regression, in terms of the data's columns."""
+
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from eivci.arrays import Ints
+from eivci.inference.context import Context
+from eivci.inference.residual import Residual
+from eivci.moments.sparse import PAD
+from eivci.results import STATUS, STATUSES
+from eivci.sets.growth import Grown, Growth, bar_for, tests_among
+
+_MOST_LEVELS = 20
+"""More fixed effects than this are controls alone, and in no set."""
+_POWER = 0.8
+
+
+@dataclass(frozen=True)
+class Sets:
+    found: list[Grown]
+    """Clearest first. Members are columns."""
+    detectable: float
+    """About the least effect that would be found, in y's units per standard deviation of x."""
+    withheld: str | None = None
+    """The status that holds for the whole regression, and so rules out any set."""
+
+    def meeting(self, targets: Ints) -> "Sets":
+        """Return only the sets that have a member in S."""
+        return replace(
+            self, found=[one for one in self.found if np.isin(one.members, targets).any()]
+        )
+
+
+def find_sets(context: Context, residual: Residual) -> Sets:
+    """`residual` is that of Step 1, fitted without components."""
+    moments, detectable = context.moments, _detectable(context, residual)
+    if status := max(int(context.doubts[moments.y]), residual.status):
+        return Sets([], detectable, list(STATUSES)[status])
+    support = residual.u.index[0, 1:]
+    support, levels = support[support != PAD], moments.fixed.index
+    is_fixed = np.isin(support, levels) & (len(levels) > _MOST_LEVELS)
+    growth = Growth(context, residual, support[~is_fixed], support[is_fixed])
+    grown = (growth.from_column(column) for column in support[~is_fixed].tolist())
+    found = [_with_copies(context, one) for one in grown if one is not None]
+    least: list[Grown] = []
+    # A set that holds another says less than that one.
+    for one in sorted(found, key=lambda one: (len(one.members), one.p_value)):
+        if not any(np.isin(other.members, one.members).all() for other in least):
+            least.append(one)
+    return Sets(sorted(least, key=lambda one: (float(f"{one.p_value:.5g}"), one.lead)), detectable)
+
+
+def _with_copies(context: Context, grown: Grown) -> Grown:
+    """Add the columns that a member stands for: the rest of its tight group, and its duplicates."""
+    members = grown.members
+    for group in context.moments.groups:
+        if np.isin(group, members).any():
+            members = np.union1d(members, group)
+    return replace(grown, members=members)
+
+
+def _detectable(context: Context, residual: Residual) -> float:
+    """Return the effect that a typical column with no near-copy shows four times in five."""
+    moments, alpha = context.moments, context.settings.alpha
+    sound = moments.usable & (context.faults < STATUS["unidentified"])
+    sound = sound if sound.any() else moments.usable
+    signal = (moments.gaps.variance - moments.applied.variance)[sound]
+    if clustering := moments.clustering:
+        signal = signal / clustering.design_effect(np.array([residual.likeness]))[0, sound]
+    size = bar_for(alpha, tests_among(int(moments.usable.sum()))) + NormalDist().inv_cdf(_POWER)
+    freedom = max(moments.n - int(residual.u.sizes[0]) - 1.5, 1)
+    ratio = np.expm1(min(size**2 / freedom, 50)) * residual.variance / max(np.median(signal), 1e-9)
+    return float(np.sqrt(ratio) * moments.scale[moments.y])
