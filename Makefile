@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint coverage benchmark
+.PHONY: demo test lint coverage benchmark susie
 
 demo: $(VENV)/.core
 	cd sample_data && "$(BIN)/eivci" fit data.parquet --gamma diag.csv --S 1:10
@@ -26,6 +26,9 @@ coverage: $(VENV)/.core
 benchmark: $(VENV)/.core
 	$(INSTALL) -r benchmarks/requirements.txt
 	"$(BIN)/python" benchmarks/run.py
+
+susie: $(VENV)/.core
+	"$(BIN)/python" benchmarks/susie.py $(DATA)
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("eivci needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'

@@ -3,6 +3,7 @@
 Prints a Markdown table, and exits with 1 if a target is missed.
 """
 
+import os
 import sys
 import tempfile
 import tracemalloc
@@ -10,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from measure import base, peak, run, side_by_side
 
 import eivci
@@ -40,6 +42,21 @@ def products():
     beside = f"Z'Z and the multipliers' product: {floor:.2f} s"
     yield at_most(f"S = all, n = 1,000, p = 10,000: {plain:.2f} s", beside, plain / floor, 2.5)
     yield at_most(f"the same with 20% gaps: {gaps:.2f} s", "the same", gaps / floor, 6)
+
+
+def sets():
+    """On the wheat markers if DATA names their folder, and otherwise on simulated ones."""
+    if folder := os.environ.get("DATA"):
+        table, name = pd.read_csv(Path(folder, "wheat.csv")), "the wheat markers"
+        z, y = table.iloc[:, 4:].to_numpy(float), table.iloc[:, 0].to_numpy()
+    else:
+        data, name = eivci.simulate("markers", n=599, p=1279), "simulated markers"
+        z, y = data.z, data.y
+    without, whole = side_by_side(
+        lambda: eivci.fit(z, y, gamma=0, sets=False), lambda: eivci.fit(z, y, gamma=0), repeats=11
+    )
+    beside = f"the same with `--no-sets`: {without:.2f} s"
+    yield at_most(f"S = all on {name}: {whole:.2f} s", beside, whole / without, 1.25)
 
 
 def peer():
@@ -176,7 +193,9 @@ def scaling():
         beside = "the same"
 
 
-BENCHMARKS = {one.__name__: one for one in (products, peer, conic, memory, graph, start, scaling)}
+BENCHMARKS = {
+    one.__name__: one for one in (products, sets, peer, conic, memory, graph, start, scaling)
+}
 
 
 def main(names):

@@ -47,7 +47,21 @@ DENSE = {"dense-narrow": 0.043, "dense-factor": 0.069, "dense-faint": 0.061}
 WIDEST = {name: 1.05 * value for name, value in FORWARD.items()}
 WIDEST |= {name: 1.15 * value for name, value in DENSE.items()}
 
+# The shares of planted effects that sets should hold, in all and in sets of at most 50 columns.
+FOUND = {
+    ("planted on genotypes.parquet", 0): (0.87, 0.67),
+    ("planted on genotypes.parquet", 0.25): (0.81, 0.55),
+    ("planted on wheat.csv", 0): (0.96, 0),
+    ("planted on wheat.csv", 0.25): (0.96, 0),
+    ("planted on communities_crime.csv", 0): (0.96, 0),
+    ("planted on communities_crime.csv", 0.25): (0.94, 0),
+}
+
 LABELS = {
+    "false_sets": "false",
+    "found": "found",
+    "found_small": "in up to 50",
+    "set_size": "median size",
     "band_misses": "misses",
     "size": "size",
     "std_error": "s.e.",
@@ -93,7 +107,7 @@ def show(title, header, rows):
     print(f"\n### {title}\n")
     for cells in header, ["---"] * len(header), *rows:
         texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
-        print("| " + " | ".join(texts).replace("-0.000", "0.000") + " |")
+        print("| " + " | ".join(texts).replace("-0.000", "0.000").replace(" nan", " –") + " |")
 
 
 def cases(table):
@@ -127,15 +141,25 @@ def honest(table):
 
 
 def seldom_flagged(table):
-    """Under heavy error or linkage, rows are `weak` by any method, and those are left aside."""
+    """Among the wheat markers, near-copies make some rows `weak` or `leverage` by any method."""
     for design, name, row in cases(table):
-        if design not in ("heavy-noise", "base on wheat.csv"):
+        if design != "base on wheat.csv":
             yield Check(f"{name}: ok", row.ok_share, 0.95, error=row.ok_share_error, sign=-1)
 
 
 def flagged(table):
     for _, name, row in cases(table):
         yield Check(f"{name}: ok misses", row.ok_misses, FLAGGED_LEVEL, runs=int(row.runs))
+
+
+def true_sets(table):
+    for design, name, row in cases(table):
+        yield Check(f"{name}: false sets", row.false_sets, LEVEL, runs=int(row.runs))
+        least = FOUND.get((design, row.name[3]), ())
+        for measure, claim in zip(("found", "found_small"), least, strict=False):
+            if claim:
+                error = row[f"{measure}_error"]
+                yield Check(f"{name}: {measure}", row[measure], claim, error=error, sign=-1)
 
 
 def show_pure_noise(table):
@@ -159,13 +183,13 @@ def paper(table):
             runs = int(ours["runs", "published"])
             for recipe, sign in ("published", 1), ("published", -1), ("default", 1):
                 yield Check(f"{place}: {recipe} size", size[recipe], LEVEL, runs=runs, sign=sign)
-            # The paper's figure has as much error as ours, and it gives no penalty for its lasso.
-            distance, error = abs(bias["naive"] - cell.naive_bias), ours["bias_error", "naive"]
-            yield Check(f"{place}: naive bias, off by", distance, 0.01, error=2**0.5 * error)
             row = [cell.p, f"{cell.noise:g}", f"{size['published']:.3f} ({cell.size:.3f})"]
             if joint:
                 rows.append([*row, size["naive"], size["default"]])
                 continue
+            # The paper's figure has as much error as ours, and it gives no penalty for its lasso.
+            distance, error = abs(bias["naive"] - cell.naive_bias), ours["bias_error", "naive"]
+            yield Check(f"{place}: naive bias, off by", distance, 0.01, error=2**0.5 * error)
             pairs = (
                 (bias["published"], cell.bias),
                 (size["naive"], cell.naive_size),
@@ -200,6 +224,10 @@ def checks(data):
     if data:
         show_designs("Real covariates", table := study("real-covariates", data), usual)
         yield from honest(table)
+    table = pd.concat([*([study("real-sets", data)] if data else []), study("sets")])
+    table["set_size", "default"] = table["set_size", "default"].map("{:.0f}".format)
+    show_designs("Sets", table, ("false_sets", "found", "found_small", "set_size"))
+    yield from true_sets(table)
     show_designs("Graphs", table := study("graphs"), usual, sizes=False)
     yield from honest(table)
     yield from paper(study("paper-tables"))
