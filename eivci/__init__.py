@@ -9,7 +9,7 @@ from eivci.version import __version__
 if TYPE_CHECKING:
     from eivci.api import calibrate, fit, graph, merge, sensitivity, simulate, study
     from eivci.results import Result
-    from eivci.tables.writing import read_result
+    from eivci.store import read_result
 
 __all__ = [
     "EivciError",
@@ -26,7 +26,7 @@ __all__ = [
     "study",
 ]
 
-_HOMES = {"Result": "eivci.results", "read_result": "eivci.tables.writing"}
+_HOMES = {"Result": "eivci.results", "read_result": "eivci.store"}
 
 
 def __getattr__(name: str) -> Any:

@@ -8,21 +8,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Unpack
 
+from eivci.data import load
 from eivci.execution.plan import Plan
-from eivci.execution.regression import Request
 from eivci.execution.runner import run
 from eivci.options import FORMAT, INPUTS, Options, check_names, for_record, inputs_from
+from eivci.plans.request import Request
 from eivci.results import Result
 from eivci.settings import SETTINGS, check_settings
-from eivci.tables.roles import load
 
 if TYPE_CHECKING:
     from eivci.studies.designs import Simulated
 
 # Each is loaded when it is used, to keep start-up short.
 _PLANS = {
-    "fit": ("eivci.execution.fit", "FitPlan"),
-    "graph": ("eivci.execution.graph", "GraphPlan"),
+    "fit": ("eivci.plans.fit", "FitPlan"),
+    "graph": ("eivci.plans.graph", "GraphPlan"),
     "sensitivity": ("eivci.studies.sensitivity", "SensitivityPlan"),
     "calibrate": ("eivci.studies.calibration", "CalibrationPlan"),
     "study": ("eivci.studies.study", "StudyPlan"),

@@ -70,7 +70,7 @@ class Dataset:
     """(n,) with no gaps, or None for a graph."""
     names: list[str]
     numbers: Ints
-    """(p,) the number by which --S knows each column. A factor's indicators share one."""
+    """(p,) the number by which `S` knows each column. A factor's indicators share one."""
     targets: Ints
     """The positions in S, ascending. For a graph, the responses."""
     noise: Noise
@@ -88,8 +88,8 @@ class Dataset:
     response: str = "y"
     source: str = "the data"
     """What messages call the data."""
-    noise_option: str | None = "--gamma"
-    """The option that gave `noise`; None when there are only gaps."""
+    noise_option: str | None = "gamma"
+    """The keyword of the option that gave `noise`; None when there are only gaps."""
     files: list[dict[str, str]] = field(default_factory=list)
     """The `role`, `path` and `sha256` of each file read."""
     notes: list[str] = field(default_factory=list)

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from eivci.errors import InputError, nearest
+from eivci.spelling import flag
 
 METHODS = ("stepwise", "forward", "conic", "lasso", "full")
 PLUG_INS = ("debiased", "initial")
@@ -48,11 +49,6 @@ class Settings:
 
 
 SETTINGS = tuple(field.name for field in fields(Settings))
-
-
-def flag(name: str) -> str:
-    """Return the command-line spelling of a keyword."""
-    return "--" + name.replace("_", "-")
 
 
 def check_settings(options: Mapping[str, Any]) -> Settings:

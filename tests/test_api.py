@@ -68,7 +68,7 @@ def test_bad_options(data, options, says):
 
 def test_a_graph_too_large_for_memory_is_refused_at_once():
     z = np.random.default_rng(0).standard_normal((10, 200_000))
-    with pytest.raises(eivci.InputError, match=r"TB of memory.*--S"):
+    with pytest.raises(eivci.InputError, match=r"TB of memory.*`S`"):
         eivci.graph(z, gamma=0)
 
 

@@ -19,8 +19,8 @@ _NOT_FOR_THE_PLAN = ("jobs", "scheduler", "shard", "out", "plot", "quiet", "conf
 
 def analyse(call: Call) -> None:
     """Run a command that reads DATA."""
+    from eivci.data import input_paths
     from eivci.options import inputs_from
-    from eivci.tables.roles import input_paths
 
     named = input_paths(inputs_from(call.arguments[0], _plan_options(call)))
     inputs = [*call.arguments, *named, *(config["path"] for config in call.inputs)]
@@ -60,7 +60,7 @@ def _execute_shard(
     call: Call, inputs: Sequence[str], plan: Callable[[], Plan], where: dict[str, Any]
 ) -> None:
     from eivci.execution.shards import parse_shard, run_shard
-    from eivci.tables.writing import check_writable
+    from eivci.store import check_writable
 
     options = call.options
     shard = parse_shard(options["shard"])
@@ -93,7 +93,7 @@ def _watched(call: Call, label: str) -> Iterator[Progress]:
 
 def _checkpoint(output: Output, inputs: Sequence[str]) -> Path | None:
     from eivci.atomic import is_stream
-    from eivci.tables.writing import check_writable
+    from eivci.store import check_writable
 
     if output.path is None or is_stream(output.path):
         return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
-from eivci.settings import flag
+from eivci.spelling import flag
 
 
 class Kind(Enum):

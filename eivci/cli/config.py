@@ -10,9 +10,10 @@ from eivci.cli.commands import load_all
 from eivci.cli.flags import suggest
 from eivci.cli.groups import ERRORS
 from eivci.errors import InputError
-from eivci.settings import SETTINGS, check_settings, flag
-from eivci.tables.toml_file import TomlFile, read_toml
-from eivci.tables.wording import clipped, spec_item
+from eivci.io.toml_file import TomlFile, read_toml
+from eivci.settings import SETTINGS, check_settings
+from eivci.spelling import flag
+from eivci.wording import clipped, spec_item
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from types import FrameType
 from typing import NoReturn, TextIO
 
 from eivci.errors import EivciError, InputError
+from eivci.spelling import as_flags
 
 TRACEBACK_VARIABLE = "EIVCI_TRACEBACK"
 GRACE = 2.0
@@ -76,7 +77,7 @@ def tell(kind: str, text: str) -> None:
     from eivci.report.terminal import say
 
     with unless_closed(sys.stderr):
-        say(kind, text)
+        say(kind, as_flags(text))
 
 
 @contextmanager

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from eivci.cli.command import Call
 from eivci.cli.exits import tell, unless_closed
 from eivci.errors import InputError
-from eivci.tables.wording import listed
+from eivci.spelling import as_flags
+from eivci.wording import listed
 
 if TYPE_CHECKING:
     from eivci.results import Result
@@ -32,7 +33,7 @@ class Output:
     @classmethod
     def checked(cls, call: Call, stem: str, inputs: Sequence[str]) -> Output:
         """Settle --out and --plot. The default name comes from `stem`; no file may be an input."""
-        from eivci.tables.writing import choose_destination
+        from eivci.store import choose_destination
 
         out, plot = call.options["out"], call.options["plot"]
         if "{shard}" in (out or ""):
@@ -44,8 +45,9 @@ class Output:
 
     def deliver(self, result: Result) -> None:
         """Write the files and show the result. The files come first, as a pipe may close."""
-        from eivci.tables.writing import write_csv
+        from eivci.store import write_csv
 
+        _spell_flags(result.record)
         written, replaced = ([], []) if self.path is None else self._write(result, self.path)
         terminal = sys.stdout.isatty()
         as_table = terminal and self.path is not None and not self.quiet
@@ -73,7 +75,7 @@ class Output:
 
     def _write(self, result: Result, path: Path) -> tuple[list[Path], list[str]]:
         """Return the files written, and a note if they replace a result of another kind."""
-        from eivci.tables.writing import check_writable, replaced_by, write_result
+        from eivci.store import check_writable, replaced_by, write_result
 
         earlier = replaced_by(result, path)
         written = write_result(result, path)
@@ -92,6 +94,14 @@ class Output:
         ]
 
 
+def _spell_flags(record: dict[str, Any]) -> None:
+    """Put the messages of a run in the command line's words, to be stored and shown."""
+    for kind in ("notes", "warnings"):
+        record[kind] = [as_flags(message) for message in record[kind]]
+    if calibration := record.get("calibration"):
+        calibration["verdict"] = as_flags(calibration["verdict"])
+
+
 def _verdict(result: Result) -> list[str]:
     """Return a calibration's conclusion, which the terminal view holds and the CSV does not."""
     calibration = result.record.get("calibration")
@@ -101,7 +111,7 @@ def _verdict(result: Result) -> list[str]:
 def checked_picture(name: str, inputs: Sequence[str]) -> Path:
     """Check that a picture can be drawn and written under this name."""
     from eivci.report.plots import check_plot
-    from eivci.tables.writing import check_writable
+    from eivci.store import check_writable
 
     path = Path(name).expanduser()
     check_plot(path)

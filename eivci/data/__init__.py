@@ -1,1 +1,6 @@
-"""What a data set shows of its own error and sampling, before any regression. Arrays only."""
+"""From the data and noise options to a checked Dataset: which column plays which part."""
+
+from eivci.data.loader import load
+from eivci.data.sources import input_paths
+
+__all__ = ["input_paths", "load"]

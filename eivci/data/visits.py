@@ -1,97 +1,131 @@
-"""What repeated readings show besides the size of the error.
+"""--replicates: from the readings as they were read to z, y and their error."""
 
-A shift between visits is no error. A second reading that was taken because the first was high
-regresses to the mean. Readings of the response can err together with those of a covariate.
-Readings have the shape (readings, rows, columns), with NaN where there is none.
-"""
-
-from statistics import NormalDist
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
-from eivci.moments.noise import replicate_deviations
-from eivci.moments.sparse import spans
+from eivci.arrays import Ints
+from eivci.data.cells import Mask, read_cells
+from eivci.data.layout import Layout
+from eivci.data.readings import Layer, mean_of
+from eivci.data.rows import Paired
+from eivci.dataset import Dataset, Replicates, SharedError
+from eivci.diagnostics.visits import remove_shifts, screened_columns, shared_covariance
+from eivci.errors import listed, some
 
-_FALSE_ALARM = 0.01
-_FEWEST = 10
-_SCREENING = 0.3
-"""A weaker correlation between being read again and the first reading does next to no harm."""
 
+def with_visits(
+    data: Dataset, layers: Sequence[Layer], layout: Layout, rows: Ints, mask: Mask | None
+) -> Dataset:
+    """Allow for screening, for shifts between visits, and for error that the response shares.
 
-def remove_shifts(readings: Floats, among: Bools) -> dict[int, float]:
-    """Take each reading's own mean shift from it where that is clear, in place.
-
-    Return the largest difference between two readings' shifts, by column.
+    With replicates, z and the readings are the loader's own arrays, and are changed in place.
     """
-    (count, n, q), found = readings.shape, {}
-    bound = -NormalDist().inv_cdf(_FALSE_ALARM / q)
-    for part in spans(q, (1 << 21) // (count * n)):
-        block = readings[:, :, part]
-        deviations, counts = replicate_deviations(block)
-        unit = np.maximum(np.abs(deviations).max(axis=(0, 1)), 1e-300)
-        deviations /= unit
-        # Least squares with an effect for each row and each reading, the rows' taken out.
-        present = (~np.isnan(block) & (counts > 1)).transpose(2, 0, 1).astype(float)
-        normal = -(present / np.maximum(counts.T[:, None], 1)) @ present.transpose(0, 2, 1)
-        normal[:, np.arange(count), np.arange(count)] += present.sum(axis=2)
-        totals = deviations.sum(axis=1).T
-        shifts = (np.linalg.pinv(normal, 1e-10, hermitian=True) @ totals[:, :, None])[:, :, 0]
-        explained = np.vecdot(shifts, totals) / np.maximum((deviations**2).sum(axis=(0, 1)), 1e-300)
-        effects = np.maximum(present.any(axis=2).sum(axis=1) - 1, 1)
-        freedom = np.maximum(np.maximum(counts - 1, 0).sum(axis=0) - effects, 0)
-        evidence = -freedom * np.log(np.maximum(1 - explained, 1e-300))
-        # Wilson and Hilferty's quantile of χ².
-        limit = effects * (1 - 2 / (9 * effects) + bound * np.sqrt(2 / (9 * effects))) ** 3
-        for column in np.flatnonzero((evidence > limit) & among[part]).tolist():
-            block[:, :, column] -= shifts[column, :, None] * unit[column]
-            used = present[column].any(axis=1)
-            found[part.start + column] = float(np.ptp(shifts[column, used]) * unit[column])
+    noise, notes = data.noise, []
+    if not isinstance(noise, Replicates):
+        return data
+    readings, names = noise.readings, [data.names[j] for j in noise.columns]
+    screened = screened_columns(readings)
+    shifts = remove_shifts(readings, ~np.isin(np.arange(len(names)), screened))
+    for column in shifts:
+        data.z[:, noise.columns[column]] = mean_of(readings[:, :, column])
+    for column in screened:
+        own = readings[:, :, column]
+        late = np.isnan(own[0])
+        own[:, late] = np.take_along_axis(
+            own[:, late], np.isnan(own[:, late]).argsort(0, "stable"), 0
+        )
+        data.z[:, noise.columns[column]] = own[0]
+    if shifts:
+        shown = listed(list(shifts), lambda j: f"{names[j]!r} (by {shifts[j]:.3g})", 3)
+        notes.append(
+            f"The readings differ in their means for {shown}. A shift between visits is not error, "
+            "so it was removed."
+        )
+    if len(screened):
+        notes.append(
+            f"Whether {some([names[j] for j in screened], 3)} was read again depends on the first "
+            "reading. So only first readings are fitted, and the size of their error comes from "
+            "the regression of the later ones on them."
+        )
+    noise = replace(noise, screened=screened)
+    data = replace(data, noise=noise, notes=[*data.notes, *notes])
+    return _with_response(data, noise, layers, layout, rows, mask)
+
+
+def _with_response(
+    data: Dataset,
+    noise: Replicates,
+    layers: Sequence[Layer],
+    layout: Layout,
+    rows: Ints,
+    mask: Mask | None,
+) -> Dataset:
+    sources = _response_readings(layers, layout)
+    if len(sources) < 2:
+        return data
+    hidden = [
+        mask.over([c]) if mask and at.table is layout.table else None for at, c in sources.values()
+    ]
+    y = np.array(
+        [
+            read_cells(at, [c], rows, hide)[:, 0]
+            for (at, c), hide in zip(sources.values(), hidden, strict=True)
+        ]
+    )
+    used = np.array(
+        [at.table is layout.table and c in layout.response for at, c in sources.values()]
+    )
+    if remove_shifts(y[:, :, None], np.ones(1, bool)) and used.sum() > 1:
+        data = replace(data, y=mean_of(y[used]))
+    in_y, shared = ~np.isnan(y) & used[:, None], []
+    for place, covariate in enumerate(layers[0].covariates):
+        own, visits = noise.readings[:, :, place], _visits(layers, layout, covariate)
+        x = np.full((len(y) + len(own), len(rows)), np.nan)
+        # A reading that the response lacks counts in the covariate's mean, and pairs with none.
+        order = [list(sources).index(v) if v in sources else len(y) + k for k, v in visits.items()]
+        x[order] = own[list(visits)]
+        in_x = ~np.isnan(x)
+        if place in noise.screened:
+            in_x[order[1:]] = False
+        spare = np.full(own.shape, np.nan)
+        by_row = shared_covariance(x, np.vstack([y, spare]), in_x, np.vstack([in_y, spare > 0]))
+        if by_row is not None:
+            shared.append(SharedError(len(data.names), int(noise.columns[place]), by_row))
+    if not shared:
+        return data
+    note = (
+        f"The readings of {data.response!r} give the covariance of its error with that of "
+        f"{some([data.names[entry.second] for entry in shared], 3)}, which is corrected for."
+    )
+    return replace(data, shared=tuple(shared), notes=[*data.notes, note])
+
+
+def _response_readings(layers: Sequence[Layer], layout: Layout) -> dict[str, tuple[Paired, int]]:
+    """Return the table and column of each of the response's readings, by visit."""
+    if not layout.response:
+        return {}
+    table = Paired(layout.table)
+    for group in layout.groups.values():
+        if layout.response[0] in group.columns:
+            return {_visit(layout, group.name, c): (table, c) for c in group.columns}
+    found = {"0": (table, layout.response[0])}
+    for k, layer in enumerate(layers):
+        if layer.response is not None:
+            found[str(k)] = layer.paired, layer.response
     return found
 
 
-def screened_columns(readings: Floats) -> Ints:
-    """Return the columns that were read again because of what the first reading was."""
-    seen = ~np.isnan(readings[0])
-    again = seen & ~np.isnan(readings[1:]).all(axis=0)
-    mixed = np.flatnonzero(np.minimum(again.sum(axis=0), (seen & ~again).sum(axis=0)) >= _FEWEST)
-    bound = -NormalDist().inv_cdf(_FALSE_ALARM / 4 / max(len(mixed), 1))
-    found = [j for j in mixed if _follows_first(readings[:, seen[:, j], j], bound)]
-    return np.array(found, np.intp)
+def _visits(layers: Sequence[Layer], layout: Layout, covariate: int) -> dict[int, str]:
+    """Return the visit of each layer that has the covariate."""
+    having = [k for k, layer in enumerate(layers) if covariate in layer.covariates]
+    if not layout.groups:
+        return {k: str(k) for k in having}
+    columns = {k: layers[k].columns[layers[k].covariates.index(covariate)] for k in having}
+    return {k: _visit(layout, layout.names[covariate], column) for k, column in columns.items()}
 
 
-def _follows_first(readings: Floats, bound: float) -> bool:
-    readings = readings / np.nanmax(np.abs(readings), initial=1e-300)
-    first, later = readings[0], readings[1:]
-    again = ~np.isnan(later).all(axis=0)
-    link = max(abs(_correlation(again * 1.0, x)) for x in (first, np.abs(first - first.mean())))
-    if link < max(_SCREENING, bound / np.sqrt(len(first))):
-        return False
-    # Had a covariate chosen the rows, their two readings would be alike in mean and in spread.
-    second = later[(~np.isnan(later)).argmax(axis=0), np.arange(len(first))][again]
-    change, root = second - first[again], np.sqrt(again.sum())
-    back = change.mean() * np.sign(first.mean() - first[again].mean()) / max(change.std(), 1e-300)
-    return bool(max(back, abs(_correlation(change, second + first[again]))) * root > 2)
-
-
-def _correlation(one: Floats, other: Floats) -> float:
-    one, other = one - one.mean(), other - other.mean()
-    return float(one @ other / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-300))
-
-
-def shared_covariance(x: Floats, y: Floats, in_x: Bools, in_y: Bools) -> Floats | None:
-    """Return each row's estimate of the covariance between the errors of two means of readings.
-
-    `x` and `y`, (readings, rows), are paired by visit, and `in_x` and `in_y` mark the readings
-    that each mean is of. A row without two common readings borrows from those that have them.
-    """
-    both = ~np.isnan(x) & ~np.isnan(y)
-    (of_x, counts), (of_y, _) = (replicate_deviations(np.where(both, r, np.nan)) for r in (x, y))
-    cross, freedom = (of_x * of_y).sum(axis=0), np.maximum(counts - 1, 0)
-    if freedom.sum() < _FEWEST or not cross.any():
-        return None
-    sizes = in_x.sum(axis=0) * in_y.sum(axis=0)
-    weight, pooled = (in_x & in_y).sum(axis=0) / np.maximum(sizes, 1), cross.sum() / freedom.sum()
-    own = weight * np.where(freedom > 0, cross / np.maximum(freedom, 1), pooled)
-    borrowed = weight[freedom == 0].sum() * (cross - freedom * pooled) / freedom.sum()
-    return np.where(sizes > 0, own + borrowed, np.nan)
+def _visit(layout: Layout, variable: str, column: int) -> str:
+    """Return what a reading's name has besides its variable's, such as '_rep2'."""
+    return layout.table.names[column].casefold().replace(variable.casefold(), "", 1).strip()

@@ -63,8 +63,8 @@ def _uneven_gaps(data: Dataset, moments: Moments) -> Iterator[str]:
     else:
         return
     yield (
-        f"--missing pooled assumes independent gaps at one rate, but {found}. "
-        "Estimates are biased then: use --missing anchored or pairwise."
+        f"`missing='pooled'` assumes independent gaps at one rate, but {found}. "
+        "Estimates are biased then: use `missing='anchored'` or pairwise."
     )
 
 
@@ -88,7 +88,7 @@ def _mostly_missing(data: Dataset, moments: Moments) -> Iterator[str]:
             f"Over two thirds of the values are missing in {counted(len(found), 'column')}: "
             f"{some(names, 3)}. So few rows may not show that such a column matters, and then the "
             "estimates of its correlates are biased. Adjusting for it widens their intervals. "
-            "Compare with a run that has it in --keep, and one that has it in --drop."
+            "Compare with a run that has it in `keep`, and one that has it in `drop`."
         )
 
 
@@ -101,7 +101,7 @@ def _few_replicates(data: Dataset) -> Iterator[str]:
         yield (
             f"The error variance of {some(names, 3)} rests on as few as "
             f"{counted(int(repeats.min()), 'repeated reading')}. With under {_FEW_REPLICATES}, "
-            "intervals are too narrow. See how much it matters with `eivci sensitivity`."
+            "intervals are too narrow. See how much it matters with `eivci.sensitivity()`."
         )
 
 
@@ -112,7 +112,7 @@ def _uncentred_graph(data: Dataset, moments: Moments) -> Iterator[str]:
     sizes = np.abs(moments.variables.values[: moments.y].mean(axis=1)) * np.sqrt(moments.n)
     if names := [data.names[j] for j in np.flatnonzero(sizes > _bound(len(data.names)))]:
         yield (
-            f"With --no-intercept, means away from 0 pass for edges, and {some(names, 3)} have "
+            f"With `intercept=False`, means away from 0 pass for edges, and {some(names, 3)} have "
             "such means. Fit the intercept, or centre the data first."
         )
 
@@ -143,8 +143,8 @@ def _correlated_replicates(data: Dataset) -> Iterator[str]:
         first, second = (data.names[data.noise.columns[place]] for place in best[1:])
         yield (
             f"The replicate errors of {first!r} and {second!r} are correlated ({best[0]:.2f}). "
-            "--replicates assumes that errors are independent across columns, so these estimates "
-            "may be biased. Give the errors' whole covariance matrix to --gamma to allow for it."
+            "`replicates` assumes that errors are independent across columns, so these estimates "
+            "may be biased. Give the errors' whole covariance matrix to `gamma` to allow for it."
         )
 
 
@@ -170,5 +170,5 @@ def _few_rows(moments: Moments) -> Iterator[str]:
         yield (
             f"{n:,} rows are few for {p:,} covariates: selection sees only partial correlations "
             f"above about {least:.2f}. Weaker effects are not adjusted for, and then the band can "
-            "miss far more often than it should. Put known confounders in --keep."
+            "miss far more often than it should. Put known confounders in `keep`."
         )

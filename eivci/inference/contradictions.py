@@ -10,7 +10,6 @@ from eivci.errors import ContradictionError, counted
 from eivci.inference.reference import Reference
 from eivci.moments.corrected import Moments
 from eivci.moments.noise import centring_factor
-from eivci.settings import flag
 
 NEGATIVE_RESIDUAL = -3.1
 """A corrected residual variance this many standard errors below 0 has a chance of 0.001."""
@@ -49,12 +48,13 @@ def refuse_drowning(data: Dataset, moments: Moments, intercept: bool) -> None:
     unit = moments.scale[j] ** 2 / centring_factor(data.noise, moments.variables, intercept)[j]
     stated, observed = moments.stated.variance[j] * unit, moments.gaps.variance[j] * unit
     hints = {
-        "--gamma": "--gamma takes variances: if these are standard deviations, use --error-sd. ",
-        "--error-sd": "--error-sd takes standard deviations: if these are variances, use --gamma. ",
+        "gamma": "`gamma` takes variances: if these are standard deviations, use `error_sd`. ",
+        "error_sd": "`error_sd` takes standard deviations: if these are variances, use `gamma`. ",
     }
-    given = [file["path"] for file in data.files if flag(file["role"]) == data.noise_option]
+    given = [file["path"] for file in data.files if file["role"] == data.noise_option]
+    origin = " ".join([f"`{data.noise_option}`", *given[:1]])
     raise ContradictionError(
-        f"{data.source}: the error variance from {' '.join([str(data.noise_option), *given[:1]])} "
+        f"{data.source}: the error variance from {origin} "
         f"is at least the observed variance in {len(drowned):,} of {counted(columns, 'column')} "
         f"({data.names[j]!r}: {stated:.3g} against {observed:.3g}), which leaves no signal. "
         + hints.get(str(data.noise_option), "")

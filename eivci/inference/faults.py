@@ -14,7 +14,7 @@ _COLUMN_ADVICE = {
     "unidentified": "with no more variance than the stated error; left in as an exact "
     "control, but check that the error is a variance in the units of the data",
     "duplicate": "equal to another up to scale and shift, so that the data cannot tell their "
-    "effects apart; one of each set stays as a control, and --drop of the rest gives it their "
+    "effects apart; one of each set stays as a control, and `drop` of the rest gives it their "
     "joint effect",
     "constant": "with only one value",
     "empty": "with fewer than three values",
@@ -58,8 +58,8 @@ def refuse_uncentred_gaps(data: Dataset, moments: Moments) -> None:
     share = values.sum(axis=1) ** 2 / counts / moments.n
     if found := [data.names[j] for j in np.flatnonzero((counts < moments.n) & (share > 0.8))]:
         raise InputError(
-            f"{data.source}: with --no-intercept, gaps cannot be corrected for in columns whose "
-            f"mean is far from 0: {some(found, 3)}. Fit the intercept, or use --missing anchored "
+            f"{data.source}: with `intercept=False`, gaps cannot be corrected for in columns whose "
+            f"mean is far from 0: {some(found, 3)}. Fit the intercept, or use `missing='anchored'` "
             "or drop."
         )
 

@@ -1,4 +1,4 @@
-"""Signs that the gaps depend on something that the chosen `--missing` cannot allow for."""
+"""Signs that the gaps depend on something that the chosen ``missing`` cannot allow for."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _FALSE_ALARM = 0.01
 _MOST_CELLS = 300_000
 """Columns whose gaps are examined, times the columns that they are compared with."""
 _FEWEST_GAPS = 10
-_ADVICE = "Compare with --missing drop, and with a run without these columns."
+_ADVICE = "Compare with `missing='drop'`, and with a run without these columns."
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,10 @@ def _not_completely_at_random(
     if len(failed):
         yield InformativeGaps(
             failed[:0],
-            f"The gaps are not random: being missing predicts {cause!r} in {where}. --missing "
-            f"{data.missing} assumes that gaps are missing completely at random, so estimates may "
-            "be biased. --missing anchored lets them depend on the response and on complete "
-            "columns.",
+            f"The gaps are not random: being missing predicts {cause!r} in {where}. "
+            f"`missing={data.missing!r}` assumes that gaps are missing completely at random, so "
+            "estimates may be biased. `missing='anchored'` lets them depend on the response and on "
+            "complete columns.",
         )
 
 
@@ -113,7 +113,7 @@ def _beyond_anchors(
         yield InformativeGaps(
             failed,
             f"The gaps are not random: in {where}, being missing depends on a column that has gaps "
-            f"itself, such as {cause!r}. --missing anchored allows only for complete ones, so "
+            f"itself, such as {cause!r}. `missing='anchored'` allows only for complete ones, so "
             f"estimates may be biased. {_ADVICE}",
         )
     failed, where = _named(data, examined, misfit, _bound(4 * len(examined)))
@@ -121,7 +121,7 @@ def _beyond_anchors(
         yield InformativeGaps(
             failed,
             f"The gaps are not random, and the other rows stand in poorly for them, in {where}. "
-            "--missing anchored needs such a column to be linear in the complete variables, with "
+            "`missing='anchored'` needs such a column to be linear in the complete variables, with "
             "an even spread, and it is not. Estimates may be biased. Transform it if it is skewed. "
             + _ADVICE,
         )

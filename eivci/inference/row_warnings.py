@@ -13,9 +13,9 @@ from eivci.results import STATUS, STATUSES
 _ADVICE = {
     "weak": "Such an interval is wide, and its normal approximation is poor.",
     "leverage": "Such an interval rests on those rows alone, and may be too narrow.",
-    "unadjusted": "The rows are too few to tell. Put known confounders in --keep.",
+    "unadjusted": "The rows are too few to tell. Put known confounders in `keep`.",
     "dependent": "That is serial correlation, or rows in groups, and such an interval is too "
-    "narrow. Give --cluster a column that labels the groups, or long blocks of consecutive rows.",
+    "narrow. Give `cluster` a column that labels the groups, or long blocks of consecutive rows.",
     "unpaired": "Such an estimate may be biased.",
     "saturated": "The model is too large for this many rows, and intervals may miss.",
     "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",
@@ -48,6 +48,6 @@ def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, 
             f"The model is large for {n:,} rows: up to {piece['selected'][rows].max():,} columns "
             f"adjust {counted(len(rows), 'coefficient')} ({named(rows)}). The theory needs far "
             "fewer columns than rows, so intervals may be too narrow."
-            + (" `eivci calibrate` checks." if record["command"] == "fit" else "")
+            + (" `eivci.calibrate()` checks." if record["command"] == "fit" else "")
         )
     return warnings

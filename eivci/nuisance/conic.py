@@ -105,7 +105,7 @@ class Conic:
 
         if name not in cp.installed_solvers():
             raise InputError(
-                f"--solver: cvxpy has no solver {name!r}. Installed: "
+                f"`solver`: cvxpy has no solver {name!r}. Installed: "
                 f"{', '.join(cp.installed_solvers())}.{nearest(name, cp.installed_solvers())}"
             )
         size = len(problem.b)
@@ -123,7 +123,7 @@ class Conic:
             program.get_problem_data(name)
         except cp.SolverError:
             raise InputError(
-                f"--solver: {name} cannot solve second-order cone programs. Use cvxpy:CLARABEL."
+                f"`solver`: {name} cannot solve second-order cone programs. Use cvxpy:CLARABEL."
             ) from None
         for options in (tight, {}) if name == "CLARABEL" else ({},):
             try:

@@ -19,9 +19,9 @@ class Full:
         self._usable = np.flatnonzero(moments.usable)
         if len(self._usable) > moments.n - 4:
             raise InputError(
-                f"--method full needs at least 4 more rows than covariates, and there are "
+                f"`method='full'` needs at least 4 more rows than covariates, and there are "
                 f"{moments.n:,} rows and {len(self._usable):,} covariates. "
-                "Use the default method, or fewer --columns."
+                "Use the default method, or fewer `columns`."
             )
         self._index = independent(moments.gram, self._usable)
         self._tied = related(moments.gram, self._usable, self._index)
@@ -29,8 +29,8 @@ class Full:
         if not modified and np.linalg.eigvalsh(corrected)[0] <= 1e-13:
             raise ContradictionError(
                 "After correcting for the error and gaps, some combination of the covariates has "
-                "no variance left, so --method full has no solution. Check the size of the error, "
-                "or add --refit, or use the default method."
+                "no variance left, so `method='full'` has no solution. Check the size of the "
+                "error, or add `refit=True`, or use the default method."
             )
         self._inverse = corrected if modified else np.linalg.inv(corrected)
 

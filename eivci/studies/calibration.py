@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Columns
-from eivci.execution.fit import fit_header
 from eivci.execution.plan import Piece
-from eivci.execution.regression import Request
 from eivci.inference.regressions import Regression
+from eivci.plans.fit import fit_header
+from eivci.plans.request import Request
 from eivci.results import Result
 from eivci.settings import switch, whole
 from eivci.studies.likeness import Likeness
@@ -163,14 +163,14 @@ def _verdict(summary: dict[str, Any], record: dict[str, Any]) -> str:
     if coverage < 1 - alpha - margin:
         default = record["settings"]["method"] == "stepwise" and record["settings"]["refit"]
         advice = (
-            "Use fewer covariates or a smaller --alpha" if default else "Try the default method"
+            "Use fewer covariates or a smaller `alpha`" if default else "Try the default method"
         )
         return found + (
             f"That is clearly less than {level}: on such data the band is too narrow or off "
             f"centre, and should not be reported as a {level} band. {advice}, and check again."
         )
     if margin > _TOO_COARSE:
-        return found + "That is too few data sets to confirm the level. Use more --runs."
+        return found + "That is too few data sets to confirm the level. Use more `runs`."
     if coverage > 1 - alpha + margin:
         return found + f"That is more than {level}: the band is safe here, and wider than needed."
     return found + (

@@ -270,7 +270,7 @@ def design_named(
     if design.told == "replicates" and not design.noise:
         raise InputError(
             f"With a noise of 0, the readings of design {name!r} would be copies of each other. "
-            "Give --noise a value above 0, or use --design base --noise 0 for data without error."
+            "Give `noise` a value above 0, or use `design='base'` `noise=0` for data without error."
         )
     return design
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Floats
+from eivci.data import load
 from eivci.errors import InputError, counted, some
 from eivci.inputs import Inputs
+from eivci.io import read_table
 from eivci.studies.catalogue import Design, resized
-from eivci.tables.reading import read_table
-from eivci.tables.roles import load
 
 _MOST_GAPS = 0.05
 

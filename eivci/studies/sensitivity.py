@@ -10,16 +10,16 @@ import numpy as np
 
 from eivci.arrays import Columns, Floats
 from eivci.errors import ContradictionError, InputError
-from eivci.execution.fit import finish_table, residual_warnings, target_header
 from eivci.execution.plan import Piece
-from eivci.execution.record import start_record
-from eivci.execution.regression import Request
 from eivci.inference.context import Context
 from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradicted, overstated
 from eivci.inference.faults import column_faults
 from eivci.inference.pieces import without_estimates
 from eivci.inference.regressions import Regression
 from eivci.inference.row_warnings import row_warnings
+from eivci.plans.fit import finish_table, residual_warnings, target_header
+from eivci.plans.record import start_record
+from eivci.plans.request import Request
 from eivci.results import STATUS, Result
 from eivci.studies.scales import parse_scales
 
@@ -45,8 +45,8 @@ class SensitivityPlan:
         context = self._request.context(self.units * len(self._request.data.targets), strict=False)
         if not context.moments.stated.variance.any():
             raise InputError(
-                "There is no error to scale. Give your best guess with --gamma, --error-sd, "
-                "--reliability, --cell-sd or --replicates."
+                "There is no error to scale. Give your best guess with `gamma`, `error_sd`, "
+                "`reliability`, `cell_sd` or `replicates`."
             )
         self._context = context
 
@@ -107,7 +107,7 @@ class SensitivityPlan:
         if ruled_out and ruled_out[0] <= 1:
             record["warnings"].append(
                 f"The data rule out the stated error itself, and any scale from {ruled_out[0]:g}. "
-                "Check that it is in the right units, or try a --scale nearer 0."
+                "Check that it is in the right units, or try a `scale` nearer 0."
             )
         record["settings"]["scale"] = scales
         record |= {"scales": scales, "ruled_out": ruled_out, "critical_values": criticals}

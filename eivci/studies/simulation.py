@@ -1,4 +1,4 @@
-"""One simulated data set, in memory or as files that `eivci fit` reads."""
+"""One simulated data set, in memory or as files that `eivci.fit()` reads."""
 
 import os
 import shlex
@@ -11,11 +11,12 @@ import numpy as np
 from eivci.arrays import Columns, Floats
 from eivci.errors import InputError
 from eivci.execution.resources import require_memory
-from eivci.settings import check_seed, choice, flag
+from eivci.settings import check_seed, choice
+from eivci.spelling import flag
+from eivci.store import check_writable, write_table
 from eivci.studies.catalogue import Design, design_named
 from eivci.studies.covariates import covariate_file, read_covariates
 from eivci.studies.designs import Simulated, draw
-from eivci.tables.writing import check_writable, write_table
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def require_room(design: Design, copies: int) -> None:
     """Refuse a design whose data, held this many times, cannot fit in memory."""
     cells = design.p * (copies * design.n + 4 * design.p * design.graph)
     what = f"Simulating {design.n:,} rows and {design.p:,} columns"
-    require_memory(8 * cells, what, "Use a smaller --n or --p.")
+    require_memory(8 * cells, what, "Use a smaller `n` or `p`.")
 
 
 def simulate(name: str, **options: Any) -> Simulated:
@@ -77,7 +78,8 @@ def write_simulation(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"--out {folder}: the folder cannot be made ({error.strerror}). Choose another."
+            f"`out={os.fspath(folder)!r}`: the folder cannot be made ({error.strerror}). "
+            "Choose another."
         ) from None
     for path in tables:
         check_writable(path, inputs)
@@ -92,8 +94,8 @@ def _refuse_foreign_files(folder: Path, paths: list[Path]) -> None:
     present = [path for path in paths if path.exists()]
     if present and not (folder / "beta.csv").exists():
         raise InputError(
-            f"{present[0]} exists and is not from `eivci simulate`, so it is left as it is. "
-            "Give --out a new folder."
+            f"{present[0]} exists and is not from `eivci.simulate()`, so it is left as it is. "
+            "Give `out` a new folder."
         )
 
 

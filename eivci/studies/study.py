@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Columns, Floats, Ints
+from eivci.data import load
 from eivci.dataset import Dataset, KnownError
 from eivci.errors import counted
 from eivci.execution.plan import Piece
@@ -20,7 +21,6 @@ from eivci.studies.designs import draw
 from eivci.studies.simulation import require_room
 from eivci.studies.study_config import Case, read_study
 from eivci.studies.trial import Trial, any_false, mean_with_error, median_with_error, trial
-from eivci.tables.roles import load
 from eivci.version import __version__
 
 _SMALL_SET = 50

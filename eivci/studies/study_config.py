@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from eivci.errors import InputError, counted, nearest
+from eivci.io.toml_file import read_toml
 from eivci.options import check_names
 from eivci.settings import SETTINGS, Settings, check_seed, check_settings, switch, whole
 from eivci.studies.catalogue import DESIGNS, Design, design_named
 from eivci.studies.covariates import CovariateFile, covariate_file
-from eivci.tables.toml_file import read_toml
 
 RECIPES: dict[str, dict[str, Any]] = {
     "default": {},

@@ -8,10 +8,10 @@ import numpy as np
 from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
 from eivci.errors import ContradictionError
-from eivci.execution.fit import FitPlan
-from eivci.execution.graph import GraphPlan
-from eivci.execution.regression import Request
 from eivci.inference.intervals import intervals
+from eivci.plans.fit import FitPlan
+from eivci.plans.graph import GraphPlan
+from eivci.plans.request import Request
 from eivci.settings import Settings
 
 

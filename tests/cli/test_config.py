@@ -157,7 +157,7 @@ def test_files_that_are_no_config(refusal, monkeypatch):
     assert "Cannot read the config file c.toml: No such" in refusal("fit d.csv --config c.toml")
     Path("c.toml").write_bytes('seed = 1\ny = "größe"'.encode("cp1252"))
     assert "c.toml, line 2: not UTF-8" in refusal("fit d.csv --config c.toml")
-    monkeypatch.setattr("eivci.tables.toml_file.MOST_BYTES", 10)
+    monkeypatch.setattr("eivci.io.toml_file.MOST_BYTES", 10)
     assert "too large for a config file" in refusal("fit d.csv --config c.toml")
 
 

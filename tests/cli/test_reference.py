@@ -9,10 +9,11 @@ import eivci
 from eivci.cli.app import application
 from eivci.cli.commands import NAMES, load_all
 from eivci.cli.help import command_help
+from eivci.io.toml_file import MOST_BYTES
 from eivci.results import Result
-from eivci.settings import MOST_DRAWS, SETTINGS, Settings, flag
+from eivci.settings import MOST_DRAWS, SETTINGS, Settings
+from eivci.spelling import flag
 from eivci.studies.scales import MOST_SCALES
-from eivci.tables.toml_file import MOST_BYTES
 from tests.conftest import ROOT
 
 PAGE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")

@@ -10,8 +10,8 @@ import pytest
 import eivci
 from eivci.report.plots.rendering import drawn, render
 from eivci.results import Result, sets_table
+from tests import made_up
 from tests.conftest import ROOT
-from tests.output import made_up
 from tests.sets.test_search import copies
 
 FIT = "fit d.csv --gamma 0 --out r.csv"

@@ -1,4 +1,4 @@
-"""Rows that are not independent, though no --cluster says so."""
+"""Rows that are not independent, though no `cluster` says so."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ def test_serial_correlation_marks_the_persistent_columns_until_blocks_are_given(
     z = np.column_stack([x, rng.standard_normal(2000)])
     result = eivci.fit(z, y, gamma=0)
     assert list(result.table.status) == ["dependent", "ok"]
-    assert warned(result, "serial correlation", "--cluster")
+    assert warned(result, "serial correlation", "`cluster`")
     blocks = eivci.fit(z, y, gamma=0, cluster=np.arange(2000) // 40).table
     assert set(blocks.status) == {"ok"}
     # Two such series have a product whose long-run variance is (1 + 0.64)/(1 − 0.64) times its own.
@@ -34,7 +34,7 @@ def test_rows_repeated_by_a_join(make):
     rows = np.random.default_rng(0).permutation(800) // 4
     result = eivci.fit(z[rows], y[rows], gamma=0)
     assert set(result.table.status) == {"repeated"}
-    assert warned(result, "600 of the 800 rows", "about 2.0 times", "--cluster")
+    assert warned(result, "600 of the 800 rows", "about 2.0 times", "`cluster`")
     advised = eivci.fit(z[rows], y[rows], gamma=0, cluster=rows)
     assert not advised.warnings
     assert_allclose(advised.table.std_error, eivci.fit(z, y, gamma=0).table.std_error, rtol=0.05)

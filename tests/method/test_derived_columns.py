@@ -94,7 +94,7 @@ def test_the_advice_on_a_change_score_leads_to_the_right_fit():
     frame = pd.DataFrame({"pre": z, "tutored": tutored, "post": x + e, "gain": x + e - z})
     result = eivci.fit(frame, "gain", drop="post", gamma={"pre": 0.36})
     assert set(result.table.status) == {"misstated"}
-    assert warned(result, "--y post --drop gain")
+    assert warned(result, "`y='post'` `drop='gain'`")
     advised = eivci.fit(frame, "post", drop="gain", gamma={"pre": 0.36})
     assert abs(advised.table.statistic[1]) < 3.3 and not advised.warnings
 
@@ -103,7 +103,7 @@ def test_a_total_that_holds_a_noisy_covariate():
     x, z, group, e = noisy(500)
     frame = pd.DataFrame({"part": z, "group": group, "rest": x + e, "total": x + e + z})
     result = eivci.fit(frame, "total", drop="rest", gamma={"part": 0.36})
-    assert set(result.table.status) == {"misstated"} and warned(result, "--y rest")
+    assert set(result.table.status) == {"misstated"} and warned(result, "`y='rest'`")
 
 
 @pytest.mark.parametrize("options", [{"error_sd": 0.3}, {"gamma": 0.09}, {"reliability": 0.8}])
@@ -112,7 +112,7 @@ def test_error_stated_for_an_indicator(options):
     z, y = np.column_stack([x, group]), x + group + e
     result = eivci.fit(z, y, **options)
     assert list(result.table.status) == ["ok", "misstated"]
-    assert warned(result, "'x2'", "--categorical")
+    assert warned(result, "'x2'", "`categorical`")
     assert set(eivci.fit(z, y, categorical="x2", **options).table.status) == {"ok"}
 
 

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from scipy.stats import norm
 
 import eivci
-from eivci.execution import regression
+from eivci.plans import request as regression
 
 
 class Plain:

@@ -30,7 +30,7 @@ def test_gaps_that_predict_the_response(make):
     z = with_gaps(z, 0.1)
     z[y > 1.5, 6] = np.nan
     [warning] = found(eivci.fit(z, y, S="1", missing="pairwise"), "not random")
-    assert "1 column: 'x7'" in warning and "--missing anchored" in warning
+    assert "1 column: 'x7'" in warning and "`missing='anchored'`" in warning
     assert not found(eivci.fit(z, y, S="1"), "not random")
 
 
@@ -82,8 +82,8 @@ def test_a_model_that_is_large_for_the_rows():
 
 def test_no_intercept_on_data_that_need_one(make):
     z, y = make()
-    assert found(eivci.fit(z, y + 2, gamma=0.25, intercept=False), "--no-intercept")
-    assert not found(eivci.fit(z, y, gamma=0.25, intercept=False), "--no-intercept")
+    assert found(eivci.fit(z, y + 2, gamma=0.25, intercept=False), "intercept=False")
+    assert not found(eivci.fit(z, y, gamma=0.25, intercept=False), "intercept=False")
 
 
 def test_the_record_holds_the_estimated_gamma(make):
@@ -115,10 +115,10 @@ def test_an_error_variance_from_very_few_replicates(make):
 
 def test_no_intercept_in_a_graph_and_a_sensitivity_run(make):
     z, y = make(p=5)
-    assert found(eivci.graph(z + 2, gamma=0, intercept=False), "--no-intercept")
-    assert not found(eivci.graph(z, gamma=0, intercept=False), "--no-intercept")
-    assert found(eivci.graph(make(p=25)[0] + 2, gamma=0, intercept=False, S="1"), "--no-intercept")
-    assert found(eivci.sensitivity(z, y + 2, gamma=0.25, intercept=False), "--no-intercept")
+    assert found(eivci.graph(z + 2, gamma=0, intercept=False), "intercept=False")
+    assert not found(eivci.graph(z, gamma=0, intercept=False), "intercept=False")
+    assert found(eivci.graph(make(p=25)[0] + 2, gamma=0, intercept=False, S="1"), "intercept=False")
+    assert found(eivci.sensitivity(z, y + 2, gamma=0.25, intercept=False), "intercept=False")
 
 
 def test_no_intercept_with_gaps_far_from_0_is_refused(make):

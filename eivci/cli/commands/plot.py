@@ -7,7 +7,7 @@ from eivci.cli.output import checked_picture, note, note_written, warn
 
 def _plot(call: Call) -> None:
     from eivci.report.plots import save_plot
-    from eivci.tables.writing import read_result
+    from eivci.store import read_result
 
     path = checked_picture(call.options["out"], call.arguments)
     result = read_result(call.arguments[0])

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eivci.errors import InputError
-from eivci.tables.wording import listed
+from eivci.wording import listed
 
 if TYPE_CHECKING:
     from eivci.results import Result

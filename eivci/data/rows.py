@@ -1,0 +1,288 @@
+"""Pairing the rows of another table with the rows of the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Ints
+from eivci.data.identifiers import is_identifier, looks_like_label
+from eivci.data.layout import Layout
+from eivci.data.names import Names, fold, is_count
+from eivci.data.sources import Sources, pandas_labels
+from eivci.errors import InputError, counted
+from eivci.inputs import Inputs
+from eivci.io.table import Table
+
+MOST_LABEL_COLUMNS = 10
+"""How many of a table's spare columns are searched for labels that another table shares."""
+
+
+@dataclass(frozen=True)
+class Paired:
+    """A table whose rows are matched to the data's."""
+
+    table: Table
+    order: Ints | None = None
+    """The table's row for each row of the data; None when they pair by position."""
+    key: int | None = None
+    """The column that holds the ids."""
+
+    @property
+    def columns(self) -> list[int]:
+        return [column for column in range(len(self.table.names)) if column != self.key]
+
+    def row(self, data_row: int) -> int:
+        return int(data_row if self.order is None else self.order[data_row])
+
+
+def _labels(table: Table, column: int | None = None) -> list[str]:
+    """Return a column, or by default the row labels, with "" for gaps."""
+    labels = (table.row_labels or []) if column is None else table.labels(column)
+    return [(label or "").strip() for label in labels]
+
+
+def _are_numbers(labels: list[str]) -> bool:
+    return all(map(str.isdigit, labels))
+
+
+def _label_columns(table: Table, spare: Sequence[int]) -> dict[int, list[str]]:
+    """Return those of the spare columns that tell every row apart, by text or as identifiers."""
+    likely = [c for c in spare if table.is_text(c) or looks_like_label(table.names[c])]
+    found = {column: _labels(table, column) for column in likely[:MOST_LABEL_COLUMNS]}
+    return {column: labels for column, labels in found.items() if len(set(labels)) == table.n_rows}
+
+
+def _overlap(ours: list[str], theirs: list[str]) -> bool:
+    """Whether most of our labels are among theirs."""
+    known = set(ours)
+    return 2 * len(known.intersection(theirs)) > len(known)
+
+
+def _likeliest(ours: list[str], others: list[list[str]]) -> list[str] | None:
+    """Pick the column that shares most of our labels, or else one that is worded as they are."""
+    known = set(ours)
+    best = max(others, key=lambda labels: len(known.intersection(labels)), default=[])
+    if _overlap(ours, best):
+        return best
+    worded = (labels for labels in others if not _are_numbers(labels))
+    return None if _are_numbers(ours) else next(worded, None)
+
+
+class Pairing:
+    """Joins tables to the data on --id, or else checks that pairing by position is safe."""
+
+    def __init__(self, layout: Layout, inputs: Inputs, sources: Sources) -> None:
+        self.layout, self.sources = layout, sources
+        self.data = layout.table
+        self.id_name = inputs.id
+        self.index = pandas_labels(inputs.data, across=inputs.format.transpose)
+        self.ids = [] if inputs.id is None else list(_rows_by_id(self.data, layout.id))
+
+    def pair(
+        self, table: Table, value: Any, *, like_data: bool = False, spare: Sequence[int] = ()
+    ) -> Paired:
+        """Match a table, read from `value`, to the data. `spare` columns may hold row labels."""
+        key = self._key(table, spare)
+        # A mask made from the whole table has the id's name over a column of ones.
+        keyed = key is not None and len(set(table.labels(key))) > 1
+        if self.id_name is not None:
+            if keyed or self._labels_are_ids(table):
+                return Paired(table, self._join(table, key if keyed else None), key)
+            if table.checksum is not None:
+                self.sources.notes.append(
+                    f"{table.source} has no column {self.id_name!r}, so its rows pair with those "
+                    f"of {self.data.source} by position."
+                )
+        self._require_same_length(table)
+        index = pandas_labels(value, across=like_data and self.sources.format.transpose)
+        others = _label_columns(table, spare)
+        if keyed:
+            order = self._order(table, _labels(self.data), _labels(table, key))
+        else:
+            order = self._order_by_labels(table, index, list(others.values()))
+        if order is None:
+            self._check_label_columns(table, list(others.values()))
+            self._check_shared_columns(table, spare, like_data)
+        return Paired(table, order, key)
+
+    def check_across(self, table: Table) -> None:
+        """Refuse a table of one row whose names show another order than that of the data's rows."""
+        if not table.has_header:
+            return
+        rivals = [ours for ours in self._own_labels.values() if _overlap(ours, table.names)]
+        if any(ours != table.names for ours in filter(None, [self.data.row_labels, *rivals])):
+            raise InputError(
+                f"--y: {table.source} lies along a row, under names that are not the row labels "
+                f"of {self.data.source} in their order. Give it one line for each label."
+            )
+
+    def _key(self, table: Table, spare: Sequence[int]) -> int | None:
+        """Find the column that has the name of the data's ids, or of its row labels."""
+        header = Names(table.names, table.source)
+        name = self.id_name or self.data.row_label_name
+        if name is None or (self.id_name is None and name in self.layout.header.exact):
+            return None
+        if table.has_header or self.id_name is None:
+            return header.find(name, "--id")
+        return 0 if 0 in spare or (table.is_text(0) and len(table.names) > 1) else None
+
+    def _labels_are_ids(self, table: Table) -> bool:
+        """Whether a table's row labels stand in for its id column."""
+        if table.row_labels is None:
+            return False
+        if fold(table.row_label_name or "") == fold(self.id_name or ""):
+            return True
+        labels = _labels(table)
+        if self.layout.id is not None and set(labels) == set(_labels(self.data)):
+            return False
+        return not _are_numbers(labels) or (not is_count(labels) and set(self.ids) <= set(labels))
+
+    def _join(self, table: Table, column: int | None) -> Ints:
+        rows = _rows_by_id(table, column)
+        absent = [row for row, label in enumerate(self.ids) if label not in rows]
+        if absent:
+            others = f", nor for {len(absent) - 1:,} more" if len(absent) > 1 else ""
+            raise InputError(
+                f"{table.source} has no row for the id {self.ids[absent[0]]!r} "
+                f"({self.data.place(absent[0])}){others}. Add a row for each id, or take those "
+                f"rows out of {self.data.source}."
+            )
+        if extra := len(rows) - len(self.ids):
+            self.sources.notes.append(
+                f"Left out {counted(extra, 'row')} of {table.source} with an id that is not in "
+                f"{self.data.source}."
+            )
+        return np.array([rows[label] for label in self.ids], np.intp)
+
+    def _require_same_length(self, table: Table) -> None:
+        if table.n_rows == self.data.n_rows:
+            return
+        hint = ""
+        if len(table.names) == self.data.n_rows:
+            hint = " It may be the other way round: it has that many columns."
+        elif table.checksum and len(table.names) == 1:
+            hint = " In a lone column, write NA for each gap, and leave no line empty."
+        if table.n_rows == self.data.n_rows + 1 and table.checksum and not table.has_header:
+            hint += " If its first row is a header, make it words."
+        raise InputError(
+            f"{table.source} has {counted(table.n_rows, 'row')} but {self.data.source} has "
+            f"{self.data.n_rows:,}. Rows pair by position, unless both tables have the column "
+            f"that --id names.{hint}"
+        )
+
+    def _order_by_labels(self, table: Table, index: Any, others: list[list[str]]) -> Ints | None:
+        """Compare the data's row labels with the table's, or with a column of its labels."""
+        if index is not None and self.index is not None and not index.equals(self.index):
+            # A frame's default index is not among its row labels, but it pairs rows all the same.
+            return self._order(table, list(map(str, self.index)), list(map(str, index)))
+        ours, theirs = _labels(self.data), _labels(table)
+        if ours and _are_numbers(theirs):
+            theirs = _likeliest(ours, others) or theirs
+        ours_count, theirs_count = is_count(ours, in_order=True), is_count(theirs, in_order=True)
+        if theirs_count and (ours_count or not _are_numbers(ours)):
+            return None  # A program numbered the rows as it saved them, which says nothing.
+        if ours and theirs and not (ours_count and not _are_numbers(theirs)):
+            return self._order(table, ours, theirs)
+        if not ours and table.checksum and is_count(theirs) and not theirs_count:
+            self.sources.warnings.append(
+                f"The rows of {table.source} are numbered out of order, but pair with those of "
+                f"{self.data.source} by position. If that is wrong, sort them, or give both "
+                "tables a column of ids and name it with --id."
+            )
+        return None
+
+    def _order(self, table: Table, ours: list[str], theirs: list[str]) -> Ints | None:
+        """Accept the same labels, or reorder by labels that are words."""
+        if ours == theirs:
+            return None
+        rows = {label: row for row, label in enumerate(theirs)}
+        # Numbers may be left over from a sort, or renewed since; nothing tells which.
+        if _are_numbers(ours) or len(rows) < len(theirs) or rows.keys() != set(ours):
+            fix = (
+                "Put the rows in the same order with the same labels, or give both tables a "
+                "column of ids and name it with --id."
+            )
+            raise self._mismatch(table, ours, theirs, fix)
+        self.sources.notes.append(
+            f"The rows of {table.source} are in another order, and were matched by their labels."
+        )
+        return np.array([rows[label] for label in ours], np.intp)
+
+    @cached_property
+    def _own_labels(self) -> dict[int, list[str]]:
+        spare = [column for column in self.layout.aside if column not in self.layout.response]
+        return _label_columns(self.data, spare)
+
+    def _check_label_columns(self, table: Table, others: list[list[str]]) -> None:
+        """Refuse to pair by position when both tables show that the rows are different ones."""
+        index = [] if is_count(table.row_labels or [], in_order=True) else _labels(table)
+        if not (others or index or table.has_header):
+            return
+        header = Names(table.names, table.source)
+        for column, ours in self._own_labels.items():
+            name = self.data.names[column]
+            rivals = [labels for labels in others if _overlap(ours, labels)]
+            if table.has_header and (same := header.find(name, table.source)) is not None:
+                rivals = [_labels(table, same)]
+            elif not is_count(ours):
+                # An index left by a filter overlaps numeric ids, so only the same set tells.
+                rivals += [index] if set(index) == set(ours) else []
+            elif not (column == self.layout.id or is_identifier(name)):
+                continue  # Two counts of the rows need not count the same thing.
+            for theirs in rivals:
+                if theirs != ours and len(set(theirs)) > 2:
+                    fix = f"To join them, call the labels {name!r} in both, and give that to --id."
+                    raise self._mismatch(table, ours, theirs, fix)
+
+    def _check_shared_columns(self, table: Table, spare: Sequence[int], like_data: bool) -> None:
+        """Refuse a table that holds a column of the data, such as its clusters, in another order.
+
+        In a table like the data only the labels and the response are copies: another visit may
+        have the same dates or batches in a new order.
+        """
+        layout = self.layout
+        if not (table.has_header and self.data.has_header):
+            return
+        copies = {layout.cluster, *layout.response}
+        shared = [
+            (own, column)
+            for column in (range(len(table.names)) if like_data else spare)
+            if (own := layout.header.find(table.names[column], table.source)) is not None
+            if not like_data
+            or own in copies
+            or (own in layout.aside and looks_like_label(table.names[column]))
+        ]
+        for own, column in shared[:MOST_LABEL_COLUMNS]:
+            ours, theirs = _labels(self.data, own), _labels(table, column)
+            # A mask may have as many ones as a column of zeros and ones.
+            flags = like_data and set(theirs) <= {"0", "1"}
+            if ours != theirs and not flags and sorted(ours) == sorted(theirs):
+                fix = (
+                    f"Both have the column {table.names[column]!r}, in different orders. Sort them "
+                    "alike, or give both a column of ids and name it with --id."
+                )
+                raise self._mismatch(table, ours, theirs, fix)
+
+    def _mismatch(self, table: Table, ours: list[str], theirs: list[str], fix: str) -> InputError:
+        row = next(row for row, label in enumerate(ours) if label != theirs[row])
+        return InputError(
+            f"The rows do not line up: {table.place(row)} is labelled {theirs[row]!r}, but "
+            f"{self.data.place(row)} is labelled {ours[row]!r}. {fix}"
+        )
+
+
+def _rows_by_id(table: Table, column: int | None) -> dict[str, int]:
+    rows: dict[str, int] = {}
+    for row, label in enumerate(_labels(table, column)):
+        if not label:
+            raise InputError(f"{table.place(row, column)}: the id is missing. Fill it in.")
+        if rows.setdefault(label, row) != row:
+            raise InputError(
+                f"{table.place(row, column)}: the id {label!r} is also at "
+                f"{table.place(rows[label])}. Ids must differ; for a label that rows share, use "
+                "--cluster."
+            )
+    return rows

@@ -1,0 +1,204 @@
+"""Opening what the options name, and keeping account of the files read and the things to say."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from eivci.data.names import Names, is_sequence
+from eivci.data.spec import listed_files
+from eivci.errors import InputError
+from eivci.inputs import Format, Inputs
+from eivci.io import Companion, as_table, read_list
+from eivci.io.table import Table
+from eivci.wording import clipped
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def keyword(option: str) -> str:
+    """Return "error_sd" for "--error-sd"."""
+    return option.lstrip("-").replace("-", "_")
+
+
+def pandas_labels(value: Any, *, across: bool) -> Any:
+    """Return the index of a pandas object, or a frame's columns if `across`; else None."""
+    # Whoever made a frame has already imported pandas.
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.DataFrame | pandas.Series):
+        return None
+    return value.columns if across and value.ndim == 2 else value.index
+
+
+def require_no_text(option: str, table: Table, columns: Sequence[int], advice: str) -> None:
+    """Refuse a column of text with advice that suits its option, where the table's would not."""
+    for column in filter(table.is_text, columns):
+        row, word = next((row, word) for row, word in enumerate(table.labels(column)) if word)
+        raise InputError(
+            f"{option}: {table.place(row, column)} starts a column of text, with "
+            f"{clipped(word)!r}. {advice}"
+        )
+
+
+def input_paths(inputs: Inputs) -> list[str]:
+    """Return every existing file that the options name, without reading any."""
+    values = [inputs.data, inputs.y, inputs.gamma, inputs.error_sd, inputs.reliability]
+    values += [inputs.mask, inputs.cell_sd]
+    several = isinstance(inputs.replicates, list | tuple)
+    values += inputs.replicates if several else [inputs.replicates]
+    if isinstance(inputs.cluster, os.PathLike):
+        values.append(inputs.cluster)
+    for spec in (inputs.S, inputs.columns, inputs.drop, inputs.keep, inputs.categorical):
+        values += listed_files(spec)
+    paths = dict.fromkeys(os.path.expanduser(value) for value in values if is_path(value))
+    return [path for path in paths if path != "-" and os.path.isfile(path)]
+
+
+class Sources:
+    """Reads each table with the format options that apply to it. Holds on to no table."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        fmt = self.format = inputs.format
+        self.files: list[dict[str, str]] = []
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._data = inputs.data
+        self._any_file = Companion(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
+        self._lists: dict[str, tuple[list[str], str]] = {}
+
+    def data(self) -> Table:
+        return self._accept("data", self._data, as_table(self._data, "the data", self.format))
+
+    def table(self, option: str, value: Any) -> Table:
+        """Read a table whose layout has nothing to do with the data's."""
+        return self._accept(option, value, self._read(option, value, self._any_file))
+
+    def response(self, value: Any, rows: int) -> Table:
+        """Read a table of responses, in which a spare first 0 is pandas' name for the column."""
+        table = self._read("--y", value, self._any_file)
+        spare_row = len(table.names) == 1 and table.n_rows == rows + 1 and not table.has_header
+        if spare_row and _can_reread(value):
+            first, *rest = table.labels(0)
+            if first == "0" and "0" not in rest and any("." in (cell or "") for cell in rest):
+                table = self._read("--y", value, replace(self._any_file, header=True))
+                self.notes.append(f"{table.source}: took the 0 in its first row for the header.")
+        return self._accept("--y", value, table)
+
+    def per_column(self, option: str, value: Any, header: Names) -> Table:
+        """Read a table of values for the data's columns, whose names may pass for numbers."""
+        self._check_numbered_columns(option, pandas_labels(value, across=True))
+        fmt = replace(self._any_file, per_variable=True)
+        if _can_reread(value) and any(name[:1].isdigit() for name in header.names):
+            table = self._try(option, value, replace(fmt, header=True))
+            if (
+                table is not None
+                and len(table.names) > 1
+                and table.n_rows in (1, len(table.names))
+                and all(name in header.exact for name in table.names)
+            ):
+                return self._accept(option, value, table)
+        return self._accept(option, value, self._read(option, value, fmt))
+
+    def like_data(self, option: str, value: Any, data: Table, name: str | None = None) -> Table:
+        """Read a table laid out as the data are, or by detection where that does not fit."""
+        detected = replace(self._any_file, transpose=self.format.transpose)
+        if not is_path(value):
+            labels = pandas_labels(value, across=not self.format.transpose)
+            self._check_numbered_columns(option, labels if getattr(value, "ndim", 0) == 2 else None)
+            return self._accept(option, value, as_table(value, name or keyword(option), detected))
+        same = Companion(**vars(self.format))
+        if not _can_reread(value):
+            return self._accept(option, value, self._read(option, value, replace(same, sheet=None)))
+        # The data's --skip-rows could pass over a header here, so names count for more than shape.
+        fitting = None
+        for fmt in dict.fromkeys([same, replace(same, sheet=None), detected]):
+            table = self._try(option, value, fmt)
+            if table is not None and _shares_names(table, data):
+                return self._accept(option, value, table)
+            if fitting is None and table is not None and _has_shape_of(table, data):
+                fitting = table
+        if fitting is None:
+            # Names such as 2019, or the 0, 1, 2 that pandas writes, look like a row of numbers.
+            table = self._try(option, value, replace(detected, header=True))
+            if table is not None and (_shares_names(table, data) or is_sequence(table.names)):
+                fitting = table if len(table.names) > 2 or _has_shape_of(table, data) else None
+        return self._accept(option, value, fitting or self._read(option, value, detected))
+
+    def lines(self, option: str, path: str) -> list[str]:
+        """Read the lines of an @file, once however many options name it."""
+        if path not in self._lists:
+            self._check_unread(option, path)
+            with _naming(option):
+                lines, checksum, notes = read_list(path, self.format.encoding)
+            self._lists[path] = lines, checksum
+            self.notes += notes
+        lines, checksum = self._lists[path]
+        self._record(option, path, checksum)
+        return lines
+
+    def _try(self, option: str, value: Any, fmt: Format) -> Table | None:
+        try:
+            return self._read(option, value, fmt)
+        except InputError:
+            return None
+
+    def _read(self, option: str, value: Any, fmt: Format) -> Table:
+        self._check_unread(option, value)
+        with _naming(option):
+            return as_table(value, keyword(option), fmt)
+
+    def _check_unread(self, option: str, value: Any) -> None:
+        if isinstance(value, str) and value == "-" and any(f["path"] == "-" for f in self.files):
+            raise InputError(f"{option}: standard input can be read only once. Give a file.")
+
+    def _check_numbered_columns(self, option: str, labels: Any) -> None:
+        """pandas' default labels count as no names, so only this sees that they were reordered."""
+        ours = pandas_labels(self._data, across=not self.format.transpose)
+        if ours is None or labels is None or labels.equals(ours):
+            return
+        count = list(range(len(ours)))
+        if count in (list(ours), list(labels)) and set(ours) == set(labels):
+            raise InputError(
+                f"{option}: the columns are numbered in another order than those of the data. "
+                "Put them in the same order, or give the columns names."
+            )
+
+    def _accept(self, option: str, value: Any, table: Table) -> Table:
+        if table.checksum is not None:
+            self._record(
+                option, os.fspath(value) if is_path(value) else table.source, table.checksum
+            )
+        self.notes += table.notes
+        return table
+
+    def _record(self, option: str, path: str, checksum: str) -> None:
+        entry = {"role": keyword(option), "path": path, "sha256": checksum}
+        if entry not in self.files:
+            self.files.append(entry)
+
+
+@contextmanager
+def _naming(option: str) -> Iterator[None]:
+    """Start a reader's refusal with the option that named the file."""
+    try:
+        yield
+    except InputError as failure:
+        raise InputError(f"{option}: {failure}") from None
+
+
+def _shares_names(table: Table, data: Table) -> bool:
+    return table.has_header and data.has_header and not set(table.names).isdisjoint(data.names)
+
+
+def _has_shape_of(table: Table, data: Table) -> bool:
+    """The wrong separator leaves the right number of rows, but a single column."""
+    return table.n_rows == data.n_rows and (len(table.names) > 1 or len(data.names) < 3)
+
+
+def _can_reread(value: Any) -> bool:
+    """Whether a value is a regular file, and not a pipe or an object."""
+    return is_path(value) and value != "-" and os.path.isfile(os.path.expanduser(value))

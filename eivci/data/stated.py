@@ -1,0 +1,208 @@
+"""The shapes in which --gamma, --error-sd and --reliability give a value for each covariate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Floats
+from eivci.data.layout import Layout
+from eivci.data.names import fold, is_sequence
+from eivci.data.sources import Sources, keyword, require_no_text
+from eivci.data.spec import exists
+from eivci.errors import InputError, counted, some
+from eivci.io import similar_file
+from eivci.io.table import Table
+
+HEADINGS = {
+    "--gamma": {"gamma", "variance", "var", "errorvariance", "errorvar"},
+    "--error-sd": {"sd", "std", "stdev", "stddev", "standarddeviation", "errorsd", "errorstd"}
+    | {"se", "sem", "csem", "stderr", "stderror", "standarderror"},
+    "--reliability": {"reliability", "rel", "icc"},
+}
+"""What people write over a column of each option's values."""
+SHAPES = (
+    "Give one row or one column with a value for each covariate, lines of name,value, a header of "
+    "names over one row, or a square matrix."
+)
+
+
+@dataclass(frozen=True)
+class Stated:
+    """Values as they were given, not yet matched to the covariates."""
+
+    source: str
+    values: Floats
+    """One number, a vector or a square matrix."""
+    names: list[str] | None = None
+
+
+def read_stated(option: str, value: Any, layout: Layout, sources: Sources) -> Stated:
+    if isinstance(value, bool | np.bool_):
+        raise InputError(f"{option} takes a number or a table of them, not {value}.")
+    if isinstance(value, Real) or getattr(value, "shape", None) == ():
+        value = str(value if isinstance(value, int | str | np.ndarray) else float(value))
+    if isinstance(value, str):
+        pointed = value.replace(",", ".")
+        number = _number(pointed if sources.format.decimal in (",", "comma") else value)
+        if number is not None:
+            return Stated(option, np.array(number))
+        if not exists(value):
+            hint = similar_file(value) or (
+                " To give each covariate its own value, save lines such as "
+                f"{layout.names[0]},0.5 in a CSV file, and name that."
+            )
+            if _number(pointed) is not None:
+                hint = " Write decimals with a point."
+            raise InputError(f"{option}: {value!r} is neither a number nor a file.{hint}")
+    if isinstance(value, Mapping):
+        return _from_mapping(option, value)
+    return _from_table(option, sources.per_column(option, value, layout.header), layout, sources)
+
+
+def _number(text: str) -> float | None:
+    try:
+        return None if "_" in text else float(text)
+    except ValueError:
+        return None
+
+
+def _from_mapping(option: str, mapping: Mapping[Any, Any]) -> Stated:
+    for name, value in mapping.items():
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputError(f"{option}: the value for {name!r} is not a number: {value!r:.40}.")
+    values = np.array(list(mapping.values()), np.float64)
+    return Stated(keyword(option), values, [str(name) for name in mapping])
+
+
+def _from_table(option: str, table: Table, layout: Layout, sources: Sources) -> Stated:
+    labels, columns = _row_names(table, layout)
+    header = [table.names[column] for column in columns] if table.has_header else None
+    if header and not _are_names(header, layout):
+        header = None
+    by_line = bool(labels and _is_known(labels[0], layout))
+    if labels and header and not _is_known(header[0], layout):
+        headed = [column for column in columns if _heading(table.names[column]) == option]
+        columns = headed if len(headed) == 1 else columns
+    require_no_text(option, table, columns, SHAPES)
+    values = table.numbers(columns)
+
+    if len(columns) == 1:
+        _check_heading(option, table, columns[0], layout)
+        if labels and (
+            by_line or table.n_rows > 1 or not header or not _is_known(header[0], layout)
+        ):
+            return Stated(table.source, values[:, 0], labels)
+        if table.n_rows > 1:
+            return Stated(table.source, values[:, 0])
+        if table.checksum and (not header or _heading(header[0])):
+            sources.notes.append(f"{table.source} holds one number, used for every covariate.")
+            return Stated(table.source, np.array(values[0, 0]))
+    if table.n_rows == 1 and not by_line:
+        if labels and table.checksum:
+            _check_meaning(option, table.source, labels[0])
+        return Stated(table.source, values[0], header)
+    if table.n_rows == len(columns):
+        return _matrix(option, Stated(table.source, values, header or labels), labels)
+    raise InputError(
+        f"{option}: {table.source} has {counted(table.n_rows, 'row')} and "
+        f"{counted(len(columns), 'column')} of numbers. {SHAPES}"
+    )
+
+
+def _check_heading(option: str, table: Table, column: int, layout: Layout) -> None:
+    """Refuse a file whose one column of values is headed as something else."""
+    if not table.has_header or table.checksum is None:
+        return
+    heading = table.names[column]
+    if not _is_known(heading, layout):
+        _check_meaning(option, table.source, heading)
+    # A first line with a slip in its number passes for a header, and its covariate for exact.
+    first = table.names[0]
+    if (
+        column == 1
+        and not _heading(heading)
+        and layout.header.find(first, option) in layout.columns
+    ):
+        raise InputError(
+            f"{option}: {table.source} starts with {heading!r} for {first!r}, which is not a "
+            "number. Correct it or, if the line is a header, make it name,value."
+        )
+
+
+def _check_meaning(option: str, source: str, heading: str) -> None:
+    start = f"{option}: the values in {source} are headed {heading!r}. If that is what they are,"
+    if (meant := _heading(heading)) not in (None, option):
+        raise InputError(f"{start} give the file to {meant}; if not, change the heading.")
+    if fold(heading).strip("%()") == "cv":
+        raise InputError(
+            f"{start} multiply each by its column's mean for --error-sd, and change the heading."
+        )
+
+
+def _heading(name: str) -> str | None:
+    """Return the option whose values a column with this heading would hold."""
+    word = "".join(filter(str.isalnum, fold(name)))
+    return next((option for option, words in HEADINGS.items() if word in words), None)
+
+
+def _is_known(name: str, layout: Layout) -> bool:
+    return layout.header.find(name, layout.table.source) is not None
+
+
+def _are_names(labels: list[str], layout: Layout) -> bool:
+    """Whether labels name columns, and are not the 0, 1, 2 or V1, V2, V3 that a program added."""
+    if not is_sequence(labels):
+        return True
+    known = [_is_known(label, layout) for label in labels]
+    return all(known) if labels[0].isdigit() else any(known)
+
+
+def _name_column(table: Table, layout: Layout) -> int | None:
+    """Find the column that names the lines."""
+    width = len(table.names)
+    if width == 1:
+        return None
+    text = [column for column in (0, 1, width - 1) if table.is_text(column)]
+    for column in text:
+        if _is_known(table.labels(column)[0] or "", layout):
+            return column
+    if 0 in text:
+        # Text under a covariate's name is a slip in its value, and must not make it exact.
+        return None if table.has_header and _is_known(table.names[0], layout) else 0
+    if width == 2 and table.checksum and not text:
+        # Names may be numbers, as gene ids are.
+        known = sum(label in layout.header.exact for label in table.labels(0))
+        return 0 if 2 * known > table.n_rows else None
+    return None
+
+
+def _row_names(table: Table, layout: Layout) -> tuple[list[str] | None, list[int]]:
+    """Return the names down the side of a table, if any, and the columns that hold values."""
+    named = _name_column(table, layout)
+    columns = [column for column in range(len(table.names)) if column != named]
+    if named is not None:
+        labels = table.labels(named)
+        if None in labels:
+            raise InputError(f"{table.place(labels.index(None), named)}: the name is missing.")
+        return [label or "" for label in labels], columns
+    if table.row_labels is not None and _are_names(table.row_labels, layout):
+        return table.row_labels, columns
+    return None, columns
+
+
+def _matrix(option: str, stated: Stated, labels: list[str] | None) -> Stated:
+    """Put a matrix's rows in the order of its columns."""
+    if labels is None or stated.names is None or labels == stated.names:
+        return stated
+    rows = {fold(label): row for row, label in enumerate(labels)}
+    if absent := [name for name in stated.names if fold(name) not in rows]:
+        raise InputError(
+            f"{option}: the matrix in {stated.source} has a column but no row for {some(absent)}. "
+            "Its rows and columns must have the same names."
+        )
+    exact = {label: row for row, label in enumerate(labels)}
+    order = [exact.get(name, rows[fold(name)]) for name in stated.names]
+    return Stated(stated.source, stated.values[order], stated.names)

@@ -1,0 +1,239 @@
+"""Collecting the rows of a text file or a sheet, and accounting for every one left out."""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+
+from eivci.errors import InputError, counted, listed
+from eivci.inputs import Format
+from eivci.io import limits
+from eivci.io.assembly import first_repeat
+from eivci.io.cells import Cells, Collector
+from eivci.io.grid import Draft
+from eivci.io.layout import Layout, find_layout
+from eivci.io.options import SPACES, if_data, is_per_variable, remedy
+from eivci.io.records import NO_SEPARATOR, Record, take_first
+from eivci.io.rows import Row
+from eivci.io.spelling import Kind
+from eivci.io.summaries import summary_rows
+
+_MOST_FOOTNOTES = 50
+_MOST_FOOTNOTE_CELLS = 40
+_CHECK_EVERY = 1 << 22
+_SEPARATOR_NAMES = {"\t": "tabs", ",": "commas", ";": "semicolons", SPACES: "spaces"}
+
+
+def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | None) -> Draft:
+    """Make a draft of a file's records. `sep` is None for a sheet."""
+    unit = "row" if sep is None else "line"
+    sample = [Row(record) for record in take_first(records, source)]
+    layout = find_layout(sample, source, unit, fmt)
+    body = _Body(layout, source, unit, sep, fmt)
+    # Without a header, an empty row at the top might have been a row of gaps.
+    doubt = layout.header is None
+    above = [
+        row.record.line
+        for row in sample[: layout.start]
+        if row.used or (doubt and (row.width or layout.one_column))
+    ]
+    body.note("skipped {} above the table", above)
+    if layout.note:
+        body.notes.append(layout.note)
+    header_line = sample[layout.start].record.line
+    first = [row.record for row in sample[layout.start + (layout.header is not None) :]]
+    del sample
+    cells = body.collect(chain(first, records))
+    lines = body.lines
+    if not lines:
+        raise InputError(
+            f"{source} has a header ({unit} {header_line}) but no rows of data. "
+            f"If that is data, {if_data(fmt)}."
+        )
+    if sep is None:
+        cells = replace(cells, mark=None, typed=True)
+    # Where rows are variables, one may be called total.
+    by_variable = fmt.transpose or is_per_variable(fmt)
+    if not by_variable and (summaries := summary_rows(cells, layout.header)):
+        body.note("skipped {} as a summary of the rows above", lines[-summaries:])
+        cells, lines = cells.part(slice(-summaries)), lines[:-summaries]
+    if layout.short_header:
+        _check_row_names(cells, lines, source, unit)
+    return Draft(
+        source,
+        cells if layout.header is not None else _without_margin(cells),
+        layout.header,
+        row_place=lambda row: f"{unit} {lines[row]}",
+        header_place=None if layout.header is None else f"{unit} {header_line}",
+        notes=body.notes,
+    )
+
+
+class _Body:
+    """Sorts the records below the header into data, spacers, comments and footnotes."""
+
+    def __init__(self, layout: Layout, source: str, unit: str, sep: str | None, fmt: Format):
+        self.lines = array("q")
+        self.notes: list[str] = []
+        self._layout, self._source, self._unit, self._sep = layout, source, unit, sep
+        self._fmt = fmt
+        self._collector = Collector("." if sep is None else fmt.decimal, commas_likely=sep == ";")
+        # What these rows are depends on whether more data follows.
+        self._held: list[Record] = []
+        self._footnotes: list[Record] = []
+        self._comments: list[int] = []
+        self._hashed: list[int] = []
+        self._spacers: list[int] = []
+        self._gaps: list[int] = []
+
+    def collect(self, records: Iterator[Record]) -> Cells:
+        width = self._layout.width
+        add, lines, held = self._collector.add, self.lines, self._held
+        step = next_check = max(1, _CHECK_EVERY // width)
+        for record in records:
+            line, text, size, _ = record
+            # Nearly every row is full width, and starts and ends with a value.
+            if size == width and not held and text[:1] not in "#\n " and text[-1] not in "\n ":
+                add(text)
+                lines.append(line)
+            else:
+                self._sort(record)
+            if len(lines) >= next_check:
+                limits.check_shape(self._source, len(lines), width)
+                next_check += step
+        limits.check_shape(self._source, len(lines), width)
+        self.note("skipped {} as comments", self._comments)
+        self.note(
+            "took {} for data, despite the #; for a comment, put a space after it", self._hashed
+        )
+        self.note("skipped {}, which held nothing", self._spacers)
+        self.note("took {}, which held nothing, for gaps", self._gaps)
+        self.note("skipped {} below the table", [record.line for record in self._footnotes])
+        doubtful = [r.line for r in held if r.width or self._layout.one_column]
+        if not self._footnotes:
+            self.note("skipped {} at the end, which held nothing", doubtful)
+        return self._collector.finish(len(lines), width)
+
+    def _sort(self, record: Record) -> None:
+        row, layout = Row(record), self._layout
+        if row.is_comment(layout.width):
+            self._comments.append(record.line)
+        elif not row.used and not (record.quoted and layout.one_column):
+            self._held.append(record)
+        elif self._may_be_footnote(row):
+            self._held.append(record)
+            self._footnotes.append(record)
+            if len(self._footnotes) > _MOST_FOOTNOTES:
+                self._release()
+        else:
+            self._release()
+            self._add(record)
+            if row.is_commented():
+                self._hashed.append(record.line)
+        limits.check_spare_rows(self._source, len(self._held) + len(self._comments))
+
+    def _may_be_footnote(self, row: Row) -> bool:
+        """Whether a row, should no data follow it, is a remark and not an observation."""
+        layout, apart = self._layout, bool(self._held)
+        if not self.lines or row.used > _MOST_FOOTNOTE_CELLS:
+            return False
+        kinds = [row.reading(at).kind for at in row.filled()]
+        if not kinds or kinds[0] is not Kind.TEXT:
+            return False
+        text = row.cell(row.filled()[0])
+        fits = row.used <= layout.width <= row.width
+        if layout.one_column:
+            return apart and not layout.labelled and (" " in text or not fits)
+        if row.has_numbers():
+            wordy = 2 * kinds.count(Kind.TEXT) > len(kinds)
+            return not fits and wordy and (apart or (self._sep == SPACES and not layout.labelled))
+        # In a table whose rows have names, a name alone is a row of gaps or a row cut short.
+        remark = not layout.labelled or (" " in text and (apart or not fits)) or ": " in text
+        if fits:
+            return len(kinds) == 1 and remark
+        return remark or apart or not text[0].isalnum()
+
+    def _release(self) -> None:
+        """Deal with the held rows, now that they are known to be inside the table."""
+        layout = self._layout
+        for record in self._held:
+            full = record.width >= layout.width and not layout.has_labels
+            if record.text.strip():
+                self._add(record)
+            elif (layout.one_column or full) and not is_per_variable(self._fmt):
+                # Dropping such a row would pair all later ones wrongly with another file's.
+                self._gaps.append(record.line)
+                self._add(Record(record.line, "\n" * (layout.width - 1), layout.width))
+            else:
+                self._spacers.append(record.line)
+        self._held.clear()
+        self._footnotes.clear()
+
+    def _add(self, record: Record) -> None:
+        text, extra = record.text, record.width - self._layout.width
+        if extra > 0:
+            text, *rest = text.rsplit("\n", extra)
+            if "".join(rest).strip():
+                raise self._ragged(record)
+        elif extra < 0:
+            header = self._layout.header
+            # A row may lack the trailing separators that others have.
+            if header is None or any(header[extra:]):
+                raise self._ragged(record)
+            text += "\n" * -extra
+        self._collector.add(text)
+        self.lines.append(record.line)
+
+    def _ragged(self, record: Record) -> InputError:
+        layout, sep = self._layout, self._sep
+        model = (
+            "the other rows have"
+            if layout.header is None or layout.short_header
+            else "the header has"
+        )
+        if record.width < layout.width:
+            advice = "Write NA for each gap, and check that the file is not cut short."
+        else:
+            advice = "Name every column, and put quotes round a cell that holds the separator."
+        if sep is not None and sep != NO_SEPARATOR and len(self.lines) < 2:
+            name = _SEPARATOR_NAMES.get(sep, repr(sep))
+            advice += f" If the cells are not separated by {name}, " + remedy(
+                self._fmt,
+                "give --sep; to pass over a title, give --skip-rows.",
+                "save it as a plain CSV file, with no title.",
+            )
+        return InputError(
+            f"{self._source}, {self._unit} {record.line}: {counted(record.width, 'cell')} where "
+            f"{model} {layout.width:,}. {advice}"
+        )
+
+    def note(self, sentence: str, lines: Sequence[int]) -> None:
+        """Add a note about some rows, if there are any. `sentence` has {} where they go."""
+        if not lines:
+            return
+        if len(lines) == 1:
+            named = f"{self._unit} {lines[0]}"
+        elif lines[-1] - lines[0] == len(lines) - 1:
+            named = f"{self._unit}s {lines[0]} to {lines[-1]}"
+        else:
+            named = f"{self._unit}s {listed(lines, str)}"
+        self.notes.append(sentence.format(named))
+
+
+def _check_row_names(cells: Cells, lines: Sequence[int], source: str, unit: str) -> None:
+    names = cells.texts(0)
+    if repeat := first_repeat(names):
+        first, second = repeat
+        raise InputError(
+            f"{source}, {unit} {lines[second]}: the header has one name too few, and the first "
+            f"column cannot be row names, since {names[first]!r} is also in {unit} {lines[first]}. "
+            "Add the missing name to the header."
+        )
+
+
+def _without_margin(cells: Cells) -> Cells:
+    """Drop the empty columns that trailing separators add to a table without a header."""
+    width = cells.values.shape[1]
+    while width > 1 and cells.is_empty(width - 1):
+        width -= 1
+    return cells.part((slice(None), slice(width)))

@@ -1,0 +1,77 @@
+"""The plan of a graph: its units are the responses, each regressed on all other columns."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from eivci.errors import InputError
+from eivci.execution.plan import Piece
+from eivci.inference.context import Context
+from eivci.inference.edges import edges
+from eivci.inference.pieces import combine, without_estimates
+from eivci.inference.regressions import Nodewise
+from eivci.inference.row_warnings import row_warnings
+from eivci.plans.fit import finish_table, own_freedom
+from eivci.plans.record import start_record
+from eivci.plans.request import Request
+from eivci.results import Result
+
+
+class GraphPlan:
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._nodewise: Nodewise
+        p = len(request.data.names)
+        if p < 2:
+            raise InputError(f"{request.data.source}: a graph needs at least 2 columns, not {p}.")
+        self.units = len(request.data.targets)
+        self.threaded = request.batched
+        self.block = max(1000 // p, 1) if request.batched else 1
+        request.require_memory(self.units * (p - 1))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GraphPlan, (self._request,)
+
+    def identity(self) -> dict[str, Any]:
+        return self._request.identity("graph")
+
+    def prepare(self, jobs: int) -> None:
+        if not hasattr(self, "_nodewise"):
+            self._nodewise = Nodewise(self._request.context(len(self._request.data.names)))
+
+    @property
+    def context(self) -> Context:
+        return self._nodewise.context
+
+    def work(self, start: int, stop: int) -> Piece:
+        responses, none = self._request.data.targets[start:stop], np.zeros(0, np.intp)
+        pieces = [self._nodewise.piece(int(j), self._request.block) for j in responses]
+        return combine(pieces or [without_estimates(0, none, none, self._request.settings.draws)])
+
+    def header(self) -> dict[str, Any]:
+        data = self._request.data
+        return {
+            "command": "graph",
+            "record": start_record("graph", self._request, self._nodewise.context),
+            "names": data.names,
+            "numbers": data.numbers.tolist(),
+        }
+
+    combine = staticmethod(combine)
+
+    @staticmethod
+    def finish(header: dict[str, Any], piece: Piece) -> Result:
+        record = copy.deepcopy(header["record"])
+        names, numbers = np.array(header["names"], object), np.array(header["numbers"])
+        responses, targets = names[piece["response"]], names[piece["target"]]
+        table = finish_table(record, piece, targets, numbers[piece["target"]])
+        record["own_degrees_of_freedom"] = own_freedom(
+            piece, lambda row: f"{responses[row]} on {targets[row]}"
+        )
+        record["warnings"] += row_warnings(
+            piece, lambda row: f"{responses[row]!r} on {targets[row]!r}", record
+        )
+        found = edges(piece, table)
+        found |= {end: names[found[end]] for end in ("source", "target")}
+        return Result({"response": responses} | table, record, {"edges": found})

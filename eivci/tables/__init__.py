@@ -1,1 +1,0 @@
-"""Reading tables, assigning their columns to roles, and writing results."""
