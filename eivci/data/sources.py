@@ -21,7 +21,7 @@ def is_path(value: Any) -> bool:
 
 
 def keyword(option: str) -> str:
-    """Return "error_sd" for "--error-sd"."""
+    """Return an option's keyword, given that or its flag."""
     return option.lstrip("-").replace("-", "_")
 
 
@@ -39,7 +39,7 @@ def require_no_text(option: str, table: Table, columns: Sequence[int], advice: s
     for column in filter(table.is_text, columns):
         row, word = next((row, word) for row, word in enumerate(table.labels(column)) if word)
         raise InputError(
-            f"{option}: {table.place(row, column)} starts a column of text, with "
+            f"`{keyword(option)}`: {table.place(row, column)} starts a column of text, with "
             f"{clipped(word)!r}. {advice}"
         )
 
@@ -79,14 +79,14 @@ class Sources:
 
     def response(self, value: Any, rows: int) -> Table:
         """Read a table of responses, in which a spare first 0 is pandas' name for the column."""
-        table = self._read("--y", value, self._any_file)
+        table = self._read("y", value, self._any_file)
         spare_row = len(table.names) == 1 and table.n_rows == rows + 1 and not table.has_header
         if spare_row and _can_reread(value):
             first, *rest = table.labels(0)
             if first == "0" and "0" not in rest and any("." in (cell or "") for cell in rest):
-                table = self._read("--y", value, replace(self._any_file, header=True))
+                table = self._read("y", value, replace(self._any_file, header=True))
                 self.notes.append(f"{table.source}: took the 0 in its first row for the header.")
-        return self._accept("--y", value, table)
+        return self._accept("y", value, table)
 
     def per_column(self, option: str, value: Any, header: Names) -> Table:
         """Read a table of values for the data's columns, whose names may pass for numbers."""
@@ -153,7 +153,7 @@ class Sources:
 
     def _check_unread(self, option: str, value: Any) -> None:
         if isinstance(value, str) and value == "-" and any(f["path"] == "-" for f in self.files):
-            raise InputError(f"{option}: standard input can be read only once. Give a file.")
+            raise InputError(f"`{keyword(option)}`: standard input can be read only once. Give a file.")
 
     def _check_numbered_columns(self, option: str, labels: Any) -> None:
         """pandas' default labels count as no names, so only this sees that they were reordered."""
@@ -163,7 +163,7 @@ class Sources:
         count = list(range(len(ours)))
         if count in (list(ours), list(labels)) and set(ours) == set(labels):
             raise InputError(
-                f"{option}: the columns are numbered in another order than those of the data. "
+                f"`{keyword(option)}`: the columns are numbered in another order than those of the data. "
                 "Put them in the same order, or give the columns names."
             )
 
@@ -187,7 +187,7 @@ def _naming(option: str) -> Iterator[None]:
     try:
         yield
     except InputError as failure:
-        raise InputError(f"{option}: {failure}") from None
+        raise InputError(f"`{keyword(option)}`: {failure}") from None
 
 
 def _shares_names(table: Table, data: Table) -> bool:
