@@ -1,9 +1,9 @@
 """Confidence intervals and bands for regression on many covariates measured with error."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from eivci.errors import EivciError, InputError
+from eivci.errors import EivciError, EivciWarning, InputError
 from eivci.version import __version__
 
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "EivciError",
+    "EivciWarning",
     "InputError",
     "Result",
     "__version__",
@@ -29,11 +30,14 @@ __all__ = [
 _HOMES = {"Result": "eivci.results", "read_result": "eivci.store"}
 
 
-def __getattr__(name: str) -> Any:
-    # NumPy loads on first use, so that `eivci --help` does not wait for it.
-    if name not in __all__:
-        raise AttributeError(f"module 'eivci' has no attribute {name!r}")
-    return getattr(import_module(_HOMES.get(name, "eivci.api")), name)
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # NumPy loads on first use, so that `eivci --help` does not wait for it.
+        if name not in __all__:
+            raise AttributeError(f"module 'eivci' has no attribute {name!r}")
+        return getattr(import_module(_HOMES.get(name, "eivci.api")), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""The one family of exceptions that the command line turns into messages."""
+"""The exceptions that the command line turns into messages, and the warning for Python."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -14,6 +14,10 @@ class InputError(EivciError, ValueError):
 
 class ContradictionError(InputError):
     """The data cannot hold as much error as was stated."""
+
+
+class EivciWarning(UserWarning):
+    """The data visibly break an assumption of the method, so a result may mislead."""
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

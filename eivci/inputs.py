@@ -1,7 +1,10 @@
 """The options that say what to read: tables, the roles of their columns, and the noise."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, make_dataclass
 from typing import Any
+
+from eivci.options import FORMAT, INPUTS
 
 
 @dataclass(frozen=True)
@@ -18,28 +21,24 @@ class Format:
     transpose: bool = False
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """The data and noise options as the user gave them. None means not given.
+_Options: Any = make_dataclass(
+    "Options", [("data", Any), *((name, Any, None) for name in INPUTS)], frozen=True
+)
 
-    The command line passes text. Python callers may also pass numbers, arrays, mappings, frames
-    and paths, and lists of names where the command line takes a comma list.
+
+@dataclass(frozen=True)
+class Inputs(_Options):  # type: ignore[misc]
+    """The `data`, and each option that speaks of its rows, columns or cells, as the user gave it.
+
+    There is a field for every such record in `eivci.options`, and None means not given. The command
+    line passes text. Python callers may also pass numbers, arrays, mappings, frames and paths, and
+    lists of names where the command line takes a comma list.
     """
 
-    data: Any
-    y: Any = None
-    S: Any = None
-    columns: Any = None
-    drop: Any = None
-    id: str | None = None
-    keep: Any = None
-    categorical: Any = None
-    cluster: Any = None
-    gamma: Any = None
-    error_sd: Any = None
-    reliability: Any = None
-    cell_sd: Any = None
-    replicates: Any = None
-    mask: Any = None
-    missing: str | None = None
     format: Format = field(default_factory=Format)
+
+
+def inputs_from(data: Any, options: Mapping[str, Any]) -> Inputs:
+    """Pick out the options that say what to read."""
+    layout = {name: options[name] for name in FORMAT if options.get(name) is not None}
+    return Inputs(data, **{name: options.get(name) for name in INPUTS}, format=Format(**layout))

@@ -7,7 +7,6 @@ from numbers import Integral, Real
 from typing import Any
 
 from eivci.errors import InputError, nearest
-from eivci.spelling import flag
 
 METHODS = ("stepwise", "forward", "conic", "lasso", "full")
 PLUG_INS = ("debiased", "initial")
@@ -60,13 +59,14 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
     for name in ("refit", "standardize", "intercept"):
         given[name] = switch(name, given.get(name), True)
     for name, methods in _USED_BY.items():
-        # The other methods are free of units, which is all that --standardize asks.
+        # The other methods are free of units, which is all that `standardize` asks.
         asked = name in given and not (name == "standardize" and given[name])
         if asked and method not in methods:
-            spelled = "--no-standardize" if name == "standardize" else flag(name)
+            spelled = "standardize=False" if name == "standardize" else name
             raise InputError(
-                f"--method {method} does not use {spelled}. "
-                f"Leave it out, or choose --method {' or '.join(methods)}."
+                f"`method={method!r}` does not use `{spelled}`. Leave it out, or choose "
+                + " or ".join([f"`method={methods[0]!r}`", *methods[1:]])
+                + "."
             )
     for name in ("lam", "mu", "tau", "threshold"):
         if name in given:
@@ -78,8 +78,8 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
     alpha = given["alpha"] = number("alpha", given.get("alpha", Settings.alpha), positive=True)
     if alpha > 0.5:
         raise InputError(
-            f"--alpha is the chance of a miss, at most 0.5, not {alpha:g}. "
-            "A 95% band is --alpha 0.05."
+            f"`alpha` is the chance of a miss, at most 0.5, not {alpha:g}. "
+            "A 95% band is `alpha=0.05`."
         )
     given["draws"] = whole("draws", given.get("draws", Settings.draws), 100, MOST_DRAWS)
     given["seed"] = check_seed(given.get("seed", 0))
@@ -89,7 +89,7 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
 def switch(name: str, value: Any, default: bool) -> bool:
     """Check that an option is true or false."""
     if value not in (None, True, False):
-        raise InputError(f"{flag(name)} is true or false, not {value!r}.")
+        raise InputError(f"`{name}` is true or false, not {value!r}.")
     return default if value is None else bool(value)
 
 
@@ -97,7 +97,7 @@ def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
     """Check that an option is one of a few words."""
     if not isinstance(value, str) or value.lower() not in allowed:
         raise InputError(
-            f"{flag(name)} is one of {', '.join(allowed)}, not {value!r}."
+            f"`{name}` is one of {', '.join(allowed)}, not {value!r}."
             + nearest(str(value), allowed)
         )
     return value.lower()
@@ -110,16 +110,14 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
         if math.isfinite(checked) and (checked > 0 or (checked == 0 and not positive)):
             return checked
     bound = "above 0" if positive else "of 0 or more"
-    raise InputError(f"{flag(name)} must be a number {bound}, not {value!r}.")
+    raise InputError(f"`{name}` must be a number {bound}, not {value!r}.")
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
     """Check that an option is a whole number in a range."""
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
-    raise InputError(
-        f"{flag(name)} must be a whole number from {least:,} to {most:,}, not {value!r}."
-    )
+    raise InputError(f"`{name}` must be a whole number from {least:,} to {most:,}, not {value!r}.")
 
 
 def check_seed(value: Any) -> int:
@@ -132,4 +130,4 @@ def _solver(value: Any) -> str:
         return kind + colon + name.upper()
     if value == "working-set":
         return "working-set"
-    raise InputError(f"--solver is working-set, cvxpy or cvxpy:NAME, not {value!r}.")
+    raise InputError(f"`solver` is working-set, cvxpy or cvxpy:NAME, not {value!r}.")

@@ -16,6 +16,11 @@ Python callers read that as it stands. The command line passes it through `as_fl
 import re
 import shlex
 
+from eivci.options import OPTIONS, flag
+
+__all__ = ["as_flags", "flag"]
+
+_KEYWORDS = {option.name for option in OPTIONS}
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 # The first branch passes over quoted text, such as a column's name, whatever it holds.
 _MENTION = re.compile(
@@ -25,19 +30,14 @@ _MENTION = re.compile(
 )
 
 
-def flag(name: str) -> str:
-    """Return the command-line spelling of a keyword."""
-    return "--" + name.replace("_", "-")
-
-
 def as_flags(message: str) -> str:
-    """Spell the options in a message as they are typed in a shell."""
+    """Spell the options in a message as they are typed in a shell, and leave other words alone."""
     return _MENTION.sub(_as_flag, message) if "`" in message else message
 
 
 def _as_flag(mention: re.Match[str]) -> str:
     name, value = mention["name"], mention["word"]
-    if name is None:
+    if name not in _KEYWORDS:
         return f"`eivci {mention['command']}`" if mention["command"] else mention[0]
     if mention["text"]:
         from ast import literal_eval

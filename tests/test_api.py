@@ -1,5 +1,6 @@
 """The Python interface, and the sample data through it."""
 
+import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 import eivci
-from eivci.options import FORMAT, INPUTS, Options
+from eivci.options import FORMAT, INPUTS
 from eivci.settings import SETTINGS
 
 SAMPLES = Path(__file__).resolve().parent.parent / "sample_data"
@@ -29,9 +30,8 @@ def test_the_public_names_and_columns(data):
     )
     assert list(result.table["index"]) == list(range(1, 11))
     assert result.record["critical_value"] == result.critical_value > 1.96
-    assert set(Options.__annotations__) == {*INPUTS, *FORMAT, *SETTINGS, "jobs", "scheduler"} - {
-        "y"
-    }
+    keywords = {*INPUTS, *FORMAT, *SETTINGS, "jobs", "scheduler"}
+    assert set(inspect.signature(eivci.graph).parameters) == keywords - {"y"} | {"z"}
 
 
 def test_a_switch_can_be_spelled_as_its_flag(data):
@@ -47,15 +47,15 @@ def test_a_switch_can_be_spelled_as_its_flag(data):
         ({"config": "paper.toml"}, "command line only.*keywords"),
         ({"S": [1, 2]}, "0 or (from )?1"),
         ({"method": "konic"}, "'conic'"),
-        ({"lam": 2}, "does not use --lam"),
-        ({"method": "lasso", "mu": 0.1}, "does not use --mu"),
-        ({"standardize": False}, "does not use --no-standardize"),
+        ({"lam": 2}, "does not use `lam`"),
+        ({"method": "lasso", "mu": 0.1}, "does not use `mu`"),
+        ({"standardize": False}, "does not use `standardize=False`"),
         ({"method": "conic", "solver": "mosek"}, "cvxpy:NAME"),
         ({"method": "conic", "tau": 0}, "above 0"),
-        ({"alpha": 0.95}, "--alpha 0.05"),
-        ({"alpha": float("nan")}, "--alpha"),
+        ({"alpha": 0.95}, "`alpha=0.05`"),
+        ({"alpha": float("nan")}, "`alpha`"),
         ({"draws": 10**12}, "100,000"),
-        ({"seed": -1}, "--seed"),
+        ({"seed": -1}, "`seed`"),
         ({"refit": "no"}, "true or false"),
         ({"refit": True, "no_refit": True}, "contradict"),
         ({"plug_in": "start"}, "debiased, initial"),

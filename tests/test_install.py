@@ -35,6 +35,7 @@ def test_it_installs_and_runs(route, tmp_path):
             subprocess.run([*git, *words], cwd=source, check=True, capture_output=True)
         pip("install", f"git+{source.as_uri()}", "--target", site)
     assert modules(site) == modules(ROOT)
+    assert (site / "eivci/py.typed").is_file()
 
     def run(*words):
         environment = os.environ | {"PYTHONPATH": str(site)}

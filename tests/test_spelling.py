@@ -14,6 +14,10 @@ from eivci.spelling import as_flags
         ("`transpose=True`, `intercept=False`", "--transpose, --no-intercept"),
         ("See `eivci.sensitivity()`.", "See `eivci sensitivity`."),
         ("The data's `id` and the errors' `gamma`.", "The data's --id and the errors' --gamma."),
+        (
+            "`targets` and `naive=True` are no options.",
+            "`targets` and `naive=True` are no options.",
+        ),
         ("Run `git lfs pull`.", "Run `git lfs pull`."),
     ],
 )

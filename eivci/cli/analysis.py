@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -10,21 +11,35 @@ from typing import TYPE_CHECKING, Any
 from eivci.cli.command import Call
 from eivci.cli.output import Output, log_as_notes, note
 from eivci.errors import InputError
+from eivci.options import Files, Kind, Role, options_of
 
 if TYPE_CHECKING:
     from eivci.execution.plan import Plan, Progress
 
-_NOT_FOR_THE_PLAN = ("jobs", "scheduler", "shard", "out", "plot", "quiet", "config")
+ABOUT_DATA = (
+    "DATA has one row per observation: CSV, TSV, Parquet, Feather or xlsx, gzipped or not. "
+    "Give - for standard input."
+)
 
 
 def analyse(call: Call) -> None:
     """Run a command that reads DATA."""
-    from eivci.data import input_paths
-    from eivci.options import inputs_from
+    execute(call, [*call.arguments, *input_paths(call)], lambda: make_plan(call))
 
-    named = input_paths(inputs_from(call.arguments[0], _plan_options(call)))
-    inputs = [*call.arguments, *named, *(config["path"] for config in call.inputs)]
-    execute(call, inputs, lambda: make_plan(call))
+
+def input_paths(call: Call) -> list[str]:
+    """Return every existing file that the call names as an input, without reading any."""
+    from eivci.data.spec import listed_files
+
+    named = list(call.arguments)
+    for name, option in options_of(call.command).items():
+        value = call.options.get(name)
+        if option.kind is Kind.SPEC:
+            named += listed_files(value)
+        if option.files is Files.READ:
+            named += value if isinstance(value, list) else [value]
+    paths = dict.fromkeys(os.path.expanduser(name) for name in named if isinstance(name, str))
+    return [path for path in paths if path != "-" and os.path.isfile(path)]
 
 
 def make_plan(call: Call) -> Plan:
@@ -103,4 +118,5 @@ def _checkpoint(output: Output, inputs: Sequence[str]) -> Path | None:
 
 
 def _plan_options(call: Call) -> dict[str, Any]:
-    return {name: value for name, value in call.options.items() if name not in _NOT_FOR_THE_PLAN}
+    records = options_of(call.command)
+    return {name: call.options[name] for name in records if records[name].role is not Role.RUNNING}

@@ -1,61 +1,31 @@
-"""How a command is declared. Its parser, help, completion and config keys all follow from this."""
+"""How a command is declared. Its options are the records in `eivci.options` that name it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from enum import Enum
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from eivci.spelling import flag
+from eivci.options import Kind, Option, Role, options_of
 
 
-class Kind(Enum):
-    """What an option takes, in the words of a message about a config file."""
+class Query(Option):
+    """A flag that asks for something other than work, and so has no opposite."""
 
-    TEXT = "text in quotes"
-    NUMBER = "a number"
-    WHOLE = "a whole number"
-    SWITCH = "true or false"
-    SPEC = "text in quotes, a whole number, or a list of them"
-    SEVERAL = "text in quotes, or a list of it"
-    AMOUNT = "a number, a file name in quotes, a list of numbers, or a table of numbers by name"
-    SCALES = "text in quotes, a number, or a list of numbers"
-
-
-@dataclass(frozen=True)
-class Option:
-    """An option, under its Python keyword. Its value is None when it is not given."""
-
-    name: str
-    metavar: str
-    help: str
-    kind: Kind = Kind.TEXT
-    choices: tuple[str, ...] = ()
-    """Words that the shell completes. The layers below check the value."""
-    short: str = ""
-    required: bool = False
+    def __init__(self, name: str, help: str, short: str = "") -> None:
+        super().__init__(name, Role.RUNNING, Kind.SWITCH, "", help, short=short)
 
     @property
     def flags(self) -> tuple[str, ...]:
-        """The long spellings: two for a switch, on and then off."""
-        if self.kind is Kind.SWITCH:
-            return flag(self.name), flag("no_" + self.name)
-        return (flag(self.name),)
+        return super().flags[:1]
 
 
-def switch(name: str, help: str, short: str = "") -> Option:
-    """Declare --name and --no-name, so that a flag can undo a config file either way."""
-    return Option(name, "", help, Kind.SWITCH, short=short)
-
-
-@dataclass(frozen=True)
-class Group:
-    """One topic of the help."""
-
-    title: str
-    options: tuple[Option, ...]
-    about: str = ""
-    terms: Mapping[str, str] = field(default_factory=dict)
-    """Further rows for the help that are not options, such as the names of designs."""
+HELP = Query("help", "Show this help. After a command, show that command's options.", "-h")
+PROGRAM_OPTIONS = (
+    HELP,
+    Query("version", "Show the version."),
+    Query("install_completion", "Install tab completion for the current shell."),
+    Query("show_completion", "Print the completion script for the current shell."),
+)
+"""The options that go before any command."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +41,15 @@ class Call:
 
 
 @dataclass(frozen=True)
+class Glossary:
+    """A section of the help that explains words other than options."""
+
+    title: str
+    about: str
+    terms: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Command:
     name: str
     summary: str
@@ -78,13 +57,16 @@ class Command:
     """As the usage line shows it: "DATA", "FILE..." for one or more, or "" for none."""
     about: str
     """Paragraphs for the help. The first says what the argument is."""
-    groups: tuple[Group, ...]
     examples: tuple[str, ...]
     run: Callable[[Call], None]
+    choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Choices that an option's record cannot know, such as the names of the designs."""
+    glossaries: tuple[Glossary, ...] = ()
 
     @property
     def options(self) -> dict[str, Option]:
-        return {option.name: option for group in self.groups for option in group.options}
+        options = options_of(self.name)
+        return options | {n: replace(options[n], choices=c) for n, c in self.choices.items()}
 
     @property
     def usage(self) -> str:

@@ -5,14 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from eivci.cli.command import Call, Kind, Option
-from eivci.cli.commands import load_all
+from eivci.cli.command import Call
 from eivci.cli.flags import suggest
-from eivci.cli.groups import ERRORS
 from eivci.errors import InputError
 from eivci.io.toml_file import TomlFile, read_toml
+from eivci.options import ANALYSES, ERRORS, Files, Kind, Option, flag, options_of
 from eivci.settings import SETTINGS, check_settings
-from eivci.spelling import flag
 from eivci.wording import clipped, spec_item
 
 
@@ -29,8 +27,7 @@ def with_config(call: Call) -> Call:
     """Fill the options that no flag gave from the file that --config names."""
     file = read_toml(call.options["config"])
     # One file serves a fit and its follow-ups, so it may hold the options of any of them.
-    readers = [command for command in load_all() if "config" in command.options]
-    known = {name: option for command in readers for name, option in command.options.items()}
+    known = {name: option for command in ANALYSES for name, option in options_of(command).items()}
     del known["config"]
     entries = _entries(file, known)
     flags = {name: value for name, value in call.options.items() if value is not None}
@@ -42,7 +39,7 @@ def with_config(call: Call) -> Call:
     options = call.options | {name: entry.value for name, entry in used.items()}
     _check_settings(used, options)
     for name, entry in used.items():
-        if "FILE" in known[name].metavar and name not in ("out", "plot"):
+        if known[name].files is Files.READ:
             _check_folder(entry, os.path.dirname(file.path))
     return replace(call, options=options, inputs=[file.as_input], notes=notes)
 
@@ -60,7 +57,7 @@ def _entries(file: TomlFile, known: Mapping[str, Option]) -> dict[str, _Entry]:
             raise InputError(
                 f"{place}: {key} repeats {entries[option.name].key}. Keep one of them."
             )
-        if given in ("", []) and option.name != "na":
+        if given in ("", []) and not option.may_be_empty:
             raise InputError(f"{place}: {key} is empty. Give it a value, or take the line out.")
         value = _convert(option, given)
         if value is None:
@@ -98,7 +95,7 @@ def _convert(option: Option, value: Any) -> Any:
     if kind is Kind.SPEC and several:
         # The items are joined by commas.
         words = [spec_item(word) if "," in word else word for word in words]
-    if "FILE" in option.metavar:
+    if option.files is not Files.NONE:
         words = [os.path.expanduser(word) for word in words]
     return words if kind is Kind.SEVERAL else ",".join(words)
 

@@ -1,21 +1,62 @@
-"""From the words that the parser found to a call, or to a message about what was mistyped."""
+"""From the words of a command line to a call, or to a message about what was mistyped."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from eivci.cli.command import Call, Command, Kind, Option
+from eivci.cli.command import HELP, PROGRAM_OPTIONS, Call, Command
+from eivci.cli.commands import load_all
 from eivci.errors import InputError, some
+from eivci.options import Kind, Option
+
+
+def spellings(command: Command | None) -> dict[str, Option]:
+    """Return the options of a command (None: of eivci itself) under each of their spellings."""
+    options = PROGRAM_OPTIONS if command is None else (*command.options.values(), HELP)
+    return {word: option for option in options for word in (*option.flags, option.short) if word}
+
+
+def split(command: Command | None, line: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+    """Return the options by keyword (a bool for a switch, else a list of words), and the rest.
+
+    The rules are GNU's, without abbreviations. A value may begin with a dash, as in --na -999.
+    The options of eivci itself end at the first other word, which is the command.
+    """
+    known, words, rest = spellings(command), list(line), []
+    typed: dict[str, Any] = {}
+    while words and not (command is None and rest) and (word := words.pop(0)) != "--":
+        if word == "-" or not word.startswith("-"):
+            rest.append(word)
+            continue
+        long = word.startswith("--")
+        flag, attached, value = word.partition("=") if long else (word[:2], word[2:], word[2:])
+        if flag not in known:
+            raise InputError(_unknown_option(word, command))
+        option = known[flag]
+        if option.kind is not Kind.SWITCH:
+            if not attached and not words:
+                raise InputError(f"Option {flag!r} requires an argument.")
+            typed.setdefault(option.name, []).append(value if attached else words.pop(0))
+            continue
+        typed[option.name] = flag not in option.flags[1:]
+        if attached and long:
+            raise InputError(f"Option {flag!r} does not take a value.")
+        if attached:
+            # -qj2 is -q -j2.
+            if "-" + value[0] not in known:
+                raise InputError(_unknown_option(word, command))
+            words.insert(0, "-" + value)
+    return typed, rest + words
 
 
 def read_flags(command: Command, typed: Mapping[str, Any], arguments: Sequence[str]) -> Call:
-    """Check and convert `typed`, which holds a bool for a switch and a list for other options."""
-    spellings = {spelling for option in command.options.values() for spelling in option.flags}
+    """Check and convert what `split` found."""
+    flags = {spelling for option in command.options.values() for spelling in option.flags}
     options = {}
     for name, option in command.options.items():
         value = typed.get(name)
         if isinstance(value, list):
-            if swallowed := spellings.intersection(value):
+            if swallowed := flags.intersection(value):
                 raise InputError(
                     f"{option.flags[0]} needs a value ({option.metavar}), "
                     f"but {min(swallowed)} follows it."
@@ -30,18 +71,16 @@ def read_flags(command: Command, typed: Mapping[str, Any], arguments: Sequence[s
     return Call(command.name, list(arguments), options)
 
 
-def unknown_option(word: str, command: Command | None, commands: Iterable[Command]) -> str:
+def _unknown_option(word: str, command: Command | None) -> str:
     """Say that `word` is not an option of a command (None: of eivci itself), and what to write."""
     word = word.partition("=")[0]
-    owners = [other.name for other in commands if word in _spellings(other)]
+    owners = [other.name for other in load_all() if word in spellings(other)]
     if owners and command is None:
         return f"{word} goes after the command, as in 'eivci {owners[0]} {word} ...'."
     if owners and command is not None:
         return f"eivci {command.name} has no {word}. It is an option of {', '.join(owners)}."
-    known = ["--version", "--install-completion", "--show-completion"]
-    if command is not None:
-        known = [spelling for option in command.options.values() for spelling in option.flags]
-    return f"There is no option {word}." + suggest(word, [*known, "--help"])
+    known = [flag for flag in spellings(command) if flag.startswith("--")]
+    return f"There is no option {word}." + suggest(word, known)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -58,14 +97,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_name[matches[0]]}?" if matches else ""
 
 
-def _spellings(command: Command) -> set[str]:
-    return {word for option in command.options.values() for word in (*option.flags, option.short)}
-
-
 def _value(option: Option, words: list[str]) -> Any:
     flag = option.flags[0]
     # An unset shell variable gives an empty word, which must not pass for the default.
-    if "" in words and option.name != "na":
+    if "" in words and not option.may_be_empty:
         raise InputError(f"{flag} needs a value ({option.metavar}), but was given an empty one.")
     if option.kind is Kind.SEVERAL:
         return words

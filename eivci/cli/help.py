@@ -1,10 +1,12 @@
-"""Plain help, grouped by topic. Typer's own needs rich, whose import takes longer than all else."""
+"""The help pages: plain text, grouped by topic."""
 
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
-from eivci.cli.command import Command, Option
+from eivci.cli.command import PROGRAM_OPTIONS, Command
+from eivci.options import Option, groups_of
+from eivci.spelling import as_flags
 
 _WIDEST = 100
 _NARROWEST = 50
@@ -14,12 +16,6 @@ _LONGEST_TERM = 20
 
 def program_help(commands: Iterable[Command]) -> str:
     """Return what `eivci --help` prints."""
-    options = {
-        "-h, --help": "Show this help. After a command, show that command's options.",
-        "--version": "Show the version.",
-        "--install-completion": "Install tab completion for the current shell.",
-        "--show-completion": "Print the completion script for the current shell.",
-    }
     examples = (
         "eivci simulate --design base --out demo",
         "eivci fit data.parquet --gamma diag.csv --S 1:10",
@@ -32,7 +28,7 @@ def program_help(commands: Iterable[Command]) -> str:
             "covariates that are measured with error or have gaps."
         ),
         _section("Commands", _rows({command.name: command.summary for command in commands}, 11)),
-        _section("Options", _rows(options)),
+        _section("Options", _rows({_term(option): option.help for option in PROGRAM_OPTIONS})),
         _examples(examples),
     )
 
@@ -42,10 +38,14 @@ def command_help(command: Command) -> str:
     sections = [
         _section(
             group.title,
-            _paragraph(group.about, "  "),
-            _rows({_term(option): option.help for option in group.options} | dict(group.terms)),
+            _paragraph(as_flags(group.about), "  "),
+            _rows({_term(option): as_flags(option.help) for option in group.options}),
         )
-        for group in command.groups
+        for group in groups_of(command.name)
+    ]
+    sections += [
+        _section(glossary.title, _paragraph(glossary.about, "  "), _rows(glossary.terms))
+        for glossary in command.glossaries
     ]
     paragraphs = [_paragraph(text) for text in (command.summary, *command.about.split("\n\n"))]
     # The examples come last, where they stay on the screen after a long page.

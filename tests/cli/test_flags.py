@@ -64,6 +64,12 @@ def test_a_repeated_spec_adds_to_the_list(asked):
     assert given(asked("fit data.csv --drop a --drop b,c")) == {"drop": "a,b,c"}
 
 
+def test_short_options_combine_and_a_value_may_begin_with_a_dash(asked):
+    call = asked("fit -qj2 -S1:3 data.csv --na -NA- --y=a=b --refit --no-refit")
+    expected = {"quiet": True, "jobs": 2, "S": "1:3", "na": ["-NA-"], "y": "a=b", "refit": False}
+    assert (call.arguments, given(call)) == (["data.csv"], expected)
+
+
 def test_a_file_may_begin_with_a_dash_after_two(asked):
     assert asked("merge -q -- -a b").arguments == ["-a", "b"]
 
@@ -85,6 +91,11 @@ def test_a_file_may_begin_with_a_dash_after_two(asked):
         ("plot fit.csv", "--out FILE is needed"),
         ("fit data.csv --gama 1", "no option --gama. Did you mean --gamma?"),
         ("fit data.csv -gamma 1", "no option -gamma. Did you mean --gamma?"),
+        ("fit data.csv -quiet", "no option -quiet. Did you mean --quiet?"),
+        ("fit data.csv --gam 1", "no option --gam. Did you mean --gamma?"),
+        ("fit data.csv --no-help", "no option --no-help"),
+        ("fit data.csv -j", "'-j' requires an argument"),
+        ("fit data.csv --S=", "--S needs a value (SPEC), but was given an empty one"),
         ("fit data.csv --s 1", "Did you mean --S?"),
         ("fit data.csv --lambda=1", "no option --lambda. Did you mean --lam?"),
         ("fit data.csv --output a.csv", "Did you mean --out?"),

@@ -65,8 +65,8 @@ def imported_by(*args):
 @pytest.mark.parametrize("args", [["--help"], ["study", "--help"]])
 def test_help_loads_nothing_heavy(args):
     imported = imported_by(*args)
-    assert "typer" in imported
-    assert not imported & {"numpy", "pyarrow", "pandas", "rich", "pydantic"}
+    assert "textwrap" in imported
+    assert not imported & {"numpy", "pyarrow", "pandas", "rich", "pydantic", "typer"}
 
 
 def test_a_plain_fit_loads_only_what_it_uses(data):
@@ -100,10 +100,13 @@ def completions(monkeypatch, capsys):
         ("fit data.csv --method ", ["stepwise", "forward", "conic", "lasso", "full"]),
         ("graph data.csv --gamma 1 --missing p", ["pairwise", "pooled"]),
         ("simulate --design heavy", ["heavy-noise", "heavy-tails"]),
+        ("fit data.csv --refit --drop a --re", ["--reliability", "--replicates"]),
+        ("fit data.csv --drop a --dr", ["--drop", "--draws"]),
+        ("--v", ["--version"]),
         # Nothing on offer is the shell's cue to complete file names.
         ("fit da", []),
         ("fit data.csv --gamma ", []),
-        ("nonsense --", ["--version", "--help", "--install-completion", "--show-completion"]),
+        ("nonsense --", ["--help", "--version", "--install-completion", "--show-completion"]),
     ],
 )
 def test_completion(completions, line, expected):

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import eivci
-from eivci.cli.app import application
-from eivci.cli.commands import NAMES, load_all
+from eivci.cli.commands import NAMES, load, load_all
+from eivci.cli.flags import spellings
 from eivci.cli.help import command_help
 from eivci.io.toml_file import MOST_BYTES
 from eivci.results import Result
@@ -34,20 +34,15 @@ def documented(text):
     return {word for cell in cells for word in re.findall(r"`(--?[\w-]+)", cell)}
 
 
-def parsed(command):
-    words = [word for option in command.params for word in (*option.opts, *option.secondary_opts)]
-    return {word for word in words if word.startswith("-")}
-
-
 def test_the_options_of_the_program():
-    assert documented(OPENING) == parsed(application())
+    assert documented(OPENING) == set(spellings(None))
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_options_of_a_command(name):
     listed = "".join(re.findall(r"^Options: (?:.+\n)+", SECTIONS[name], re.MULTILINE))
     text = SECTIONS[name] + "".join(SECTIONS[to] for to in re.findall(r"\(#(.+?)\)", listed))
-    assert documented(text) == parsed(application().get_command(None, name)) - {"-h", "--help"}
+    assert documented(text) == set(spellings(load(name))) - {"-h", "--help"}
     assert f"](#{name})" in OPENING
 
 

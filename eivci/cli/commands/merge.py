@@ -1,6 +1,5 @@
 """eivci merge"""
 
-from eivci.cli import groups
 from eivci.cli.command import Call, Command
 from eivci.cli.output import Output
 
@@ -9,7 +8,7 @@ def _merge(call: Call) -> None:
     from eivci import api
 
     output = Output.checked(call, "merged", call.arguments)
-    output.deliver(api.merge(call.arguments))
+    output.deliver(api.join_parts(call.arguments))
 
 
 COMMAND = Command(
@@ -20,7 +19,6 @@ COMMAND = Command(
     "order.\n\n"
     "The result is that of the unsharded run, with one band over all of --S. If a part is "
     "missing, damaged or from another run, the message names the shards to run again.",
-    (groups.output("merged.eivci.csv"),),
     ("eivci merge part-*.eivci --out fit.csv",),
     _merge,
 )

@@ -1,7 +1,6 @@
 """eivci plot"""
 
-from eivci.cli import groups
-from eivci.cli.command import Call, Command, Group, Option
+from eivci.cli.command import Call, Command
 from eivci.cli.output import checked_picture, note, note_written, warn
 
 
@@ -25,17 +24,6 @@ COMMAND = Command(
     "A fit gives a forest plot with both the interval and the band, or a Manhattan plot if it has "
     "many coefficients. A graph gives its network, and a sensitivity run its curves. Drawing needs "
     "matplotlib, which comes with eivci's plot extra.",
-    (
-        Group(
-            "Output",
-            (
-                Option(
-                    "out", "FILE", "The picture: .png, .svg or .pdf.", short="-o", required=True
-                ),
-                groups.QUIET,
-            ),
-        ),
-    ),
     ("eivci plot data.eivci.csv --out fit.png",),
     _plot,
 )

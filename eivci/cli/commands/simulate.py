@@ -2,8 +2,7 @@
 
 import os
 
-from eivci.cli import groups
-from eivci.cli.command import Call, Command, Group, Kind, Option
+from eivci.cli.command import Call, Command, Glossary
 from eivci.cli.output import note, note_written
 from eivci.errors import InputError
 from eivci.studies.catalogue import DESIGNS
@@ -36,40 +35,16 @@ COMMAND = Command(
     "",
     "The files go in the folder DIR, and a note gives the command that fits them.",
     (
-        Group(
-            "Simulation",
-            (
-                Option(
-                    "design",
-                    "NAME",
-                    "One of the designs below.",
-                    choices=tuple(DESIGNS),
-                    required=True,
-                ),
-                *groups.SIZES,
-                *groups.PLANTING,
-                Option("seed", "N", "Seed of the random numbers. Default: 0.", Kind.WHOLE),
-            ),
-            "The number of rows, the number of covariates and the noise default to the design's.",
-        ),
-        Group(
-            "Output",
-            (
-                Option("out", "DIR", "The folder, made if need be.", short="-o", required=True),
-                Option("format", "TYPE", "csv (default) or parquet.", choices=("csv", "parquet")),
-                groups.QUIET,
-            ),
-        ),
-        Group(
-            "Designs",
-            (),
-            f"base has {_BASE.n} rows and {_BASE.p} covariates. The others differ as stated.",
-            {name: design.about for name, design in DESIGNS.items()},
-        ),
-    ),
-    (
         "eivci simulate --design base --out demo",
         "eivci simulate --design base --n 500 --p 2000 --format parquet --out wide",
     ),
     _simulate,
+    choices={"design": tuple(DESIGNS)},
+    glossaries=(
+        Glossary(
+            "Designs",
+            f"base has {_BASE.n} rows and {_BASE.p} covariates. The others differ as stated.",
+            {name: design.about for name, design in DESIGNS.items()},
+        ),
+    ),
 )

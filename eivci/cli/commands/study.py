@@ -2,9 +2,8 @@
 
 import os
 
-from eivci.cli import groups
 from eivci.cli.analysis import execute, make_plan
-from eivci.cli.command import Call, Command, Group, Kind, Option, switch
+from eivci.cli.command import Call, Command
 from eivci.errors import InputError
 from eivci.studies.catalogue import DESIGNS
 
@@ -33,37 +32,9 @@ COMMAND = Command(
     "Progress is saved beside the result, in a file ending in .checkpoint. After an interruption, "
     "the same command carries on from there.",
     (
-        Group(
-            "Study",
-            (
-                Option(
-                    "design",
-                    "NAME",
-                    "Run only this design (repeatable). eivci simulate --help lists them.",
-                    Kind.SEVERAL,
-                    choices=tuple(DESIGNS),
-                ),
-                Option(
-                    "recipe",
-                    "NAME",
-                    "Fit only this recipe (repeatable): default, published, naive, "
-                    "or one that CONFIG defines.",
-                    Kind.SEVERAL,
-                ),
-                Option("runs", "N", "Data sets per design.", Kind.WHOLE),
-                *groups.SIZES,
-                *groups.PLANTING,
-                switch("sets", "Score the sets too. Default: off."),
-                Option("seed", "N", "Seed of the random numbers.", Kind.WHOLE),
-            ),
-            "These override CONFIG.",
-        ),
-        groups.output(),
-        groups.running(groups.SHARD),
-    ),
-    (
         "eivci study configs/paper-tables.toml",
         "eivci study configs/designs.toml --design base --runs 50 --out quick.csv",
     ),
     _study,
+    choices={"design": tuple(DESIGNS)},
 )

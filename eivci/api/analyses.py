@@ -1,0 +1,232 @@
+"""The Python functions that read a data set. Each keyword has a record in `eivci.options`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Sequence, Sized
+from typing import Any, TypeAlias
+
+from eivci.api.calling import documented, public
+from eivci.api.planning import plan_and_run
+from eivci.results import Result
+
+Values: TypeAlias = os.PathLike[str] | Sized
+"""A column's name, a path, or a list, array, Series or data frame of any library."""
+Amount: TypeAlias = float | Values
+Spec: TypeAlias = str | os.PathLike[str] | Collection[str]
+
+
+@public
+@documented
+def fit(
+    z: Values,
+    y: Values | None = None,
+    *,
+    S: Spec | None = None,
+    columns: Spec | None = None,
+    drop: Spec | None = None,
+    keep: Spec | None = None,
+    categorical: Spec | None = None,
+    id: str | None = None,
+    cluster: Values | None = None,
+    intercept: bool | None = None,
+    gamma: Amount | None = None,
+    error_sd: Amount | None = None,
+    reliability: Amount | None = None,
+    cell_sd: Values | None = None,
+    replicates: Values | None = None,
+    mask: Values | None = None,
+    missing: str | None = None,
+    alpha: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    refit: bool | None = None,
+    standardize: bool | None = None,
+    lam: float | None = None,
+    mu: float | None = None,
+    tau: float | None = None,
+    threshold: float | None = None,
+    solver: str | None = None,
+    plug_in: str | None = None,
+    transpose: bool | None = None,
+    header: bool | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    sheet: str | int | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    sets: bool | None = None,
+) -> Result:
+    """Estimate regression coefficients, with confidence intervals and a simultaneous band.
+
+    The model is y = x'β + ε, where x is seen only as z = x + error, or with missing values. `z` has
+    one row per observation: an array with NaN for missing values, a pandas, polars or pyarrow
+    table, or a path. Each interval covers its own coefficient; the band covers all in `S` at once.
+    `result.table` has a row per coefficient, and `result.sets` the sets that each hold an effect.
+
+        result = eivci.fit(frame, "y", gamma=0.25, S="1:10")
+        print(result.summary())
+    """
+    return plan_and_run("fit", z, locals())
+
+
+@public
+@documented
+def graph(
+    z: Values,
+    *,
+    S: Spec | None = None,
+    columns: Spec | None = None,
+    drop: Spec | None = None,
+    keep: Spec | None = None,
+    categorical: Spec | None = None,
+    id: str | None = None,
+    cluster: Values | None = None,
+    intercept: bool | None = None,
+    gamma: Amount | None = None,
+    error_sd: Amount | None = None,
+    reliability: Amount | None = None,
+    cell_sd: Values | None = None,
+    replicates: Values | None = None,
+    mask: Values | None = None,
+    missing: str | None = None,
+    alpha: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    refit: bool | None = None,
+    standardize: bool | None = None,
+    lam: float | None = None,
+    mu: float | None = None,
+    tau: float | None = None,
+    threshold: float | None = None,
+    solver: str | None = None,
+    plug_in: str | None = None,
+    transpose: bool | None = None,
+    header: bool | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    sheet: str | int | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+) -> Result:
+    """Regress each column in `S` on all the others, with one band over all the coefficients.
+
+    `z` is an array, a data frame or a path, as for `fit`. `result.table` has one row per ordered
+    pair of columns, and `result.edges` the pairs for which either band excludes 0.
+    """
+    return plan_and_run("graph", z, locals())
+
+
+@public
+@documented
+def sensitivity(
+    z: Values,
+    y: Values | None = None,
+    *,
+    scale: str | float | Collection[float] | None = None,
+    S: Spec | None = None,
+    columns: Spec | None = None,
+    drop: Spec | None = None,
+    keep: Spec | None = None,
+    categorical: Spec | None = None,
+    id: str | None = None,
+    cluster: Values | None = None,
+    intercept: bool | None = None,
+    gamma: Amount | None = None,
+    error_sd: Amount | None = None,
+    reliability: Amount | None = None,
+    cell_sd: Values | None = None,
+    replicates: Values | None = None,
+    mask: Values | None = None,
+    missing: str | None = None,
+    alpha: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    refit: bool | None = None,
+    standardize: bool | None = None,
+    lam: float | None = None,
+    mu: float | None = None,
+    tau: float | None = None,
+    threshold: float | None = None,
+    solver: str | None = None,
+    plug_in: str | None = None,
+    transpose: bool | None = None,
+    header: bool | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    sheet: str | int | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+) -> Result:
+    """Refit with the error variance multiplied by each `scale`, to see which findings last.
+
+    `z` is an array, a data frame or a path, as for `fit`. Scale 1 is the error as stated, and 0 is
+    none. `result.ranges` gives the scales over which each coefficient's band excludes 0.
+    """
+    return plan_and_run("sensitivity", z, locals())
+
+
+@public
+@documented
+def calibrate(
+    z: Values,
+    y: Values | None = None,
+    *,
+    runs: int | None = None,
+    S: Spec | None = None,
+    columns: Spec | None = None,
+    drop: Spec | None = None,
+    keep: Spec | None = None,
+    categorical: Spec | None = None,
+    id: str | None = None,
+    cluster: Values | None = None,
+    intercept: bool | None = None,
+    gamma: Amount | None = None,
+    error_sd: Amount | None = None,
+    reliability: Amount | None = None,
+    cell_sd: Values | None = None,
+    replicates: Values | None = None,
+    mask: Values | None = None,
+    missing: str | None = None,
+    alpha: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    refit: bool | None = None,
+    standardize: bool | None = None,
+    lam: float | None = None,
+    mu: float | None = None,
+    tau: float | None = None,
+    threshold: float | None = None,
+    solver: str | None = None,
+    plug_in: str | None = None,
+    transpose: bool | None = None,
+    header: bool | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    sheet: str | int | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    sets: bool | None = None,
+) -> Result:
+    """Measure the band's coverage, and how often a set is false, on simulated data like `z`.
+
+    Give the arguments of your `fit`. Data sets are drawn with the size, correlations, noise,
+    missing values and fitted coefficients of yours. The verdict is `result.record["calibration"]`.
+    """
+    return plan_and_run("calibrate", z, locals())

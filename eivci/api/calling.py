@@ -1,0 +1,72 @@
+"""What the Python functions share: documented and checked keywords, and warnings that are seen."""
+
+import inspect
+import re
+import textwrap
+import warnings
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+from eivci.errors import EivciWarning
+from eivci.options import Kind, Option, check_names, groups_of
+from eivci.results import Result
+
+_Parameters = ParamSpec("_Parameters")
+_Outcome = TypeVar("_Outcome")
+
+_CONVENTIONS = (
+    "None stands for the default. Where a table is asked for, give a path, an array or a data "
+    "frame. Bad input raises `InputError`. Warnings are issued as `EivciWarning`, and stay in "
+    "`result.warnings`."
+)
+_IN_PYTHON = {
+    "DATA": "`z`",
+    "CONFIG": "`config`",
+    " (repeatable)": " (or a list of them)",
+    "Default: on": "Default: True",
+    "Default: off": "Default: False",
+}
+"""The words of the command line's help, and what they are in Python."""
+
+
+def public(function: Callable[_Parameters, _Outcome]) -> Callable[_Parameters, _Outcome]:
+    """Make a function the Python form of the command that has its name.
+
+    A mistyped keyword then raises InputError with the nearest name, where Python would raise a
+    bare TypeError, and a switch may be spelled as its flag is (`no_refit=True`).
+    """
+    known = inspect.signature(function).parameters
+
+    @wraps(function)
+    def call(*args: Any, **keywords: Any) -> _Outcome:
+        given = check_names(keywords, known, function.__name__)
+        unset = {name: None for name in keywords if name in known}
+        outcome = function(*args, **(unset | given))
+        for message in outcome.warnings if isinstance(outcome, Result) else ():
+            warnings.warn(message, EivciWarning, stacklevel=2)
+        return outcome
+
+    return call
+
+
+def documented(function: Callable[_Parameters, Result]) -> Callable[_Parameters, Result]:
+    """Add the records of a function's keywords to its docstring, under the help's headings."""
+    parts = [inspect.cleandoc(function.__doc__ or ""), _paragraph(_CONVENTIONS)]
+    for group in groups_of(function.__name__):
+        if entries := [_entry(option) for option in group.options if not option.instead]:
+            about = [_paragraph(group.about) + "\n"] if group.about else []
+            parts.append("\n".join([group.title, "-" * len(group.title), *about, *entries]))
+    function.__doc__ = "\n\n".join(parts)
+    return function
+
+
+@cache
+def _entry(option: Option) -> str:
+    takes = " A SPEC, or a list of names." if option.kind is Kind.SPEC else ""
+    return f"{option.name}\n" + _paragraph(f"{option.help}{takes} {option.python}", "    ")
+
+
+def _paragraph(text: str, margin: str = "") -> str:
+    text = re.sub("|".join(map(re.escape, _IN_PYTHON)), lambda word: _IN_PYTHON[word[0]], text)
+    return textwrap.fill(text, 88, initial_indent=margin, subsequent_indent=margin)

@@ -1,0 +1,124 @@
+"""The options that say what to estimate, and how."""
+
+from eivci.options.record import ANALYSES, Group, Kind, Option, Role
+from eivci.settings import METHODS, PLUG_INS, Settings
+
+
+def _setting(
+    name: str, kind: Kind, metavar: str, help: str, choices: tuple[str, ...] = ()
+) -> Option:
+    return Option(name, Role.METHOD, kind, metavar, help, choices=choices)
+
+
+INFERENCE = Group(
+    "Intervals and band",
+    ANALYSES,
+    (
+        _setting(
+            "alpha",
+            Kind.NUMBER,
+            "NUMBER",
+            f"The chance of a miss. Default: {Settings.alpha}, for 95%.",
+        ),
+        _setting("draws", Kind.WHOLE, "N", f"Bootstrap draws. Default: {Settings.draws}."),
+        _setting("seed", Kind.WHOLE, "N", f"Seed of the random numbers. Default: {Settings.seed}."),
+    ),
+)
+
+METHOD = Group(
+    "Method",
+    ANALYSES,
+    (
+        _setting(
+            "method",
+            Kind.TEXT,
+            "NAME",
+            "The initial fits: stepwise (default), forward (plain forward selection), "
+            "conic (the paper's), lasso, or full (no selection, for far more rows than columns).",
+            METHODS,
+        ),
+        _setting(
+            "refit",
+            Kind.SWITCH,
+            "",
+            "Refit on the selected columns. Default: on, except with full.",
+        ),
+        _setting(
+            "standardize",
+            Kind.SWITCH,
+            "",
+            "conic, lasso: work on columns of unit scale. Default: on.",
+        ),
+        _setting(
+            "lam",
+            Kind.NUMBER,
+            "NUMBER",
+            f"conic, lasso: the weight of the penalty. Default: {Settings.lam:g}.",
+        ),
+        _setting(
+            "mu",
+            Kind.NUMBER,
+            "NUMBER",
+            "conic: the slack per unit of the coefficients' norm. Default: sqrt(log(p/0.05)/n).",
+        ),
+        _setting("tau", Kind.NUMBER, "NUMBER", "conic: the fixed slack. Default: as for `mu`."),
+        _setting(
+            "threshold",
+            Kind.NUMBER,
+            "NUMBER",
+            f"conic, lasso: zero the entries under this. Default: {Settings.threshold:g}.",
+        ),
+        _setting(
+            "solver",
+            Kind.TEXT,
+            "NAME",
+            "conic: working-set (default), or cvxpy or cvxpy:SOLVER for the whole program.",
+            ("working-set", "cvxpy"),
+        ),
+        _setting(
+            "plug_in",
+            Kind.TEXT,
+            "WHERE",
+            "Take sigma at the debiased estimate (default) or the initial one.",
+            PLUG_INS,
+        ),
+    ),
+    "The default needs no tuning. An option that the method would ignore is an error.",
+)
+
+SETS = Group(
+    "Sets",
+    ("fit", "calibrate"),
+    (
+        Option(
+            "sets",
+            Role.TASK,
+            Kind.SWITCH,
+            "",
+            "Look for sets of columns that each hold at least one effect. Default: on.",
+        ),
+    ),
+    "Among near-copies no single coefficient is pinned down, but a set of them can be.",
+)
+
+SENSITIVITY = Group(
+    "Sensitivity",
+    ("sensitivity",),
+    (
+        Option(
+            "scale",
+            Role.TASK,
+            Kind.SCALES,
+            "FROM:TO:STEP",
+            "The multiples of the error variance to try: a range with both ends, or a comma list. "
+            "Default: 0:2:0.25.",
+            python="Also a list of numbers.",
+        ),
+    ),
+)
+
+CALIBRATION = Group(
+    "Calibration",
+    ("calibrate",),
+    (Option("runs", Role.TASK, Kind.WHOLE, "N", "Data sets to simulate. Default: 500."),),
+)

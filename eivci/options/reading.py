@@ -1,0 +1,177 @@
+"""The options that say what to read: the roles of the columns, the noise, and the file format."""
+
+from eivci.options.record import ANALYSES, REGRESSIONS, Files, Group, Kind, Option, Role
+
+_AMOUNTS = "Also an array, or a mapping, Series or data frame that names the columns."
+
+COLUMNS = Group(
+    "Columns",
+    ANALYSES,
+    (
+        Option(
+            "y",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME|FILE",
+            "The response: a column (default y) or its own table.",
+            python="Also an array, list or Series.",
+            files=Files.READ,
+            only=REGRESSIONS,
+        ),
+        Option(
+            "S",
+            Role.PER_COLUMN,
+            Kind.SPEC,
+            "SPEC",
+            "The coefficients to report. Default: all.",
+            help_in={"graph": "The columns to use as responses. Default: all."},
+            short="-S",
+        ),
+        Option(
+            "columns", Role.PER_COLUMN, Kind.SPEC, "SPEC", "Use only these columns as covariates."
+        ),
+        Option("drop", Role.PER_COLUMN, Kind.SPEC, "SPEC", "Leave these columns out."),
+        Option(
+            "keep", Role.PER_COLUMN, Kind.SPEC, "SPEC", "Controls that stay in every regression."
+        ),
+        Option(
+            "categorical",
+            Role.PER_COLUMN,
+            Kind.SPEC,
+            "SPEC",
+            "Error-free factors, expanded to indicators and kept.",
+        ),
+        Option(
+            "id",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "The column of row labels. Other files are joined on it; "
+            "without it, rows pair by position.",
+        ),
+        Option(
+            "cluster",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "The column that labels clusters of dependent rows.",
+            python="Also an array, list or Series of labels.",
+        ),
+        Option(
+            "intercept", Role.METHOD, Kind.SWITCH, "", "Fit an intercept, by centring. Default: on."
+        ),
+    ),
+    "A SPEC is a comma list of numbers (3), ranges (1:10), names, globs ('gene*') and @FILE. "
+    "Numbers count from 1, and ranges include both ends.",
+)
+
+ERRORS = (
+    Option(
+        "gamma",
+        Role.PER_COLUMN,
+        Kind.AMOUNT,
+        "NUMBER|FILE",
+        "Error variances: one for all, one per column, or a p by p matrix.",
+        python=_AMOUNTS,
+        files=Files.READ,
+    ),
+    Option(
+        "error_sd",
+        Role.PER_COLUMN,
+        Kind.AMOUNT,
+        "NUMBER|FILE",
+        "The same, as standard deviations.",
+        files=Files.READ,
+    ),
+    Option(
+        "reliability",
+        Role.PER_COLUMN,
+        Kind.AMOUNT,
+        "NUMBER|FILE",
+        "True variance over observed variance, in (0, 1].",
+        python=_AMOUNTS,
+        files=Files.READ,
+    ),
+    Option(
+        "cell_sd",
+        Role.PER_CELL,
+        Kind.TEXT,
+        "FILE|PATTERN",
+        "A standard error per cell: a table like DATA, or columns such as '{name}_csem'.",
+        files=Files.READ,
+    ),
+    Option(
+        "replicates",
+        Role.PER_CELL,
+        Kind.SEVERAL,
+        "FILE|PATTERN",
+        "Further readings: a table like DATA (repeatable), or columns such as '{name}_rep{k}'.",
+        python="Also an array of shape (further readings, n, p).",
+        files=Files.READ,
+    ),
+)
+"""The ways to state the measurement error, of which a run takes at most one."""
+
+NOISE = Group(
+    "Noise",
+    ANALYSES,
+    (
+        *ERRORS,
+        Option(
+            "mask",
+            Role.PER_CELL,
+            Kind.TEXT,
+            "FILE",
+            "A table like DATA, with 1 or true where a cell is observed.",
+            files=Files.READ,
+        ),
+        Option(
+            "missing",
+            Role.PER_CELL,
+            Kind.TEXT,
+            "HOW",
+            "How missing values are treated: anchored (default: they may depend on the response "
+            "and on complete columns), pairwise, pooled, or drop their rows.",
+            choices=("anchored", "pairwise", "pooled", "drop"),
+        ),
+    ),
+    "Give one of the first five, unless gaps are the only noise. `gamma=0` says that there is no "
+    "error. Gaps, from empty cells or `mask`, combine with any of them.",
+)
+
+FILE_FORMAT = Group(
+    "File format",
+    ANALYSES,
+    (
+        Option(
+            "transpose",
+            Role.FORMAT,
+            Kind.SWITCH,
+            "",
+            "DATA has one row per variable, as expression matrices do.",
+        ),
+        Option("header", Role.FORMAT, Kind.SWITCH, "", "Whether the first row holds names."),
+        Option(
+            "sep",
+            Role.FORMAT,
+            Kind.TEXT,
+            "TEXT",
+            "The separator: a character, or the word tab or space.",
+        ),
+        Option("decimal", Role.FORMAT, Kind.TEXT, "MARK", "The decimal mark: '.' or ','."),
+        Option("encoding", Role.FORMAT, Kind.TEXT, "NAME", "The text encoding, such as cp1252."),
+        Option("skip_rows", Role.FORMAT, Kind.WHOLE, "N", "Skip this many rows above the table."),
+        Option(
+            "na",
+            Role.FORMAT,
+            Kind.SEVERAL,
+            "TEXT",
+            "A further spelling of a gap, such as -999 (repeatable).",
+            may_be_empty=True,
+        ),
+        Option(
+            "sheet", Role.FORMAT, Kind.TEXT, "NAME", "The sheet of an xlsx file, by name or number."
+        ),
+    ),
+    "The format is detected. Use these where a message asks for one, or to overrule it.",
+)

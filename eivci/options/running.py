@@ -1,0 +1,123 @@
+"""The options that say where the work is done and where its result goes."""
+
+from eivci.options.record import ANALYSES, Files, Group, Kind, Option, Role
+
+_WITH_RESULT = (*ANALYSES, "study", "merge")
+_RESULT = "The result: .csv, .tsv, .parquet or .json, or - for CSV on standard output. Default: "
+
+OUTPUT = Group(
+    "Output",
+    (*_WITH_RESULT, "simulate", "plot"),
+    (
+        Option(
+            "out",
+            Role.RUNNING,
+            Kind.TEXT,
+            "FILE",
+            _RESULT + "NAME.eivci.csv here, for an input called NAME.*.",
+            help_in={"merge": _RESULT + "merged.eivci.csv."},
+            files=Files.WRITTEN,
+            only=_WITH_RESULT,
+            short="-o",
+            instead="Save the result with result.save(path).",
+        ),
+        Option(
+            "out",
+            Role.RUNNING,
+            Kind.TEXT,
+            "DIR",
+            "The folder, made if need be.",
+            files=Files.WRITTEN,
+            only=("simulate",),
+            short="-o",
+            required=True,
+            instead="The data are returned as arrays.",
+        ),
+        Option(
+            "out",
+            Role.RUNNING,
+            Kind.TEXT,
+            "FILE",
+            "The picture: .png, .svg or .pdf.",
+            files=Files.WRITTEN,
+            only=("plot",),
+            short="-o",
+            required=True,
+            instead="Save the figure that result.plot() returns.",
+        ),
+        Option(
+            "format",
+            Role.RUNNING,
+            Kind.TEXT,
+            "TYPE",
+            "csv (default) or parquet.",
+            only=("simulate",),
+            choices=("csv", "parquet"),
+            instead="The data are returned as arrays.",
+        ),
+        Option(
+            "plot",
+            Role.RUNNING,
+            Kind.TEXT,
+            "FILE",
+            "Also draw the result: .png, .svg or .pdf.",
+            files=Files.WRITTEN,
+            only=_WITH_RESULT,
+            instead="Draw the result with result.plot().",
+        ),
+        Option(
+            "quiet",
+            Role.RUNNING,
+            Kind.SWITCH,
+            "",
+            "Show no notes, progress or table. Warnings are still shown.",
+            short="-q",
+            instead="The Python functions print nothing but their warnings.",
+        ),
+    ),
+)
+
+RUNNING = Group(
+    "Running",
+    (*ANALYSES, "study"),
+    (
+        Option(
+            "jobs",
+            Role.RUNNING,
+            Kind.WHOLE,
+            "N",
+            "Cores to use. Default: all that are granted.",
+            short="-j",
+        ),
+        Option(
+            "scheduler",
+            Role.RUNNING,
+            Kind.TEXT,
+            "ADDRESS",
+            "Run on the Dask cluster at this address.",
+            python="Also a Dask Client, or the path of a scheduler file.",
+            files=Files.READ,
+        ),
+        Option(
+            "shard",
+            Role.RUNNING,
+            Kind.TEXT,
+            "K/N|auto",
+            "Do part K of N, for eivci merge; auto reads Slurm's array variables, and "
+            "auto/N takes only K from them. Needs `out`, which may hold {shard}.",
+            only=("fit", "graph", "study"),
+            choices=("auto",),
+            instead="Use `jobs` or `scheduler`.",
+        ),
+        Option(
+            "config",
+            Role.RUNNING,
+            Kind.TEXT,
+            "FILE",
+            "Read any of these options from a TOML file. Flags win.",
+            files=Files.READ,
+            only=ANALYSES,
+            instead="Pass the file's keys as keywords, as in **tomllib.load(file).",
+        ),
+    ),
+)
