@@ -41,7 +41,7 @@ def public(function: Callable[_Parameters, _Outcome]) -> Callable[_Parameters, _
     @wraps(function)
     def call(*args: Any, **keywords: Any) -> _Outcome:
         given = check_names(keywords, known, function.__name__)
-        unset = {name: None for name in keywords if name in known}
+        unset: dict[str, Any] = {name: None for name in keywords if name in known}
         outcome = function(*args, **(unset | given))
         for message in outcome.warnings if isinstance(outcome, Result) else ():
             warnings.warn(message, EivciWarning, stacklevel=2)

@@ -31,7 +31,7 @@ def input_paths(call: Call) -> list[str]:
     """Return every existing file that the call names as an input, without reading any."""
     from eivci.data.spec import listed_files
 
-    named = list(call.arguments)
+    named: list[Any] = list(call.arguments)
     for name, option in options_of(call.command).items():
         value = call.options.get(name)
         if option.kind is Kind.SPEC:

@@ -22,7 +22,8 @@ def split(command: Command | None, line: Sequence[str]) -> tuple[dict[str, Any],
     The rules are GNU's, without abbreviations. A value may begin with a dash, as in --na -999.
     The options of eivci itself end at the first other word, which is the command.
     """
-    known, words, rest = spellings(command), list(line), []
+    known, words = spellings(command), list(line)
+    rest: list[str] = []
     typed: dict[str, Any] = {}
     while words and not (command is None and rest) and (word := words.pop(0)) != "--":
         if word == "-" or not word.startswith("-"):
