@@ -1,6 +1,7 @@
 """The Python interface, and the sample data through it."""
 
 import inspect
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,8 @@ import pandas as pd
 import pytest
 
 import eivci
+from eivci.api import planning
+from eivci.cli import run
 from eivci.options import FORMAT, INPUTS
 from eivci.settings import SETTINGS
 
@@ -92,3 +95,62 @@ def test_the_samples_can_be_regenerated(tmp_path):
     for path in tmp_path.iterdir():
         read = pd.read_csv if path.suffix == ".csv" else pd.read_parquet
         pd.testing.assert_frame_equal(read(path), read(SAMPLES / path.name))
+
+
+def test_a_mistyped_keyword_gets_the_nearest_of_its_own_function(data):
+    with pytest.raises(eivci.InputError, match=r"no option 'job' here\. Did you mean 'jobs'"):
+        eivci.graph(data.z, job=1)
+    with pytest.raises(eivci.InputError, match="no option 'y' here"):
+        eivci.graph(data.z, y=data.y)
+    with pytest.raises(eivci.InputError, match=r"no option 'recipes' here\. Did you mean 'recipe'"):
+        eivci.study({"design": "base"}, recipes="naive")
+    with pytest.raises(eivci.InputError, match=r"command line only.*result\.save"):
+        eivci.fit(data.z, data.y, out="fit.csv")
+
+
+DOUBTFUL = {"gamma": 0.1, "method": "full", "draws": 100, "jobs": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [("fit", {}), ("graph", {}), ("sensitivity", {"scale": [1]}), ("calibrate", {"runs": 10})],
+)
+def test_warnings_are_issued_at_the_callers_line(data, name, more):
+    response = {} if name == "graph" else {"y": data.y}
+    with pytest.warns(eivci.EivciWarning) as issued:
+        result = getattr(eivci, name)(data.z, **response, **DOUBTFUL, **more)
+    assert [str(one.message) for one in issued] == result.warnings
+    assert {one.filename for one in issued} == {__file__}
+    assert any("Add `refit=True`" in message for message in result.warnings)
+
+
+def test_a_sound_fit_issues_no_warning(data, recwarn):
+    assert eivci.fit(data.z, data.y, gamma=0.25).warnings == recwarn.list == []
+
+
+def test_merge_warns_python_callers_and_the_command_warns_once(data, tmp_path, capsys, recwarn):
+    table, part = tmp_path / "d.csv", tmp_path / "part.eivci"
+    pd.DataFrame(data.z).add_prefix("x").assign(y=data.y).to_csv(table, index=False)
+    fit = ["fit", str(table), "--gamma", "0.1", "--method", "full"]
+    assert run([*fit, "--shard", "1/1", "--out", str(part)]) == 0
+    for line in fit, ["merge", str(part)]:
+        assert run([*line, "--out", "-"]) == 0
+        assert capsys.readouterr().err.count("has no small-sample factor") == 1
+    assert recwarn.list == []
+    with pytest.warns(eivci.EivciWarning) as issued:
+        result = eivci.merge(part)
+    assert [(str(one.message), one.filename) for one in issued] == [
+        (message, __file__) for message in result.warnings
+    ]
+
+
+def test_a_scheduler_goes_to_the_runner_and_not_into_the_record(data, monkeypatch):
+    client, seen, real = object(), [], planning.run
+
+    def runner(plan, *, scheduler, jobs):
+        seen.append(scheduler)
+        return real(plan, jobs=jobs)
+
+    monkeypatch.setattr(planning, "run", runner)
+    record = eivci.fit(data.z, data.y, gamma=0.25, scheduler=client).record
+    assert seen == [client] and "scheduler" not in json.dumps(record)

@@ -1,0 +1,158 @@
+"""Shards merge only if they did the same work, whichever option sets them apart."""
+
+import shlex
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from eivci.cli import run
+from eivci.options import Role, options_of
+
+PLAIN = "data.csv --gamma 0.1"
+BARE = "bare.csv --gamma 0 --y V1"
+
+CHANGES = {
+    "y": (f"{PLAIN} --drop y,e --y", "y.csv", "other_y.csv"),
+    "S": (f"{PLAIN} --S", "a,b", "a,c"),
+    "columns": (f"{PLAIN} --columns", "a,b,c", "a,b,d"),
+    "drop": (f"{PLAIN} --drop", "c", "d"),
+    "keep": (f"{PLAIN} --keep", "c", "d"),
+    "categorical": ("groups.csv --gamma 0 --categorical", "g", "g,h"),
+    "id": ("ids.csv --gamma 0.1 --columns a,b,c --mask id_mask.csv --id", "first", "second"),
+    "cluster": ("groups.csv --gamma 0.1 --columns a,b,c --cluster", "school", "town"),
+    "intercept": (PLAIN, "--intercept", "--no-intercept"),
+    "gamma": ("data.csv --gamma", "0.1", "0.11"),
+    "error_sd": ("data.csv --error-sd", "0.3", "0.31"),
+    "reliability": ("data.csv --reliability", "0.9", "0.91"),
+    "cell_sd": ("data.csv --cell-sd", "sd.csv", "other_sd.csv"),
+    "replicates": ("data.csv --replicates", "again.csv", "other_again.csv"),
+    "mask": (f"{PLAIN} --mask", "mask.csv", "other_mask.csv"),
+    "missing": (f"{PLAIN} --mask mask.csv --missing", "pairwise", "pooled"),
+    "alpha": (f"{PLAIN} --alpha", "0.05", "0.1"),
+    "draws": (f"{PLAIN} --draws", "100", "101"),
+    "seed": (f"{PLAIN} --seed", "0", "1"),
+    "method": (f"{PLAIN} --method", "stepwise", "forward"),
+    "refit": (PLAIN, "--refit", "--no-refit"),
+    "standardize": (f"{PLAIN} --method lasso", "--standardize", "--no-standardize"),
+    "lam": (f"{PLAIN} --method lasso --lam", "1", "2"),
+    "mu": (f"{PLAIN} --method conic --mu", "0.1", "0.2"),
+    "tau": (f"{PLAIN} --method conic --tau", "0.1", "0.2"),
+    "threshold": (f"{PLAIN} --method lasso --threshold", "0.01", "0.02"),
+    "solver": (f"{PLAIN} --method conic --S a --solver", "working-set", "cvxpy"),
+    "plug_in": (f"{PLAIN} --plug-in", "debiased", "initial"),
+    "transpose": (BARE, "--transpose", "--no-transpose"),
+    "header": ("years.csv --gamma 0 --y V1 --na V1", "--header", "--no-header"),
+    "sep": ("two_seps.csv --gamma 0.1 --columns a,b --sep", ",", ";"),
+    "decimal": ("commas.csv --gamma 0 --sep ';' --decimal", ",", "."),
+    "encoding": ("accent.csv --gamma 0.1 --encoding", "cp1252", "cp1251"),
+    "skip_rows": (f"{BARE} --skip-rows", "0", "1"),
+    "na": ("codes.csv --gamma 0.1 --na", "-1", "-2"),
+    "sheet": ("book.xlsx --gamma 0.1 --sheet", "one", "two"),
+    "sets": (PLAIN, "--sets", "--no-sets"),
+}
+"""For each option that can change a result: a command line, and two endings that differ in it."""
+
+NO_CHANGES = {
+    "jobs": (f"{PLAIN} --jobs", "1", "2"),
+    "quiet": (PLAIN, "--quiet", "--no-quiet"),
+    "config": ("data.csv", "--gamma 0.1", "--config c.toml"),
+    "the path of the data": ("--gamma 0.1", "data.csv", "elsewhere/copy.csv"),
+    "the path of a mask": (f"{PLAIN} --mask", "mask.csv", "elsewhere/../mask.csv"),
+    "the spelling of S": (f"{PLAIN} --S", "a,b", "@s.txt"),
+    "the spelling of gamma": ("data.csv --gamma", "0.1", "1e-1"),
+    "a format that is detected anyway": (PLAIN, "", "--sep , --header"),
+    "a default that is spelled out": (PLAIN, "", "--alpha 0.05 --method stepwise"),
+}
+NOT_COMPARED = {"out", "shard", "plot", "scheduler"}
+"""The first two differ in every pair, a shard draws nothing, and Dask has tests of its own."""
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder, rng, n = tmp_path_factory.mktemp("files"), np.random.default_rng(0), 60
+
+    def save(frame, name, **how):
+        frame.to_csv(folder / name, index=False, **how)
+
+    def table():
+        return pd.DataFrame(rng.normal(size=(n, 6)).round(3), columns=list("yabcde"))
+
+    data, rows = table(), np.arange(n)
+    z = data[list("abcde")]
+    save(data, "data.csv")
+    for prefix in "", "other_":
+        save(table().y.rename("response"), f"{prefix}y.csv")
+        save(table()[list(z)].abs() / 10 + 0.1, f"{prefix}sd.csv")
+        save(z + table()[list(z)] / 4, f"{prefix}again.csv")
+        save((table().assign(y=0) < 1.5).astype(int), f"{prefix}mask.csv")
+    save(data.assign(g=rows % 2, h=rows % 3, school=rows // 2, town=rows % 29), "groups.csv")
+    ids = [f"r{row}" for row in rows]
+    save(data.assign(first=ids, second=ids), "ids.csv")
+    mask = (table()[list("abc")] < 1.5).astype(int)
+    save(mask.assign(first=ids, second=ids[::-1]), "id_mask.csv")
+    save(pd.DataFrame(rng.normal(size=(20, 20))), "bare.csv", header=False)
+    save(data, "years.csv", header=["V1", *"12345"])
+    left = data[list("yab")].assign(end=0).to_csv(index=False).splitlines()
+    right = table()[list("yab")].to_csv(index=False, sep=";").splitlines()
+    (folder / "two_seps.csv").write_text("\n".join(map(";".join, zip(left, right, strict=True))))
+    save(data.abs() + 1, "commas.csv", sep=";", decimal=",", float_format="%.3f")
+    save(data.rename(columns={"a": "é"}), "accent.csv", encoding="cp1252")
+    save(data.assign(a=[-1, -2, *data.a[2:]]), "codes.csv")
+    with pd.ExcelWriter(folder / "book.xlsx") as book:
+        for sheet in "one", "two":
+            table().to_excel(book, sheet_name=sheet, index=False)
+    (folder / "elsewhere").mkdir()
+    shutil.copy(folder / "data.csv", folder / "elsewhere/copy.csv")
+    (folder / "c.toml").write_text("gamma = 0.1")
+    (folder / "s.txt").write_text("a\nb\n")
+    return folder
+
+
+@pytest.fixture
+def merged(files, tmp_path, monkeypatch, capsys):
+    """Run one shard with each ending, and return the status and messages of their merge."""
+    monkeypatch.chdir(files)
+
+    def merge(command, line, *endings):
+        if command == "graph":
+            line = line.replace(" --y V1", "")
+        parts = [str(tmp_path / f"{k}.eivci") for k in (1, 2)]
+        for k, ending in enumerate(endings):
+            words = [command, *shlex.split(line), *ending.split(), "--shard", f"{k + 1}/2"]
+            assert run([*words, "--out", parts[k]]) == 0, capsys.readouterr().err
+        capsys.readouterr()
+        return run(["merge", *parts, "--out", "-"]), capsys.readouterr().err
+
+    return merge
+
+
+def options(running):
+    return [
+        (command, name)
+        for command in ("fit", "graph")
+        for name, option in options_of(command).items()
+        if (option.role is Role.RUNNING) == running
+    ]
+
+
+@pytest.mark.parametrize(("command", "name"), options(running=False))
+def test_shards_that_differ_in_one_option_are_refused(merged, command, name):
+    assert name in CHANGES, f"List a change of {name}, to show that it reaches the shard identity."
+    line, one, other = CHANGES[name]
+    flags = options_of(command)[name].flags
+    assert line.endswith(flags[0]) or (one, other) == flags
+    status, said = merged(command, line, one, other)
+    assert status == 2 and "differs from" in said
+
+
+@pytest.mark.parametrize("command", ["fit", "graph"])
+@pytest.mark.parametrize("name", NO_CHANGES)
+def test_shards_of_the_same_work_merge(merged, command, name):
+    status, said = merged(command, *NO_CHANGES[name])
+    assert status == 0, said
+
+
+def test_every_option_about_running_is_accounted_for():
+    assert {name for _, name in options(running=True)} - set(NO_CHANGES) == NOT_COMPARED
