@@ -1,15 +1,19 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Writing a file so that it is either whole or untouched, and moving files out of its way."""
 
 import os
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
 from eivci.errors import EivciError
 
 _DESCRIPTORS = ("/dev/fd/", "/dev/stdin", "/dev/stdout", "/dev/stderr", "/proc/self/fd/")
+_LONGEST_WAIT = 60.0
+"""Seconds for which a folder's lock is awaited, as another program may hold it for good."""
 
 
 def is_descriptor(path: str | os.PathLike[str]) -> bool:
@@ -64,3 +68,57 @@ def _replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         with suppress(OSError):
             temporary.unlink()
         raise
+
+
+def free_stem(path: Path) -> str:
+    """For r.csv, return the first of r.1, r.2 ... that starts no file's name in its folder."""
+    names = [name.casefold() for name in os.listdir(path.parent)]
+    stems = (f"{path.stem}.{number}" for number in count(1))
+    return next(s for s in stems if not any(name.startswith(f"{s.casefold()}.") for name in names))
+
+
+@contextmanager
+def moved_aside(moves: Mapping[Path, Path]) -> Iterator[None]:
+    """Give files new names, never over another file. If the block fails, they get the old back."""
+    done = []
+    try:
+        for old, new in moves.items():
+            try:
+                _rename(old, new)
+            except OSError as error:
+                raise EivciError(f"Cannot move {old} aside to {new}: {error.strerror}.") from error
+            done.append((new, old))
+        yield
+    except BaseException:
+        for new, old in done:
+            with suppress(OSError):
+                _rename(new, old)
+        raise
+
+
+def _rename(old: Path, new: Path) -> None:
+    # Creating the name first claims it: a bare rename would replace whatever has it.
+    new.touch(exist_ok=False)
+    try:
+        os.replace(old, new)
+    except OSError:
+        new.unlink()
+        raise
+
+
+@contextmanager
+def taking_turns(folder: Path) -> Iterator[None]:
+    """Keep other runs from writing results to a folder, if its file system has locks."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            deadline = time.monotonic() + _LONGEST_WAIT
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.02)
+        yield

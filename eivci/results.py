@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from eivci.arrays import Columns
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import pandas as pd
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 """Of result files and run records."""
@@ -39,15 +44,30 @@ STATUS = {name: code for code, name in enumerate(STATUSES)}
 """The graver of two codes is the larger. Shards store them, so the order is part of the format."""
 
 
+def current_folder() -> str:
+    """Return the working directory, which may have been deleted."""
+    try:
+        return os.getcwd()
+    except OSError:
+        return os.curdir
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """The outcome of a run. pandas is loaded only when a DataFrame is asked for."""
+    """The outcome of a run.
+
+    `table` has the numbers, `summary()` and `plot()` show them, and `save(path)` writes them.
+    Printed, or left at the end of a notebook's cell, a result shows its findings and warnings.
+    pandas, matplotlib and the code that shows and saves a result load only when asked for.
+    """
 
     columns: Columns
     record: dict[str, Any]
     """The run record, as plain JSON types."""
     sides: dict[str, Columns] = field(default_factory=dict)
     """Further tables by name: `sets` for a fit, `edges` for a graph, `ranges` for sensitivity."""
+    folder: str = field(default_factory=current_folder)
+    """The run's working directory, from which the relative paths in the record start."""
 
     @property
     def command(self) -> str:
@@ -96,11 +116,60 @@ class Result:
 
     def _side(self, name: str, owner: str) -> pd.DataFrame:
         if name not in self.sides:
+            if self.command == owner.split()[0]:
+                raise AttributeError(f"this result was opened without its file of {name}")
             raise AttributeError(f"only the result of a {owner} has {name}")
         return _frame(self.sides[name])
 
+    def summary(self) -> str:
+        """Return what the command shows on a terminal, with the notes and warnings, as text.
+
+        Of a long table it has the 30 clearest rows. No column is left out, whatever the screen.
+        """
+        from eivci.report.terminal import as_text
+
+        return as_text(self)
+
+    def plot(self) -> Figure:
+        """Return the picture that suits the result, as a matplotlib figure.
+
+        A notebook shows it, and its `savefig` saves it. Neither pyplot nor matplotlib's settings
+        are touched. It needs the `plot` extra.
+        """
+        from eivci.report.plots import figure_of
+
+        return figure_of(self)
+
+    def save(self, path: str | os.PathLike[str]) -> list[Path]:
+        """Write the table, the run record and the side tables, and return their paths.
+
+        `path` ends in .csv, .tsv, .parquet or .json, and `eivci.read_result` opens it again. It is
+        replaced if it exists, unless the run read it. Another run's file that has the name of the
+        record or of a side table is moved aside, with a warning.
+        """
+        from eivci.store.saving import save
+
+        return save(self, path)
+
+    def respelled(self, spell: Callable[[str], str]) -> Result:
+        """Return the result with `spell` applied to every message that may name an option."""
+        record = dict(self.record)
+        for kind in ("notes", "warnings"):
+            record[kind] = [spell(message) for message in record[kind]]
+        if check := record.get("calibration"):
+            limits = [spell(limit) for limit in check["limits"]]
+            record["calibration"] = check | {"verdict": spell(check["verdict"]), "limits": limits}
+        return replace(self, record=record)
+
     def __repr__(self) -> str:
-        return "\n".join([repr(self.table), *(f"warning: {text}" for text in self.warnings)])
+        from eivci.report.terminal import as_text
+
+        return as_text(self, detailed=True)
+
+    def _repr_html_(self) -> str:
+        from eivci.report.notebook import as_html
+
+        return as_html(self)
 
 
 def sets_table(rows: list[list[Any]]) -> Columns:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from eivci.cli.command import Call
 from eivci.cli.exits import tell, unless_closed
@@ -29,6 +29,8 @@ class Output:
     plot: Path | None
     quiet: bool
     inputs: Sequence[str]
+    merging: bool = False
+    """Whether the inputs are the parts of a run, and not the data that its record names."""
 
     @classmethod
     def checked(cls, call: Call, stem: str, inputs: Sequence[str]) -> Output:
@@ -41,14 +43,16 @@ class Output:
         destination = choose_destination(out, stem, call.command, inputs)
         picture = None if plot is None else checked_picture(plot, inputs)
         quiet = bool(call.options["quiet"])
-        return cls(destination.path, destination.explicit, picture, quiet, inputs)
+        return cls(
+            destination.path, destination.explicit, picture, quiet, inputs, call.command == "merge"
+        )
 
     def deliver(self, result: Result) -> None:
         """Write the files and show the result. The files come first, as a pipe may close."""
         from eivci.store import write_csv
 
-        _spell_flags(result.record)
-        written, replaced = ([], []) if self.path is None else self._write(result, self.path)
+        result = result.respelled(as_flags)
+        written = [] if self.path is None else self._write(result, self.path)
         terminal = sys.stdout.isatty()
         as_table = terminal and self.path is not None and not self.quiet
         as_csv = self.path is None or not (terminal or self.explicit)
@@ -70,36 +74,20 @@ class Output:
                 save_plot(result, self.plot)
                 written.append(self.plot)
         finally:
-            note(replaced, quiet=self.quiet)
             note_written(written, quiet=self.quiet)
 
-    def _write(self, result: Result, path: Path) -> tuple[list[Path], list[str]]:
-        """Return the files written, and a note if they replace a result of another kind."""
-        from eivci.store import check_writable, replaced_by, write_result
+    def _write(self, result: Result, path: Path) -> list[Path]:
+        from eivci.store import write_result
+        from eivci.store.origin import origin_of_merge
 
-        earlier = replaced_by(result, path)
-        written = write_result(result, path)
-        if earlier is None:
-            return written, []
-        removed = ""
-        if earlier.side is not None:
-            # A file that is an input, or read-only, stays.
-            with suppress(InputError, OSError):
-                check_writable(earlier.side, self.inputs)
-                earlier.side.unlink()
-                removed = f", and removed its {earlier.side}"
-        return written, [
-            f"Replaced the result of eivci {earlier.command} in {path}{removed}. "
-            "To keep several results, give each its own --out."
-        ]
-
-
-def _spell_flags(record: dict[str, Any]) -> None:
-    """Put the messages of a run in the command line's words, to be stored and shown."""
-    for kind in ("notes", "warnings"):
-        record[kind] = [as_flags(message) for message in record[kind]]
-    if calibration := record.get("calibration"):
-        calibration["verdict"] = as_flags(calibration["verdict"])
+        return write_result(
+            result,
+            path,
+            named=self.explicit,
+            inputs=self.inputs,
+            origin=origin_of_merge(result.record, self.inputs) if self.merging else None,
+            tell=lambda moved: note([moved], quiet=self.quiet),
+        )
 
 
 def _verdict(result: Result) -> list[str]:

@@ -115,7 +115,7 @@ def set_finding(result: Result, count: int) -> str:
 
 
 def untested_edges(columns: Columns) -> str:
-    """Say so if --S left some pairs of a graph's columns untested."""
+    """Say so if `S` left some pairs of a graph's columns untested."""
     responses = set(columns["response"])
     if len(set(columns["name"]) - responses) < 2:
         return ""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from eivci.atomic import is_descriptor, is_stream, temporary_beside
 from eivci.errors import InputError
-from eivci.store.layout import (
+from eivci.store.schema import (
     COLUMNS,
     RECORD_SUFFIX,
     SIDES,
@@ -28,7 +28,7 @@ class Destination:
     path: Path | None
     """None for standard output."""
     explicit: bool
-    """Whether --out was given."""
+    """Whether the user chose the name."""
 
 
 def choose_destination(
@@ -42,22 +42,25 @@ def choose_destination(
     if (data if out is None else out) == "-":
         return Destination(None, explicit)
     if out == "":
-        raise InputError("--out is empty. Give a file name, or - for standard output.")
+        raise InputError("`out` is empty. Give a file name, or - for standard output.")
     path = _default_name(data) if out is None else Path(os.path.expanduser(out))
     if out is not None and (out.endswith(("/", os.sep)) or os.path.isdir(path)):
-        raise InputError(f"--out {out} is a folder. Name a file, such as {path / 'result.csv'}.")
+        raise InputError(f"`out={out!r}` is a folder. Name a file, such as {path / 'result.csv'}.")
     file_type(path)
     files = [path]
     if not is_stream(path):
         commands = [command] if command in COLUMNS else list(COLUMNS)
-        files += [record_path(path), *(side_path(path, SIDES[c]) for c in commands if c in SIDES)]
+        files += [
+            record_path(path),
+            *(side_path(path, s) for c in commands for s in SIDES.get(c, ())),
+        ]
     for file in files:
         try:
             check_writable(file, [data, *inputs])
         except InputError as error:
             if explicit:
                 raise
-            raise InputError(f"{error} --out names the result file; --out - prints it.") from None
+            raise InputError(f"{error} `out` names the result file, and - prints it.") from None
     return Destination(path, explicit)
 
 
@@ -91,6 +94,12 @@ def check_writable(path: str | os.PathLike[str], inputs: Sequence[str]) -> None:
         problem = "no file can have this name. Choose another"
     if problem:
         raise InputError(f"Cannot write {os.fspath(path)}: {problem}.")
+
+
+def is_input(path: Path, inputs: Sequence[str]) -> bool:
+    """Whether an existing file is, under any name, one of `inputs`."""
+    found = os.stat(path)
+    return any(_is_same(found, name) for name in inputs)
 
 
 def _problem(path: str | os.PathLike[str], inputs: Sequence[str]) -> str | None:

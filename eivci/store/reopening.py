@@ -1,25 +1,15 @@
 """A result from its files, with or without the run record."""
 
-import json
 import os
 from pathlib import Path
-from typing import Any
 
 from eivci.arrays import Columns
 from eivci.errors import InputError, counted, some
-from eivci.results import FORMAT_VERSION, Result
-from eivci.store.inferring import infer_edges, infer_record
-from eivci.store.layout import (
-    COLUMNS,
-    RECORD_SUFFIX,
-    SIDE_COLUMNS,
-    SIDES,
-    fingerprint,
-    record_path,
-    side_of,
-    side_path,
-)
-from eivci.store.parsing import parse_table, read_bytes
+from eivci.results import Result
+from eivci.store.records import StoredRecord, moved_record_of, read_record
+from eivci.store.schema import COLUMNS, RECORD_SUFFIX, SIDE_COLUMNS, SIDES, record_path, side_path
+from eivci.store.table_reader import parse_table
+from eivci.store.without_record import infer_edges, infer_record
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
@@ -28,57 +18,49 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     If the record is missing or belongs to another table, a note says so, and the record holds
     only what the table itself shows. A graph's edges can be had from the table too.
     """
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.name.lower().endswith(RECORD_SUFFIX):
         raise InputError(f"{path} is a run record. Give the result file beside it.")
     # The record comes first, since a newer format explains whatever else is strange.
-    record = read_record(record_path(path)) if path.name else None
-    columns = parse_table(path)
+    beside = read_record(record_path(path)) if path.name else None
+    columns = parse_table(path, beside and beside.types("table"))
     command = _command(columns, path)
-    # Side tables are written with the record, so they are foreign if it is.
-    foreign = record and record.pop("table_checksum", None) != fingerprint(columns, command)
-    side = SIDES.get(command) if record is None else side_of(record, command)
-    if record is None:
-        record = infer_record(columns, command, f"{path} has no run record beside it")
-    elif foreign:
-        reason = f"{record_path(path)} was written for another table than {path}, and is not used"
-        record = infer_record(columns, command, reason)
-    sides = {}
-    if side and not foreign and os.path.isfile(side_path(path, side)):
-        sides[side] = _read_side(path, side)
-    elif count := record.get("sets", {}).get("count"):
-        lost = f"The run found {counted(count, 'set')}, but {side_path(path, 'sets')} is not there."
-        record["notes"] = [*record["notes"], lost]
-    if side == "edges":
+    stored = beside if beside and beside.describes(columns) else moved_record_of(path, columns)
+    if stored is not None:
+        if stored is not beside:
+            columns = parse_table(path, stored.types("table"))
+        result = _with_record(columns, stored)
+    elif beside:
+        # Side tables are written with the record, so they are foreign if it is.
+        reason = f"{beside.path} was written for another table than {path}, and is not used"
+        result = Result(columns, infer_record(columns, command, reason))
+    else:
+        files = {side: side_path(path, side) for side in SIDES.get(command, ())}
+        sides = {side: _read_side(file, side) for side, file in files.items() if file.is_file()}
+        reason = f"{path} has no run record beside it"
+        result = Result(columns, infer_record(columns, command, reason), sides)
+    if result.command == "graph":
         implied = infer_edges(columns)
-        if side not in sides or _pairs(sides[side]) != _pairs(implied):
-            sides[side] = implied
-    return Result(columns, record, sides)
+        if "edges" not in result.sides or _pairs(result.sides["edges"]) != _pairs(implied):
+            result.sides["edges"] = implied
+    return result
+
+
+def _with_record(columns: Columns, stored: StoredRecord) -> Result:
+    record, sides = dict(stored.run), {}
+    for side, file in stored.sides().items():
+        if file.is_file():
+            sides[side] = _read_side(file, side, stored.types(side))
+        elif side == "sets" and (count := record.get("sets", {}).get("count")):
+            lost = f"The run found {counted(count, 'set')}, but {file} is not there."
+            record["notes"] = [*record["notes"], lost]
+        elif side not in ("sets", "edges"):
+            record["notes"] = [*record["notes"], f"The run wrote {file}, which is not there."]
+    return Result(columns, record, sides, stored.folder)
 
 
 def _pairs(edges: Columns) -> set[frozenset[str]]:
     return set(map(frozenset, zip(edges["source"], edges["target"], strict=True)))
-
-
-def read_record(path: Path) -> dict[str, Any] | None:
-    """Return a run record, or None if there is no such file."""
-    if not os.path.isfile(path):
-        return None
-    content = read_bytes(path)
-    try:
-        record = json.loads(content)
-        newer = record["format_version"] > FORMAT_VERSION
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is not a run record of eivci, or is damaged. "
-            "Move it away to open the result without it."
-        ) from None
-    if newer:
-        raise InputError(
-            f"{path} says that the result has format version {record['format_version']}, and "
-            f"this eivci reads up to version {FORMAT_VERSION}. Upgrade eivci to open it."
-        )
-    return record
 
 
 def _command(columns: Columns, path: Path) -> str:
@@ -90,7 +72,7 @@ def _command(columns: Columns, path: Path) -> str:
     if not missing[closest]:
         if not len(columns["std_error"]):
             raise InputError(f"{path} has a result's header but no rows.")
-        return closest
+        return "fit" if closest == "graph" and _has_outside_responses(columns) else closest
     for side, names in SIDE_COLUMNS.items():
         if set(names) <= columns.keys():
             raise InputError(f"{path} holds only the {side} of a result. Give the result file.")
@@ -105,9 +87,17 @@ def _command(columns: Columns, path: Path) -> str:
     )
 
 
-def _read_side(result: Path, side: str) -> Columns:
-    path = side_path(result, side)
-    columns = parse_table(path)
-    if missing := [name for name in SIDE_COLUMNS[side] if name not in columns]:
-        raise InputError(f"{path} lacks {some(missing)}. Move it away to open {result} without it.")
+def _has_outside_responses(columns: Columns) -> bool:
+    """Whether several responses share the same covariates. A graph's are among each other's."""
+    responses, names = set(columns["response"]), set(columns["name"])
+    whole = len(columns["name"]) == len(responses) * len(names)
+    return whole and len(responses) > 1 and len(names) > 1 and responses.isdisjoint(names)
+
+
+def _read_side(path: Path, side: str, types: dict[str, str] | None = None) -> Columns:
+    columns = parse_table(path, types)
+    if missing := [name for name in SIDE_COLUMNS.get(side, ()) if name not in columns]:
+        raise InputError(
+            f"{path} lacks {some(missing)}. Move it away to open the result without it."
+        )
     return columns

@@ -1,47 +1,122 @@
 """A result as files: the table, its run record and its side tables."""
 
+import hashlib
+import io
 import json
 import math
 import os
-from collections.abc import Callable
-from contextlib import ExitStack
-from functools import partial
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from eivci.atomic import atomic_write, is_stream
+from eivci.arrays import Columns
+from eivci.atomic import atomic_write, is_stream, moved_aside, taking_turns
+from eivci.errors import InputError
 from eivci.results import Result
-from eivci.store.destination import file_type
-from eivci.store.formats import utf8, write_as, write_csv, write_table
-from eivci.store.layout import fingerprint, record_path, side_path
+from eivci.store.destination import check_writable, file_type, is_input
+from eivci.store.origin import Origin, input_paths, origin_of, relative
+from eivci.store.records import checksum
+from eivci.store.schema import fingerprint, record_path, side_path, unusual_types
+from eivci.store.table_writer import utf8, write_as, write_csv, write_table
+from eivci.store.writing_rule import make_room
+from eivci.wording import listed
 
 
-def write_result(result: Result, path: str | os.PathLike[str]) -> list[Path]:
+def save(result: Result, name: str | os.PathLike[str]) -> list[Path]:
+    """Check a Python caller's file name as a command checks its own, and write the result."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"A result is saved under a file name, such as 'r.csv', not {name!r}.")
+    text, inputs = os.fsdecode(name), input_paths(result.record, result.folder)
+    path = Path(os.path.expanduser(text))
+    if text.endswith(("/", os.sep)) or os.path.isdir(path):
+        raise InputError(f"{text!r} is a folder. Name a file, such as {path / 'result.csv'}.")
+    file_type(path)
+    beside = [record_path(path), *(side_path(path, side) for side in result.sides)]
+    for file in [path] if is_stream(path) else [path, *beside]:
+        check_writable(file, inputs)
+    notes: list[str] = []
+    written = write_result(result, path, inputs=inputs, tell=notes.append)
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return written
+
+
+def write_result(
+    result: Result,
+    path: str | os.PathLike[str],
+    *,
+    named: bool = True,
+    inputs: Sequence[str] = (),
+    origin: Origin | None = None,
+    tell: Callable[[str], object] = lambda note: None,
+) -> list[Path]:
     """Write the table, the run record and the side tables, and return their paths in that order.
 
-    No file is replaced until all are written. A pipe or a device gets the table alone.
+    `named` says that the user chose `path`. Files that may not be replaced are moved aside, unless
+    they are `inputs`, and `tell` gets a note on that. `origin` is by default the record's. No file
+    is replaced until all are written. A pipe or a device gets the table alone.
     """
     path = Path(path)
     if is_stream(path):
         write_table(result.columns, path)
         return [path]
-    suffix = file_type(path)
-    record = {**result.record, "table_checksum": fingerprint(result.columns, result.command)}
-    text = json.dumps(_plain(record), indent=2, ensure_ascii=False, allow_nan=False)
-    writers: dict[Path, Callable[[BinaryIO], object]] = {
-        path: partial(write_as, suffix, result.columns),
-        record_path(path): lambda stream: stream.write(utf8(text + "\n")),
-        **{side_path(path, name): partial(write_csv, side) for name, side in result.sides.items()},
-    }
+    origin = origin or origin_of(result.record, result.folder)
+    sides = {side: _as_csv(columns) for side, columns in result.sides.items()}
+    sums = {side: hashlib.sha256(content).hexdigest() for side, content in sides.items()}
+    with taking_turns(path.parent):
+        room = make_room(path, named, origin, result.columns, sums)
+        moves = {old: new for old, new in room.moves.items() if not is_input(old, inputs)}
+        with moved_aside(moves):
+            _write(result, path, origin, sides, sums)
+        removed = [str(file) for file in room.outdated if _remove(file, inputs)]
+    if removed:
+        tell(f"Replaced the earlier result, and removed its {listed(removed, 'and')}.")
+    if moves:
+        old, new = (listed([str(file) for file in end], "and") for end in (moves, moves.values()))
+        tell(f"Moved {old} aside, to {new}, to keep {room.kept}.")
+    return [path, record_path(path), *(side_path(path, side) for side in sides)]
+
+
+def _write(
+    result: Result, path: Path, origin: Origin, sides: dict[str, bytes], sums: dict[str, str]
+) -> None:
     with ExitStack() as stack:
-        for file, write in writers.items():
+        table = stack.enter_context(atomic_write(path))
+        write_as(file_type(path), result.columns, table)
+        # A full disk must show before any file is replaced.
+        table.flush()
+        tables = {"table": result.columns, **result.sides}
+        files = {
+            "folder": relative(result.folder, path.parent),
+            "origin": origin.as_json(path.parent),
+            "sha256": {"table": checksum(Path(table.name)), **sums},
+            "types": {name: unusual_types(columns) for name, columns in tables.items()},
+        }
+        ties = {"table_checksum": fingerprint(result.columns, result.command), "files": files}
+        text = json.dumps(_plain(result.record | ties), indent=2, ensure_ascii=False)
+        contents = {side_path(path, side): content for side, content in sides.items()}
+        for file, content in {record_path(path): utf8(text + "\n"), **contents}.items():
             stream = stack.enter_context(atomic_write(file))
-            write(stream)
-            # A full disk must show before any file is replaced.
+            stream.write(content)
             stream.flush()
-    return list(writers)
+
+
+def _remove(file: Path, inputs: Sequence[str]) -> bool:
+    with suppress(OSError):
+        if os.access(file, os.W_OK) and not is_input(file, inputs):
+            file.unlink()
+            return True
+    return False
+
+
+def _as_csv(columns: Columns) -> bytes:
+    buffer = io.BytesIO()
+    write_csv(columns, buffer)
+    return buffer.getvalue()
 
 
 def _plain(value: Any) -> Any:

@@ -10,10 +10,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from eivci import api
+from eivci import api, read_result
 from eivci.errors import EivciError
 from eivci.execution import runner
 from eivci.report import plots
+from tests import made_up
 
 FIT = "fit data.csv --gamma 0.1"
 HEADER = "index,name,estimate,sigma,"
@@ -132,20 +133,60 @@ def test_a_plot_that_fails_does_not_cost_the_result(cli, data, monkeypatch):
 GRAPH = "graph data.csv --gamma 0.1 -S 1:2"
 
 
-def test_replacing_another_commands_result_is_noted_and_leaves_no_side_table(cli, data):
+def contents():
+    return {path.read_bytes() for path in Path().iterdir() if path.is_file()}
+
+
+def test_another_commands_result_is_moved_aside_whole_and_that_is_said(cli, data):
     cli(FIT + " --no-sets")
-    assert "Replaced" not in cli(FIT + " --no-sets").err
-    assert "Replaced the result of eivci fit in data.eivci.csv. " in cli(GRAPH).err
-    said = cli("sensitivity data.csv --gamma 0.1 --scale 1").err
-    assert "eivci graph in data.eivci.csv, and removed its data.eivci.edges.csv" in said
-    assert made() == SHARED_FILES | {"data.eivci.ranges.csv"}
+    assert "Moved" not in cli(FIT + " --no-sets").err
+    assert (
+        "note: Moved data.eivci.csv and data.eivci.run.json aside, to data.eivci.1.csv and "
+        "data.eivci.1.run.json, to keep the output of eivci fit.\n"
+    ) in cli(GRAPH).err
+    graph = read_result("data.eivci.csv")
+    assert "data.eivci.2.edges.csv" in cli("sensitivity data.csv --gamma 0.1 --scale 1").err
+    again = read_result("data.eivci.2.csv")
+    assert again.record == graph.record and again.edges.equals(graph.edges)
     assert cli(f"{FIT} -q").err == ""
-    assert made() == DEFAULT_FILES
-    assert "Replaced" not in cli(FIT).err
+    assert {name for name in made() if not name[11].isdigit()} == DEFAULT_FILES
+    assert "Moved" not in cli(FIT).err
+
+
+def test_files_of_one_name_in_two_folders_are_two_inputs(cli, data):
+    for folder in "ab":
+        os.mkdir(folder)
+        data.to_csv(f"{folder}/d.csv", index=False)
+    cli("fit a/d.csv --gamma 0.1")
+    data[10:].to_csv("a/d.csv", index=False)
+    os.symlink("a", "link")
+    for spelling in ("a/d.csv", "./b/../a/d.csv", os.path.abspath("a/d.csv"), "link/d.csv"):
+        assert "Moved" not in cli(f"fit {spelling} --gamma 0.2").err
+    assert "another input" in cli("fit b/d.csv --gamma 0.1").err
+    assert [read_result(name).record["n"] for name in ("d.eivci.1.csv", "d.eivci.csv")] == [
+        140,
+        150,
+    ]
+
+
+def test_a_merge_replaces_only_that_of_the_same_parts(cli, data):
+    for part in "ab":
+        cli(f"{FIT} --shard 1/1 --out {part}")
+    assert ["Moved" in cli(f"merge {part}").err for part in ("a", "./a", "b")] == [0, 0, 1]
+    assert read_result("merged.eivci.1.csv").record["n"] == 150
+
+
+def test_a_study_replaces_only_that_of_the_same_file(cli):
+    os.mkdir("other")
+    moved = []
+    for name, runs in (("s.toml", 2), ("s.toml", 3), ("other/s.toml", 3)):
+        Path(name).write_text(f'design = "base"\nn = 60\np = 12\nruns = {runs}')
+        moved.append("Moved" in cli(f"study {name} --recipe default --jobs 1").err)
+    assert moved == [False, False, True]
 
 
 @pytest.mark.parametrize("why", ["no record", "damaged record", "another table", "an input"])
-def test_a_side_table_stays_unless_it_is_the_replaced_results_alone(cli, data, why):
+def test_a_side_table_is_kept_unless_it_is_the_replaced_results_alone(cli, data, why):
     cli(f"{GRAPH} --out r.csv")
     flags = ""
     if why == "no record":
@@ -157,8 +198,15 @@ def test_a_side_table_stays_unless_it_is_the_replaced_results_alone(cli, data, w
     else:
         Path("r.edges.csv").write_text("x1\n")
         flags = "-S @r.edges.csv"
+    edges = Path("r.edges.csv").read_bytes()
     assert "removed" not in cli(f"{FIT} --out r.csv {flags}").err
-    assert "r.edges.csv" in made()
+    assert edges in contents()
+    assert ("r.edges.csv" in made()) == (why == "an input")
+
+
+def test_a_result_that_python_saved_is_drawn_with_flags(cli):
+    made_up.fit(2, 1, warnings=["Add `drop='my site'`."]).save("r.csv")
+    assert "warning: Add --drop 'my site'." in cli("plot r.csv --out r.svg").err
 
 
 def test_a_part_is_to_be_merged_before_it_is_drawn(cli, refusal, data):

@@ -79,7 +79,7 @@ def test_a_side_table_that_the_command_does_not_write_may_be_an_input():
 
 def test_a_clash_of_the_default_name_points_to_out():
     Path("data.eivci.csv").touch()
-    with pytest.raises(InputError, match="--out"):
+    with pytest.raises(InputError, match="`out`"):
         choose_destination(None, "data.csv", "fit", ["data.eivci.csv"])
 
 

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eivci.errors import EivciError
-from eivci.store import formats, read_result, write_csv, write_result, write_table
+from eivci.store import read_result, table_writer, write_csv, write_result, write_table
 from tests import made_up
 from tests.conftest import ROOT
 from tests.made_up import AWKWARD, KINDS
@@ -80,7 +80,7 @@ def test_any_name_and_number_comes_back(tmp_path_factory, rows, suffix):
     ],
 )
 def test_pandas_reads_the_same_numbers(tmp_path, monkeypatch, suffix, read):
-    monkeypatch.setattr(formats, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(table_writer, "_CELLS_AT_ONCE", 1)
     result = made_up.fit(250, statuses={1: "unidentified"})
     write_table(result.columns, tmp_path / f"r{suffix}")
     pd.testing.assert_frame_equal(
@@ -107,7 +107,7 @@ def test_ordinary_names_and_negative_numbers_are_left_alone():
 
 
 def test_parquet_and_json_hold_names_exactly_and_json_is_strict(tmp_path, monkeypatch):
-    monkeypatch.setattr(formats, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(table_writer, "_CELLS_AT_ONCE", 1)
     names = AWKWARD * 4
     result = made_up.fit(
         names, statuses={1: "unidentified"}, odd=[np.inf, np.float32(2), Path("a")]

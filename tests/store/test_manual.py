@@ -2,7 +2,7 @@ import json
 
 import eivci
 from eivci.results import STATUSES
-from eivci.store.layout import COLUMNS, SIDE_COLUMNS
+from eivci.store.schema import COLUMNS, SIDE_COLUMNS
 from tests.conftest import ROOT
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from eivci.errors import InputError
+from eivci.results import Result
 from eivci.store import read_result, write_result, write_table
 from tests import made_up
 
@@ -37,6 +38,8 @@ def test_the_record_of_another_table_is_not_used(tmp_path):
     write_result(made_up.fit(warnings=["the same numbers"]), tmp_path / "r.json")
     assert read_result(tmp_path / "r.csv").warnings == ["the same numbers"]
     write_result(made_up.fit(unit=2, warnings=["other numbers"]), tmp_path / "r.json")
+    assert read_result(tmp_path / "r.csv").warnings == ["the same numbers"]
+    (tmp_path / "r.1.run.json").unlink()
     result = read_result(tmp_path / "r.csv")
     assert result.warnings == []
     assert "another table" in result.notes[0]
@@ -50,6 +53,7 @@ def test_edges_come_from_the_table_if_their_file_is_not_its_own(tmp_path, fate):
         (tmp_path / "g.edges.csv").unlink()
     else:
         write_result(made_up.graph(9, edges=[(0, 8)]), tmp_path / "g.json")
+        (tmp_path / "g.1.run.json").unlink()
     if fate == "left by another graph":
         (tmp_path / "g.run.json").unlink()
     found = read_result(tmp_path / "g.csv").edges
@@ -114,3 +118,34 @@ def test_parts_of_a_result_are_refused_with_the_reason(tmp_path):
     record.write_text("{")
     with pytest.raises(InputError, match=r"g\.run\.json is not a run record"):
         read_result(table)
+
+
+def several_responses():
+    one = made_up.fit(3)
+    columns = {name: np.tile(values, 2) for name, values in one.columns.items()}
+    return Result({"response": made_up.text("aaabbb"), **columns}, one.record)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".json"])
+def test_further_columns_and_side_tables_come_back_with_their_types(tmp_path, suffix):
+    result = several_responses()
+    result.columns["chromosome"] = made_up.text(["01", "2", "3"] * 2)
+    result.columns["position"] = np.arange(6)
+    result.columns["frequency"] = np.array([1.0, 0, np.nan] * 2)
+    # The data's own names head these columns.
+    square = {"name": made_up.text(["status", "=n"]), "status": np.ones(2), "=n": np.ones(2) / 3}
+    result.sides.update(covariance=square, tests={"df": np.array([2]), "met": np.array([True])})
+    assert len(write_result(result, tmp_path / f"r{suffix}")) == 4
+    again = read_result(tmp_path / f"r{suffix}")
+    assert (again.command, list(again.sides)) == ("fit", ["covariance", "tests"])
+    pd.testing.assert_frame_equal(again.table, result.table)
+    for side, columns in result.sides.items():
+        pd.testing.assert_frame_equal(pd.DataFrame(again.sides[side]), pd.DataFrame(columns))
+
+
+def test_without_a_record_further_columns_are_kept_and_several_responses_are_no_graph(tmp_path):
+    table = several_responses().table.assign(allele=list("ACGTTT"), position=range(6))
+    table.to_csv(tmp_path / "r.csv")
+    again = read_result(tmp_path / "r.csv")
+    assert again.command == "fit"
+    pd.testing.assert_frame_equal(again.table, table)

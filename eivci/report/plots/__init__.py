@@ -11,6 +11,8 @@ from eivci.errors import InputError
 from eivci.wording import listed
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from eivci.results import Result
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -23,16 +25,36 @@ def check_plot(path: str | os.PathLike[str]) -> None:
             f"Cannot tell what type of picture {os.fspath(path)} should be. "
             f"End its name in {listed(SUFFIXES, 'or')}."
         )
-    if find_spec("matplotlib") is None:
+    _require("matplotlib")
+
+
+def _require(library: str) -> None:
+    if find_spec(library) is None:
         raise InputError(
-            'Plots need matplotlib, which is not installed. Run pip install ".[plot]" in the '
-            "folder of eivci's source, or pip install matplotlib."
+            f'Plots need {library}, which is not installed. Run pip install ".[plot]" in the '
+            f"folder of eivci's source, or pip install {library}."
         )
+
+
+def _require_for(result: Result) -> None:
+    _require("matplotlib")
+    if result.command == "graph":
+        _require("networkx")
+
+
+def figure_of(result: Result) -> Figure:
+    """Return the picture that suits the result, as a figure that pyplot knows nothing of."""
+    _require_for(result)
+    from eivci.report.plots.rendering import drawn
+
+    with drawn(result, "png") as figure:
+        return figure
 
 
 def save_plot(result: Result, path: str | os.PathLike[str]) -> None:
     """Draw the picture that suits the result. The same result gives the same bytes."""
     check_plot(path)
+    _require_for(result)
     from eivci.atomic import atomic_write
     from eivci.report.plots.rendering import render
 

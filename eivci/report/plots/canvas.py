@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from eivci.arrays import Bools, Floats
 from eivci.errors import counted
 from eivci.report.plots.lettering import wrapped
+from eivci.report.plots.styled_figure import StyledFigure
 from eivci.report.summary import headline
 from eivci.report.text import shorten
 from eivci.results import Result
@@ -62,7 +63,8 @@ def new_figure(result: Result, title: str, height: float, remark: str = "") -> F
     lines = [line for text in lines for line in wrapped(text, WIDTH)]
     total = height + _MARGIN + _TITLE + _LINE * len(lines) + 0.04
     layout = ConstrainedLayoutEngine(rect=(0, 0, 1, height / total), w_pad=_MARGIN, h_pad=0.06)
-    figure = Figure((WIDTH, total), dpi=300, layout=layout)
+    figure = StyledFigure((WIDTH, total), dpi=300, layout=layout)
+    figure.keep_style(STYLE)
     FigureCanvasAgg(figure)
     left = _MARGIN / WIDTH
     figure.text(left, 1 - _MARGIN / total, title, size=9.5, weight="bold", va="top")

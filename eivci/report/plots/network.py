@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from eivci.arrays import Floats
 from eivci.errors import counted
 from eivci.report import summary
-from eivci.report.plots.arrangement import arrange
 from eivci.report.plots.canvas import BLUE, GREY, INK, VERMILION, add_legend, key, new_figure
 from eivci.report.plots.labels import label_points
 from eivci.report.plots.lettering import fitted
+from eivci.report.plots.node_positions import arrange
 from eivci.results import Result
 
 _MOST_LONERS_LISTED = 40

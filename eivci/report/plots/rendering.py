@@ -1,16 +1,15 @@
 """From a result to the bytes of its picture."""
 
 import io
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from matplotlib import style
 from matplotlib.figure import Figure
 
 from eivci.report.plots import coefficients, curves, network, simulations
 from eivci.report.plots.canvas import STYLE
 from eivci.report.plots.lettering import legible
+from eivci.report.plots.styled_figure import styled
 from eivci.results import Result
 
 _PICTURES = {
@@ -25,12 +24,10 @@ _UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 @contextmanager
 def drawn(result: Result, kind: str) -> Iterator[Figure]:
-    """Yield the figure while the style that it must be saved in is in force."""
+    """Yield the figure for a file of type `kind`, while its style is in force."""
     # An SVG file holds characters, not shapes, so its viewer may have fonts that we lack.
     result, fonts = legible(result, keep_missing=kind == "svg")
-    # "default" sets a personal matplotlibrc aside, which might send names through TeX.
-    with style.context(["default", STYLE, {"font.family": fonts}]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
+    with styled({**STYLE, "font.family": fonts}):
         yield _PICTURES[result.command](result)
 
 

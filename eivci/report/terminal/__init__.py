@@ -1,4 +1,4 @@
-"""What a person at a terminal sees. rich and NumPy load only when a result is shown."""
+"""The view of a result, in a terminal or as text. rich and NumPy load only when it is shown."""
 
 from __future__ import annotations
 
@@ -9,17 +9,37 @@ from typing import TYPE_CHECKING, TextIO
 from eivci.report.text import visible
 
 if TYPE_CHECKING:
+    from eivci.report.terminal.page import Page
     from eivci.results import Result
 
 _COLOURS = {"warning": "1;33", "error": "1;31"}
 
 
 def show(result: Result, file: TextIO) -> None:
-    """Write the model, the findings and then the warnings, in the width of the terminal."""
+    """Write the view in the width of the terminal."""
+    from eivci.report.terminal.page import TextPage
+
+    page = TextPage(file)
+    compose(page, result)
+    file.write(page.text())
+    file.flush()
+
+
+def as_text(result: Result, *, detailed: bool = False) -> str:
+    """Return the view for a Python caller, which is the same whatever the terminal."""
+    from eivci.report.terminal.page import TextPage
+
+    page = TextPage(detailed=detailed)
+    compose(page, result)
+    return page.text().rstrip("\n")
+
+
+def compose(page: Page, result: Result) -> None:
+    """Put the model, the findings and then the warnings on a page."""
     from eivci.report.summary import headline
     from eivci.report.terminal import findings, simulations
-    from eivci.report.terminal.page import Page
 
+    result = _respelled(result, page.in_python)
     views = {
         "fit": findings.fit,
         "graph": findings.graph,
@@ -27,15 +47,23 @@ def show(result: Result, file: TextIO) -> None:
         "calibrate": simulations.calibrate,
         "study": simulations.study,
     }
-    page = Page(file)
     if result.command != "study" and (model := headline(result)):
         page.line(model, "bold")
     views[result.command](page, result)
     page.gap()
+    # A command has said its notes on standard error.
+    for note in result.notes if page.in_python else ():
+        page.item("note: ", note)
     for warning in result.warnings:
         page.item("warning: ", warning, "bold yellow")
-    file.write(page.text())
-    file.flush()
+
+
+def _respelled(result: Result, in_python: bool) -> Result:
+    from eivci.report.keywords import as_keywords
+    from eivci.spelling import as_flags
+
+    names = result.record.get("noise", {}).get("gamma", ())
+    return result.respelled((lambda text: as_keywords(text, names)) if in_python else as_flags)
 
 
 def say(kind: str, text: str) -> None:

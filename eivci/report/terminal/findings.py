@@ -54,7 +54,7 @@ def fit(page: Page, result: Result) -> None:
             page.line(lead + ".", "bold")
     page.gap()
     if total > len(rows):
-        page.line(f"The result file has all {total:,} rows.")
+        _point_to_table(page, total)
     if total > 1 and (critical := result.record.get("critical_value")):
         page.line(
             f"An interval holds for one coefficient, and the band ({critical:.2f} standard errors) "
@@ -91,16 +91,19 @@ def graph(page: Page, result: Result) -> None:
         _marked_table(page, table, [statuses[row] for row in rows], {0: lead})
         if count > len(rows):
             page.gap()
-            page.line(f"The edge list has all {count:,}.")
+            whole = "result.edges" if page.in_python else "The edge list"
+            page.line(f"{whole} has all {count:,}.")
     else:
         page.gap()
         page.line(lead + "no edges.", "bold")
+    if page.detailed:
+        _clearest_rows(page, result)
     _statuses(page, columns["status"], result.warnings)
 
 
 def sensitivity(page: Page, result: Result) -> None:
     """Show the scales over which each band excludes 0."""
-    columns, ranges = result.columns, result.sides["ranges"]
+    columns, ranges = result.columns, result.sides.get("ranges")
     scales, excluded = np.unique(columns["scale"]), summary.ruled_out(columns)
     span = _span(scales[0], scales[-1])
     page.line(f"Error variances multiplied by {span} ({counted(len(scales), 'scale')}).")
@@ -108,6 +111,15 @@ def sensitivity(page: Page, result: Result) -> None:
         run = excluded == scales[-len(excluded) :].tolist()
         listed = _span(excluded[0], excluded[-1]) if run else ", ".join(f"{s:g}" for s in excluded)
         page.line(f"The data rule out {counted(len(excluded), 'scale')}: {listed}.", "yellow")
+    if ranges is not None:
+        _lasting_findings(page, result, ranges)
+    if ranges is None or page.detailed:
+        _clearest_rows(page, result)
+    _statuses(page, columns["status"][columns["status"] != "ruled-out"], result.warnings)
+
+
+def _lasting_findings(page: Page, result: Result, ranges: Columns) -> None:
+    columns = result.columns
     order = summary.most_robust_first(columns)
     found = ranges["sign"] != 0
     count = len(set(ranges["name"][found]))
@@ -124,16 +136,36 @@ def sensitivity(page: Page, result: Result) -> None:
     else:
         page.gap()
         page.line(lead + ".", "bold")
-    _statuses(page, columns["status"][columns["status"] != "ruled-out"], result.warnings)
+
+
+def _clearest_rows(page: Page, result: Result) -> None:
+    """Show the coefficients of a graph or a sensitivity run; of many scales, the one nearest 1."""
+    columns, lead = result.columns, "Coefficients"
+    among = np.ones(total := len(columns["name"]), bool)
+    if "scale" in columns and total > MOST_ROWS:
+        scale = columns["scale"][np.argmin(np.abs(columns["scale"] - 1))]
+        among, lead = columns["scale"] == scale, f"Coefficients at scale {scale:g}"
+    rows = np.flatnonzero(among)
+    if len(rows) > MOST_ROWS:
+        rows = summary.strongest_first(columns, among)[:MOST_ROWS]
+        lead += f". The {MOST_ROWS} clearest"
+    _rows(page, result, rows, {0: lead + ":"})
+    if total > len(rows):
+        page.gap()
+        _point_to_table(page, total)
+
+
+def _point_to_table(page: Page, total: int) -> None:
+    page.line(f"{'result.table' if page.in_python else 'The result file'} has all {total:,} rows.")
 
 
 def _rows(page: Page, result: Result, rows: Ints, headings: Mapping[int, str]) -> None:
     if len(rows):
         table = summary.take(result.columns, rows)
-        _marked_table(page, _coefficients(result, table), table["status"].tolist(), headings)
+        _marked_table(page, _coefficients(page, result, table), table["status"].tolist(), headings)
 
 
-def _coefficients(result: Result, table: Columns) -> list[Column]:
+def _coefficients(page: Page, result: Result, table: Columns) -> list[Column]:
     decimals = decimals_for(table["std_error"])
 
     def intervals(kind: str) -> list[str]:
@@ -142,13 +174,21 @@ def _coefficients(result: Result, table: Columns) -> list[Column]:
         left, right = (max(map(len, side)) for side in zip(*ends, strict=True))
         return [f"[{lower:>{left}}, {upper:>{right}}]" for lower, upper in ends]
 
+    leading = []
+    if "scale" in table:
+        leading.append(Column("scale", [f"{scale:g}" for scale in table["scale"]]))
+    if "response" in table:
+        leading.append(Column("response", table["response"].tolist(), names=True))
+    unadjusted = Column("p", [probability(value) for value in table["p_value"]])
     return [
+        *leading,
         Column("#", [str(index) for index in table["index"]], optional=3),
         Column("name", table["name"].tolist(), names=True),
         Column("estimate", rounded_each(table["estimate"], decimals)),
         Column("s.e.", rounded_each(table["std_error"], decimals), optional=4),
         Column(summary.at_level(result, "interval"), intervals("ci"), optional=2),
         Column(summary.at_level(result, "band"), intervals("band")),
+        *([unadjusted] if page.detailed else []),
         Column("p adj.", [probability(value) for value in table["p_adjusted"]], optional=1),
     ]
 

@@ -1,9 +1,10 @@
-"""Paragraphs and tables laid out for one terminal. No text is ever read as markup."""
+"""What a view is written on, and its layout as plain text. No text is ever read as markup."""
 
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TextIO
+from typing import Protocol, TextIO
 
 from rich.cells import cell_len
 from rich.console import Console, RenderableType
@@ -21,6 +22,7 @@ _ROOMY_NAME = 22
 """Optional columns give way until names have this width."""
 _NARROWEST_NAME = 8
 _WIDEST_PROSE = 100
+_PYTHON_WIDTH = 160
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,45 @@ class Column:
     """Columns with a positive number are left out where room is short, the highest first."""
 
 
-class Page:
-    """Collects the view, so that it is written in one piece."""
+class Page(Protocol):
+    """Takes the paragraphs and tables of a view. A style is "bold", "yellow" or both."""
 
-    def __init__(self, file: TextIO) -> None:
-        self._console = Console(file=file, markup=False, emoji=False, highlight=False)
+    in_python: bool
+    """Whether the reader holds a `Result`, and not files."""
+    detailed: bool
+    """Whether to add the unadjusted p-values, and the coefficients behind edges and ranges."""
+
+    def gap(self) -> None: ...
+
+    def line(self, text: str, style: str = "") -> None: ...
+
+    def item(self, label: str, text: str, style: str = "") -> None: ...
+
+    def fits(self, columns: Sequence[Column]) -> bool: ...
+
+    def table(
+        self,
+        columns: Sequence[Column],
+        styles: Sequence[str] = (),
+        headings: Mapping[int, str] | None = None,
+    ) -> None: ...
+
+
+class TextPage:
+    """A page as wide as the terminal `file`. With no file, it has no colour and every column."""
+
+    def __init__(self, file: TextIO | None = None, detailed: bool = False) -> None:
+        self.in_python, self.detailed = file is None, detailed
+        self._console = Console(
+            file=file or io.StringIO(),
+            width=_PYTHON_WIDTH if self.in_python else None,
+            color_system=None if self.in_python else "auto",
+            force_terminal=False if self.in_python else None,
+            force_jupyter=False,
+            markup=False,
+            emoji=False,
+            highlight=False,
+        )
         self._lines: list[str] = []
 
     def text(self) -> str:
@@ -81,7 +117,7 @@ class Page:
         never cut.
         """
         columns = list(columns)
-        while not self.fits(columns) and any(column.optional for column in columns):
+        while not (self.in_python or self.fits(columns)) and any(c.optional for c in columns):
             columns.remove(max(columns, key=lambda column: column.optional))
         widths = [self._width(column) for column in columns]
         for cap in range(max(_NARROWEST_NAME, *widths), _NARROWEST_NAME - 1, -1):

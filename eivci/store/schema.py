@@ -1,9 +1,10 @@
-"""What format version 1 of a result consists of: its files and their columns."""
+"""What a stored result consists of: its files, their names and their columns.
+
+A result r.csv has a run record, r.run.json, and any number of side tables such as r.sets.csv.
+"""
 
 import hashlib
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,9 @@ _FIT = (
     *("strength", "status"),
 )
 COLUMNS = {
-    # A table is the result of the first command whose columns it has.
-    "graph": ("response", *_FIT),
+    # Without its record, a table is the result of the first command whose columns it has.
     "sensitivity": ("scale", *_FIT),
+    "graph": ("response", *_FIT),
     "fit": _FIT,
     "calibrate": (
         *("index", "name", "truth", "coverage", "coverage_error"),
@@ -35,7 +36,8 @@ COLUMNS = {
 _SCORES = ("ok_misses", "ok_share", "false_sets", "found", "found_small", "set_size")
 OPTIONAL_COLUMNS = (*_SCORES, *(f"{name}_error" for name in _SCORES))
 """A study's further columns: results of release 0.1.0 have none, and most have none on sets."""
-SIDES = {"fit": "sets", "graph": "edges", "sensitivity": "ranges"}
+SIDES = {"fit": ("sets",), "graph": ("edges",), "sensitivity": ("ranges",)}
+"""The side tables that each command may write. A run record lists those that it did write."""
 SIDE_COLUMNS = {
     "sets": ("set", "index", "name", "lead", "p_adjusted"),
     "edges": ("source", "target", "partial_correlation", "p_adjusted"),
@@ -43,6 +45,7 @@ SIDE_COLUMNS = {
 }
 TEXT = ("name", "status", "response", "design", "recipe", "source", "target", "ended_by")
 WHOLE = ("set", "index", "sign", "n", "p", "runs")
+_KNOWN = set(OPTIONAL_COLUMNS).union(*COLUMNS.values(), *SIDE_COLUMNS.values())
 
 
 def record_path(result: Path) -> Path:
@@ -50,9 +53,20 @@ def record_path(result: Path) -> Path:
     return result.with_name(result.stem + RECORD_SUFFIX)
 
 
-def side_of(record: Mapping[str, Any], command: str) -> str | None:
-    """Return the side table that a run wrote. A fit has none if it did not look for sets."""
-    return None if command == "fit" and "sets" not in record else SIDES.get(command)
+def column_type(name: str) -> str | None:
+    """Return "text", "whole", "boolean" or "number" for a column named here, or else None."""
+    if name not in _KNOWN:
+        return None
+    if name == "lead":
+        return "boolean"
+    return "text" if name in TEXT else "whole" if name in WHOLE else "number"
+
+
+def unusual_types(columns: Columns) -> dict[str, str]:
+    """Return the types that the columns' names do not tell, for the run record to hold."""
+    kinds = {"b": "boolean", "i": "whole", "u": "whole", "f": "number"}
+    found = {name: kinds.get(values.dtype.kind, "text") for name, values in columns.items()}
+    return {name: kind for name, kind in found.items() if kind != column_type(name)}
 
 
 def side_path(result: Path, side: str) -> Path:

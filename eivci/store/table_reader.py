@@ -1,6 +1,7 @@
 """The columns of a file that eivci wrote, with their types and exact names."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +10,29 @@ from numpy.typing import NDArray
 
 from eivci.arrays import Columns
 from eivci.errors import InputError
-from eivci.store.cells import from_cell
-from eivci.store.layout import COLUMNS, OPTIONAL_COLUMNS, SIDE_COLUMNS, TEXT, WHOLE
+from eivci.store.formula_guard import from_cell
+from eivci.store.schema import TEXT, column_type
 
-_KNOWN = set(OPTIONAL_COLUMNS).union(*COLUMNS.values(), *SIDE_COLUMNS.values())
 _UNBOUNDED = {
     **dict.fromkeys(("sigma", "std_error", "ci_upper", "band_upper"), np.inf),
     **dict.fromkeys(("ci_lower", "band_lower"), -np.inf),
 }
 
 
-def parse_table(path: Path) -> Columns:
-    """Return those columns of a file that some result has. Any others are passed over."""
+def parse_table(path: Path, types: Mapping[str, str] | None = None) -> Columns:
+    """Return the columns of a file, given the `types` that its run record states, if any.
+
+    Strange columns before the first known one, such as the index that pandas adds, are passed over.
+    """
     import pyarrow as pa
 
     from eivci.execution.parts import PART_MAGIC
 
-    content, suffix = read_bytes(path), path.suffix.lower()
+    content, suffix, types = read_bytes(path), path.suffix.lower(), types or {}
     if content.startswith(PART_MAGIC):
         raise InputError(
-            f"{path} is one part of a run, not a result. Merge the shards' parts first, as in "
-            "'eivci merge part-*.eivci --out result.csv'."
+            f"{path} is one part of a run, not a result. Merge the shards' parts first, with "
+            "`eivci.merge()`."
         )
     try:
         if content.startswith(b"PAR1"):
@@ -37,8 +40,13 @@ def parse_table(path: Path) -> Columns:
         elif suffix == ".json" or content.startswith(b"["):
             cells = _json(content)
         else:
-            cells = _delimited(content)
-        columns = {name: _typed(name, values) for name, values in cells.items()}
+            cells = _delimited(content, types)
+        columns: Columns = {}
+        for name, values in cells.items():
+            if kind := types.get(name) or column_type(name):
+                columns[name] = _typed(name, values, kind)
+            elif columns:
+                columns[name] = _as_found(values)
     except (ValueError, OSError, OverflowError, RecursionError, pa.ArrowException) as error:
         reason = str(error).strip().partition("\n")[0][:120].rstrip(".")
         raise InputError(
@@ -47,7 +55,7 @@ def parse_table(path: Path) -> Columns:
         ) from None
     if "band_upper" in columns:
         # JSON holds null for infinity, and these columns are never NaN.
-        for name in _UNBOUNDED.keys() & columns.keys():
+        for name in _UNBOUNDED.keys() & columns.keys() - types.keys():
             columns[name][np.isnan(columns[name])] = _UNBOUNDED[name]
     return columns
 
@@ -65,53 +73,73 @@ def _parquet(content: bytes) -> dict[str, Any]:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(content))
-    return _cells(file.read([name for name in file.schema_arrow.names if name in _KNOWN]))
+    return _cells(file.read())
 
 
 def _json(content: bytes) -> dict[str, Any]:
     rows = json.loads(content)
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise ValueError("it does not hold a list of rows")
-    names = [name for name in (rows[0] if rows else ()) if name in _KNOWN]
-    return {name: [row.get(name) for row in rows] for name in names}
+    return {name: [row.get(name) for row in rows] for name in (rows[0] if rows else ())}
 
 
-def _delimited(content: bytes) -> dict[str, Any]:
+def _delimited(content: bytes, types: Mapping[str, str]) -> dict[str, Any]:
     import pyarrow as pa
     from pyarrow import csv
 
     header = content[: content.find(b"\n")]
+    text = [name for name in (*TEXT, *types) if types.get(name, "text") == "text"]
     table = csv.read_csv(
         pa.BufferReader(content),
         csv.ReadOptions(use_threads=False),
         csv.ParseOptions(delimiter="\t" if b"\t" in header else ",", newlines_in_values=True),
-        csv.ConvertOptions(column_types=dict.fromkeys(TEXT, pa.string())),
+        csv.ConvertOptions(column_types=dict.fromkeys(text, pa.string())),
     )
-    cells = _cells(table)
-    for name in cells.keys() & TEXT:
-        exact = {text: from_cell(text) for text in set(cells[name])}
-        cells[name] = [exact[text] for text in cells[name]]
+    cells = {from_cell(name): values for name, values in _cells(table).items()}
+    for name, values in cells.items():
+        if isinstance(values, list):
+            exact = {cell: from_cell(cell) for cell in set(values) if isinstance(cell, str)}
+            cells[name] = [exact.get(cell, cell) for cell in values]
     return cells
 
 
 def _cells(table: Any) -> dict[str, Any]:
-    return {
-        name: column.to_pylist() if name in TEXT else column.to_numpy()
-        for name, column in zip(table.column_names, table.columns, strict=True)
-        if name in _KNOWN
-    }
+    return dict(zip(table.column_names, map(_values, table.columns), strict=True))
 
 
-def _typed(name: str, values: Any) -> NDArray[Any]:
-    if name in TEXT:
+def _values(column: Any) -> Any:
+    """Return complete numbers as an array, and all else as a list. to_numpy would load pandas."""
+    from pyarrow.types import is_floating, is_integer
+
+    if (
+        len(column)
+        and not column.null_count
+        and (is_floating(column.type) or is_integer(column.type))
+    ):
+        return np.concatenate([np.from_dlpack(chunk) for chunk in column.chunks])
+    return column.to_pylist()
+
+
+def _as_found(values: Any) -> NDArray[Any]:
+    """Keep a column of no stated type as numbers if it holds nothing else, or else as text."""
+    if isinstance(values, np.ndarray):
+        return values
+    kinds = set(map(type, values))
+    if kinds <= {bool, int, float, type(None)}:
+        return np.array(values, None if kinds in ({bool}, {int}) else np.float64)
+    return np.array(["" if cell is None else str(cell) for cell in values], dtype=object)
+
+
+def _typed(name: str, values: Any, kind: str) -> NDArray[Any]:
+    if kind == "text":
         return np.array([str(text) for text in values], dtype=object)
     try:
         numbers = np.array(values, dtype=np.float64).reshape(len(values))
     except (TypeError, ValueError):
         raise ValueError(f"its column {name!r} holds something other than numbers") from None
-    if name == "lead":
+    if kind == "boolean":
         return numbers == 1
-    if name not in WHOLE:
+    if kind != "whole":
         return numbers
     if not np.all((np.abs(numbers) < 2**53) & (numbers == np.round(numbers))):
         raise ValueError(f"its column {name!r} holds something other than whole numbers")

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from eivci.arrays import Columns
 from eivci.atomic import atomic_write
-from eivci.store.cells import to_cell
 from eivci.store.destination import file_type
+from eivci.store.formula_guard import to_cell
 
 _CELLS_AT_ONCE = 400_000
 

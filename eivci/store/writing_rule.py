@@ -1,0 +1,143 @@
+"""The one rule for writing: which files a new result replaces, and which it moves aside.
+
+A file that the user named is replaced. Under a name that eivci chose, only the same command's
+earlier output for the same input is, and only if nobody has edited it. Anything else goes from
+r.csv, r.run.json and r.sets.csv to r.1.csv, r.1.run.json and r.1.sets.csv, and still opens whole.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from eivci.arrays import Columns
+from eivci.atomic import free_stem
+from eivci.errors import InputError
+from eivci.store.origin import Origin
+from eivci.store.records import StoredRecord, checksum, moved_record_of, read_record
+from eivci.store.schema import SIDE_COLUMNS, SUFFIXES, column_type, record_path, side_path
+from eivci.store.table_reader import parse_table
+
+_NOT_OURS = "what may not be an earlier output of this command"
+
+
+@dataclass
+class Room:
+    """What must happen to the files that are there, for a new result to be written."""
+
+    moves: dict[Path, Path] = field(default_factory=dict)
+    kept: str = _NOT_OURS
+    """What the moves keep, for a note."""
+    outdated: list[Path] = field(default_factory=list)
+    """Files of the replaced run that the new one does not write, to be deleted afterwards."""
+
+
+@dataclass
+class _Table:
+    """A file that may hold a result. It is parsed only if its checksum leaves a doubt."""
+
+    path: Path
+
+    @cached_property
+    def columns(self) -> Columns:
+        try:
+            return parse_table(self.path) if self.path.is_file() else {}
+        except InputError:
+            return {}
+
+    @cached_property
+    def sha256(self) -> str | None:
+        return checksum(self.path) if self.path.is_file() else None
+
+    def is_of(self, record: StoredRecord) -> bool:
+        unchanged = self.sha256 is not None and self.sha256 == record.checksums.get("table")
+        return unchanged or record.describes(self.columns)
+
+    def is_side(self, side: str) -> bool:
+        return self.columns.keys() >= set(SIDE_COLUMNS.get(side, ()))
+
+    def is_edited(self, record: StoredRecord, role: str) -> bool:
+        if not self.path.is_file():
+            return False
+        if record.checksums:
+            return self.sha256 != record.checksums.get(role)
+        sound = self.is_of(record) if role == "table" else self.is_side(role)
+        return not (sound and all(map(column_type, self.columns)))
+
+
+def make_room(
+    path: Path, named: bool, origin: Origin, columns: Columns, sides: dict[str, str]
+) -> Room:
+    """Plan the way for a table `columns` at `path`, with side tables that have these checksums."""
+    table, room = _Table(path), Room()
+    beside = [record_path(path), *(side_path(path, side) for side in sides)]
+    in_the_way = [*([] if named else [path]), *beside]
+    settled: list[Path] = []
+    record = _readable(record_path(path))
+    own = record if record and table.is_of(record) else _pushed_aside(table)
+
+    for earlier in dict.fromkeys(found for found in (record, own) if found):
+        files = [earlier.path, *earlier.sides().values()]
+        others = [_Table(path.with_suffix(suffix)) for suffix in SUFFIXES if suffix != path.suffix]
+        sharing = [other.path for other in others if other.is_of(earlier)]
+        # A table that matches no record is taken for this one's, edited, unless that is elsewhere.
+        with_table = not named and (earlier is own or not (own or sharing))
+        objection = _objection(earlier, origin, table if with_table else None)
+        if sharing and not objection and not _is_repeated(earlier, columns, sides):
+            objection = f"what belongs to {sharing[0]}, which still opens whole"
+        if objection is None:
+            settled += [*files, *([path] if with_table else [])]
+            room.outdated += [file for file in files if file not in beside]
+            continue
+        room.kept = objection
+        if earlier is record:
+            in_the_way += files
+        elif with_table:
+            room.moves[path] = path.with_stem(earlier.stem)
+
+    for side in SIDE_COLUMNS:
+        # A side table that no run claims would seem to belong to the new result.
+        if (stray := side_path(path, side)) not in settled and _Table(stray).is_side(side):
+            in_the_way.append(stray)
+    leaving = [file for file in in_the_way if file not in settled and file not in room.moves]
+    for file in [file for file in leaving if file != path and file.suffix == ".csv"]:
+        # A result of its own may have been given the name of a side table.
+        if other := _readable(record_path(file)):
+            leaving += [other.path, *other.sides().values()]
+    if leaving := [file for file in leaving if file.is_file()]:
+        stem = free_stem(path)
+        room.moves |= {file: file.with_name(stem + file.name[len(path.stem) :]) for file in leaving}
+    return room
+
+
+def _objection(earlier: StoredRecord, origin: Origin, table: _Table | None) -> str | None:
+    """Say what would be lost if an earlier run's files were replaced, if anything would."""
+    if earlier.origin.command != origin.command:
+        return f"the output of eivci {earlier.origin.command}"
+    if not origin.matches(earlier.origin):
+        return "the output for another input"
+    files = {side: _Table(file) for side, file in earlier.sides().items()}
+    for role, file in (({"table": table} if table else {}) | files).items():
+        if file.is_edited(earlier, role):
+            return f"any changes made to {file.path}"
+    return None
+
+
+def _is_repeated(earlier: StoredRecord, columns: Columns, sides: dict[str, str]) -> bool:
+    """Whether the new record and side tables will serve the earlier table just as well."""
+    before = {side: checksum(file) for side, file in earlier.sides().items()}
+    return earlier.describes(columns) and before == sides
+
+
+def _pushed_aside(table: _Table) -> StoredRecord | None:
+    """Return the table's record if it was moved aside alone, and not with a table of its own."""
+    record = moved_record_of(table.path, table.columns) if table.columns else None
+    if record and any(table.path.with_name(record.stem + end).exists() for end in SUFFIXES):
+        return None
+    return record
+
+
+def _readable(path: Path) -> StoredRecord | None:
+    try:
+        return read_record(path)
+    except InputError:
+        return None
