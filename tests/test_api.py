@@ -1,9 +1,11 @@
 """The Python interface, and the sample data through it."""
 
+import ast
 import inspect
 import json
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -154,3 +156,11 @@ def test_a_scheduler_goes_to_the_runner_and_not_into_the_record(data, monkeypatc
     monkeypatch.setattr(planning, "run", runner)
     record = eivci.fit(data.z, data.y, gamma=0.25, scheduler=client).record
     assert seen == [client] and "scheduler" not in json.dumps(record)
+
+
+def test_type_checkers_see_every_lazy_export():
+    tree = ast.parse(Path(eivci.__file__).read_text())
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    homes = {alias.name: node.module for node in imports for alias in node.names}
+    for name in eivci.__all__:
+        assert getattr(import_module(homes[name]), name) is getattr(eivci, name)

@@ -46,7 +46,7 @@ def _offers(context: typer.Context, incomplete: str) -> list[tuple[str, str]]:
     """Return the words that may come next, with their help. Given none, shells offer files."""
     words = list(context.params.get("words") or ())
     known = spellings(load(words[0]) if words and words[0] in NAMES else None)
-    if incomplete.startswith("-"):
+    if incomplete.startswith("-") and "--" not in words:
         return [
             (flag, as_flags(option.help))
             for flag, option in known.items()

@@ -105,6 +105,7 @@ def completions(monkeypatch, capsys):
         ("--v", ["--version"]),
         # Nothing on offer is the shell's cue to complete file names.
         ("fit da", []),
+        ("fit -- --ga", []),
         ("fit data.csv --gamma ", []),
         ("nonsense --", ["--help", "--version", "--install-completion", "--show-completion"]),
     ],
