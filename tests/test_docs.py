@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import eivci
 from eivci.cli import run
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -40,6 +41,29 @@ def test_the_readmes_python_runs(samples):
     [code], names = blocks(ROOT / "README.md", "python"), {}
     exec(code, names)
     assert len(names["result"].table) == 10
+
+
+def test_the_python_page_runs_and_shows_what_it_says(samples):
+    pytest.importorskip("matplotlib")
+    names = {}
+    for code in blocks(ROOT / "docs/python.md", "python"):
+        exec(code, names)
+    assert set(names["found"]["name"]) == {"x1", "x6", "x7", "x8", "x9", "x10"}
+    assert {"x40", "x120", "x170"} <= set(names["markers"].sets["name"])
+    assert Path("fit.png").exists() and names["again"].table.equals(names["table"])
+    assert names["doubtful"].warnings and not names["result"].warnings
+    mixed = names["mixed"]
+    assert mixed.record["n"] == len(names["frame"])
+    assert sum(name.startswith("site") for name in mixed.table["name"]) == 2
+
+
+def test_every_public_name_is_described():
+    text = (ROOT / "docs/python.md").read_text()
+    assert [name for name in eivci.__all__ if f"`eivci.{name}" not in text] == []
+    members = [*vars(eivci.Result), *eivci.Result.__annotations__]
+    assert [
+        name for name in members if name[0] != "_" and not re.search(f"`{name}[`(]", text)
+    ] == []
 
 
 @by_page

@@ -5,12 +5,10 @@ from pathlib import Path
 
 import pytest
 
-import eivci
 from eivci.cli.commands import NAMES, load, load_all
 from eivci.cli.flags import spellings
 from eivci.cli.help import command_help
 from eivci.io.toml_file import MOST_BYTES
-from eivci.results import Result
 from eivci.settings import MOST_DRAWS, SETTINGS, Settings
 from eivci.spelling import flag
 from eivci.studies.scales import MOST_SCALES
@@ -79,10 +77,3 @@ def test_the_configs_that_the_help_and_the_page_name_exist():
     named = set(re.findall(r"configs/[\w.-]+\w", text))
     assert "configs/paper-tables.toml" in named
     assert [name for name in named if not (ROOT / name).is_file()] == []
-
-
-def test_every_public_name_is_described():
-    text = SECTIONS["python"]
-    assert [name for name in eivci.__all__ if f"`eivci.{name}" not in text] == []
-    members = [name for name in [*vars(Result), *Result.__annotations__] if name[0] != "_"]
-    assert [name for name in members if f"`{name}`" not in text] == []
