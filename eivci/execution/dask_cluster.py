@@ -3,9 +3,7 @@
 import asyncio
 import logging
 import pickle
-import re
 import sys
-import threading
 import time
 import uuid
 from collections import deque
@@ -18,11 +16,11 @@ from typing import Any
 from eivci.errors import EivciError, InputError
 from eivci.execution.blas import blas_threads
 from eivci.execution.blocks import Arrivals, Finished, cut
+from eivci.execution.dask_connection import connected
 from eivci.execution.dask_plugins import block_task, plan_holder, sweeper
-from eivci.execution.plan import Piece, Plan
+from eivci.execution.plan import Piece, Plan, Scheduler
 from eivci.version import __version__
 
-CONNECT_SECONDS = 5.0
 MOST_PLAN_BYTES = 2_000_000_000
 """The plan travels as one message, which the scheduler copies and MessagePack caps at 4 GiB."""
 
@@ -30,93 +28,20 @@ _POLL_SECONDS = 1.0
 _LEAST_IN_FLIGHT = 256
 """A backlog that lets an adaptive cluster grow."""
 
-_ADDRESS = re.compile(r"([a-z]+://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
 _LOG = logging.getLogger("eivci")
 
 
-def run_on_dask(plan: Plan, units: range, jobs: int, address: str) -> Arrivals:
+def run_on_dask(plan: Plan, units: range, jobs: int, scheduler: Scheduler) -> Arrivals:
     """Do the units on the cluster. The plan is prepared here too, on `jobs` cores."""
-    client = _connect(address)
-    with _closing_quietly(client), _explaining_failures(client, address):
+    with connected(scheduler) as (client, address), _explaining_failures(client, address):
         _check_python(client, address)
         with blas_threads(jobs):
             plan.prepare(jobs)
         if units:
-            yield from _farm_out(client, _send(client, plan), units, plan.block, address)
+            with _sent(client, plan, stays_open=client is scheduler) as holder:
+                yield from _farm_out(client, holder, units, plan.block, address)
         else:
             yield Finished(units, plan.work(units.start, units.stop))
-
-
-def _connect(address: str) -> Any:
-    # Given no address, Dask would start a cluster of its own.
-    match = _ADDRESS.fullmatch(address) if isinstance(address, str) else None
-    if match is None or not 0 < int(match["port"]) < 2**16:
-        raise InputError(
-            f"--scheduler is the address of a Dask scheduler, as tcp://HOST:PORT, not {address!r}."
-        )
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask, which is not installed. Run pip install ".[dask]" in the '
-            "folder of eivci's source, or pip install distributed."
-        ) from None
-    # On a thread, since a notebook has an event loop running on this one.
-    outcome: SimpleQueue[EivciError | None] = SimpleQueue()
-    threading.Thread(target=lambda: outcome.put(asyncio.run(_greet(address))), daemon=True).start()
-    if error := outcome.get():
-        raise error
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="eivci")
-    except (ImportError, OSError) as error:
-        raise EivciError(f"Cannot connect to the Dask scheduler at {address}: {error}") from None
-
-
-async def _greet(address: str) -> EivciError | None:
-    """Check that a scheduler answers. A Client would wait for ever on a port that stays silent."""
-    from distributed import Security, rpc
-    from distributed.comm.registry import get_backend
-
-    try:
-        if "://" in address:
-            get_backend(address.partition(":")[0])
-        arguments = Security().get_connection_args("client")
-    except Exception as error:
-        return InputError(f"Cannot use --scheduler {address}: {error}")
-    cause = ""
-    try:
-        async with rpc(address, connection_args=arguments, timeout=CONNECT_SECONDS) as server:
-            if "workers" in await asyncio.wait_for(server.identity(), CONNECT_SECONDS):
-                return None
-    except Exception as error:
-        # Another kind of server makes Dask fail in any number of ways; only TLS's are telling.
-        if address.startswith(("tls:", "wss:")) and str(error):
-            cause = f" ({error})"
-    return EivciError(
-        f"No Dask scheduler answered at {address}{cause}. Check that it is running, and that this "
-        "is the address it printed, not its dashboard's or a worker's."
-    )
-
-
-@contextmanager
-def _closing_quietly(client: Any) -> Iterator[None]:
-    """Close the client at the end, and keep the tracebacks of a lost connection out of the log."""
-
-    def is_news(record: logging.LogRecord) -> bool:
-        error = record.exc_info and record.exc_info[1]
-        return not isinstance(error, OSError | asyncio.CancelledError)
-
-    # A logger's filters miss its children's records, which its handlers do see.
-    logs = [*logging.getLogger("distributed").handlers, logging.getLogger("tornado.application")]
-    for log in logs:
-        log.addFilter(is_news)
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            client.close(timeout=CONNECT_SECONDS)
-        for log in logs:
-            log.removeFilter(is_news)
 
 
 @contextmanager
@@ -150,23 +75,35 @@ def _check_python(client: Any, address: str) -> None:
             )
 
 
-def _send(client: Any, plan: Plan) -> str:
-    """Give the plan to the cluster, and return the name under which the workers hold it."""
+@contextmanager
+def _sent(client: Any, plan: Plan, *, stays_open: bool) -> Iterator[str]:
+    """Give the plan to the cluster, and yield the name under which the workers hold it.
+
+    The cluster frees it when the client goes, or at the end if the client stays open.
+    """
     pickled = pickle.dumps(plan, pickle.HIGHEST_PROTOCOL)
     if len(pickled) > MOST_PLAN_BYTES:
         raise InputError(
-            f"The data take {len(pickled) / 1e9:.1f} GB, and --scheduler can send at most "
-            f"{MOST_PLAN_BYTES / 1e9:g} GB. Use --shard, where each job reads the file itself."
+            f"The data take {len(pickled) / 1e9:.1f} GB, and `scheduler` can send at most "
+            f"{MOST_PLAN_BYTES / 1e9:g} GB. Use `shard`, where each job reads the file itself."
         )
     name = f"eivci-{uuid.uuid4().hex}"
-    client.register_plugin(sweeper(name, client.id), name=name)
     holder = plan_holder(pickled, __version__)
     try:
-        client.register_plugin(holder, name=name)
-    except OSError:
-        # A worker that leaves during the broadcast fails it for all.
-        client.register_plugin(holder, name=name)
-    return name
+        client.register_plugin(sweeper(name, client.id), name=name)
+        try:
+            client.register_plugin(holder, name=name)
+        except OSError:
+            # A worker that leaves during the broadcast fails it for all.
+            client.register_plugin(holder, name=name)
+        del holder, pickled
+        yield name
+    finally:
+        for unregister in (client.unregister_worker_plugin, client.unregister_scheduler_plugin):
+            # The plan may never have arrived, and a worker may have just left.
+            with suppress(KeyError, OSError, ValueError):
+                if stays_open and client.status == "running":
+                    unregister(name)
 
 
 def _farm_out(client: Any, holder: str, units: range, most: int, address: str) -> Arrivals:
@@ -178,30 +115,39 @@ def _farm_out(client: Any, holder: str, units: range, most: int, address: str) -
     ended: SimpleQueue[str] = SimpleQueue()
     told = False
     counted_at = time.monotonic()
-    while waiting or in_flight:
-        if time.monotonic() - counted_at >= _POLL_SECONDS:
-            threads, counted_at = sum(client.nthreads().values()), time.monotonic()
-        if not threads and not told:
-            _LOG.warning("The Dask scheduler at %s has no workers. Waiting for one.", address)
-        told = not threads
-        while waiting and len(in_flight) < max(_LEAST_IN_FLIGHT, 4 * threads):
-            block = waiting.popleft()
-            future = client.submit(task, block, pure=False)
-            future.add_done_callback(lambda done: ended.put(done.key))
-            in_flight[future.key] = block, future
-        try:
-            key = ended.get(timeout=_POLL_SECONDS)
-            # Its worker may have gone since, and then it has yet to be done again.
-            in_flight[key][1].exception(timeout=_POLL_SECONDS)
-        except Empty:
-            continue
-        except TimeoutError:
-            ended.put(key)
-            continue
-        block, future = in_flight.pop(key)
-        piece = _piece(future.result())
-        future.release()
-        yield Finished(block, piece)
+    patience = _POLL_SECONDS
+    try:
+        while waiting or in_flight:
+            if time.monotonic() - counted_at >= _POLL_SECONDS:
+                threads, counted_at = sum(client.nthreads().values()), time.monotonic()
+            if not threads and not told:
+                _LOG.warning("The Dask scheduler at %s has no workers. Waiting for one.", address)
+            told = not threads
+            while waiting and len(in_flight) < max(_LEAST_IN_FLIGHT, 4 * threads):
+                block = waiting.popleft()
+                future = client.submit(task, block, pure=False)
+                future.add_done_callback(lambda done: ended.put(done.key))
+                in_flight[future.key] = block, future
+            try:
+                key = ended.get(timeout=_POLL_SECONDS)
+            except Empty:
+                continue
+            block, future = in_flight[key]
+            try:
+                # Its worker may have gone, even unknown to the client yet, so no wait is endless.
+                error = future.exception(timeout=_POLL_SECONDS)
+                outcome = None if error else future.result(timeout=patience)
+            except TimeoutError:
+                # A large piece on a slow network needs longer.
+                patience *= 2 if threads and future.done() else 1
+                ended.put(key)
+                continue
+            piece = _piece(future.result() if outcome is None else outcome)
+            in_flight.pop(key)[1].release()
+            yield Finished(block, piece)
+    finally:
+        for _, future in in_flight.values():
+            future.release()
 
 
 def _piece(outcome: Piece | EivciError | str) -> Piece:

@@ -1,8 +1,11 @@
-"""Running blocks on this machine: in the calling thread, helped by threads or processes."""
+"""Running blocks on this machine: in the calling thread, helped by threads or processes.
+
+The helpers are daemon threads: Python waits for those of a `ThreadPoolExecutor` before it exits, so
+Ctrl-C would take as long as a block.
+"""
 
 from __future__ import annotations
 
-import ctypes
 import pickle
 import threading
 import time
@@ -24,6 +27,8 @@ STARTUP_SECONDS = 0.5
 """About what it takes to start a worker process, before the plan is prepared there."""
 
 _POLL_SECONDS = 0.05
+_GRACE_SECONDS = 0.5
+"""How long a stopped run waits for its threads, which cannot be stopped in mid-block."""
 _INTERPRETER_BYTES = 200_000_000
 _COPIES_OF_PLAN = 4
 """A worker's memory, as a multiple of the pickled plan: the data, and what is derived from it."""
@@ -59,8 +64,6 @@ class _Crew:
         self._outcomes: SimpleQueue[Finished | BaseException] = SimpleQueue()
         self._stopping = threading.Event()
         self._lock = threading.Lock()
-        self._busy: set[int] = set()
-        """The helper threads that are inside `plan.work`."""
         self._processes: list[WorkerProcess] = []
         self._pickled = b""
         self._room = 0
@@ -95,22 +98,11 @@ class _Crew:
 
     def _help(self, rank: int) -> None:
         try:
-            work = self._work_in_thread if self._plan.threaded else self._hire(rank)
+            work = self._plan.work if self._plan.threaded else self._hire(rank)
             while work is not None and (block := self._take()) is not None:
                 self._outcomes.put(Finished(block, work(block.start, block.stop)))
         except BaseException as error:
             self._outcomes.put(error)
-
-    def _work_in_thread(self, start: int, stop: int) -> Piece:
-        with self._lock:
-            if self._stopping.is_set():
-                raise SystemExit
-            self._busy.add(threading.get_ident())
-        try:
-            return self._plan.work(start, stop)
-        finally:
-            with self._lock:
-                self._busy.remove(threading.get_ident())
 
     def _hire(self, rank: int) -> Callable[[int, int], Piece] | None:
         """Start a process once the work that is left pays for it, if memory allows."""
@@ -143,13 +135,10 @@ class _Crew:
         with self._lock:
             for process in self._processes:
                 process.kill()
-            # A thread cannot be killed, and its block may be long; this stops it at its next line.
-            for thread in self._busy:
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                    ctypes.c_ulong(thread), ctypes.py_object(SystemExit)
-                )
+        # A thread that outlasts this finishes its block unheard, and takes no other.
+        deadline = time.monotonic() + _GRACE_SECONDS
         for helper in helpers:
             if helper.is_alive():
-                helper.join()
+                helper.join(max(0, deadline - time.monotonic()) if self._plan.threaded else None)
         for process in self._processes:
             process.close()

@@ -86,7 +86,7 @@ def read_part(path: Path) -> Part:
         with path.open("rb") as file:
             opening = file.read(len(PART_MAGIC))
             if not PART_MAGIC.startswith(opening):
-                raise UnusablePart(f"{path} is not a part written by --shard.")
+                raise UnusablePart(f"{path} is not a part written by `shard`.")
             content = opening + file.read()
     except FileNotFoundError:
         raise UnusablePart(f"{path} does not exist.") from None
@@ -103,7 +103,7 @@ def read_part(path: Path) -> Part:
             piece = {name: np.lib.format.read_array(body, allow_pickle=False) for name in names}
             return Part(**facts, piece=_from_format_1(piece) if version == 1 else piece)
     except (AttributeError, KeyError, TypeError, ValueError):
-        raise UnusablePart(f"{path} is not a part written by --shard.") from None
+        raise UnusablePart(f"{path} is not a part written by `shard`.") from None
     raise InputError(
         f"{path} is a part of format {version}, and eivci {__version__} reads formats up to "
         f"{PART_FORMAT}. Upgrade eivci."

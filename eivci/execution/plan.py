@@ -12,6 +12,9 @@ Piece: TypeAlias = Columns
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the units done and the units in all."""
 
+Scheduler: TypeAlias = Any
+"""A Dask scheduler's address, the path of its scheduler file, or a `distributed.Client`."""
+
 
 class Plan(Protocol):
     """The units are a fit's targets, a graph's responses or a study's runs.

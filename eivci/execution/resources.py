@@ -29,7 +29,7 @@ def granted_cores() -> int:
 
 
 def choose_jobs(jobs: int | None) -> int:
-    """Check --jobs. More than the granted cores would only slow the run, so it is capped."""
+    """Check `jobs`. More than the granted cores would only slow the run, so it is capped."""
     wanted = MOST_JOBS if jobs is None else whole("jobs", jobs, 1, MOST_JOBS)
     return 1 if wanted == 1 else min(wanted, granted_cores())
 

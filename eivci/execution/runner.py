@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from eivci.execution.blocks import Arrivals, Collector
 from eivci.execution.local import run_here
-from eivci.execution.plan import Piece, Plan, Progress
+from eivci.execution.plan import Piece, Plan, Progress, Scheduler
 from eivci.execution.resources import choose_jobs
 from eivci.results import Result
 
@@ -21,14 +21,14 @@ def run(
     plan: Plan,
     *,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler | None = None,
     progress: Progress | None = None,
     checkpoint: Path | None = None,
 ) -> Result:
     """Do all units of a plan and finish it.
 
-    `jobs` is the number of local cores, by default all that are granted. `scheduler` is the
-    address of a Dask scheduler. `checkpoint` is a file that holds the work until the run succeeds.
+    `jobs` is the number of local cores, by default all that are granted. `scheduler` leads to a
+    Dask cluster. `checkpoint` is a file that holds the work until the run succeeds.
     """
     cores = choose_jobs(jobs)
     began = time.perf_counter()
@@ -37,14 +37,19 @@ def run(
         from eivci.execution.checkpoint import Checkpoint
 
         store = Checkpoint(plan, Path(checkpoint))
-    piece = compute(plan, range(plan.units), cores, scheduler, progress, store)
-    result = plan.finish(plan.header(), piece)
+    try:
+        piece = compute(plan, range(plan.units), cores, scheduler, progress, store)
+        result = plan.finish(plan.header(), piece)
+    except BaseException:
+        if store is not None:
+            store.log_moves()
+        raise
     record = result.record
     record["timings"] = {**record.get("timings", {}), "fit": time.perf_counter() - began}
     record["jobs"] = cores
     if store is not None:
-        record["notes"] = [*record.get("notes", []), *store.notes]
         store.remove()
+        record["notes"] = [*record.get("notes", []), *store.notes]
     return result
 
 
@@ -52,7 +57,7 @@ def compute(
     plan: Plan,
     units: range,
     jobs: int,
-    scheduler: str | None,
+    scheduler: Scheduler | None,
     progress: Progress | None,
     checkpoint: Checkpoint | None = None,
 ) -> Piece:
@@ -77,7 +82,7 @@ def compute(
     return whole.piece
 
 
-def _start(plan: Plan, units: range, jobs: int, scheduler: str | None) -> Arrivals:
+def _start(plan: Plan, units: range, jobs: int, scheduler: Scheduler | None) -> Arrivals:
     if scheduler is None:
         return run_here(plan, units, jobs)
     from eivci.execution.dask_cluster import run_on_dask

@@ -11,7 +11,7 @@ from typing import Any
 from eivci.atomic import is_stream
 from eivci.errors import InputError
 from eivci.execution.parts import Part, UnusablePart, differences, identify, read_part, write_part
-from eivci.execution.plan import Piece, Plan, Progress
+from eivci.execution.plan import Piece, Plan, Progress, Scheduler
 from eivci.execution.resources import choose_jobs
 from eivci.execution.runner import compute
 
@@ -45,20 +45,20 @@ def parse_shard(text: str) -> Shard:
         return _place_in_array()
     match = re.fullmatch(r"(auto|[0-9]{1,18})/([0-9]{1,18})", spelled)
     if match is None:
-        raise InputError(f"--shard is K/N (such as 2/8), auto or auto/N, not {text!r}.")
+        raise InputError(f"`shard` is K/N (such as 2/8), auto or auto/N, not {text!r}.")
     count = int(match[2])
     if not 1 <= count <= MOST_SHARDS:
-        raise InputError(f"--shard {spelled}: the number of shards is from 1 to {MOST_SHARDS:,}.")
+        raise InputError(f"`shard={spelled!r}`: the number of shards is from 1 to {MOST_SHARDS:,}.")
     if match[1] != "auto":
         if not 1 <= int(match[1]) <= count:
-            raise InputError(f"--shard {spelled}: shards are numbered from 1 to {count}.")
+            raise InputError(f"`shard={spelled!r}`: shards are numbered from 1 to {count}.")
         return Shard(int(match[1]), count)
     task = _array_variable("ID")
     first, last = _array_variable("MIN", task), _array_variable("MAX", task)
     if not 1 <= first <= task <= last <= count:
         raise InputError(
-            f"--shard {spelled} takes Slurm's task IDs as shard numbers, from 1 to {count}, but "
-            f"this array runs from {first} to {last}. Use --array=1-{count}, or some of those."
+            f"`shard={spelled!r}` takes Slurm's task IDs as shard numbers, from 1 to {count}, "
+            f"but this array runs from {first} to {last}. Use --array=1-{count}, or some of those."
         )
     return Shard(task, count)
 
@@ -68,9 +68,9 @@ def _place_in_array() -> Shard:
     tasks = range(first, last + 1, max(1, _array_variable("STEP", 1)))
     if first > 1 or len(tasks) != count or task not in tasks:
         raise InputError(
-            f"--shard auto needs a whole array that starts at 0 or 1, but this one has {count} of "
-            f"the task IDs from {first} to {last}. To run some of N shards again, give their "
-            "numbers to --array and use --shard auto/N."
+            f"`shard='auto'` needs a whole array that starts at 0 or 1, but this one has "
+            f"{count} of the task IDs from {first} to {last}. To run some of N shards again, give "
+            "their numbers to --array and use `shard='auto/N'`."
         )
     return Shard(tasks.index(task) + 1, count)
 
@@ -80,9 +80,9 @@ def _array_variable(name: str, default: int | None = None) -> int:
     value = os.environ.get(variable, "" if default is None else str(default))
     if not re.fullmatch(r"[0-9]{1,18}", value):
         raise InputError(
-            f"--shard auto is for a Slurm job array, and {variable} is "
+            f"`shard='auto'` is for a Slurm job array, and {variable} is "
             f"{repr(value) if value else 'not set'}. Submit with sbatch --array, or give "
-            "--shard K/N."
+            "`shard='K/N'`."
         )
     return int(value)
 
@@ -93,7 +93,7 @@ def run_shard(
     path: Path,
     *,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler | None = None,
     progress: Progress | None = None,
 ) -> bool:
     """Write the shard's part, and return True; or return False if it is there already."""
@@ -121,18 +121,18 @@ def _is_finished(path: Path, shard: Shard, identity: dict[str, Any]) -> bool:
     if changed := differences(part.identity, identity):
         raise InputError(
             f"{path} is a finished part of another run, which differs in {changed}. "
-            "Delete it, or choose another --out."
+            "Delete it, or choose another `out`."
         )
     if part.shards != shard.count:
         raise InputError(
             f"{path} holds shard {part.shard}/{part.shards}, and this is shard {shard}. To finish "
-            f"that run, use --shard K/{part.shards} or auto/{part.shards}; to start anew, delete "
-            "its parts."
+            f"that run, use `shard='K/{part.shards}'` or auto/{part.shards}; to start anew, "
+            "delete its parts."
         )
     if part.shard != shard.number:
         raise InputError(
             f"{path} holds shard {part.shard}/{part.shards}, and this is shard {shard}. Each "
-            "needs a file of its own: put {shard} in --out, as in --out 'part-{shard}.eivci'."
+            "needs a file of its own: put {shard} in `out`, as in `out='part-{shard}.eivci'`."
         )
     return True
 
@@ -149,7 +149,7 @@ def read_parts(paths: Sequence[str | os.PathLike[str]]) -> tuple[dict[str, Any],
         except InputError as error:
             faults.append(str(error))
     if not found:
-        raise _refusal(faults, "No file is a sound part. Run the shards again, with --shard K/N.")
+        raise _refusal(faults, "No file is a sound part. Run the shards again, with `shard='K/N'`.")
     parts = _one_run(found, faults)
     count = next(iter(parts.values())).shards
     if missing := [number for number in range(1, count + 1) if number not in parts]:
@@ -167,7 +167,7 @@ def _one_run(found: list[tuple[Path, Part]], faults: list[str]) -> dict[int, Par
     kept: dict[int, tuple[Path, Part]] = {}
     for (path, part), run in zip(found, runs, strict=True):
         shard = Shard(part.shard, part.shards)
-        if not part.header:
+        if "command" not in part.header:
             faults.append(f"{path} is the checkpoint of a study, not the part of a shard.")
         elif changed := differences(run, runs[model]):
             faults.append(f"{path} (shard {shard}) differs from {found[model][0]} in {changed}.")
@@ -183,10 +183,13 @@ def _one_run(found: list[tuple[Path, Part]], faults: list[str]) -> dict[int, Par
 def _how_to_rerun(missing: list[int], count: int) -> str:
     numbers = _ranges(missing)
     if len(missing) == 1:
-        what = f"Shard {numbers} of {count} is missing. Run it again with --shard {numbers}/{count}"
+        what, number = f"Shard {numbers} of {count} is missing. Run it again", numbers
     else:
-        what = f"Shards {numbers} of {count} are missing. Run each again with --shard K/{count}"
-    return f"{what}, or on Slurm with --array={numbers} and --shard auto/{count}."
+        what, number = f"Shards {numbers} of {count} are missing. Run each again", "K"
+    return (
+        f"{what} with `shard='{number}/{count}'`, or on Slurm with --array={numbers} and "
+        f"`shard='auto/{count}'`."
+    )
 
 
 def _ranges(numbers: Iterable[int]) -> str:

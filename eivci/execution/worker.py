@@ -1,7 +1,8 @@
 """A worker process: it is sent a plan once, and then does the blocks that it is asked for.
 
-It is a fresh interpreter on a pair of pipes. Unlike multiprocessing, that neither imports the
-caller's script again nor starts a resource tracker that outlives the run.
+It is a fresh interpreter on a pair of pipes. The pool of `concurrent.futures` imports the caller's
+script again. That of loky leaves two resource trackers running after the run, prints a traceback on
+Ctrl-C while a worker starts, and leaves its workers running if the parent is killed.
 """
 
 import os
@@ -78,11 +79,11 @@ class WorkerProcess:
         if status is None or status >= 0:
             return (
                 f"A worker process failed (exit status {status}). "
-                "--jobs 1 does the work without worker processes."
+                "`jobs=1` does the work without worker processes."
             )
         return (
             f"A worker process was killed (signal {-status}: {signal.strsignal(-status)}), most "
-            "often for lack of memory. Try again with a smaller --jobs, or with more memory."
+            "often for lack of memory. Try again with a smaller `jobs`, or with more memory."
         )
 
 

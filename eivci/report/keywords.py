@@ -3,10 +3,9 @@
 import re
 from collections.abc import Container
 
-_CHOICES = {
-    "method": ("stepwise", "forward", "full", "conic", "lasso"),
-    "missing": ("anchored", "mcar", "drop"),
-}
+from eivci.options import OPTIONS
+
+_CHOICES = {option.name: option.choices or () for option in OPTIONS}
 # The first branch passes over quoted text, such as a column's name, whatever it holds.
 _FLAG = re.compile(
     r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
@@ -27,6 +26,8 @@ def as_keywords(message: str, names: Container[str] = ()) -> str:
         if found["name"] is None:
             return f"`eivci.{found['command']}()`" if found["command"] else found[0]
         name, word, rest = found["name"].replace("-", "_"), found["word"] or "", found["rest"] or ""
+        if name.removeprefix("no_") not in _CHOICES:
+            return found[0]
         if name.startswith("no_"):
             return f"`{name[3:]}=False`{rest}"
         if found["quoted"] is not None:
@@ -34,7 +35,7 @@ def as_keywords(message: str, names: Container[str] = ()) -> str:
         if re.fullmatch(r"[\d.]+|[A-Z]{3,}", word) and word not in names:
             return f"`{name}={word}`"
         columns = all(part in names for part in word.split(","))
-        if word and (columns or rest[0] == "=" or word in _CHOICES.get(name, ())):
+        if word and (columns or rest[0] == "=" or word in _CHOICES[name]):
             return f"`{name}={word!r}`"
         return f"`{name}`{rest}"
 

@@ -34,10 +34,16 @@ def cluster(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def bare_cluster(tmp_path_factory):
-    """A scheduler whose tests add workers, and end them again."""
+def bare_scheduler(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("bare")) as started, Cluster(started) as running:
         yield running
+
+
+@pytest.fixture
+def bare_cluster(bare_scheduler):
+    """A scheduler with no workers. Those that a test adds are ended, even if it fails."""
+    yield bare_scheduler
+    bare_scheduler.empty()
 
 
 @pytest.fixture(autouse=True)

@@ -69,8 +69,9 @@ class Cluster:
         from distributed import Client
 
         self._processes = processes
+        self._workers = []
         self._scratch = processes.folder / "scratch"
-        contact = processes.folder / "scheduler.json"
+        self.file = contact = processes.folder / "scheduler.json"
         self.scheduler = processes.start(
             *("-m", "dask", "scheduler", "--host", "127.0.0.1", "--port", "0", "--no-dashboard"),
             *("--dashboard-address", "127.0.0.1:0", "--scheduler-file", contact),
@@ -90,6 +91,7 @@ class Cluster:
             )
             for _ in range(count)
         ]
+        self._workers += workers
         wait_until(lambda: len(self.client.nthreads()) >= expected)
         return workers
 
@@ -98,6 +100,13 @@ class Cluster:
         worker.kill()
         assert worker.wait() == -signal.SIGKILL
         wait_until(lambda: len(self.client.nthreads()) < before)
+
+    def empty(self):
+        """End every worker, and wait until nothing of earlier runs is left."""
+        for worker in self._workers:
+            worker.kill()
+            worker.wait()
+        wait_until(lambda: not self.client.nthreads() and not self.plans_held())
 
     def plans_held(self):
         """Count eivci's plugins on the scheduler and on the workers."""

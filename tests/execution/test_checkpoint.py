@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from eivci.errors import InputError
@@ -63,11 +65,14 @@ def test_a_killed_run_has_saved_as_it_went(path, processes, tmp_path):
 )
 def test_another_runs_checkpoint_is_not_used(path, other, what):
     interrupt(Toy(), path, 9)
+    earlier = path.read_bytes()
     result = run(other, checkpoint=path)
     assert_complete(result, other)
     assert result.notes == [
-        f"Started afresh: the checkpoint {path} was of a run that differs in {what}."
+        f"Started afresh: the checkpoint {path} was of a run that differs in {what}.",
+        f"Moved {path} aside, to {path}.1, as it is not this run's.",
     ]
+    assert path.with_name("saved.1").read_bytes() == earlier and not path.exists()
 
 
 def test_a_later_shards_part_is_not_taken_for_the_start_of_the_run(path):
@@ -82,7 +87,8 @@ def test_a_damaged_checkpoint_is_not_used(path):
     path.write_bytes(path.read_bytes()[:-1])
     result = run(Toy(), checkpoint=path)
     assert_complete(result, Toy())
-    assert result.notes == [f"Started afresh: the checkpoint {path} could not be read."]
+    assert result.notes[0] == f"Started afresh: the checkpoint {path} could not be read."
+    assert "Moved" in result.notes[1] and os.listdir(path.parent) == ["saved.1"]
 
 
 def test_the_work_is_kept_if_the_last_step_fails(path, monkeypatch):
@@ -104,3 +110,30 @@ def test_a_checkpoint_is_not_merged_as_if_it_were_whole(path):
     interrupt(Toy(), path, 9)
     with pytest.raises(InputError, match="is the checkpoint of a study"):
         read_parts([path])
+
+
+class FromFile(Toy):
+    def header(self):
+        inputs = [{"role": "config", "path": f"{self.units}.toml", "sha256": str(self.seed)}]
+        return {**super().header(), "record": {"command": "study", "inputs": inputs}}
+
+
+def test_only_the_checkpoint_of_the_same_file_is_replaced(path, caplog):
+    interrupt(FromFile(), path, 9)
+    interrupt(FromFile(seed=1), path, 3)
+    assert os.listdir(path.parent) == ["saved"] and read_part(path).identity["seed"] == 1
+    interrupt(FromFile(units=30, seed=2), path, 6)
+    assert [read_part(file).identity["seed"] for file in sorted(path.parent.iterdir())] == [2, 1]
+    assert "Moved" in caplog.text
+
+
+def test_a_run_leaves_the_name_to_another_that_has_taken_it(path, monkeypatch):
+    monkeypatch.setattr("eivci.execution.checkpoint.SAVE_SECONDS", 0)
+    monkeypatch.setattr("eivci.execution.checkpoint._WORK_PER_SAVE", 0)
+
+    def intrude(done, total):
+        if done == 6:
+            interrupt(Toy(seed=1), path, 9)
+
+    assert_complete(run(Toy(units=30), jobs=1, checkpoint=path, progress=intrude), Toy(units=30))
+    assert read_part(path).identity["seed"] == 1 and os.listdir(path.parent) == ["saved"]

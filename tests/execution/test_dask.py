@@ -1,11 +1,13 @@
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from pathlib import Path
 
 import pytest
 
 from eivci.errors import EivciError, InputError
-from eivci.execution import dask_cluster
+from eivci.execution import dask_cluster, dask_connection
 from eivci.execution.runner import run
 from eivci.execution.shards import Shard, read_parts, run_shard
 from tests.execution.processes import Cluster
@@ -24,6 +26,43 @@ def test_each_worker_loads_and_prepares_the_plan_once(cluster, tmp_path):
     assert {blas for *_, blas in plan.steps("work")} == {1}
     assert seen == [(done, 60) for done in range(0, 61, 3)]
     wait_until(lambda: cluster.plans_held() == 0)
+
+
+@pytest.mark.parametrize("fault", [None, "input"])
+def test_a_callers_client_is_left_open_with_nothing_of_the_run(cluster, fault):
+    wait_until(lambda: cluster.plans_held() == 0)
+    plan = Toy(fault=fault)
+    with pytest.raises(InputError) if fault else nullcontext():
+        assert_complete(run(plan, scheduler=cluster.client), plan)
+    assert cluster.plans_held() == 0
+    wait_until(
+        lambda: (
+            not cluster.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+        )
+    )
+    assert cluster.client.submit(abs, -1).result() == 1
+
+
+def test_a_closed_client_is_refused(cluster):
+    from distributed import Client
+
+    with Client(cluster.address, set_as_default=False) as client:
+        pass
+    with pytest.raises(InputError, match="closed"):
+        run(Toy(), scheduler=client)
+
+
+@pytest.mark.parametrize("spell", [str, Path])
+def test_a_scheduler_file_leads_to_the_cluster(cluster, spell):
+    assert_complete(run(Toy(), scheduler=spell(cluster.file)), Toy())
+
+
+@pytest.mark.parametrize("content", [None, "", "[]", '{"address": 3}'])
+def test_a_missing_or_strange_scheduler_file_is_refused(tmp_path, content):
+    if content is not None:
+        (tmp_path / "s.json").write_text(content)
+    with pytest.raises(InputError, match="Cannot read" if content is None else "no address"):
+        run(Toy(), scheduler=str(tmp_path / "s.json"))
 
 
 def test_more_blocks_than_are_kept_in_flight(cluster, monkeypatch):
@@ -83,7 +122,13 @@ def test_late_workers_are_awaited_and_a_lost_workers_block_is_redone(
     bare_cluster.end(kept)
 
 
-def test_losing_every_worker_with_its_finished_blocks_is_waited_out(bare_cluster, caplog):
+@pytest.mark.parametrize("news", ["prompt", "late"])
+def test_losing_every_worker_with_its_finished_blocks_is_waited_out(
+    bare_cluster, caplog, monkeypatch, news
+):
+    if news == "late":
+        # The client still takes the lost blocks for finished, as it may on a busy machine.
+        monkeypatch.setattr("distributed.Future.exception", lambda *_, **__: None)
     (first,) = bare_cluster.add_workers(1)
     plan = Toy(units=9)
 
@@ -145,7 +190,7 @@ def test_a_cluster_with_another_python_is_refused(cluster, monkeypatch):
 
 def test_data_too_large_to_send_are_refused(cluster, monkeypatch):
     monkeypatch.setattr(dask_cluster, "MOST_PLAN_BYTES", 10)
-    with pytest.raises(InputError, match="Use --shard"):
+    with pytest.raises(InputError, match="Use `shard`"):
         run(Toy(), scheduler=cluster.address)
 
 
@@ -164,7 +209,7 @@ def test_the_loss_of_the_scheduler_is_one_message(processes, tmp_path):
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
 def test_an_unreachable_scheduler_is_found_before_any_work(listening, tmp_path, monkeypatch):
-    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(dask_connection, "CONNECT_SECONDS", 0.3)
     plan = Toy(folder=tmp_path)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
@@ -177,7 +222,7 @@ def test_an_unreachable_scheduler_is_found_before_any_work(listening, tmp_path, 
 
 
 def test_a_dashboard_or_a_worker_is_not_taken_for_the_scheduler(cluster, monkeypatch):
-    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(dask_connection, "CONNECT_SECONDS", 0.5)
     web_port = cluster.client.scheduler_info()["services"]["dashboard"]
     for address in (f"127.0.0.1:{web_port}", next(iter(cluster.client.nthreads()))):
         with pytest.raises(EivciError, match="No Dask scheduler answered"):
@@ -192,7 +237,7 @@ def test_what_is_no_address_is_refused(address, monkeypatch):
 
 
 def test_an_unknown_protocol_is_refused(cluster):
-    with pytest.raises(InputError, match="Cannot use --scheduler http://"):
+    with pytest.raises(InputError, match="Cannot use `scheduler='http://"):
         run(Toy(), scheduler=cluster.address.replace("tcp", "http"))
 
 

@@ -153,7 +153,7 @@ def test_a_blas_that_loads_in_mid_run_is_capped_and_then_freed(processes, monkey
         (False, "input", InputError, "^Column 'x7' is no good.$"),
         (False, "bug", ZeroDivisionError, "(?s)a bug.*In a worker process.*_go_wrong"),
         (False, "unpicklable", RuntimeError, "ValueError: <unlocked"),
-        (False, "killed", EivciError, r"was killed \(signal 9.*smaller --jobs"),
+        (False, "killed", EivciError, r"was killed \(signal 9.*smaller `jobs`"),
         (False, "exit", EivciError, r"failed \(exit status 3\)"),
     ],
 )

@@ -80,7 +80,7 @@ def test_jobs_default_to_the_granted_cores_and_never_exceed_them(machine):
 
 @pytest.mark.parametrize("jobs", [0, -1, 1.5, "2", True, 10**12])
 def test_bad_jobs(jobs):
-    with pytest.raises(InputError, match="--jobs must be a whole number from 1"):
+    with pytest.raises(InputError, match="`jobs` must be a whole number from 1"):
         choose_jobs(jobs)
 
 

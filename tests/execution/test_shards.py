@@ -10,6 +10,7 @@ from eivci.errors import InputError
 from eivci.execution import parts
 from eivci.execution.parts import Part, read_part, write_part
 from eivci.execution.shards import Shard, parse_shard, read_parts, run_shard
+from eivci.spelling import as_flags
 from tests.execution.toy import Toy, assert_complete
 
 
@@ -42,7 +43,7 @@ def merge(paths):
 def refusal(paths):
     with pytest.raises(InputError) as refused:
         read_parts(paths)
-    return str(refused.value)
+    return as_flags(str(refused.value))
 
 
 def signed(content):
@@ -58,7 +59,7 @@ def test_k_of_n():
     "text", ["", "3", "0/4", "5/4", "1/0", "-1/4", "1/2/3", "1.0/2", "²/4", "1/" + "9" * 5000]
 )
 def test_bad_shards(text):
-    with pytest.raises(InputError, match="--shard"):
+    with pytest.raises(InputError, match="`shard"):
         parse_shard(text)
 
 
@@ -77,7 +78,7 @@ def test_auto_numbers_a_whole_array_from_one(slurm_task, array):
 def test_a_resubmitted_subset_needs_the_count(slurm_task, array, step):
     for task in array:
         slurm_task(task, array, step)
-        with pytest.raises(InputError, match="use --shard auto/N"):
+        with pytest.raises(InputError, match="use `shard='auto/N'`"):
             parse_shard("auto")
         assert parse_shard("auto/8") == Shard(task, 8)
 
@@ -224,7 +225,7 @@ def test_a_finished_shard_is_skipped_before_any_work():
 @pytest.mark.parametrize(
     ("plan", "shard", "message"),
     [
-        (Toy(), Shard(2, 3), r"holds shard 1/3, and this is shard 2/3.*put \{shard\} in --out"),
+        (Toy(), Shard(2, 3), r"holds shard 1/3, and this is shard 2/3.*put \{shard\} in `out`"),
         (Toy(), Shard(1, 2), "holds shard 1/3, and this is shard 1/2.*auto/3"),
         (Toy(seed=2), Shard(1, 3), r"another run, which differs in seed \(0, not 2\)"),
     ],

@@ -1,5 +1,6 @@
 """Where the nodes of a network go. The same edges always give the same places."""
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
@@ -8,7 +9,7 @@ from scipy.sparse.csgraph import shortest_path
 from eivci.arrays import Floats, Ints
 
 _PIVOTS = 50
-_GRAVITY = 0.5
+_GRAVITY = 0.2
 _MOST_TO_CLEAR = 30_000
 """Nodes times edges, beyond which no single edge can be followed anyway."""
 
@@ -16,26 +17,21 @@ _MOST_TO_CLEAR = 30_000
 def arrange(size: int, edges: Ints) -> Floats:
     """Return (size, 2) places in the unit square, for edges (m, 2) between numbered nodes.
 
-    Path lengths give an untangled start. Then nodes repel each other, edges pull their ends
-    together, and a pull to the centre keeps separate parts in view, as the steps shrink.
+    networkx's ForceAtlas2 spreads the nodes out, with a pull to the centre that keeps separate
+    parts in view. It starts from path lengths, since from a random start chains stay tangled.
     """
-    start = _by_path_lengths(size, edges)
-    # Complex numbers make the repulsion d/|d|² a single division.
-    place = (start[:, 0] + 1j * start[:, 1]).astype(np.complex64)
-    source, target = edges.T
-    # Hubs would otherwise pull their many neighbours into a knot.
-    degree = np.bincount(edges.ravel(), minlength=size)
-    stiffness = 1.5 / np.maximum(degree[source], degree[target])
-    rounds = int(np.clip(1e8 / size**2, 40, 500))
-    for step in np.geomspace(0.1 * np.sqrt(size), 0.005, rounds):
-        apart = np.conj(place[:, None] - place)
-        apart[apart == 0] = np.inf
-        force = (1 / apart).sum(axis=1) - _GRAVITY * place
-        pull = place[target] - place[source]
-        pull *= stiffness * np.abs(pull)
-        np.add.at(force, source, pull)
-        np.add.at(force, target, -pull)
-        place += force * np.minimum(0.2, step / (np.abs(force) + 1e-12))
+    network = nx.empty_graph(size)
+    network.add_edges_from(edges.tolist())
+    found = nx.forceatlas2_layout(
+        network,
+        dict(enumerate(3 * _by_path_lengths(size, edges))),
+        max_iter=int(np.clip(2e7 / size**2, 20, 200)),
+        gravity=_GRAVITY,
+        strong_gravity=True,
+        seed=0,
+    )
+    # Complex numbers make a turn a single product.
+    place = np.array([complex(*found[node]) for node in range(size)], np.complex64)
     if size * len(edges) <= _MOST_TO_CLEAR:
         _clear_edges(place, edges)
     # The longest direction lies across the page.

@@ -1,0 +1,146 @@
+"""Reaching a Dask scheduler by its address, its scheduler file, or the caller's own client."""
+
+import asyncio
+import json
+import logging
+import os
+import re
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from queue import SimpleQueue
+from typing import Any
+
+from eivci.errors import EivciError, InputError
+from eivci.execution.plan import Scheduler
+
+CONNECT_SECONDS = 5.0
+
+_ADDRESS = re.compile(r"([a-z]+://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
+_LONGEST_FILE = 1_000_000
+
+
+@contextmanager
+def connected(scheduler: Scheduler) -> Iterator[tuple[Any, str]]:
+    """Yield a client and its scheduler's address. A client that the caller gave stays open."""
+    # Whoever has a client has imported Dask.
+    if isinstance(scheduler, getattr(sys.modules.get("distributed"), "Client", ())):
+        yield scheduler, _address_of_client(scheduler)
+        return
+    address = _address(scheduler)
+    client = _connect(address)
+    with _closing_quietly(client):
+        yield client, address
+
+
+def _address_of_client(client: Any) -> str:
+    if client.asynchronous:
+        raise InputError("`scheduler` is an asynchronous Dask client. Give an ordinary one.")
+    if client.status != "running":
+        raise InputError("`scheduler` is a Dask client that is closed. Give one that is open.")
+    return client.scheduler.address
+
+
+def _address(scheduler: Scheduler) -> str:
+    # Given no address, Dask would start a cluster itself; given no file, it would wait for ever.
+    if _is_address(scheduler):
+        return scheduler
+    if isinstance(scheduler, str | os.PathLike):
+        path = os.path.expanduser(os.fsdecode(scheduler))
+        if isinstance(scheduler, os.PathLike) or path.endswith(".json") or os.path.isfile(path):
+            return _address_in(path)
+    raise InputError(
+        "`scheduler` is the address of a Dask scheduler, as tcp://HOST:PORT, or its scheduler "
+        f"file, not {scheduler!r}."
+    )
+
+
+def _is_address(text: object) -> bool:
+    match = _ADDRESS.fullmatch(text) if isinstance(text, str) else None
+    return match is not None and 0 < int(match["port"]) < 2**16
+
+
+def _address_in(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            address = json.loads(file.read(_LONGEST_FILE))["address"]
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the scheduler file {path}: {error.strerror}. Dask writes it as its "
+            "scheduler starts, and removes it as that stops."
+        ) from None
+    except (KeyError, RecursionError, TypeError, ValueError):
+        address = None
+    if not _is_address(address):
+        raise InputError(
+            f"{path} is not a Dask scheduler file: it holds no address. Give `scheduler` the file "
+            "that the scheduler wrote, or its address."
+        )
+    return address
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '`scheduler` needs Dask, which is not installed. Run pip install ".[dask]" in the '
+            "folder of eivci's source, or pip install distributed."
+        ) from None
+    # On a thread, since a notebook has an event loop running on this one.
+    outcome: SimpleQueue[EivciError | None] = SimpleQueue()
+    threading.Thread(target=lambda: outcome.put(asyncio.run(_greet(address))), daemon=True).start()
+    if error := outcome.get():
+        raise error
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="eivci")
+    except (ImportError, OSError) as error:
+        raise EivciError(f"Cannot connect to the Dask scheduler at {address}: {error}") from None
+
+
+async def _greet(address: str) -> EivciError | None:
+    """Check that a scheduler answers. A Client would wait for ever on a port that stays silent."""
+    from distributed import Security, rpc
+    from distributed.comm.registry import get_backend
+
+    try:
+        if "://" in address:
+            get_backend(address.partition(":")[0])
+        arguments = Security().get_connection_args("client")
+    except Exception as error:
+        return InputError(f"Cannot use `scheduler={address!r}`: {error}")
+    cause = ""
+    try:
+        async with rpc(address, connection_args=arguments, timeout=CONNECT_SECONDS) as server:
+            if "workers" in await asyncio.wait_for(server.identity(), CONNECT_SECONDS):
+                return None
+    except Exception as error:
+        # Another kind of server makes Dask fail in any number of ways; only TLS's are telling.
+        if address.startswith(("tls:", "wss:")) and str(error):
+            cause = f" ({error})"
+    return EivciError(
+        f"No Dask scheduler answered at {address}{cause}. Check that it is running, and that this "
+        "is the address it printed, not its dashboard's or a worker's."
+    )
+
+
+@contextmanager
+def _closing_quietly(client: Any) -> Iterator[None]:
+    """Close the client at the end, and keep the tracebacks of a lost connection out of the log."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        error = record.exc_info and record.exc_info[1]
+        return not isinstance(error, OSError | asyncio.CancelledError)
+
+    # A logger's filters miss its children's records, which its handlers do see.
+    logs = [*logging.getLogger("distributed").handlers, logging.getLogger("tornado.application")]
+    for log in logs:
+        log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            client.close(timeout=CONNECT_SECONDS)
+        for log in logs:
+            log.removeFilter(is_news)
