@@ -23,7 +23,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path} is a run record. Give the result file beside it.")
     # The record comes first, since a newer format explains whatever else is strange.
     beside = read_record(record_path(path)) if path.name else None
-    columns = parse_table(path, beside and beside.types("table"))
+    columns = parse_table(path, beside.types("table") if beside else None)
     command = _command(columns, path)
     stored = beside if beside and beside.describes(columns) else moved_record_of(path, columns)
     if stored is not None:

@@ -1,6 +1,6 @@
 """Where the nodes of a network go. The same edges always give the same places."""
 
-import networkx as nx
+import networkx as nx  # type: ignore[import-untyped, unused-ignore]
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
