@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from eivci import cli, read_result
 from eivci.errors import EivciError, InputError
 from eivci.execution import dask_cluster, dask_connection
 from eivci.execution.runner import run
@@ -245,3 +246,10 @@ def test_the_missing_extra_is_named(cluster, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r'pip install ".\[dask\]"'):
         run(Toy(), scheduler=cluster.address)
+
+
+def test_the_command_takes_a_scheduler_file(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("s.toml").write_text('design = "base"\nn = 60\np = 12\nruns = 2\nrecipes = ["default"]')
+    assert cli.run(["study", "s.toml", "--scheduler", str(cluster.file), "--out", "r.csv"]) == 0
+    assert read_result("r.csv").columns["runs"].tolist() == [2]

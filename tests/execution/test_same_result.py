@@ -20,6 +20,8 @@ from eivci.results import STATUS
 from tests.execution.processes import ROOT, alive
 from tests.execution.toy import wait_until
 
+pytestmark = pytest.mark.filterwarnings("ignore::eivci.errors.EivciWarning")
+
 FIXTURES = ROOT / "tests/fixtures"
 STUDY = 'design = ["base", "missing-30"]\nn = 80\np = 12\nruns = 15\n'
 

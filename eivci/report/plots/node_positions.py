@@ -10,6 +10,8 @@ from eivci.arrays import Floats, Ints
 
 _PIVOTS = 50
 _GRAVITY = 0.2
+_JITTER = (0.3, 0.05)
+"""Long steps untangle the network but leave it swinging, so short ones follow."""
 _MOST_TO_CLEAR = 30_000
 """Nodes times edges, beyond which no single edge can be followed anyway."""
 
@@ -22,14 +24,17 @@ def arrange(size: int, edges: Ints) -> Floats:
     """
     network = nx.empty_graph(size)
     network.add_edges_from(edges.tolist())
-    found = nx.forceatlas2_layout(
-        network,
-        dict(enumerate(3 * _by_path_lengths(size, edges))),
-        max_iter=int(np.clip(2e7 / size**2, 20, 200)),
-        gravity=_GRAVITY,
-        strong_gravity=True,
-        seed=0,
-    )
+    found = dict(enumerate(3 * _by_path_lengths(size, edges)))
+    for tolerance in _JITTER:
+        found = nx.forceatlas2_layout(
+            network,
+            found,
+            max_iter=int(np.clip(2e7 / size**2, 20, 120)),
+            jitter_tolerance=tolerance,
+            gravity=_GRAVITY * min(1, 100 / size),
+            strong_gravity=True,
+            seed=0,
+        )
     # Complex numbers make a turn a single product.
     place = np.array([complex(*found[node]) for node in range(size)], np.complex64)
     if size * len(edges) <= _MOST_TO_CLEAR:
