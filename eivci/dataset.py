@@ -1,7 +1,7 @@
 """Labelled arrays: what reading produces and what fitting starts from."""
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -45,10 +45,31 @@ class Replicates:
 
 
 @dataclass(frozen=True)
-class SharedError:
-    """The covariance of two variables' errors, or one's variance, where the data imply it.
+class Validation:
+    """Error-free values of q columns in a subsample, shape (n, q), and NaN in the other rows."""
 
-    A position of p stands for the response. It replaces what was stated for that entry of Γ.
+    columns: Ints
+    true_values: Floats
+
+
+Noise: TypeAlias = KnownError | Reliability | CellError | Replicates | Validation
+
+
+@dataclass(frozen=True)
+class NoiseFreedom:
+    """The degrees of freedom on which another study estimated the stated error."""
+
+    freedom: Floats
+    """(p,) infinite for a column whose error is known exactly."""
+    estimated: Literal["one number", "by column", "matrix"]
+    """What that study estimated: one variance for all columns, one for each, or a whole Γ."""
+
+
+@dataclass(frozen=True)
+class SharedError:
+    """The covariance of two variables' errors, or one's variance, beyond what `noise` says.
+
+    Position p + r stands for response r. A variance replaces what was stated for that column.
     """
 
     first: int
@@ -57,17 +78,36 @@ class SharedError:
     """(n,) each row's unbiased estimate, NaN where either variable has a gap."""
 
 
-Noise: TypeAlias = KnownError | Reliability | CellError | Replicates
+@dataclass(frozen=True)
+class Contrast:
+    """A linear combination of coefficients: constant + weights · β[columns]."""
+
+    name: str
+    columns: Ints
+    weights: Floats
+    constant: float = 0.0
+
+
+@dataclass(frozen=True)
+class JointTest:
+    """The hypothesis that the coefficients of some columns are all 0."""
+
+    name: str
+    columns: Ints
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """Checked data. Positions count the columns of `z` from 0."""
+    """Checked data. Positions count the columns of `z` from 0, and then the responses.
+
+    The parts of a sharded run must agree in every field but those declared with `compare=False`,
+    which only describe where the data came from.
+    """
 
     z: Floats
     """(n, p) in either memory order, NaN for gaps. May be the caller's array: never write to it."""
     y: Floats | None
-    """(n,) with no gaps, or None for a graph."""
+    """(n,) with no gaps; (n, R) for several responses, NaN for gaps; or None for a graph."""
     names: list[str]
     numbers: Ints
     """(p,) the number by which `S` knows each column. A factor's indicators share one."""
@@ -79,18 +119,50 @@ class Dataset:
     missing: str = "anchored"
     """How gaps are corrected for: anchored, pairwise or pooled."""
     shared: tuple[SharedError, ...] = ()
+    noise_freedom: NoiseFreedom | None = None
+    terms: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    """The columns of z that were built as products, each with its parents: (3, 3) for a square."""
     offsets: dict[int, Floats] = field(default_factory=dict)
     """What to take from a column to give its error a mean of 0, as a square needs."""
     doubts: dict[int, str] = field(default_factory=dict)
-    """The status of columns whose numbers cannot be trusted. At position p, that of all."""
+    """The status of columns whose numbers cannot be trusted. At p + r, that of all the rows of
+    response r; for a graph, p stands for every row."""
+
+    weights: Floats | None = None
+    """(n,) sampling weights, finite and not negative, on any scale."""
+    absorbed: dict[str, Ints] = field(default_factory=dict)
+    """By name, each factor whose effects are removed: (n,) codes from 0."""
     clusters: Ints | None = None
     """(n,) codes from 0 in order of first appearance."""
-    response: str = "y"
-    source: str = "the data"
+    second_clusters: Ints | None = None
+    """The same for the other dimension of two-way clusters."""
+    lags: int | None = None
+    """For rows in the order of time, how many lags a Newey–West variance spans."""
+
+    contrasts: tuple[Contrast, ...] = ()
+    tests: tuple[JointTest, ...] = ()
+    covariance: bool = False
+    """Whether the covariance matrix of the estimates in S is wanted."""
+
+    response: str = field(default="y", compare=False)
+    """The name of the only response, or of the first."""
+    responses: tuple[str, ...] = ()
+    """The names of several responses. Empty if `y` is a vector."""
+    source: str = field(default="the data", compare=False)
     """What messages call the data."""
-    noise_option: str | None = "gamma"
+    noise_option: str | None = field(default="gamma", compare=False)
     """The keyword of the option that gave `noise`; None when there are only gaps."""
-    files: list[dict[str, str]] = field(default_factory=list)
+    files: list[dict[str, str]] = field(default_factory=list, compare=False)
     """The `role`, `path` and `sha256` of each file read."""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list, compare=False)
+    warnings: list[str] = field(default_factory=list, compare=False)
+
+    @property
+    def response_names(self) -> tuple[str, ...]:
+        """One name for each response. A graph has none."""
+        return () if self.y is None else self.responses or (self.response,)
+
+    @property
+    def response_columns(self) -> Floats:
+        """(n, R) the responses, however many they are."""
+        return np.zeros((len(self.z), 0)) if self.y is None else self.y.reshape(len(self.y), -1)

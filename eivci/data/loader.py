@@ -28,7 +28,6 @@ from eivci.data.spec import Chooser
 from eivci.data.variances import NOUNS, stated_noise
 from eivci.data.visits import with_visits
 from eivci.dataset import CellError, Dataset, KnownError, Noise, Replicates
-from eivci.diagnostics.inherited import with_inherited_error
 from eivci.diagnostics.misstated import check_response_parts, check_two_valued, sampled_rows
 from eivci.diagnostics.repeats import check_repeats
 from eivci.errors import InputError, counted, nearest
@@ -133,7 +132,7 @@ def load(inputs: Inputs, *, response: bool = True, intercept: bool = True) -> Da
         notes=list(dict.fromkeys(sources.notes)),
         warnings=sources.warnings,
     )
-    data = with_inherited_error(with_visits(data, layers, layout, rows, mask))
+    data = with_visits(data, layers, layout, rows, mask)
     data = check_response_parts(check_two_valued(data), _unused_columns(layout, rows))
     return check_repeats(data)
 

@@ -32,7 +32,7 @@ class Product:
     """The same as `first` for a square."""
     slopes: tuple[Floats, Floats]
     """(n,) each: the column's derivatives in `first` and in `second`, row by row."""
-    of_both: float
+    of_both: Floats | float
 
 
 def find_products(z: Floats, noisy: Bools) -> list[Product]:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eivci.arrays import Floats
 from eivci.dataset import Dataset, Replicates
 from eivci.errors import counted, some
 from eivci.inference.pairs import Pairs
-from eivci.inference.reference import Reference
+from eivci.inference.reference import FALSE_ALARM, alarm_bound
 from eivci.inference.sampling import Units
 from eivci.moments.corrected import Moments
 from eivci.moments.gaps import Pooled
@@ -15,9 +16,8 @@ from eivci.moments.noise import replicate_deviations
 from eivci.moments.sparse import spans
 from eivci.nuisance.fits import least_correlation
 
-_FALSE_ALARM = 0.01
-"""The chance that a check warns of data that meet its assumption, over all its tests."""
 _FEW_CLUSTERS = 40
+_FEW_BLOCKS = 8
 _FEW_REPLICATES = 30
 _CLEAR_CORRELATION = 0.1
 
@@ -31,13 +31,9 @@ def check_assumptions(data: Dataset, moments: Moments, units: Units, pairs: Pair
         *_few_replicates(data),
         *_correlated_replicates(data),
         *_uncentred_graph(data, moments),
-        *_clusters(units),
+        *_clusters(data, units, moments.weighting.weights),
         *_few_rows(moments),
     ]
-
-
-def _bound(tests: int) -> float:
-    return Reference(None).critical(_FALSE_ALARM / max(tests, 1))
 
 
 def _uneven_gaps(data: Dataset, moments: Moments) -> Iterator[str]:
@@ -47,18 +43,19 @@ def _uneven_gaps(data: Dataset, moments: Moments) -> Iterator[str]:
     from scipy.special import bdtr, bdtrc, chdtrc
 
     pool = np.flatnonzero(moments.gaps.share < 1)
-    rate, counts = moments.gaps.share[pool[0]], moments.variables.counts[pool]
+    counts = moments.variables.counts[pool]
+    rate = counts.mean() / n
     tails = 2 * np.minimum(bdtr(counts, n, rate), bdtrc(counts - 1, n, rate))
     # Independent gaps make each row's count binomial; gaps that come together spread it out.
     variance = len(pool) * rate * (1 - rate)
     spread = ((observed[pool].sum(axis=0) - len(pool) * rate) ** 2).sum() / variance
-    if tails.min() < _FALSE_ALARM / len(pool):
+    if tails.min() < FALSE_ALARM / len(pool):
         odd = tails.argmin()
         found = (
             f"{data.names[pool[odd]]!r} lacks {1 - counts[odd] / n:.0%} of its values "
             f"against {1 - rate:.0%} overall"
         )
-    elif spread > 1.5 * n and chdtrc(n - 1, spread) < _FALSE_ALARM / 10:
+    elif spread > 1.5 * n and chdtrc(n - 1, spread) < FALSE_ALARM / 10:
         found = "columns tend to be missing in the same rows"
     else:
         return
@@ -109,8 +106,9 @@ def _uncentred_graph(data: Dataset, moments: Moments) -> Iterator[str]:
     """A fit's residual shows whether it needs an intercept. A graph has too many to look at."""
     if data.y is not None or (moments.usable & moments.variables.constant).any():
         return
-    sizes = np.abs(moments.variables.values[: moments.y].mean(axis=1)) * np.sqrt(moments.n)
-    if names := [data.names[j] for j in np.flatnonzero(sizes > _bound(len(data.names)))]:
+    means = moments.variables.values[: moments.p] @ moments.weighting.root / moments.n
+    sizes = np.abs(means) * np.sqrt(moments.effective_rows)
+    if names := [data.names[j] for j in np.flatnonzero(sizes > alarm_bound(len(data.names)))]:
         yield (
             f"With `intercept=False`, means away from 0 pass for edges, and {some(names, 3)} have "
             "such means. Fit the intercept, or centre the data first."
@@ -128,7 +126,7 @@ def _correlated_replicates(data: Dataset) -> Iterator[str]:
     deviations /= np.maximum(np.abs(deviations).max(axis=(0, 1)), 1e-300)
     q = deviations.shape[2]
     flat = deviations.reshape(-1, q)
-    bound, best = _bound(q * min(q - 1, 2000) // 2), (0.0, 0, 0)
+    bound, best = alarm_bound(q * min(q - 1, 2000) // 2), (0.0, 0, 0)
     for part in spans(q, 2000):
         block = flat[:, part]
         cross, squares = block.T @ block, block**2
@@ -148,12 +146,18 @@ def _correlated_replicates(data: Dataset) -> Iterator[str]:
         )
 
 
-def _clusters(units: Units) -> Iterator[str]:
+def _clusters(data: Dataset, units: Units, weights: Floats) -> Iterator[str]:
     if units.codes is None:
         return
-    sizes = np.bincount(units.codes)
+    sizes = np.bincount(units.codes, weights).astype(float)
     effective = units.n**2 / float(sizes @ sizes)
-    if effective < _FEW_CLUSTERS:
+    if data.lags is not None:
+        if effective < _FEW_BLOCKS:
+            yield (
+                f"{counted(data.lags, 'lag')} are many for {units.n:,} rows, so the standard "
+                "errors are themselves very uncertain. Give `newey_west` fewer."
+            )
+    elif effective < _FEW_CLUSTERS:
         uneven = (
             f", as uneven as {effective:.0f} equal ones" if effective < 0.8 * len(sizes) else ""
         )
@@ -164,11 +168,11 @@ def _clusters(units: Units) -> Iterator[str]:
 
 
 def _few_rows(moments: Moments) -> Iterator[str]:
-    n, p = moments.n, int(moments.usable.sum())
-    least = least_correlation(n, p)
+    n, p = moments.effective_rows, int(moments.usable.sum())
+    least, kind = least_correlation(n, p), "rows" if n == moments.n else "effective rows"
     if p > n and least > 1 / 3:
         yield (
-            f"{n:,} rows are few for {p:,} covariates: selection sees only partial correlations "
+            f"{n:,} {kind} are few for {p:,} covariates: selection sees only partial correlations "
             f"above about {least:.2f}. Weaker effects are not adjusted for, and then the band can "
             "miss far more often than it should. Put known confounders in `keep`."
         )

@@ -6,32 +6,90 @@ intervals [t_j, |g_j|], which is a few intervals however many targets there are.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Columns, Floats
-from eivci.inference.sampling import Chunk, Units
+from eivci.arrays import Columns, Floats, Ints
+from eivci.inference.sampling import CHUNK
+from eivci.moments.sparse import spans
 
 SUMMARY = ("maxima", "reach_draw", "reach_low", "reach_high")
 _HELD_BYTES = 1 << 27
+_MOST_UNITS = 32 * CHUNK
+_GROUPS = 4 * CHUNK
+
+
+@dataclass(frozen=True)
+class Places:
+    """Which multipliers the units of one regression get, among the `count` of the whole run.
+
+    Responses with gaps in different rows share the multipliers of the units that they both have.
+    """
+
+    count: int
+    taken: Ints | None = None
+    """Each unit's number, or None if there are all of them, in order."""
+    group: int = 0
+    """Tells apart the regressions of a run that have different rows."""
 
 
 class Multipliers:
-    """Standard normal multipliers that depend on the seed and their position alone."""
+    """Standard normal multipliers that depend on the seed and their position alone.
 
-    def __init__(self, units: Units, draws: int, seed: int) -> None:
-        self.draws, self._seed = draws, seed
-        self.held = 8 * draws * units.count <= _HELD_BYTES
-        self._chunks = [self._draw(chunk) for chunk in units.chunks()] if self.held else []
+    With very many units, their scores are first added up in a few thousand groups, with random
+    signs. That keeps the scores' correlations to about 0.015, and is far quicker.
+    """
 
-    def of(self, chunk: Chunk) -> Floats:
-        """Return (units, draws)."""
-        return self._chunks[chunk.number] if self.held else self._draw(chunk)
+    def __init__(self, places: Places, draws: int, seed: int) -> None:
+        self.draws, self._seed, self._places = draws, seed, places
+        self._signs: Floats | None = None
+        if places.count > _MOST_UNITS:
+            self._signs = 2.0 * self._generator(0, 1).integers(2, size=places.count) - 1
+        self._count = places.count if self._signs is None else _GROUPS
+        held = 8 * draws * self._count <= _HELD_BYTES
+        self._chunks = [self._draw(part) for part in spans(self._count * held, CHUNK)]
 
-    def _draw(self, chunk: Chunk) -> Floats:
-        bits = np.random.SFC64(np.random.SeedSequence([self._seed, chunk.number]))
-        return np.random.Generator(bits).standard_normal((chunk.size, self.draws))
+    def _generator(self, *key: int) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence([self._seed, *key])))
+
+    def _draw(self, part: slice) -> Floats:
+        shape = part.stop - part.start, self.draws
+        return self._generator(part.start // CHUNK).standard_normal(shape)
+
+    def standard_draws(self, blocks: Iterable[Floats]) -> Floats:
+        """Return (B, draws) of variance 1, given the scores of the units in blocks of CHUNK."""
+        if self._signs is not None or self._places.taken is not None:
+            placed = self._placed(blocks)
+            blocks = (placed[:, part] for part in spans(self._count, CHUNK))
+        draws, squares = np.zeros(0), np.zeros(0)
+        for number, (part, block) in enumerate(zip(spans(self._count, CHUNK), blocks, strict=True)):
+            found = block @ (self._chunks[number] if self._chunks else self._draw(part))
+            sizes = np.vecdot(block, block)
+            draws, squares = (draws + found, squares + sizes) if number else (found, sizes)
+        draws *= 1 / np.sqrt(np.maximum(squares, 1e-300))[:, None]
+        return draws
+
+    def _placed(self, blocks: Iterable[Floats]) -> Floats:
+        """Return the scores by multiplier: 0 for absent units, and summed in groups if many."""
+        taken, placed = self._places.taken, np.zeros(0)
+        for number, block in enumerate(blocks):
+            placed = placed if number else np.zeros((len(block), self._count))
+            own = np.arange(number * CHUNK, number * CHUNK + block.shape[1])
+            own = own if taken is None else taken[own]
+            if self._signs is not None:
+                block = block * self._signs[own]
+            if taken is None:
+                placed[:, own[0] % self._count :][:, : len(own)] += block
+            else:
+                np.add.at(placed.T, own % self._count, block.T)
+        return placed
+
+    def independent(self, response: int, targets: Ints) -> Floats:
+        """Return (len(targets), draws) further normal draws, unrelated from row to row."""
+        keys = ((self._places.group, 2, response, target) for target in targets.tolist())
+        return np.array([self._generator(*key).standard_normal(self.draws) for key in keys])
 
 
 def summarize(draws: Floats, statistics: Floats) -> Columns:

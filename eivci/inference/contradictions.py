@@ -9,7 +9,6 @@ from eivci.dataset import Dataset
 from eivci.errors import ContradictionError, counted
 from eivci.inference.reference import Reference
 from eivci.moments.corrected import Moments
-from eivci.moments.noise import centring_factor
 
 NEGATIVE_RESIDUAL = -3.1
 """A corrected residual variance this many standard errors below 0 has a chance of 0.001."""
@@ -39,13 +38,13 @@ def _chance_bound(tests: int) -> float:
     return Reference(None).critical(0.002 / max(tests, 1))
 
 
-def refuse_drowning(data: Dataset, moments: Moments, intercept: bool) -> None:
+def refuse_drowning(data: Dataset, moments: Moments) -> None:
     """Refuse an error that is at least the observed variance in most columns."""
     columns, drowned = _judged(moments), np.flatnonzero(moments.drowned)
     if 2 * len(drowned) <= columns:
         return
     j = drowned[0]
-    unit = moments.scale[j] ** 2 / centring_factor(data.noise, moments.variables, intercept)[j]
+    unit = moments.scale[j] ** 2 / moments.centring[j]
     stated, observed = moments.stated.variance[j] * unit, moments.gaps.variance[j] * unit
     hints = {
         "gamma": "`gamma` takes variances: if these are standard deviations, use `error_sd`. ",
@@ -58,6 +57,7 @@ def refuse_drowning(data: Dataset, moments: Moments, intercept: bool) -> None:
         f"is at least the observed variance in {len(drowned):,} of {counted(columns, 'column')} "
         f"({data.names[j]!r}: {stated:.3g} against {observed:.3g}), which leaves no signal. "
         + hints.get(str(data.noise_option), "")
+        + "These are the variances left within the levels of `absorb`. " * bool(data.absorbed)
         + "Check that the error is in the same units as the data."
     )
 

@@ -29,7 +29,7 @@ def debias(
 ) -> Columns:
     """Return the targets' rows in the data's units, with their standardised `draws`."""
     moments, residual, targets = context.moments, model.residual, model.targets
-    sums = scores.add_up(context.units, context.multipliers)
+    sums = scores.add_up(context.units, context.multipliers, context.settings.refit)
     spread = spread_of(context, model, scores, sums)
     unguarded = reference_for(context.units, moments.n, thorough=False)
     weak = spread.strength < unguarded.critical(context.settings.alpha)
@@ -37,7 +37,7 @@ def debias(
         "weak": weak,
         # Where nothing was corrected, a column can be weak only for want of rows that show it.
         "leverage": spread.fragile | (weak & (scores.slope > _UNCORRECTED * scores.own)),
-        "dependent": serially_correlated(residual, model.v),
+        "dependent": serially_correlated(residual, model.v, context.data.lags),
         "unpaired": context.pairs.among(model.v.index, residual.u.index[0]),
         "unidentified": ~scores.identified,
         "collinear": scores.own <= DEPENDENT,
@@ -53,7 +53,11 @@ def debias(
     slope, factor = scores.slope * estimated, moments.readout.factor[targets]
     explained, left = estimate**2 * slope, max(scores.corrected_residual, DEPENDENT)
     scale = factor * moments.scale[residual.response] / moments.scale[targets]
-    sums.draws *= 1 / np.sqrt(np.maximum(sums.score, 1e-300))[:, None]
+    if sums.outside.any():
+        # Another study's part is drawn apart for each row, which errs towards a wider band.
+        share = (sums.outside / np.maximum(sums.score, 1e-300))[:, None]
+        apart = context.multipliers.independent(residual.response, targets)
+        sums.draws = np.sqrt(1 - share) * sums.draws + np.sqrt(share) * apart
     return {
         "estimate": estimate * scale,
         "std_error": np.sqrt(spread.variance / moments.n) / slope * np.abs(scale),

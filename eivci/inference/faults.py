@@ -29,7 +29,7 @@ def column_faults(moments: Moments) -> Ints:
         faults[columns] = np.maximum(faults[columns], STATUS[status])
     faults[variables.constant & ~moments.usable & (faults == STATUS["ok"])] = STATUS["constant"]
     faults[variables.empty] = STATUS["empty"]
-    faults[moments.y :] = STATUS["ok"]
+    faults[moments.p :] = STATUS["ok"]
     return faults
 
 
@@ -40,10 +40,11 @@ def column_doubts(data: Dataset, moments: Moments) -> tuple[Ints, list[str]]:
     found: list[tuple[Ints | slice | int, str]] = [
         (one.columns, "selective") for one in informative
     ]
-    found += [(slice(None) if j == moments.y else j, status) for j, status in data.doubts.items()]
+    everything = None if moments.responses else moments.p
+    found += [(slice(None) if j == everything else j, status) for j, status in data.doubts.items()]
     if isinstance(moments.gaps, Anchored):
         unseen = moments.gaps.anchoring.unseen
-        found.append((unseen[unseen < moments.y], "unpaired"))
+        found.append((unseen[unseen < moments.p], "unpaired"))
     for columns, status in found:
         doubts[columns] = np.maximum(doubts[columns], STATUS[status])
     return doubts, [one.warning for one in informative]
@@ -55,7 +56,7 @@ def refuse_uncentred_gaps(data: Dataset, moments: Moments) -> None:
         return
     values, counts = moments.variables.values, np.maximum(moments.variables.counts, 1)
     # The observed cells' squared mean, as a share of their mean square.
-    share = values.sum(axis=1) ** 2 / counts / moments.n
+    share = (values @ moments.weighting.root) ** 2 / counts / moments.n
     if found := [data.names[j] for j in np.flatnonzero((counts < moments.n) & (share > 0.8))]:
         raise InputError(
             f"{data.source}: with `intercept=False`, gaps cannot be corrected for in columns whose "
@@ -64,11 +65,26 @@ def refuse_uncentred_gaps(data: Dataset, moments: Moments) -> None:
         )
 
 
-def column_warnings(names: list[str], faults: Ints) -> list[str]:
+def refuse_swallowed(data: Dataset, moments: Moments) -> None:
+    """Refuse a response or a term of which the absorbed effects leave nothing."""
+    constant, names = moments.variables.constant, [*data.names, *data.response_names]
+    for j in [*moments.responses, *data.terms] if data.absorbed else []:
+        if constant[j]:
+            option = "terms" if j in data.terms else "y"
+            raise InputError(
+                f"`{option}`: {names[j]!r} does not vary within the levels of "
+                f"{some(list(data.absorbed))}, so the effects in `absorb` swallow it. "
+                "Leave out one or the other."
+            )
+
+
+def column_warnings(data: Dataset, faults: Ints) -> list[str]:
     """Warn of faulty columns, in S or not."""
     warnings = []
     for status, advice in _COLUMN_ADVICE.items():
-        found = [names[j] for j in np.flatnonzero(faults == STATUS[status])]
+        found = [data.names[j] for j in np.flatnonzero(faults == STATUS[status])]
+        if status == "constant" and data.absorbed:
+            advice = "with no variation beyond the effects in `absorb`, and so with no estimate"
         if found:
             warnings.append(f"{counted(len(found), 'column')} ({status}) {advice}: {some(found)}.")
     return warnings

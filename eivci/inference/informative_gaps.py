@@ -8,13 +8,12 @@ import numpy as np
 from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
 from eivci.errors import counted, some
-from eivci.inference.reference import Reference
+from eivci.inference.reference import alarm_bound
 from eivci.moments.anchored import Anchored, Anchoring
 from eivci.moments.anchors import AnchorFit, anchor_series, regressions
 from eivci.moments.corrected import Moments
 from eivci.moments.sparse import spans
 
-_FALSE_ALARM = 0.01
 _MOST_CELLS = 300_000
 """Columns whose gaps are examined, times the columns that they are compared with."""
 _FEWEST_GAPS = 10
@@ -42,10 +41,6 @@ def informative_gaps(data: Dataset, moments: Moments) -> Iterator[InformativeGap
         yield from _beyond_anchors(data, moments, moments.gaps.anchoring, examined)
 
 
-def _bound(tests: int) -> float:
-    return Reference(None).critical(_FALSE_ALARM / max(tests, 1))
-
-
 def _named(data: Dataset, columns: Ints, sizes: Floats, bound: float) -> tuple[Ints, str]:
     """Return the columns whose statistic passes the bound, clearest first, and words for them."""
     failed = columns[np.argsort(-sizes, kind="stable")[: (sizes > bound).sum()]]
@@ -57,26 +52,30 @@ def _named(data: Dataset, columns: Ints, sizes: Floats, bound: float) -> tuple[I
 def _not_completely_at_random(
     data: Dataset, moments: Moments, gappy: Ints, examined: Ints
 ) -> Iterator[InformativeGaps]:
-    observed, values, n = moments.variables.observed, moments.variables.values, moments.n
+    observed, n = moments.variables.observed, moments.n
+    values = moments.weighting.unweighted(moments.variables.values)
     assert observed is not None
     failed = gappy[:0]
-    if data.y is not None:
+    for response, name in zip(moments.responses, data.response_names, strict=True):
         # Ranks keep the test's level when y is skewed and the gaps are few.
-        y, ordered = values[moments.y], np.sort(values[moments.y])
+        y, ordered = values[response], np.sort(values[response])
         ranks = (np.searchsorted(ordered, y, "left") + np.searchsorted(ordered, y, "right")) / 2
         ranks = (ranks - ranks.mean()) / max(ranks.std(), 1e-12)
         totals = np.concatenate([observed[gappy[part]] @ ranks for part in spans(len(gappy), 256)])
         counts = moments.variables.counts[gappy]
         sizes = np.abs(totals) / np.sqrt(counts * (n - counts) / (n - 1))
-        (failed, where), cause = _named(data, gappy, sizes, _bound(len(gappy))), data.response
+        bound = alarm_bound(len(gappy) * len(moments.responses))
+        (failed, where), cause = _named(data, gappy, sizes, bound), name
+        if len(failed):
+            break
     if not len(failed) and len(examined):
-        marks, seen = observed[examined].astype(float), observed[: moments.y]
-        columns = values[: moments.y]
-        means = columns.sum(axis=1) / np.maximum(moments.variables.counts[: moments.y], 1)
+        marks, seen = observed[examined].astype(float), observed[: moments.p]
+        columns = values[: moments.p]
+        means = columns.sum(axis=1) / np.maximum(moments.variables.counts[: moments.p], 1)
         links = _links(
             moments, marks - marks.mean(axis=1, keepdims=True), columns - means[:, None] * seen
         )
-        failed, where = _named(data, examined, links.max(axis=1), _bound(links.size))
+        failed, where = _named(data, examined, links.max(axis=1), alarm_bound(links.size))
         cause = data.names[int(links.max(axis=0).argmax())]
     if len(failed):
         yield InformativeGaps(
@@ -92,22 +91,25 @@ def _links(moments: Moments, first: Floats, second: Floats) -> Floats:
     """Return |z| for the product of each pair of centred series, with a sandwich variance."""
     variance = first**2 @ (second**2).T
     if clustering := moments.clustering:
-        variance *= clustering.effect_between(first, second)
+        variance *= clustering.design_effect(*map(clustering.likeness_of, (first, second)))
     return np.abs(first @ second.T) / np.sqrt(np.maximum(variance, 1e-12))
 
 
 def _beyond_anchors(
     data: Dataset, moments: Moments, anchoring: Anchoring, examined: Ints
 ) -> Iterator[InformativeGaps]:
-    values, slots = moments.variables.values, np.searchsorted(anchoring.gappy, examined)
+    values, residuals = map(
+        moments.weighting.unweighted, (moments.variables.values, anchoring.residuals)
+    )
+    slots = np.searchsorted(anchoring.gappy, examined)
     seen, anchors = anchoring.seen[slots], anchoring.anchors[slots]
     unexplained, misfit = np.empty(seen.shape), np.empty(len(slots))
     for rows, chance in regressions(values, seen.astype(float), np.ones_like(seen), anchors):
         unexplained[rows] = chance.residuals
         series = anchor_series(values, anchors[rows])
-        misfit[rows] = _misfit(chance, series, anchoring.residuals[slots[rows]], seen[rows])
-    links = _links(moments, unexplained, anchoring.residuals[:-1])
-    failed, where = _named(data, examined, links.max(axis=1), _bound(2 * links.size))
+        misfit[rows] = _misfit(chance, series, residuals[slots[rows]], seen[rows])
+    links = _links(moments, unexplained, residuals[:-1])
+    failed, where = _named(data, examined, links.max(axis=1), alarm_bound(2 * links.size))
     if len(failed):
         cause = data.names[anchoring.gappy[links.max(axis=0).argmax()]]
         yield InformativeGaps(
@@ -116,7 +118,7 @@ def _beyond_anchors(
             f"itself, such as {cause!r}. `missing='anchored'` allows only for complete ones, so "
             f"estimates may be biased. {_ADVICE}",
         )
-    failed, where = _named(data, examined, misfit, _bound(4 * len(examined)))
+    failed, where = _named(data, examined, misfit, alarm_bound(4 * len(examined)))
     if len(failed):
         yield InformativeGaps(
             failed,

@@ -30,7 +30,10 @@ def few_units_variance(
     # What each unit adds to the variance if errors are of one size and alike within clusters.
     weight = squares + residual.likeness * (units.totals(own) ** 2 - squares)
     total = weight.sum(axis=1, keepdims=True)
-    left = np.clip(1 - _leverage(residual.basis, units, own, squares, fitted), 0, 1)
+    left = 1 - _leverage(residual.basis, units, own, squares, fitted)
+    if units.codes is None and (absorbed := residual.moments.weighting.absorbed):
+        left -= absorbed.leverage - residual.basis[0] ** 2
+    left = np.clip(left, 0, 1)
     others = (total - weight) / np.maximum(squares.sum(axis=1, keepdims=True) - squares, 1e-300)
     # A residual keeps a part of its own error, and takes in a part of the other units'.
     expected = left * (left * weight + (1 - left) * squares * others)

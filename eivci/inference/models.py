@@ -41,9 +41,14 @@ class Model:
 
 
 def selected_model(
-    context: Context, residual: Residual, targets: Ints, nodewise: Fits, omitted: Omitted | None
+    context: Context,
+    residual: Residual,
+    targets: Ints,
+    nodewise: Fits,
+    omitted: Omitted | None,
+    further: Ints | None = None,
 ) -> Model:
-    """`nodewise` has the regression of each target's pivot."""
+    """`nodewise` has the regression of each target's pivot. `further` are controls for all."""
     moments, settings, mu = context.moments, context.settings, nodewise.coefficients
     pivots, without = moments.readout.pivot[targets], residual.response
     searched = mu.sizes_beyond(moments.keep) * (settings.method != "full")
@@ -52,6 +57,8 @@ def selected_model(
     joins = settings.refit and settings.method != "full"
     if omitted is not None:
         support = united(support, omitted.differences_behind(v), pivots)
+    if joins and further is not None:
+        support = united(support, np.tile(further, (len(targets), 1)), pivots)
     if joins:
         support = united(support, np.tile(residual.u.index[0, 1:], (len(targets), 1)), pivots)
     rows = np.flatnonzero(joins | (moments.readout.lean[targets].sizes > 0))

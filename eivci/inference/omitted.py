@@ -79,9 +79,7 @@ class Omitted:
         self._open[residual.u.index[0]] = False
         scores = moments.times(residual.u)[0]
         self._scores = scores * self._open
-        self._effect = np.ones(len(self._open))
-        if clustering := moments.clustering:
-            self._effect = clustering.design_effect(np.array([residual.likeness]))[0]
+        self._effect = residual.design_effect
         members = near.differences.index
         left_out, faint = self._open[members].sum(axis=1) > 0, near.signal < _FAINT
         self._likeliest = _Differences(residual, near, scores, self._effect, left_out, _MOST_TRIED)
@@ -116,7 +114,9 @@ class Omitted:
         t = np.abs(self._scores) * np.sqrt(rows / self._residual.variance)
         harm = (t + _MARGIN) / np.sqrt(rows) / np.maximum(moments.gaps.variance, 1e-3) * self._open
         # A column with a larger t_v than selection's level is in the target's regression.
-        found = np.flatnonzero(harm * level(len(harm)) > _HARMFUL)
+        found = np.flatnonzero(
+            harm * level(len(harm) + 1 - max(len(moments.responses), 1)) > _HARMFUL
+        )
         found = found[np.argsort(-harm[found], kind="stable")[:_MOST_SUSPECTS]]
         return found, moments.rows(found), harm[found] * np.sqrt(rows[found])
 
@@ -145,7 +145,11 @@ class Omitted:
             plain = moments.gram.rows(support)
             rows = plain - fuller_weight(moments, support[None]) * (plain - moments.rows(support))
             scores -= scores[:, support] @ np.linalg.pinv(rows[:, support], hermitian=True) @ rows
-        return scores * self._open * np.sqrt(moments.n / max(moments.n - len(support) - 1, 1))
+        rows_used = moments.effective_rows
+        inflation = rows_used / max(rows_used - len(support) - 1, 1)
+        if moments.weighting.absorbed is not None:
+            inflation *= moments.fixed.variance_factor
+        return scores * self._open * np.sqrt(inflation)
 
     @cached_property
     def dense(self) -> float:

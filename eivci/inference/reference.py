@@ -13,6 +13,8 @@ from eivci.inference.sampling import Units
 
 GAUSSIAN_KURTOSIS = 3
 """A sandwich variance for a Gaussian column is as precise as a classical one from n/3 rows."""
+FALSE_ALARM = 0.01
+"""The chance that a check warns of data that meet its assumption, over all its tests."""
 _SERIES = 20
 """From these degrees of freedom on, a series gives t's tails, and SciPy need not load."""
 
@@ -80,6 +82,11 @@ class Reference:
         if (rows := ~np.isnan(own)).any():
             found[rows] = _quantiles(own[rows], float(self.p_values(np.array([critical]))[0]))
         return found
+
+
+def alarm_bound(tests: int) -> float:
+    """Return the |z| at which a check warns, if it makes this many tests."""
+    return Reference(None).critical(FALSE_ALARM / max(tests, 1))
 
 
 def reference_for(units: Units, rows: int, thorough: bool) -> Reference:

@@ -45,12 +45,21 @@ class Residual:
         return float(np.mean(self.series**4)) / max(self.variance, DEPENDENT) ** 2 - 3
 
     @cached_property
+    def _likenesses(self) -> Floats:
+        clustering = self.moments.clustering
+        return clustering.likeness_of(self.series[None]) if clustering else np.zeros((1, 1))
+
+    @property
     def likeness(self) -> float:
         """The correlation of two residuals in one cluster."""
-        if not (clustering := self.moments.clustering):
-            return 0.0
-        totals = np.bincount(clustering.codes, self.series).astype(float)[None]
-        return float(clustering.likeness(totals, np.array([self.variance]))[0])
+        return float(self._likenesses[0, 0])
+
+    @cached_property
+    def design_effect(self) -> Floats:
+        """(P,) the factor by which clusters raise the variance of each variable's score."""
+        if clustering := self.moments.clustering:
+            return clustering.design_effect(self._likenesses)[0]
+        return np.ones(len(self.moments.scale))
 
     @cached_property
     def unshrunk(self) -> tuple[float, float]:
@@ -80,4 +89,5 @@ class Residual:
         """Orthonormal rows that span the intercept and the regressors."""
         regressors, n = self.u.index[0, 1:], self.moments.n
         series = orthonormal_rows(self.moments.variables.values[regressors[regressors != PAD]])
-        return np.vstack([np.full((int(self.intercept), n), n**-0.5), series])
+        constant = np.tile(self.moments.weighting.root * n**-0.5, (int(self.intercept), 1))
+        return np.vstack([constant, series])

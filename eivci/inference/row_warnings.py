@@ -15,7 +15,8 @@ _ADVICE = {
     "leverage": "Such an interval rests on those rows alone, and may be too narrow.",
     "unadjusted": "The rows are too few to tell. Put known confounders in `keep`.",
     "dependent": "That is serial correlation, or rows in groups, and such an interval is too "
-    "narrow. Give `cluster` a column that labels the groups, or long blocks of consecutive rows.",
+    "narrow. Give `cluster` a column that labels the groups or, for rows in the order of time, "
+    "add `newey_west='auto'` or more lags.",
     "unpaired": "Such an estimate may be biased.",
     "saturated": "The model is too large for this many rows, and intervals may miss.",
     "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",

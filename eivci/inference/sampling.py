@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eivci.arrays import Floats, Ints
+from eivci.inference.dependence import Dependence
 
 CHUNK = 1024
 """Units per chunk. Multipliers are seeded by chunk, so results depend on this number."""
@@ -17,6 +18,8 @@ class Units:
 
     n: int
     codes: Ints | None = None
+    dependence: Dependence | None = None
+    """What gives the variance, if it reaches beyond the clusters. They still serve its guards."""
 
     @property
     def count(self) -> int:
@@ -29,10 +32,10 @@ class Units:
         return np.add.reduceat(by_row, np.flatnonzero(np.diff(self.codes, prepend=-1)), axis=-1)
 
     def chunks(self) -> Iterator["Chunk"]:
-        for number, first in enumerate(range(0, self.count, CHUNK)):
+        for first in range(0, self.count, CHUNK):
             last = min(first + CHUNK, self.count)
             if self.codes is None:
-                yield Chunk(number, last - first, [(slice(first, last), slice(None), None)])
+                yield Chunk(last - first, [(slice(first, last), slice(None), None)])
                 continue
             start, stop = np.searchsorted(self.codes, [first, last])
             parts: list[tuple[slice, slice, Ints | None]] = []
@@ -41,12 +44,11 @@ class Units:
                 codes = self.codes[rows] - first
                 starts = np.flatnonzero(np.diff(codes, prepend=-1))
                 parts.append((rows, slice(codes[0], codes[-1] + 1), starts))
-            yield Chunk(number, last - first, parts)
+            yield Chunk(last - first, parts)
 
 
 @dataclass(frozen=True)
 class Chunk:
-    number: int
     size: int
     parts: list[tuple[slice, slice, Ints | None]]
     """Rows, the units that they fall in, and where each of those starts among the rows."""

@@ -4,14 +4,16 @@ With u = e_y − β and v = e_j − μʲ, the score is ψ_i = v'G_i u. Its slope
 the estimate and the scores at the estimate both follow from forms of G_i at the initial fit.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from eivci.arrays import Floats
 from eivci.inference.bootstrap import Multipliers
+from eivci.inference.dependence import Dependence, variances
 from eivci.inference.residual import Residual
-from eivci.inference.sampling import Chunk, Units
+from eivci.inference.sampling import CHUNK, Chunk, Units
 from eivci.moments.anchored import Anchored
 from eivci.moments.contrasts import Contrasts, Forms
 from eivci.moments.relations import DEPENDENT
@@ -20,6 +22,7 @@ from eivci.nuisance.refit import fuller_weight
 
 _GROUP = 64
 """Targets per dense product. Their supports are merged, so a larger group wastes arithmetic."""
+_HELD_CELLS = 1 << 23
 
 
 class Scores:
@@ -32,7 +35,8 @@ class Scores:
 
     def __init__(self, residual: Residual, v: Sparse, weight: Floats, joint: bool) -> None:
         self._residual, self._joint, moments = residual, joint, residual.moments
-        self._groups = [(group, Contrasts(residual.u, v[group])) for group in spans(len(v), _GROUP)]
+        self._v, size = v, min(_GROUP, max(_HELD_CELLS // moments.n, 32))
+        self._groups = [(group, Contrasts(residual.u, v[group])) for group in spans(len(v), size)]
         self._deviations, (plain, exact) = [], np.empty((2, 3, len(v)))
         # The response's own a stands for the targets', so that their grouping changes nothing.
         of_response = float(fuller_weight(moments, residual.u.index[:, 1:])[0])
@@ -55,9 +59,25 @@ class Scores:
         self.step = self.mean / np.where(self.identified, self.slope, np.inf)
         """From the initial coefficient to the estimate."""
 
-    def add_up(self, units: Units, multipliers: Multipliers | None) -> "Sums":
-        """Pass once over the rows, so that the scores are never held for all of them."""
-        sums, likeness = Sums(len(self.mean)), self._residual.likeness
+    def add_up(self, units: Units, multipliers: Multipliers | None, floored: bool = True) -> "Sums":
+        """Return the scores' sums of squares, and their bootstrap draws if there are multipliers.
+
+        `floored` is as for `dependence.variances`.
+        """
+        sums = Sums(len(self.mean))
+        blocks = self._pass_over_units(units, sums)
+        if multipliers is not None and units.dependence is None:
+            sums.draws = multipliers.standard_draws(blocks)
+        deque(blocks, maxlen=0)
+        if units.dependence is not None:
+            self._allow_for(units.dependence, multipliers, floored, sums)
+        if self._residual.moments.estimated_noise is not None:
+            self._add_estimated_noise(sums)
+        return sums
+
+    def _pass_over_units(self, units: Units, sums: "Sums") -> Iterator[Floats]:
+        """Fill in the sums, and yield the units' scores a block at a time, never holding all."""
+        likeness = self._residual.likeness
         for chunk in units.chunks():
             block = np.empty((len(self.mean), chunk.size))
             for group, (score, moved, curvature, total, own, cubes) in self._by_unit(chunk):
@@ -72,12 +92,66 @@ class Scores:
                     sums.weights[group] += np.vecdot(own, own)
                 np.subtract(score, moved, out=block[group])
             sums.score += np.vecdot(block, block)
-            if multipliers is not None:
-                draws = block @ multipliers.of(chunk)
-                sums.draws = sums.draws + draws if chunk.number else draws
+            yield block
         if units.codes is None:
             sums.weights = sums.own
-        return sums
+
+    def _allow_for(
+        self, dependence: Dependence, multipliers: Multipliers | None, floored: bool, sums: "Sums"
+    ) -> None:
+        """Replace the variances and draws of independent units by those of dependent ones."""
+        n, draws = self._residual.moments.n, []
+        for (group, _), deviations in zip(self._groups, self._deviations, strict=True):
+            at = self._by_row(deviations, self.step[group, None])
+            parts = [at(rows)[:3] for rows in spans(n, 4 * CHUNK)]
+            initial, moved, curvature = (np.hstack(form) for form in zip(*parts, strict=True))
+            sums.initial[group] = variances(*dependence.totals(initial), floored)
+            sums.curvature[group] = variances(*dependence.totals(curvature), floored)
+            added, subtracted = dependence.totals(initial - moved)
+            sums.score[group] = variances(added, subtracted, floored)
+            if multipliers is not None:
+                totals = np.hstack(added)
+                blocks = (totals[:, part] for part in spans(totals.shape[1], CHUNK))
+                draws.append(multipliers.standard_draws(blocks))
+        if draws:
+            sums.draws = np.vstack(draws)
+
+    def _at_estimates(self, contrasts: Contrasts, group: slice) -> Floats:
+        """Return u after each target's step, (B, variables)."""
+        moving = contrasts.v if self._joint else np.arange(len(contrasts.u)) == contrasts.j[:, None]
+        return contrasts.u - self.step[group, None] * moving
+
+    def _add_estimated_noise(self, sums: "Sums") -> None:
+        moments = self._residual.moments
+        noise = moments.estimated_noise
+        assert noise is not None
+        for group, contrasts in self._groups:
+            given = contrasts.variables, moments.n * moments.error.block(contrasts.variables)
+            v, initial = contrasts.v, np.broadcast_to(contrasts.u, contrasts.v.shape)
+            variance, sums.unsteady[group] = noise.variance(
+                *given, v, self._at_estimates(contrasts, group)
+            )
+            if not noise.in_scores:
+                sums.outside[group] = variance
+                sums.score[group] += variance
+                sums.initial[group] += noise.variance(*given, v, initial)[0]
+                sums.curvature[group] += noise.variance(*given, v, v)[0]
+
+    def outside_covariance(self) -> Floats:
+        """Return the (B, B) covariance of the mean scores that another study's Γ brings."""
+        moments = self._residual.moments
+        if (noise := moments.estimated_noise) is None or noise.in_scores:
+            return np.zeros((len(self.mean),) * 2)
+        contrasts = Contrasts(self._residual.u, self._v)
+        error, u = (
+            moments.error.block(contrasts.variables),
+            self._at_estimates(contrasts, slice(None)),
+        )
+        return noise.covariance(contrasts.variables, error, contrasts.v, u)
+
+    def by_row(self) -> Floats:
+        """Return the scores at the estimates, (targets, n)."""
+        return self.of_units(Units(self._residual.moments.n))
 
     def of_units(self, units: Units) -> Floats:
         """Return the scores at the estimates, (targets, units)."""
@@ -123,5 +197,9 @@ class Sums:
         """Not squares: the sum of v'z_i × v'z_l over the pairs of rows in one cluster."""
         self.weights = np.zeros(count)
         """Of the units' parts in the variance, were errors of one size and alike in clusters."""
+        self.outside = np.zeros(count)
+        """The part of `score` that comes from another study's estimate of Γ."""
+        self.unsteady = np.zeros(count)
+        """Satterthwaite's term for the part of `score` that comes from any estimate of Γ."""
         self.draws: Floats = np.zeros((count, 0))
-        """Not squares: the scores times the multipliers, (B, draws)."""
+        """Not squares: the scores times the multipliers, (B, draws), scaled to a variance of 1."""

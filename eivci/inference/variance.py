@@ -20,6 +20,7 @@ _FEW_CLUSTERS = 10
 _SKEWED = 0.02
 """A skewness of the mean score that puts a third more into the far tail of its statistic."""
 _COLLAPSED = 0.6
+_STEADY = 1e-7
 _ROUNDING = 1e-20
 """After an exact fit the scores are rounding errors, and would make noise look significant."""
 
@@ -42,7 +43,7 @@ def spread_of(context: Context, model: Model, scores: Scores, sums: Sums) -> Spr
     if settings.refit:
         searching, fitting = _small_sample(model)
     searching *= scores.variance_factor
-    if units.codes is not None:
+    if units.codes is not None and (settings.refit or context.data.lags is None):
         fitting *= units.count / (units.count - 1)
     weight = n * scores.own + residual.likeness * sums.crossed
     freedom = np.full(len(model.v), np.inf)
@@ -73,8 +74,13 @@ def spread_of(context: Context, model: Model, scores: Scores, sums: Sums) -> Spr
     for part in spans(len(rows), min((1 << 21) // n, 256)):
         some = rows[part]
         corrected, own = _by_leverage(context, model[some])
-        variance[some] = np.maximum(variance[some], corrected / n)
+        variance[some] = np.maximum(variance[some], (corrected + sums.outside[some]) / n)
         freedom[some] = np.minimum(freedom[some], own)
+    if sums.unsteady.any():
+        sampling = np.minimum(freedom, context.reference.freedom or np.inf)
+        unsteady = np.minimum(sums.unsteady / np.maximum(sums.score, 1e-150) ** 2, 1)
+        steady = (1 - sums.outside / np.maximum(sums.score, 1e-300)) ** 2 / sampling
+        freedom = np.minimum(sampling, 1 / np.maximum(unsteady + steady, _STEADY))
     return Spread(
         np.maximum(variance * searching, _ROUNDING),
         scores.slope * n / np.sqrt(np.maximum(sums.curvature * searching * fitting, _ROUNDING)),
@@ -85,10 +91,7 @@ def spread_of(context: Context, model: Model, scores: Scores, sums: Sums) -> Spr
 
 def _small_sample(model: Model) -> tuple[Floats, Floats]:
     """Return the factors on the variance for the selected columns, and for the others."""
-    moments, effect = model.residual.moments, np.ones(len(model.v))
-    if clustering := moments.clustering:
-        effects = clustering.design_effect(np.array([model.residual.likeness]))
-        effect = effects[0, model.v.index[:, 0]]
+    moments, effect = model.residual.moments, model.residual.design_effect[model.v.index[:, 0]]
     rows = np.maximum(moments.rows_left - model.named, 1)
     # A column found by search fits the noise better than one named beforehand, and counts thrice.
     cost = model.selected + 2 * model.searched + 2

@@ -17,10 +17,11 @@ from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.anchors import anchor_series, regressions
 from eivci.moments.contrasts import Contrasts, Forms, subtract
 from eivci.moments.fixed_effects import orthonormal_rows
-from eivci.moments.gaps import Complete, Deviations
+from eivci.moments.gaps import Complete, Deviations, marks_of
 from eivci.moments.gram import Gram
 from eivci.moments.sparse import PAD, Sparse, distinct, spans
 from eivci.moments.variables import Variables
+from eivci.moments.weighting import Weighting
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,16 @@ class Anchoring:
     """(g + 1,) the share by which the variance of the scores falls short, per anchor."""
     unseen: Ints
     """Anchors that vary only where a column has gaps, so that it cannot be adjusted for them."""
+    weighting: Weighting
 
 
 def anchor(
-    variables: Variables, gappy: Ints, anchors: Ints, charged: Ints | None, intercept: bool
+    variables: Variables,
+    weighting: Weighting,
+    gappy: Ints,
+    anchors: Ints,
+    charged: Ints | None,
+    intercept: bool,
 ) -> Anchoring:
     """Regress the columns on their anchors, and overwrite them in `variables`, standardised.
 
@@ -56,26 +63,27 @@ def anchor(
     n, seen = values.shape[1], variables.observed[np.append(gappy, PAD)]
     residuals, inverse = np.zeros((count + 1, n)), np.empty((count, width + 1, width + 1))
     (inflation, overfit), unseen = np.zeros((2, count + 1)), [np.full(0, PAD)]
-    for rows, fit in regressions(values, values[gappy], seen[:-1], anchors):
+    for rows, fit in regressions(values, values[gappy], seen[:-1], anchors, weighting.root):
         columns, counts = gappy[rows], seen[rows].sum(axis=1)
         used = anchors[rows] != PAD
         free = 0 if charged is None else (used & ~np.isin(anchors[rows], charged)).sum(axis=1)
         taken = used.sum(axis=1) - free
         left = np.maximum(counts - np.maximum(fit.rank - 1 - free, 0), 1)
-        share = np.minimum(left / (n - taken), 1)
-        inflation[rows] = np.sqrt((1 - share) / (1 - counts / n) * n / (n - taken))
-        overfit[rows] = np.maximum(counts / n / share - 1, 0) / np.maximum(used.sum(axis=1), 1)
+        observed = weighting.counts(seen[rows]) / n
+        share = np.minimum(left / (n - taken) * (observed * n / counts), 1)
+        inflation[rows] = np.sqrt((1 - share) / np.maximum(1 - observed, 1e-300) * n / (n - taken))
+        overfit[rows] = np.maximum(observed / share - 1, 0) / np.maximum(used.sum(axis=1), 1)
         scaled = fit.residuals / share[:, None]
         series = fit.fitted + scaled
         if intercept:
-            series -= series.mean(axis=1, keepdims=True)
+            series -= np.outer(series @ weighting.root / n, weighting.root)
         size = np.sqrt(np.vecdot(series, series) / n)[:, None]
         values[columns], residuals[rows], inverse[rows] = series / size, scaled / size, fit.inverse
         variables.spread[columns] *= size[:, 0]
         if (fit.rank <= used.sum(axis=1)).any():
             unseen.append(anchors[rows][fit.unseen()])
     return Anchoring(
-        gappy, anchors, inverse, residuals, seen, inflation, overfit, distinct(*unseen)
+        gappy, anchors, inverse, residuals, seen, inflation, overfit, distinct(*unseen), weighting
     )
 
 
@@ -90,7 +98,8 @@ class _ResidualProducts:
         if 20 * (len(anchors) + 1) > min(n, len(gappy)):
             self._own = Gram(anchoring.residuals, n, whole)
             return
-        basis = orthonormal_rows(np.vstack([np.ones(n), values[anchors]])).T / np.sqrt(n)
+        series = np.vstack([anchoring.weighting.root, values[anchors]])
+        basis = orthonormal_rows(series).T / np.sqrt(n)
         of_residuals = anchoring.residuals @ basis
         fitted = (values @ basis)[np.append(gappy, PAD)] - of_residuals
         self._left = np.hstack([fitted, of_residuals])
@@ -118,9 +127,12 @@ class Anchored:
         gappy, (size, self._n) = anchoring.gappy, values.shape
         self._slot = np.full(size, PAD)
         self._slot[gappy] = np.arange(len(gappy))
-        # Single precision counts exactly up to 2^24, at twice the speed.
-        self._marks = anchoring.seen.astype(np.float32 if self._n < 1 << 24 else np.float64)
-        self._shares = anchoring.seen.mean(axis=1)
+        self._weighting = weighting = anchoring.weighting
+        self._marks, self._least = (
+            marks_of(anchoring.seen, weighting),
+            float(weighting.weights.min()),
+        )
+        self._shares = weighting.counts(anchoring.seen) / self._n
         self.share = self._shares[self._slot]
         squares = np.vecdot(anchoring.residuals, anchoring.residuals) / self._n
         self.variance = 1 - ((1 - self._shares) * anchoring.inflation**2 * squares)[self._slot]
@@ -131,7 +143,7 @@ class Anchored:
         """Return what multiplies R in M − C, given the rows that each pair has."""
         weights = np.outer(self._shares[rows] * -self._n, self._shares[columns])
         # A pair that is never seen together has R_jk = 0, so any weight serves.
-        weights /= np.maximum(together, 1)
+        weights /= np.maximum(together, self._least)
         weights += 1
         weights *= self.anchoring.inflation[rows, None]
         weights *= self.anchoring.inflation[columns]
@@ -162,17 +174,20 @@ class Anchored:
         That through the regressions themselves is in the first form, the score, alone.
         """
         slots, residuals = self._slot[contrasts.variables], self.anchoring.residuals
-        complete = Complete(0).deviations(contrasts, products)
+        complete = Complete(0, self._weighting).deviations(contrasts, products)
         if (slots == PAD).all():
             return complete
         together, squares = self._together.block(slots), self._products.block(slots, products)
         weights = share * self._weights(slots, slots, together)
-        expected = (1 - weights) * squares * (self._n / np.maximum(together, 1).astype(float))
-        means = tuple(-form[:, None] for form in contrasts.forms(squares))
+        expected = (
+            (1 - weights) * squares * (self._n / np.maximum(together, self._least).astype(float))
+        )
+        means = contrasts.forms(-squares)
         of_regressions = _Influence(self._values, self.anchoring, contrasts, slots, squares)
 
         def at(x: Floats, vx: Floats, rows: slice) -> Forms:
-            forms = subtract(complete(x, vx, rows), means)
+            parts = tuple(self._weighting.spread(mean, rows) for mean in means)
+            forms = subtract(complete(x, vx, rows), parts)
             subtract(forms, contrasts.row_forms(residuals[slots, rows], weights))
             subtract(forms, contrasts.row_forms(self._marks[slots, rows].astype(float), expected))
             return forms[0] + of_regressions.at(rows), *forms[1:]
@@ -209,9 +224,10 @@ class Anchored:
             excess = given.seen[slots] / share - 1
             weight = (1 - share) * given.inflation[slots, None] ** 2
             pairwise = (1 - weight) * np.mean(residuals**2, axis=1, keepdims=True)
-            anchors = anchor_series(self._values, given.anchors[slots])
+            anchors = anchor_series(self._values, given.anchors[slots], self._weighting.root)
             shift = anchors @ (excess * self._values[columns[rows]])[:, :, None] / self._n
             moved = ((given.inverse[slots] @ shift).transpose(0, 2, 1) @ anchors)[:, 0]
+            excess *= self._weighting.weights
             found[rows] -= residuals * (weight * residuals + 2 * moved) + excess * pairwise
         return found
 
@@ -233,7 +249,7 @@ class _Influence:
         self._values, self._given, n = values, given, values.shape[1]
         places = np.flatnonzero(slots != PAD)
         self._slots, self._v = slots[places], contrasts.v[:, places]
-        self._shares = given.seen[self._slots].mean(axis=1, keepdims=True)
+        self._shares = given.weighting.counts(given.seen[self._slots])[:, None] / n
         self._in_u, width = np.flatnonzero(contrasts.u[places]), given.inverse.shape[1]
         self._step = (1 << 21) // (len(places) * (width + 1))
         with_u = np.zeros((len(places), width + 1, 1))
@@ -258,7 +274,8 @@ class _Influence:
         given, slots = self._given, self._slots
         index = np.column_stack([given.anchors[slots], np.full(len(slots), PAD)])
         excess = given.seen[slots, rows] / self._shares - 1
-        return anchor_series(self._values, index, rows), given.residuals[slots, rows], excess
+        series = anchor_series(self._values, index, given.weighting.root, rows)
+        return series, given.residuals[slots, rows], excess
 
     def at(self, rows: slice) -> Floats:
         found = np.empty((len(self._v), rows.stop - rows.start))
@@ -266,7 +283,7 @@ class _Influence:
             own = slice(rows.start + part.start, rows.start + part.stop)
             terms, residuals, excess = self._parts(own)
             terms[:, :-1] *= residuals[:, None]
-            terms[:, -1] = excess
+            terms[:, -1] = excess * self._given.weighting.weights[own]
             found[:, part] = self._v @ (self._with_u @ terms)[:, 0]
             found[:, part] += np.tensordot(self._with_v, terms[self._in_u], ((0, 1), (0, 1)))
         return found

@@ -96,10 +96,12 @@ def _forward(values: Floats, series: Floats, seen: Bools, start: Ints, free: Int
     return found
 
 
-def anchor_series(values: Floats, index: Ints, rows: slice = slice(None)) -> Floats:
-    """Return (B, 1 + m, rows): a constant, then the anchors."""
+def anchor_series(
+    values: Floats, index: Ints, root: Floats | None = None, rows: slice = slice(None)
+) -> Floats:
+    """Return (B, 1 + m, rows): a constant, or the roots of the weights, then the anchors."""
     series = values[np.column_stack([np.full(len(index), PAD), index]), rows]
-    series[:, 0] = 1.0
+    series[:, 0] = 1.0 if root is None else root[rows]
     return series
 
 
@@ -108,7 +110,7 @@ class AnchorFit:
 
     def __init__(self, anchors: Floats, series: Floats, seen: Bools) -> None:
         masked = anchors * seen[:, None]
-        counts = np.maximum(seen.sum(axis=1), 1)[:, None, None]
+        counts = np.maximum(np.vecdot(masked[:, 0], masked[:, 0]), 1e-300)[:, None, None]
         sizes, vectors = np.linalg.eigh(masked @ masked.transpose(0, 2, 1) / counts)
         spanned = sizes > 1e-10 * sizes[:, -1:]
         self.rank: Ints = spanned.sum(axis=1)
@@ -129,8 +131,8 @@ class AnchorFit:
 
 
 def regressions(
-    values: Floats, series: Floats, seen: Bools, index: Ints
+    values: Floats, series: Floats, seen: Bools, index: Ints, root: Floats | None = None
 ) -> Iterator[tuple[slice, AnchorFit]]:
     """Regress each series on the anchors in its row of `index`, a batch at a time."""
     for rows in spans(len(series), (1 << 20) // ((index.shape[1] + 1) * values.shape[1])):
-        yield rows, AnchorFit(anchor_series(values, index[rows]), series[rows], seen[rows])
+        yield rows, AnchorFit(anchor_series(values, index[rows], root), series[rows], seen[rows])

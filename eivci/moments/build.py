@@ -11,6 +11,7 @@ from eivci.moments.anchors import choose_anchors
 from eivci.moments.clustering import Clustering
 from eivci.moments.components import most_components, principal_weights
 from eivci.moments.corrected import Components, Moments
+from eivci.moments.estimated_noise import estimated_noise
 from eivci.moments.fixed_effects import fixed_effects
 from eivci.moments.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
 from eivci.moments.gram import Gram
@@ -21,6 +22,7 @@ from eivci.moments.relations import collinear_columns
 from eivci.moments.sparse import Sparse, distinct
 from eivci.moments.tight import orthonormalize
 from eivci.moments.variables import Variables, duplicate_groups, standardize, two_valued
+from eivci.moments.weighting import Weighting, weighting_of
 from eivci.settings import Settings
 
 _MOST_PRODUCTS = 1e11
@@ -36,7 +38,8 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     order = None if data.clusters is None else np.argsort(data.clusters, kind="stable")
     codes = None if data.clusters is None else data.clusters[order]
     spare = most_components(n, p) if settings.thorough else 0
-    variables = standardize(data, intercept, order, spare)
+    weighting, responses = weighting_of(data, order), range(p, p + len(data.response_names))
+    variables = standardize(data, intercept, order, weighting, spare)
     values, size = variables.values, len(variables.values)
     usable = values.any(axis=1) & (np.arange(size) < p)
     noisy, kept = np.zeros(size, bool), np.zeros(size, bool)
@@ -48,7 +51,7 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
         distinct_columns[group[1:]] = False
         noisy[group], kept[group] = noisy[group].any(), kept[group].any()
     fixed = np.flatnonzero(kept & distinct_columns & ~noisy & (variables.counts == n))
-    fixed = fixed[two_valued(values[fixed])]
+    fixed = fixed[two_valued(values[fixed] if weighting.plain else data.z.T[fixed])]
 
     neighbours = nearest(values, distinct_columns)
     tight = orthonormalize(variables, neighbours, noisy) if basis else []
@@ -56,30 +59,39 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     for one in tight:
         usable[one.dropped] = distinct_columns[one.dropped] = False
         kept[one.members], in_basis[one.members] = kept[[*one.members, *one.dropped]].any(), True
-    anchoring = _anchoring(data, settings, variables, distinct_columns, kept, fixed)
+    anchoring = _anchoring(data, settings, variables, weighting, distinct_columns, kept, fixed)
 
     weights = principal_weights(
-        values, distinct_columns & ~kept & ~in_basis, spare, neighbours.closeness[:, 0]
+        values, distinct_columns & ~kept & ~in_basis, spare, neighbours.closeness[:p, 0]
     )
-    components = p + 1 + np.arange(len(weights))
+    components = size - spare - 1 + np.arange(len(weights))
     values[components] = weights @ values
-    size = p + 2 + len(components)
+    size += len(components) - spare
     variables, weights = variables.first(size), weights[:, :size]
     values, usable, kept = variables.values, usable[:size], kept[:size]
 
-    gaps = _gaps(data, variables, usable, anchoring, whole)
+    gaps = _gaps(data, variables, weighting, usable, anchoring, whole)
     scale = variables.spread / (1.0 if anchoring else gaps.share)
 
     def squares(columns: Ints) -> tuple[Floats, Bools | None]:
         if isinstance(gaps, Anchored):
-            return gaps.squares(columns), None
-        cells = values[columns]
+            return gaps.squares(columns) / weighting.weights, None
+        if weighting.absorbed is not None:
+            # A reliability is a share of the whole variance, and not of what is left of it.
+            cells = data.z.T[columns][:, slice(None) if order is None else order]
+            cells /= scale[columns, None]
+            return (cells - (cells @ weighting.weights / n)[:, None]) ** 2, None
+        cells = weighting.unweighted(values[columns])
         cells *= gaps.share[columns, None]
         seen = None if variables.observed is None else variables.observed[columns]
         return np.square(cells, out=cells), seen
 
-    centring = centring_factor(data.noise, variables, intercept)
-    error = measurement_error(data, variables, scale, centring, order, squares)
+    def indicators() -> Bools:
+        marks = two_valued(values if weighting.plain else data.z.T)
+        return np.pad(marks, (0, size - len(marks)))
+
+    centring = centring_factor(data.noise, variables, weighting, intercept)
+    error = measurement_error(data, variables, weighting, scale, centring, order, squares)
     factor = np.ones(size)
     for group in duplicates:
         # Equal columns have equal error, so a copy that is given less of it has been overlooked.
@@ -89,14 +101,23 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
         factor[one.members[1:]] = 0.0
 
     gram, nothing = Gram(values, n, whole), np.zeros(0, np.intp)
-    clustering = None if codes is None else Clustering(values, codes)
-    related = np.flatnonzero(collinear_columns(variables, gram, usable, scale, clustering))
+    second = None if data.second_clusters is None else data.second_clusters[order]
+    clustering = None if codes is None else Clustering(values, weighting.root, codes, second)
+    related = np.flatnonzero(
+        collinear_columns(
+            variables, gram, usable, scale, clustering, n - weighting.taken, indicators
+        )
+    )
     moments = Moments(
         variables=variables,
-        y=p,
+        p=p,
+        responses=responses,
+        weighting=weighting,
         gram=gram,
         gaps=gaps,
         stated=error.scaled(factor) if tight else error,
+        centring=centring,
+        estimated_noise=estimated_noise(data, size),
         scale=scale,
         usable=usable,
         faults={
@@ -108,7 +129,7 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
         },
         groups=[*(np.union1d(one.members, one.dropped) for one in tight), *duplicates],
         keep=np.flatnonzero(kept & usable),
-        fixed=fixed_effects(values, fixed, intercept, codes),
+        fixed=fixed_effects(values, fixed, weighting, intercept, codes),
         components=Components(components, weights, _gap_noise(variables, gaps, gram, weights)),
         readout=readout_of(tight, nothing, weights[:0]),
         neighbours=Neighbours(neighbours.index[:size], neighbours.closeness[:size]),
@@ -123,7 +144,13 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
 
 
 def _anchoring(
-    data: Dataset, settings: Settings, variables: Variables, among: Bools, kept: Bools, fixed: Ints
+    data: Dataset,
+    settings: Settings,
+    variables: Variables,
+    weighting: Weighting,
+    among: Bools,
+    kept: Bools,
+    fixed: Ints,
 ) -> Anchoring | None:
     n, p = data.z.shape
     gappy = np.flatnonzero(variables.values.any(axis=1) & (variables.counts < n))
@@ -131,28 +158,34 @@ def _anchoring(
         return None
     complete = among & (variables.counts == n) & ~variables.constant
     anchors = choose_anchors(
-        variables.values,
+        weighting.unweighted(variables.values),
         variables.observed[gappy],
         gappy,
         np.flatnonzero(complete),
-        np.arange(p, p + (data.y is not None)),
+        p + np.arange(len(data.response_names)),
         np.flatnonzero(complete & kept),
         fixed,
     )
-    return anchor(variables, gappy, anchors, None if settings.refit else fixed, settings.intercept)
+    charged = None if settings.refit else fixed
+    return anchor(variables, weighting, gappy, anchors, charged, settings.intercept)
 
 
 def _gaps(
-    data: Dataset, variables: Variables, usable: Bools, anchoring: Anchoring | None, whole: bool
+    data: Dataset,
+    variables: Variables,
+    weighting: Weighting,
+    usable: Bools,
+    anchoring: Anchoring | None,
+    whole: bool,
 ) -> Gaps:
     n = len(data.z)
     if anchoring:
         return Anchored(variables.values, anchoring, whole)
     if variables.observed is None or (variables.counts[usable] == n).all():
-        return Complete(len(usable))
+        return Complete(len(usable), weighting)
     if data.missing == "pooled":
-        return Pooled(variables.observed, pool_of(variables.counts, n, usable))
-    return Pairwise(variables.observed, whole)
+        return Pooled(variables.observed, pool_of(variables.counts, n, usable), weighting)
+    return Pairwise(variables.observed, weighting, whole)
 
 
 def _gap_noise(variables: Variables, gaps: Gaps, gram: Gram, weights: Floats) -> Floats:

@@ -1,4 +1,10 @@
-"""How much more a score varies when rows in a cluster are alike: Moulton's design effect."""
+"""How much more a score varies when rows in a cluster are alike: Moulton's design effect.
+
+For the product of two series with correlations ρ and ρ' within clusters of m rows, it is
+1 + (m − 1)ρρ'. Two-way clusters add one such term for each way.
+"""
+
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,35 +14,44 @@ _FEWEST_ROWS = 40
 
 
 class Clustering:
-    """`codes` gives each row's cluster, ascending from 0."""
+    """`codes` gives each row's cluster, ascending from 0, and `second` that of any other way.
 
-    def __init__(self, values: Floats, codes: Ints) -> None:
-        self.codes = codes
-        starts = np.flatnonzero(np.diff(codes, prepend=-1))
-        self.totals: Floats = np.add.reduceat(values, starts, axis=1)
-        """(P, clusters) each variable's sum within each cluster."""
-        sizes = np.bincount(codes)
-        self._others = max(float(sizes @ sizes) / len(codes) - 1, 1e-9)
+    `root` holds the square roots of the weights, by which the variables have been multiplied.
+    """
+
+    def __init__(self, values: Floats, root: Floats, codes: Ints, second: Ints | None) -> None:
+        self.codes, self._second = codes, second
+        sizes = [np.bincount(way) for way in (codes, second) if way is not None]
+        self._edges = np.cumsum([0, *map(len, sizes)]).tolist()
+        self._others = np.array([max(float(m @ m) / len(codes) - 1, 1e-9) for m in sizes])
+        self.totals = self.totals_of(values)
+        """(P, clusters) each variable's sum within each cluster, of one way and then the other."""
         self._columns = self.likeness(self.totals, np.ones(len(values)))
-        self.between: Bools = self.totals**2 @ (1 / sizes) > (1 - 1e-9) * len(codes)
+        sums = self.totals if (root == 1).all() else self.totals_of(values * root)
+        explained = sums[:, : len(sizes[0])] ** 2 @ (1 / np.bincount(codes, root**2))
+        self.between: Bools = explained > (1 - 1e-9) * len(codes)
         """(P,) the variables with one value per cluster. For them, the clusters are the rows."""
-        self.rows_between = max(len(sizes), _FEWEST_ROWS)
+        self.rows_between = max(len(sizes[0]), _FEWEST_ROWS)
         """How many rows that makes. With very few, selection is no help, so they count as more."""
 
+    def totals_of(self, series: Floats) -> Floats:
+        """Add up (B, n) series within each cluster."""
+        totals = np.add.reduceat(series, np.flatnonzero(np.diff(self.codes, prepend=-1)), axis=1)
+        if self._second is None:
+            return totals
+        return np.hstack([totals, [np.bincount(self._second, one) for one in series]])
+
     def likeness(self, totals: Floats, variance: Floats) -> Floats:
-        """Return the correlation within clusters of series with these totals and mean squares."""
-        excess = np.vecdot(totals, totals) / (len(self.codes) * np.maximum(variance, 1e-12)) - 1
+        """Return (B, ways): ρ for series with these totals and mean squares."""
+        ways = (totals[:, start:stop] for start, stop in pairwise(self._edges))
+        squares = np.column_stack([np.vecdot(way, way) for way in ways])
+        excess = squares / (len(self.codes) * np.maximum(variance, 1e-12))[:, None] - 1
         return np.clip(excess / self._others, 0, 1)
 
-    def effect_between(self, first: Floats, second: Floats) -> Floats:
-        """Return the design effect for the product of each pair of series, given by rows."""
-        starts = np.flatnonzero(np.diff(self.codes, prepend=-1))
-        one, other = (
-            self.likeness(np.add.reduceat(series, starts, axis=1), np.mean(series**2, axis=1))
-            for series in (first, second)
-        )
-        return 1 + self._others * np.outer(one, other)
+    def likeness_of(self, series: Floats) -> Floats:
+        """Return (B, ways): ρ for centred series."""
+        return self.likeness(self.totals_of(series), np.mean(series**2, axis=1))
 
-    def design_effect(self, likeness: Floats) -> Floats:
-        """Return 1 + (m − 1)ρρ' for the score of each series with each column, (B, P)."""
-        return 1 + self._others * np.outer(likeness, self._columns)
+    def design_effect(self, likeness: Floats, others: Floats | None = None) -> Floats:
+        """Return (B, P): that of each series with each column, or with series of other ρ."""
+        return 1 + likeness * self._others @ (self._columns if others is None else others).T

@@ -25,27 +25,30 @@ def most_components(n: int, p: int) -> int:
 def principal_weights(values: Floats, among: Bools, most: int, closeness: Floats) -> Floats:
     """Return (r, P) weights on the standardised rows of `values`. Each sum has a variance of 1.
 
-    `closeness` is each row's largest correlation with another.
+    `closeness` is the largest correlation of each of the p columns with another.
     """
     n, count = values.shape[1], int(among.sum())
+    # The route to the eigenvectors must not depend on how many responses there are.
+    few = len(closeness) + 2 + most <= min(n, 4 * _EXACT)
     most = min(most, most_components(n, count))
     if not most:
         return np.zeros((0, len(values)))
-    variances, weights = _leading(values, among, most + 1)
+    variances, weights = _leading(values, among, most + 1, few)
     # The first one left out stands for the bulk, unless there are more factors than are taken.
     bulk = min(variances[most], 2 * (1 + np.sqrt(count / n)) ** 2)
     spread = 1 / np.maximum((weights**4).sum(axis=1), 1e-300)
     clear = np.flatnonzero((variances > max(_CLEAR * bulk, 1)) & (spread >= _FEWEST_COLUMNS))
     # A stretch of near-copies, such as markers in linkage, is no factor: any few of them stand in.
-    stretch = (4 * spread < count) & (weights**2 @ (closeness > _NEAR_COPY) > 0.5)
+    copied = weights[:, : len(closeness)] ** 2 @ (closeness > _NEAR_COPY)
+    stretch = (4 * spread < count) & (copied > 0.5)
     clear = clear[(clear < most) & ~stretch[clear]]
     return weights[clear] / np.sqrt(variances[clear, None])
 
 
-def _leading(values: Floats, among: Bools, count: int) -> tuple[Floats, Floats]:
+def _leading(values: Floats, among: Bools, count: int, few: bool) -> tuple[Floats, Floats]:
     """Return the largest eigenvalues of M on `among`, and their vectors as rows."""
-    (size, n), mask = values.shape, among.astype(float)
-    if size <= min(n, 4 * _EXACT):
+    n, mask = values.shape[1], among.astype(float)
+    if few:
         variances, vectors = np.linalg.eigh(values @ values.T * np.outer(mask, mask / n))
         return variances[::-1][:count], vectors.T[::-1][:count] * mask
     if n <= _EXACT:

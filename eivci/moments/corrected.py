@@ -11,6 +11,7 @@ from eivci.moments.anchored import Anchored
 from eivci.moments.clustering import Clustering
 from eivci.moments.contrasts import Contrasts, Forms, subtract
 from eivci.moments.error import Error
+from eivci.moments.estimated_noise import EstimatedNoise
 from eivci.moments.fixed_effects import FixedEffects
 from eivci.moments.gaps import Complete, Gaps
 from eivci.moments.gram import Gram
@@ -18,6 +19,7 @@ from eivci.moments.neighbours import Neighbours
 from eivci.moments.readout import Readout
 from eivci.moments.sparse import PAD, Sparse
 from eivci.moments.variables import Variables
+from eivci.moments.weighting import Weighting
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,24 @@ class Components:
 
 @dataclass(frozen=True)
 class Moments:
-    """Variables count from 0: the p columns, y, then any components. M has a diagonal of ones."""
+    """The second moments of a data set, before and after correcting for error and gaps.
+
+    M is the Gram matrix of the variables, with a diagonal of ones. C is M corrected for gaps, and E
+    the covariance of the errors. Variables count from 0: the p columns, the responses, then any
+    principal components.
+    """
 
     variables: Variables
-    y: int
-    """The response's index, which is also p."""
+    p: int
+    responses: range
+    """The variables that are responses. A graph has none."""
+    weighting: Weighting
     gram: Gram
     gaps: Gaps
     stated: Error
+    centring: Floats
+    """(P,) the share of each variable's error that the intercept and absorbed effects leave."""
+    estimated_noise: EstimatedNoise | None
     scale: Floats
     """(P,) the data's units per unit here."""
     usable: Bools
@@ -61,9 +73,20 @@ class Moments:
         return self.variables.values.shape[1]
 
     @property
+    def effective_rows(self) -> int:
+        """How many equal, independent rows would be as informative, after any absorbed effects."""
+        weighting = self.weighting
+        return max(round((self.n - weighting.taken) / weighting.design_effect), 1)
+
+    @property
     def rows_left(self) -> int:
-        """The rows less the fixed effects."""
-        return self.n - self.fixed.rank
+        """The effective rows less the fixed effects that are columns."""
+        return max(self.effective_rows - round(self.fixed.rank / self.weighting.design_effect), 1)
+
+    @property
+    def exact(self) -> bool:
+        """Whether there is nothing to correct for, so that G = M."""
+        return isinstance(self.gaps, Complete) and not self.stated.variance.any()
 
     @cached_property
     def drowned(self) -> Bools:
@@ -82,7 +105,7 @@ class Moments:
         """E: what the fixed effects leave of the applied error, with that of the components."""
         error, parts = self.applied, self.components
         if self.fixed.room is not None:
-            error = error.within(self.fixed.room)
+            error = error.within(self.fixed.room, self.fixed.share)
         if len(parts.index):
             error = error.with_forms(parts.index, parts.weights, self.fixed.share * parts.gap_noise)
         return error
@@ -146,7 +169,7 @@ class Moments:
         else:
             of_gaps = self.gaps.deviations(contrasts, products)
             if room is not None and not isinstance(self.gaps, Complete):
-                plain = Complete(0).deviations(contrasts, products)
+                plain = Complete(0, self.weighting).deviations(contrasts, products)
         of_error = self.error.deviations(contrasts)
         noise = () if room is None else contrasts.forms(self.error.block(contrasts.variables))
 
@@ -158,7 +181,8 @@ class Moments:
                 pairs = zip(forms, plain(x, vx, rows), strict=True)
                 forms = tuple(share * form + (1 - share) * other for form, other in pairs)
             if room is not None:
-                subtract(forms, tuple(np.outer(form, room[rows] / share - 1) for form in noise))
+                excess = (room[rows] / share - 1) * self.weighting.mass[rows]
+                subtract(forms, tuple(np.outer(form, excess) for form in noise))
             of_error.subtract_from(forms, rows)
             return *forms, vx
 

@@ -16,7 +16,7 @@ class Estimated:
     pairs: Ints
     """(L, 2) the two variables of each entry, which are the same for a variance."""
     influence: Floats
-    """(L, n) Γ_i − E."""
+    """(L, n) Γ_i − E, times the row's part in the mean."""
     factor: Floats
     """(L,) what multiplies each influence."""
     by_row: bool
@@ -59,12 +59,12 @@ class Error:
             )
         return Error(variance, linked, covariance, self.estimated)
 
-    def within(self, room: Floats) -> "Error":
-        """Return what is left when only the share `room` of each row's error counts."""
-        error, parts = self.scaled(np.full(len(self.variance), room.mean())), []
+    def within(self, room: Floats, share: float) -> "Error":
+        """Return what is left when the part `room` of each row's error counts, `share` in all."""
+        error, parts = self.scaled(np.full(len(self.variance), share)), []
         for part in error.estimated:
             if part.by_row:
-                influence = part.influence * (room / room.mean())
+                influence = part.influence * (room / share)
                 shifts = influence.mean(axis=1)
                 error = error.plus(part.pairs, shifts * part.factor)
                 part = replace(part, influence=influence - shifts[:, None])

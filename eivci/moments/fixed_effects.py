@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eivci.arrays import Floats, Ints
+from eivci.moments.weighting import Weighting
 
 
 @dataclass(frozen=True)
@@ -16,14 +17,13 @@ class FixedEffects:
     index: Ints
     rank: int = 0
     room: Floats | None = None
-    """(n,) the share of each row's error that they leave, beyond what the intercept takes."""
+    """(n,) the share of each row's error that they leave, of what the intercept, or any
+    absorbed effects, have left."""
+    share: float = 1.0
+    """The same for all rows together."""
     variance_factor: float = 1.0
-    """What makes a sandwich variance unbiased. It is 1 for effects nested in the clusters."""
-
-    @property
-    def share(self) -> float:
-        """The share of all error that they leave."""
-        return 1.0 if self.room is None else float(self.room.mean())
+    """What makes a sandwich variance unbiased, absorbed effects included. It is 1 for effects
+    nested in the clusters."""
 
 
 def orthonormal_rows(series: Floats) -> Floats:
@@ -33,17 +33,24 @@ def orthonormal_rows(series: Floats) -> Floats:
     return (vectors[:, kept] / np.sqrt(sizes[kept])).T @ series
 
 
-def fixed_effects(values: Floats, index: Ints, intercept: bool, codes: Ints | None) -> FixedEffects:
+def fixed_effects(
+    values: Floats, index: Ints, weighting: Weighting, intercept: bool, codes: Ints | None
+) -> FixedEffects:
     """`codes` gives each row's cluster, ascending, or is None for independent rows."""
-    if not len(index):
+    n, absorbed = values.shape[1], weighting.absorbed
+    if not len(index) and absorbed is None:
         return FixedEffects(index)
-    n = values.shape[1]
-    effects, constant = orthonormal_rows(values[index]), np.full((int(intercept), n), n**-0.5)
-    basis = np.vstack([constant, effects])
-    room = np.maximum(1 - np.vecdot(basis.T, basis.T), 0) / (1 - intercept / n)
-    lost = max(_lost(basis, codes) - _lost(constant, codes), 0)
-    left = max(n - len(basis), 1)
-    return FixedEffects(index, len(effects), room, left / max(left - lost, 1))
+    constant = np.tile(weighting.root * n**-0.5, (int(intercept), 1))
+    lost = 0.0 if absorbed is None else absorbed.lost_freedom(codes) - 1
+    effects, room, share = constant[:0], None, 1.0
+    if len(index):
+        effects = orthonormal_rows(values[index])
+        before = 1 - ((constant**2).sum(axis=0) if absorbed is None else absorbed.leverage)
+        room = np.maximum(before - np.vecdot(effects.T, effects.T), 0) / np.maximum(before, 1e-12)
+        share = float(np.mean(room * weighting.mass))
+        lost += _lost(np.vstack([constant, effects]), codes) - _lost(constant, codes)
+    left = max(n - intercept - weighting.taken - len(effects), 1)
+    return FixedEffects(index, len(effects), room, share, left / max(left - max(lost, 0), 1))
 
 
 def _lost(basis: Floats, codes: Ints | None) -> float:

@@ -1,18 +1,20 @@
 """Gaps: from M, the Gram matrix of the zero-filled variables, to C, unbiased for that of z.
 
 Each variable counts as divided by its observed share ρ_j, so that C_jk = W_jk M_jk with
-W_jk = ρ_j ρ_k / ρ_jk, where ρ_jk is the share of rows that have both.
+W_jk = ρ_j ρ_k / ρ_jk, where ρ_jk is the (weighted) share of rows that have both.
 """
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.contrasts import Contrasts, Forms, subtract
 from eivci.moments.gram import Gram
 from eivci.moments.sparse import Sparse, distinct, spans
+from eivci.moments.weighting import Weighting
 
 Deviations: TypeAlias = Callable[[Floats, Floats, slice], Forms]
 """(x, v'x, rows) → the forms of C_i − C, each (B, rows). x holds the contrasts' variables."""
@@ -37,8 +39,9 @@ class Gaps(Protocol):
 class Complete:
     """No gaps: C = M."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, weighting: Weighting) -> None:
         self.share = self.variance = np.ones(size)
+        self._weighting = weighting
 
     def block(self, index: Ints, products: Floats) -> Floats:
         return products
@@ -47,27 +50,35 @@ class Complete:
         return gram.times(vectors)
 
     def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
-        means = tuple(form[:, None] for form in contrasts.forms(products))
+        means = contrasts.forms(products)
 
         def at(x: Floats, vx: Floats, rows: slice) -> Forms:
-            return subtract((vx * (contrasts.u @ x), vx * x[contrasts.j], vx * vx), means)
+            expected = tuple(self._weighting.spread(mean, rows) for mean in means)
+            return subtract((vx * (contrasts.u @ x), vx * x[contrasts.j], vx * vx), expected)
 
         return at
+
+
+def marks_of(observed: Bools, weighting: Weighting) -> NDArray[Any]:
+    """Return series whose products count the (weighted) rows that have both of two variables."""
+    if weighting.weighted:
+        return observed * weighting.root
+    # Single precision counts exactly up to 2^24, at twice the speed.
+    return observed.astype(np.float32 if observed.shape[1] < 1 << 24 else np.float64)
 
 
 class Pairwise:
     """C_jk is the mean over the rows that have both. C_i − C = (η_ij η_ik/ρ_jk)(z_ij z_ik − C)."""
 
-    def __init__(self, observed: Bools, whole: bool) -> None:
-        self._n = observed.shape[1]
-        # Single precision counts exactly up to 2^24, at twice the speed.
-        self._marks = observed.astype(np.float32 if self._n < 1 << 24 else np.float64)
+    def __init__(self, observed: Bools, weighting: Weighting, whole: bool) -> None:
+        self._n, self._marks = observed.shape[1], marks_of(observed, weighting)
+        # A pair that is never seen together has M_jk = 0, so any count gives C_jk = 0.
+        self._least = float(weighting.weights.min())
         self._together = Gram(self._marks, 1, whole)
-        self.share = self.variance = np.maximum(observed.sum(axis=1), 1) / self._n
+        self.share = self.variance = np.maximum(weighting.counts(observed), self._least) / self._n
 
     def _inverse_shares(self, index: Ints) -> Floats:
-        # A pair that is never seen together has M_jk = 0, so any weight gives C_jk = 0.
-        return self._n / np.maximum(self._together.block(index), 1).astype(float)
+        return self._n / np.maximum(self._together.block(index), self._least).astype(float)
 
     def block(self, index: Ints, products: Floats) -> Floats:
         share = self.share[index]
@@ -79,7 +90,7 @@ class Pairwise:
         product = np.zeros((len(vectors), len(self.share)))
         for part in spans(len(used), (1 << 22) // len(self.share)):
             rows, counts = gram.rows(used[part]), self._together.rows(used[part])
-            rows /= np.maximum(counts, 1, out=counts)
+            rows /= np.maximum(counts, self._least, out=counts)
             product += weights[:, part] @ rows
         product *= self.share
         return product
@@ -103,10 +114,10 @@ class Pooled:
     C_jk varies as ρ̂ to the power −1 or −2, which gives the influence of the estimated rate.
     """
 
-    def __init__(self, observed: Bools, pool: Bools) -> None:
-        by_row = observed[pool].mean(axis=0)
-        self._pool = pool
-        self._rate_influence = by_row / by_row.mean() - 1
+    def __init__(self, observed: Bools, pool: Bools, weighting: Weighting) -> None:
+        by_row = observed[pool].mean(axis=0) * weighting.weights
+        self._pool, self._weighting = pool, weighting
+        self._rate_influence = by_row / by_row.mean() - weighting.weights
         self.share = self.variance = np.where(pool, by_row.mean(), 1.0)
 
     def block(self, index: Ints, products: Floats) -> Floats:
@@ -120,13 +131,14 @@ class Pooled:
 
     def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
         index = contrasts.variables
-        complete = Complete(0).deviations(contrasts, products)
+        complete = Complete(0, self._weighting).deviations(contrasts, products)
         pooled = self._pool[index].astype(float)
         powers = pooled[:, None] + pooled - np.diag(pooled)
         rates = contrasts.forms(powers * self.block(index, products))
 
         def at(x: Floats, vx: Floats, rows: slice) -> Forms:
-            inflation = (1 - self.share[index, None]) * (x**2 - np.diag(products)[:, None])
+            squares = x**2 - self._weighting.spread(np.diag(products), rows)
+            inflation = (1 - self.share[index, None]) * squares
             forms = subtract(complete(x, vx, rows), contrasts.diagonal_forms(inflation))
             return subtract(forms, tuple(np.outer(c, self._rate_influence[rows]) for c in rates))
 

@@ -12,19 +12,23 @@ from eivci.dataset import (
     KnownError,
     Noise,
     Reliability,
-    Replicates,
     SharedError,
+    Validation,
 )
 from eivci.moments.error import Error, Estimated
 from eivci.moments.variables import Variables
+from eivci.moments.weighting import Weighting
 
 Squares = Callable[[Ints], tuple[Floats, Bools | None]]
-"""Columns → terms whose mean over the marked rows, or over all, is each one's observed variance."""
+"""Columns → terms whose weighted mean over the marked rows, or all, is the observed variance."""
+_ROWS_PER_COLUMN = 10
+_MOST_CELLS = 20_000_000
 
 
 def measurement_error(
     data: Dataset,
     variables: Variables,
+    weighting: Weighting,
     scale: Floats,
     centring: Floats,
     order: Ints | None,
@@ -32,23 +36,29 @@ def measurement_error(
 ) -> Error:
     """Put what is known of the noise into one form. `scale` is each variable's unit."""
     rows, noise = slice(None) if order is None else order, data.noise
+    error, weights = Error(np.zeros(len(scale))), weighting.weights
     if isinstance(noise, KnownError):
         error = _known(noise.gamma, scale)
     elif isinstance(noise, Reliability):
         columns = np.flatnonzero(noise.share < 1)
         cells, seen = squares(columns)
         cells *= 1 - noise.share[columns, None]
-        error = _with_means(Error(np.zeros(len(scale))), _own(columns), cells, seen, by_row=False)
+        error = _with_means(error, _own(columns), cells, seen, weights, by_row=False)
+    elif isinstance(noise, Validation):
+        pairs, cells = validation_cells(data, noise, scale[noise.columns])
+        cells = cells[:, rows]
+        error = _with_means(error, pairs, cells, ~np.isnan(cells), weights, by_row=False)
     else:
         columns = noise.columns
         if isinstance(noise, CellError):
             cells = (noise.sd[rows].T / scale[columns, None]) ** 2
         else:
-            cells = replicate_cells(noise.readings[:, rows] / scale[columns], noise.screened).T
+            readings = noise.readings[:, rows] / scale[columns]
+            cells = replicate_cells(readings, noise.screened, weighting.mass).T
         seen = None if variables.observed is None else variables.observed[columns]
-        error = _with_means(Error(np.zeros(len(scale))), _own(columns), cells, seen)
+        error = _with_means(error, _own(columns), cells, seen, weighting.mass)
     if data.shared:
-        error = _with_shared(error, data.shared, scale, rows)
+        error = _with_shared(error, data.shared, scale, rows, weighting.mass)
     return error.scaled(centring)
 
 
@@ -60,18 +70,20 @@ def noisy_columns(data: Dataset) -> Bools:
     elif isinstance(noise, Reliability):
         noisy = noise.share < 1
     else:
-        noisy[noise.columns] = isinstance(noise, Replicates) or (noise.sd > 0).any(axis=0)
-    noisy[[entry.first for entry in data.shared if entry.first == entry.second]] = True
+        noisy[noise.columns] = not isinstance(noise, CellError) or (noise.sd > 0).any(axis=0)
+    noisy[[entry.first for entry in data.shared if entry.first == entry.second < len(noisy)]] = True
     return noisy
 
 
-def centring_factor(noise: Noise, variables: Variables, intercept: bool) -> Floats:
-    """Return (n_j − 1)/n_j: centring takes a degree of freedom from the errors too.
+def centring_factor(
+    noise: Noise, variables: Variables, weighting: Weighting, intercept: bool
+) -> Floats:
+    """Return the share of each variable's error that centring and absorbed effects leave.
 
-    A reliability is a share of the centred variance already, and needs no factor.
+    Centring alone leaves (n_j − 1)/n_j. A reliability is a share of the centred variance already.
     """
-    counts = np.maximum(variables.counts, 2)
-    return 1 - (intercept and not isinstance(noise, Reliability)) / counts
+    counts = np.maximum(variables.counts / weighting.design_effect, 2)
+    return (1 - (intercept and not isinstance(noise, Reliability)) / counts) * weighting.error_share
 
 
 def _own(columns: Ints) -> Ints:
@@ -92,15 +104,16 @@ def _known(gamma: Floats, scale: Floats) -> Error:
 
 
 def _with_means(
-    error: Error, pairs: Ints, cells: Floats, seen: Bools | None, by_row: bool = True
+    error: Error, pairs: Ints, cells: Floats, seen: Bools | None, mass: Floats, by_row: bool = True
 ) -> Error:
-    """Add to each entry the mean of its cells over the rows that have it."""
+    """Add to each entry the mean of its cells over the rows that have it, weighted by `mass`."""
     n = cells.shape[1]
     influence = np.zeros(cells.shape)
     np.copyto(influence, cells, where=True if seen is None else seen)
-    counts = np.full(len(pairs), n) if seen is None else np.maximum(seen.sum(axis=1), 1)
-    means = influence.sum(axis=1) / counts
+    counts = np.full(len(pairs), n) if seen is None else np.maximum(seen @ mass, 1e-12)
+    means = influence @ mass / counts
     influence -= means[:, None]
+    influence *= mass
     if seen is not None:
         influence *= seen
         influence *= (n / counts)[:, None]
@@ -109,14 +122,36 @@ def _with_means(
 
 
 def _with_shared(
-    error: Error, shared: Sequence[SharedError], scale: Floats, rows: Ints | slice
+    error: Error, shared: Sequence[SharedError], scale: Floats, rows: Ints | slice, mass: Floats
 ) -> Error:
     pairs = np.array([(entry.first, entry.second) for entry in shared])
     cells = np.array([entry.by_row[rows] for entry in shared])
     cells = cells / scale[pairs[:, :1]] / scale[pairs[:, 1:]]
     stated = np.ones(len(scale))
     stated[pairs[pairs[:, 0] == pairs[:, 1], 0]] = 0.0
-    return _with_means(error.scaled(stated), pairs, cells, ~np.isnan(cells))
+    return _with_means(error.scaled(stated), pairs, cells, ~np.isnan(cells), mass)
+
+
+def validated_together(noise: Validation) -> bool:
+    """Whether enough rows have true values of all the columns to estimate their covariances."""
+    (n, q), complete = noise.true_values.shape, (~np.isnan(noise.true_values)).all(axis=1).sum()
+    return q > 1 and complete >= _ROWS_PER_COLUMN * q and n * q * q <= 2 * _MOST_CELLS
+
+
+def validation_cells(data: Dataset, noise: Validation, units: Floats) -> tuple[Ints, Floats]:
+    """Return the entries of Γ that a validation subsample gives, (L, 2), and their terms, (L, n).
+
+    A term is the product of two centred errors z − x, in the columns' `units`, or else NaN.
+    """
+    errors = ((data.z[:, noise.columns] - noise.true_values) / units).T
+    seen = ~np.isnan(errors)
+    weights = seen * (1.0 if data.weights is None else data.weights / data.weights.max())
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    errors -= np.nansum(errors * weights, axis=1, keepdims=True)
+    errors /= np.sqrt(np.maximum(1 - np.vecdot(weights, weights), 1e-12))[:, None]
+    places = np.arange(len(errors))
+    first, second = np.triu_indices(len(errors)) if validated_together(noise) else (places, places)
+    return noise.columns[np.column_stack([first, second])], errors[first] * errors[second]
 
 
 def replicate_deviations(readings: Floats) -> tuple[Floats, Ints]:
@@ -127,18 +162,18 @@ def replicate_deviations(readings: Floats) -> tuple[Floats, Ints]:
     return (filled - filled.sum(axis=0) / np.maximum(counts, 1)) * present, counts
 
 
-def replicate_cells(readings: Floats, screened: Ints) -> Floats:
+def replicate_cells(readings: Floats, screened: Ints, mass: Floats) -> Floats:
     """Return Γ_i, (n, q): the sample variance of a cell's m readings, over m.
 
     A cell with one reading borrows the column's pooled variance. The cells with more then carry
-    that estimate's influence, as a term that sums to zero.
+    that estimate's influence, as a term whose mean is zero when the rows are weighted by `mass`.
     """
     deviations, counts = replicate_deviations(readings)
     squares, freedom = (deviations**2).sum(axis=0), np.maximum(counts - 1, 0)
-    total = np.maximum(freedom.sum(axis=0), 1)
-    pooled, single = squares.sum(axis=0) / total, counts == 1
+    total = np.maximum(mass @ freedom, 1e-12)
+    pooled, single = mass @ squares / total, counts == 1
     own = np.where(single, pooled, squares / np.maximum(freedom * counts, 1))
-    cells = own + single.sum(axis=0) * (squares - freedom * pooled) / total
+    cells = own + (mass @ single) * (squares - freedom * pooled) / total
     for column in screened:
         cells[:, column] = _screened_cells(readings[:, :, column])
     return cells

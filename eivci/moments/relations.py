@@ -3,13 +3,15 @@
 Selection cannot find one, since no single member says much about another.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.clustering import Clustering
 from eivci.moments.gram import Gram
 from eivci.moments.sparse import PAD
-from eivci.moments.variables import Variables, two_valued
+from eivci.moments.variables import Variables
 
 DEPENDENT = 1e-9
 """A unit column with less residual variance than this is a combination of the others."""
@@ -37,21 +39,28 @@ def related(gram: Gram, index: Ints, basis: Ints) -> Ints:
 
 
 def collinear_columns(
-    variables: Variables, gram: Gram, usable: Bools, scale: Floats, clustering: Clustering | None
+    variables: Variables,
+    gram: Gram,
+    usable: Bools,
+    scale: Floats,
+    clustering: Clustering | None,
+    rows: int,
+    indicators: Callable[[], Bools],
 ) -> Bools:
     """Mark the columns in a relation that too few rows cannot explain.
 
     All columns are compared if they are few; failing that, the two-valued ones. Whatever their
     number, adjacent columns that add up to a constant are found, as dummies and shares do.
+    `rows` are those that absorbed effects leave, and `indicators` marks the two-valued columns.
     """
-    n, found = variables.values.shape[1], np.zeros(len(usable), bool)
-    most, index = min(n // 2, _MOST_COMPARED), np.flatnonzero(usable)
+    found = np.zeros(len(usable), bool)
+    most, index = min(rows // 2, _MOST_COMPARED), np.flatnonzero(usable)
     crowded = usable & (len(index) > most)
     if clustering and 2 * (usable & clustering.between).sum() > clustering.rows_between:
         crowded |= usable & clustering.between
     if crowded.any():
         found[_constant_runs(variables.values, index, scale)] = True
-        index = np.flatnonzero(usable & (~crowded | two_valued(variables.values)))
+        index = np.flatnonzero(usable & (~crowded | indicators()))
     if len(index) <= most:
         found[related(gram, index, independent(gram, index))] = True
     return found

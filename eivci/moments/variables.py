@@ -7,20 +7,26 @@ import numpy as np
 from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
 from eivci.moments.sparse import spans
+from eivci.moments.weighting import Weighting
 
 _FEWEST_VALUES = 3
 _SAME = 1e-7
 _TILE = 256
 _ROUNDED_LEVELS = 64
 _GRID_BITS = 16
+_SWALLOWED = 1e-8
+"""If absorbed effects leave less of a column's spread than this, the rest is rounding error."""
 
 
 @dataclass(frozen=True)
 class Variables:
-    """One row per variable: the p columns, y (zeros for a graph), any components, then zeros."""
+    """One row per variable: the p columns, the responses, any components, then zeros.
+
+    A graph has one row of zeros in place of the responses.
+    """
 
     values: Floats
-    """(P, n), centred, with 0 in gaps, and of mean square 1 unless the row is all zeros."""
+    """(P, n), centred and weighted, with 0 in gaps, and of mean square 1 unless all zeros."""
     observed: Bools | None
     """(P, n), or None when there are no gaps."""
     counts: Ints
@@ -31,7 +37,8 @@ class Variables:
     """(P,) about the largest value before centring, in units of `spread`."""
     empty: Bools
     constant: Bools
-    """The column has one value. Without an intercept it is still usable, unless that value is 0."""
+    """The column has one value, or absorbed effects leave nothing of it. Without an intercept such
+    a column is still usable, unless its value is 0."""
 
     def first(self, size: int) -> "Variables":
         """Return the first variables, without copying them."""
@@ -39,27 +46,29 @@ class Variables:
         return Variables(*parts)  # type: ignore[arg-type]
 
 
-def standardize(data: Dataset, intercept: bool, order: Ints | None, spare: int) -> Variables:
+def standardize(
+    data: Dataset, intercept: bool, order: Ints | None, weighting: Weighting, spare: int
+) -> Variables:
     """Lay out, centre and scale the data, taking its rows in `order` if that is given.
 
     `spare` rows of zeros are left for components.
     """
-    z, y, (n, p) = data.z, data.y, data.z.shape
-    total = p + 2 + spare
+    z, y, (n, p) = data.z, data.response_columns, data.z.shape
+    used = p + max(y.shape[1], 1)
+    total = used + spare + 1
     values = np.zeros((total, n))
-    for rows in spans(n, _TILE):
+    for rows in spans(n, max(_TILE, _TILE * _TILE // p)):
         taken = rows if order is None else order[rows]
         for columns in spans(p, _TILE):
             values[columns, rows] = z[taken, columns].T
-    if y is not None:
-        values[p] = y if order is None else y[order]
+    values[p : p + y.shape[1]] = (y if order is None else y[order]).T
     for column, offset in data.offsets.items():
         values[column] -= offset if order is None else offset[order]
 
     observed: Bools | None = None
     counts, spread, peaks = np.full(total, n), np.ones(total), np.ones(total)
     constant = np.zeros(total, bool)
-    for part in spans(p + 1, (1 << 16) // n):
+    for part in spans(used, (1 << 16) // n):
         block = values[part]
         low, high = block.min(axis=1), block.max(axis=1)
         seen: Bools | None = None
@@ -76,7 +85,7 @@ def standardize(data: Dataset, intercept: bool, order: Ints | None, spare: int) 
         unit = np.ldexp(1.0, np.clip(np.frexp(peak)[1], -1000, 1000))
         block *= 1 / unit[:, None]
         if intercept:
-            block -= (block.sum(axis=1) / np.maximum(counts[part], 1))[:, None]
+            block -= _means(block, seen, counts[part], weighting)[:, None]
             if seen is not None:
                 block *= seen
         block[(counts[part] < _FEWEST_VALUES) | (constant[part] & intercept)] = 0.0
@@ -84,7 +93,36 @@ def standardize(data: Dataset, intercept: bool, order: Ints | None, spare: int) 
         size[size == 0] = 1.0
         block *= 1 / size[:, None]
         spread[part], peaks[part] = unit * size, 1 / size
-    return Variables(values, observed, counts, spread, peaks, counts < _FEWEST_VALUES, constant)
+    variables = Variables(
+        values, observed, counts, spread, peaks, counts < _FEWEST_VALUES, constant
+    )
+    if not weighting.plain:
+        _weigh(variables.first(used), weighting)
+    return variables
+
+
+def _means(block: Floats, seen: Bools | None, counts: Ints, weighting: Weighting) -> Floats:
+    if not weighting.weighted:
+        return block.sum(axis=1) / np.maximum(counts, 1)
+    totals = block.shape[1] if seen is None else seen @ weighting.weights
+    return block @ weighting.weights / np.maximum(totals, 1e-300)
+
+
+def _weigh(variables: Variables, weighting: Weighting) -> None:
+    """Remove the absorbed effects, multiply by √w, and scale again, all in place."""
+    values = variables.values
+    varied = values.any(axis=1)
+    if weighting.absorbed is not None:
+        weighting.absorbed.remove(values)
+    if weighting.weighted:
+        values *= weighting.root
+    size = np.sqrt(np.vecdot(values, values) / values.shape[1])
+    lost = size < np.maximum(_SWALLOWED, 1e-14 * variables.peak)
+    variables.constant[lost & varied] = True
+    values[lost], size[lost] = 0.0, 1.0
+    values *= 1 / size[:, None]
+    variables.spread[:] *= size
+    variables.peak[:] /= size
 
 
 def _constant(block: Floats, low: Floats, high: Floats) -> Bools:

@@ -43,9 +43,9 @@ class Inverse:
         self.weight = weight
         """The a of the moments M − aD."""
 
-    def of_response(self) -> Sparse:
-        """Return u, the residual of y."""
-        moments, y = self._moments, np.array([self._moments.y])
+    def of_response(self, response: int) -> Sparse:
+        """Return u, the residual of a response."""
+        moments, y = self._moments, np.array([response])
         plain, corrected = moments.gram.rows(y), moments.rows(y)
         cross = (plain - self.weight * (plain - corrected))[:, self.index]
         return Sparse(self.index[None], cross @ self._inverse).residuals(y)
@@ -75,7 +75,9 @@ class EveryColumn:
 
     def __init__(self, moments: Moments, graph: bool) -> None:
         self._moments, self._graph = moments, graph
-        sizes = [(int(moments.usable.sum()) - graph, len(moments.fixed.index), moments.n)]
+        sizes = [
+            (int(moments.usable.sum()) - graph, len(moments.fixed.index), moments.effective_rows)
+        ]
         if clustering := moments.clustering:
             between = moments.usable & clustering.between
             between[moments.fixed.index] = False

@@ -17,10 +17,11 @@ class Full:
     def __init__(self, moments: Moments, modified: bool) -> None:
         self._moments, self._modified = moments, modified
         self._usable = np.flatnonzero(moments.usable)
-        if len(self._usable) > moments.n - 4:
+        rows = moments.n - moments.weighting.taken
+        if len(self._usable) > rows - 4:
             raise InputError(
                 f"`method='full'` needs at least 4 more rows than covariates, and there are "
-                f"{moments.n:,} rows and {len(self._usable):,} covariates. "
+                f"{rows:,} rows and {len(self._usable):,} covariates. "
                 "Use the default method, or fewer `columns`."
             )
         self._index = independent(moments.gram, self._usable)

@@ -95,7 +95,7 @@ class JointSearch:
 
     def _best_step(self) -> _Step:
         moments, index, residual = self._moments, self._index, self._cross[self._response]
-        rows = moments.n - len(self._loadings) - 2
+        rows = moments.effective_rows - len(self._loadings) - 2
         effect = np.ones(len(self._cross))
         if clustering := moments.clustering:
             likeness = clustering.likeness(self._totals[[self._response]], np.array([residual]))
@@ -140,7 +140,7 @@ class JointSearch:
             precision = np.linalg.inv(products + 1e-12 * np.eye(len(index)))
             partial = precision[-1] ** 2 / np.diag(precision) / precision[-1, -1]
             added = partial[len(self._kept) + settled : -1]
-            if added.min() * (self._moments.n - len(index)) >= _KEPT:
+            if added.min() * (self._moments.effective_rows - len(index)) >= _KEPT:
                 break
             del chosen[settled + int(added.argmin())]
         return np.array(chosen, np.intp)

@@ -20,9 +20,9 @@ def estimator_for(moments: Moments, settings: Settings, candidates: int) -> Esti
         return Full(moments, settings.refit)
     solver: Solver
     if settings.method == "lasso":
-        solver = Lasso(settings.lam * level(candidates) / math.sqrt(moments.n))
+        solver = Lasso(settings.lam * level(candidates) / math.sqrt(moments.effective_rows))
     else:
-        rate = math.sqrt(math.log(max(candidates, 1) / 0.05) / moments.n)
+        rate = math.sqrt(math.log(max(candidates, 1) / 0.05) / moments.effective_rows)
         mu, tau = (rate if given is None else given for given in (settings.mu, settings.tau))
         solver = Conic(settings.lam, mu, tau, settings.solver)
     return Penalized(moments, candidates, settings, solver)

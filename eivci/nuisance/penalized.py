@@ -96,7 +96,7 @@ class Penalized:
         theta, converged = self._solve(problem) if len(free) else (np.zeros(0), True)
 
         used = np.flatnonzero(np.abs(theta) > settings.threshold)
-        limit = most_selected(moments.n, len(controls.index))
+        limit = most_selected(moments.effective_rows, len(controls.index))
         saturated = len(used) >= limit
         if saturated and settings.refit:
             used = np.sort(np.argsort(-np.abs(theta), kind="stable")[:limit])

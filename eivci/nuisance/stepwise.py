@@ -57,7 +57,7 @@ class Stepwise:
         moments, own = self._moments, np.array([response])
         keep = moments.keep[moments.keep != response]
         controls = self._shared if len(keep) == len(moments.keep) else partial_out(moments, keep)
-        limit = most_selected(moments.n, len(controls.index))
+        limit = most_selected(moments.effective_rows, len(controls.index))
         chosen = np.full((1, min(limit, len(moments.scale))), PAD)
         self._forward(moments, own, PAD, controls, chosen, self._level)
         search = JointSearch(moments, near, controls, response, self._candidates)
@@ -67,7 +67,7 @@ class Stepwise:
 
     def _fit(self, responses: Ints, without: int, controls: Controls, batch: int) -> Fits:
         moments = self._moments.near(responses)
-        limit = most_selected(moments.n, len(controls.index))
+        limit = most_selected(moments.effective_rows, len(controls.index))
         chosen = np.full((len(responses), min(limit, len(moments.scale))), PAD)
         for part in spans(len(responses), batch):
             self._forward(
@@ -85,7 +85,7 @@ class Stepwise:
         batch: int,
     ) -> Fits:
         """Refit, and add to `chosen` while some corrected score is clearly not 0."""
-        limit = most_selected(moments.n, len(controls.index))
+        limit = most_selected(moments.effective_rows, len(controls.index))
         parts, active = [], np.arange(len(responses))
         while len(active):
             selected = packed(chosen[active])
@@ -93,7 +93,7 @@ class Stepwise:
             support = np.column_stack([np.tile(controls.index, (len(active), 1)), selected])
             fit = refit(moments, responses[active], support)
             parts.append((active, Fits(fit.coefficients, flagged(sizes >= limit, "saturated"))))
-            bound = self._level * np.sqrt(fit.residual / moments.n)
+            bound = self._level * np.sqrt(fit.residual / moments.effective_rows)
             bound[fit.exact | (sizes >= limit)] = np.inf
             added = np.full(len(active), PAD)
             for part in spans(len(active), batch):
@@ -150,7 +150,7 @@ class Stepwise:
             evidence, column = _best(cross, variance, effect, spare[: len(active)])
             picked = np.arange(len(active)), column
             left = residual - cross[picked] ** 2 / variance[picked]
-            freedom = moments.n - len(controls.index) - step - 2
+            freedom = moments.effective_rows - len(controls.index) - step - 2
             go = (evidence * freedom > bar**2 * left) & (residual > DEPENDENT)
             if not go.any():
                 return

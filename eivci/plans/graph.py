@@ -12,9 +12,9 @@ from eivci.inference.edges import edges
 from eivci.inference.pieces import combine, without_estimates
 from eivci.inference.regressions import Nodewise
 from eivci.inference.row_warnings import row_warnings
-from eivci.plans.fit import finish_table, own_freedom
 from eivci.plans.record import start_record
 from eivci.plans.request import Request
+from eivci.plans.table import finish_table, own_freedom
 from eivci.results import Result
 
 

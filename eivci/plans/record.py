@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from eivci.dataset import CellError, Dataset, KnownError, Reliability, Replicates
+from eivci.dataset import CellError, Dataset, KnownError, Reliability, Replicates, Validation
 from eivci.errors import counted
 from eivci.inference.assumptions import check_assumptions
 from eivci.inference.context import Context
 from eivci.inference.faults import column_warnings
-from eivci.moments.noise import centring_factor
 from eivci.plans.request import Request
 from eivci.results import FORMAT_VERSION
 from eivci.spelling import flag
@@ -18,13 +17,14 @@ from eivci.version import __version__
 
 
 def start_record(command: str, request: Request, context: Context) -> dict[str, Any]:
-    data, settings, moments = request.data, request.settings, context.moments
-    n, p = data.z.shape
+    """Return the record of one group of responses, or of a graph."""
+    data, settings, moments = context.data, request.settings, context.moments
+    n, p = len(data.z), len(request.data.names)
     warnings = [
         *data.warnings,
         *context.warnings,
         *check_assumptions(data, moments, context.units, context.pairs),
-        *column_warnings(data.names, context.faults),
+        *column_warnings(data, context.faults),
     ]
     columns = int(moments.usable.sum()) - len(moments.fixed.index)
     if settings.method == "full" and not settings.refit and 10 * columns > moments.rows_left:
@@ -41,7 +41,8 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
         "n": n,
         "p": p,
         "response": None if data.y is None else data.response,
-        "clusters": None if data.clusters is None else context.units.count,
+        "clusters": None if request.data.clusters is None else context.units.count,
+        **_design(request, context),
         "critical_value": None,
         "pointwise_critical_value": context.reference.critical(settings.alpha),
         "degrees_of_freedom": context.reference.freedom,
@@ -53,14 +54,29 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
     }
 
 
+def _design(request: Request, context: Context) -> dict[str, Any]:
+    """Return what describes weights, absorbed effects and dependence, where the run has them."""
+    data, weighting, design = context.data, context.moments.weighting, dict[str, Any]()
+    if data.weights is not None:
+        design["effective_n"] = len(data.z) / weighting.design_effect
+    if request.data.absorbed:
+        design["absorbed"] = list(request.data.absorbed)
+    if data.second_clusters is not None:
+        design["second_clusters"] = int(data.second_clusters.max()) + 1
+    if data.lags is not None:
+        design["lags"] = data.lags
+    return design
+
+
 def _noise(request: Request, context: Context) -> dict[str, Any]:
     data, moments = request.data, context.moments
-    n, p = data.z.shape
-    centring = centring_factor(data.noise, moments.variables, request.settings.intercept)
+    n, p, centring = moments.n, len(data.names), moments.centring
     with np.errstate(over="ignore"):
         gamma = (moments.applied.variance / centring * moments.scale * moments.scale)[:p]
     missing = 1 - moments.variables.counts[:p] / n
     phrases = [_describe_error(data)] if data.noise_option else []
+    if (stated := data.noise_freedom) is not None:
+        phrases[0] += f", on {stated.freedom.min():g} degrees of freedom"
     if missing.any():
         share = f"{missing.mean():.0%}" if missing.mean() >= 0.01 else "under 1%"
         phrases.append(f"{share} gaps, {data.missing}")
@@ -81,6 +97,8 @@ def _describe_error(data: Dataset) -> str:
             return f"per-cell errors in {counted(len(columns), 'column')}"
         case Replicates(columns, _):
             return f"replicates of {counted(len(columns), 'column')}"
+        case Validation(columns, _):
+            return f"true values of {counted(len(columns), 'column')}"
         case KnownError(gamma) if gamma.ndim == 2:
             return "a full error covariance matrix"
         case KnownError(gamma):

@@ -1,28 +1,29 @@
-"""What the plans of a fit and of a graph share: the data, and its preparation in each process."""
+"""What every plan starts from: checked data and settings, and their moments on demand."""
 
 import hashlib
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from eivci.dataset import Dataset, KnownError
-from eivci.errors import InputError
 from eivci.execution.resources import available_memory, require_memory
-from eivci.inference.bootstrap import Multipliers
-from eivci.inference.context import Context
-from eivci.inference.contradictions import refuse_drowning
-from eivci.inference.faults import column_doubts, column_faults, refuse_uncentred_gaps
-from eivci.inference.pairs import Pairs
-from eivci.inference.reference import reference_for
-from eivci.inference.sampling import CHUNK, Units
-from eivci.moments.build import build_moments
+from eivci.inference.context import Context, context_for
+from eivci.inference.sampling import CHUNK
 from eivci.nuisance.every import affordable
+from eivci.plans.groups import group_data, response_groups
 from eivci.settings import Settings
 from eivci.version import __version__
 
 _LARGEST_GRAM = 1 << 30
 _BYTES_PER_RESULT_ROW = 400
+_OPTION_OF = {
+    **dict.fromkeys(("z", "y", "names", "numbers", "responses"), "data"),
+    **dict.fromkeys(("clusters", "second_clusters"), "cluster"),
+    **{"targets": "S", "shared": "shared error", "absorbed": "absorb", "lags": "newey_west"},
+}
+"""What a refusal to merge calls the fields of a data set whose own names would not tell users."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,16 @@ class Request:
     """The input options for the run record, as JSON types."""
     read_seconds: float = 0.0
 
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The responses, in groups that share their moments."""
+        return response_groups(self.data)
+
+    @property
+    def rows(self) -> int:
+        """The rows of the table for one response: the columns in S, and then any contrasts."""
+        return len(self.data.targets) + len(self.data.contrasts)
+
     @property
     def block(self) -> int:
         """Targets per block. A block holds a few arrays of targets × draws."""
@@ -45,35 +56,31 @@ class Request:
         """Whether the method advances many regressions at once, inside NumPy."""
         return self.settings.method in ("stepwise", "forward", "full")
 
-    @property
-    def _inverts(self) -> bool:
+    def _inverts(self, data: Dataset) -> bool:
         """Whether the fit regresses on every column, and so inverts the p × p moments."""
-        (n, p), settings = self.data.z.shape, self.settings
+        (n, p), settings = data.z.shape, self.settings
         if settings.thorough:
-            return affordable(p - 1, len(self.data.keep), n) > 0
+            return affordable(p - 1, len(data.keep), n) > 0
         return settings.method == "full" and p < n
 
     def identity(self, command: str) -> dict[str, Any]:
-        """Describe the work by content, since paths differ between the nodes of a cluster."""
-        data, noise = self.data, self.data.noise
-        parts: dict[str, list[Any]] = {
-            "data": [data.z, data.y, data.names, data.numbers],
-            "S": [data.targets],
-            "noise": [type(noise).__name__, *(getattr(noise, one.name) for one in fields(noise))],
-            "keep": [data.keep],
-            "missing": [data.missing],
-            "shared error": [part for entry in data.shared for part in vars(entry).values()],
-            "doubts": [data.doubts],
-            "cluster": [data.clusters],
-        }
-        digests = {name: _digest(values) for name, values in parts.items()}
-        return {"command": command, "version": __version__} | asdict(self.settings) | digests
+        """Describe the work by content, since paths differ between the nodes of a cluster.
+
+        Every setting counts, and every field of the data set that can change a result.
+        """
+        digests: dict[str, Any] = {}
+        for one in fields(self.data):
+            if one.compare:
+                digest = digests.setdefault(_OPTION_OF.get(one.name, one.name), hashlib.sha256())
+                _feed(digest, getattr(self.data, one.name))
+        spelled = {name: digest.hexdigest() for name, digest in digests.items()}
+        return {"command": command, "version": __version__} | asdict(self.settings) | spelled
 
     def require_memory(self, coefficients: int, copies: int = 1) -> None:
         """Refuse at once what cannot fit, given the copies of the data that the work makes."""
         (n, p), draws = self.data.z.shape, self.settings.draws
-        copies += 2 * (not isinstance(self.data.noise, KnownError))
-        dense = 40 * p * p * self._inverts
+        copies += 2 * (not isinstance(self.data.noise, KnownError)) + 3 * (len(self.groups) > 1)
+        dense = 40 * p * p * self._inverts(self.data)
         dense += 100 * p * p * (self.settings.solver != "working-set")
         needs = {
             "Use fewer `columns` or rows, or a larger machine.": 8 * n * p * copies,
@@ -85,49 +92,38 @@ class Request:
             what = f"Estimating {coefficients:,} coefficients from {n:,} rows and {p:,} covariates"
             require_memory(sum(needs.values()), what, max(needs, key=needs.__getitem__))
 
-    def context(self, regressions: int, strict: bool = True, basis: bool = True) -> Context:
-        """Prepare the data for about this many regressions. `strict` refuses far too much error."""
-        data, settings = self.data, self.settings
-        n, p = data.z.shape
+    def context(
+        self, regressions: int, strict: bool = True, basis: bool = True, group: int = 0
+    ) -> Context:
+        """Prepare one group's data for about this many regressions.
+
+        `strict` and `basis` are as for `context_for`.
+        """
+        data, places = group_data(self.data, self.groups[group], group)
+        p = len(data.names)
         # Each regression reads about three rows of M, and the whole matrix costs as much as p/2.
         size = 8 * p * p
-        whole = p <= 6 * regressions + 400 or self._inverts
+        whole = p <= 6 * regressions + 400 or self._inverts(data)
         whole = whole and (size < 1 << 26 or size <= min(_LARGEST_GRAM, available_memory() // 4))
-        moments = build_moments(data, settings, whole, basis)
-        if not moments.usable.any():
-            raise InputError(
-                f"{data.source}: every covariate is constant or empty, so there is nothing to "
-                "estimate. Check `columns` and `drop`."
-            )
-        if settings.method != "full" and len(moments.keep) > n - 10:
-            raise InputError(
-                f"{data.source}: `keep` and `categorical` put {len(moments.keep):,} columns in "
-                f"every regression, which is too many for {n:,} rows. Keep fewer, or merge levels."
-            )
-        if strict:
-            refuse_drowning(data, moments, settings.intercept)
-        if settings.refit and not settings.intercept:
-            refuse_uncentred_gaps(data, moments)
-        units = Units(n, moments.clustering.codes if moments.clustering else None)
-        multipliers = Multipliers(units, settings.draws, settings.seed)
-        reference = reference_for(units, moments.rows_left, settings.thorough)
-        faults, (doubts, warnings) = column_faults(moments), column_doubts(data, moments)
-        pairs = Pairs(moments)
-        return Context(
-            moments, settings, units, reference, multipliers, pairs, faults, doubts, warnings
-        )
+        return context_for(data, self.settings, places, whole=whole, strict=strict, basis=basis)
 
 
-def _digest(values: list[Any]) -> str:
-    digest = hashlib.sha256()
-    for value in values:
-        if not isinstance(value, np.ndarray):
-            digest.update(repr(value).encode())
-            continue
+def _feed(digest: Any, value: Any) -> None:
+    """Add a value to a hash by its content, whatever the layout of its arrays in memory."""
+    if is_dataclass(value):
+        _feed(digest, [type(value).__name__, *(getattr(value, one.name) for one in fields(value))])
+    elif isinstance(value, dict):
+        _feed(digest, sorted(value.items()))
+    elif isinstance(value, list | tuple):
+        digest.update(b"[%d" % len(value))
+        for item in value:
+            _feed(digest, item)
+    elif isinstance(value, np.ndarray):
         digest.update(repr(value.shape).encode())
         rows = max((1 << 22) * len(value) // max(value.size, 1), 1)
         for start in range(0, len(value), rows):
             part = np.array(value[start : start + rows], np.float64, order="C")
             part[np.isnan(part)] = np.nan
             digest.update(part.data)
-    return digest.hexdigest()
+    else:
+        digest.update(repr(value).encode())

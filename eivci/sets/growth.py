@@ -99,9 +99,9 @@ class _Claim:
             parts,
         )
         moments = context.moments
-        with_y = partial.rows(Sparse(np.array([[moments.y]]), np.ones((1, 1))))[0, 0]
+        with_y = partial.rows(Sparse(np.array([[residual.response]]), np.ones((1, 1))))[0, 0]
         self._t = Sparse(parts[None], np.where(with_y[parts] < 0, -1.0, 1.0)[None] / len(parts))
-        self._signal = signal = signal_of(partial, self._t, moments.y)
+        self._signal = signal = signal_of(partial, self._t, residual.response)
         self._single = signal.evidence(partial.floor, partial.freedom)
         further = len(parts) - 1 + (signal.own[1, 0, 0, 0] < _CONTRAST)
         self._tests = tests_among(int(moments.usable.sum())) * _COMBINATIONS**further
@@ -159,4 +159,4 @@ class _Claim:
             np.column_stack([np.tile([*t.index[0], *partial.controls], (count, 1)), columns]),
             np.column_stack([np.tile(t.value, (count, 1)), on_controls, -slopes]),
         )
-        return robust_evidence(self._residual, self._context.units, v, self._single[columns])
+        return robust_evidence(self._context, self._residual, v, self._single[columns])

@@ -36,7 +36,7 @@ class Partial:
     def __init__(self, moments: Moments, weight: float, controls: Ints) -> None:
         self._moments, self._weight, self.controls = moments, weight, controls
         self.floor = min(_CLEAR * np.sqrt(2 / moments.rows_left), _MOST_FLOOR)
-        self.freedom = max(moments.n - len(controls) - 2.5, 1)
+        self.freedom = max(moments.effective_rows - len(controls) - 2.5, 1)
         corrected, plain = self._whole_rows(_units(controls))
         sizes, vectors = np.linalg.eigh(plain[:, controls])
         whitening = vectors[:, sizes > DEPENDENT] / np.sqrt(sizes[sizes > DEPENDENT])

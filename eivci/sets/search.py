@@ -36,11 +36,12 @@ class Sets:
 def find_sets(context: Context, residual: Residual) -> Sets:
     """`residual` is that of Step 1, fitted without components."""
     moments, detectable = context.moments, _detectable(context, residual)
-    if status := max(int(context.doubts[moments.y]), residual.status):
+    if status := max(int(context.doubts[residual.response]), residual.status):
         return Sets([], detectable, list(STATUSES)[status])
     support = residual.u.index[0, 1:]
     support, levels = support[support != PAD], moments.fixed.index
     is_fixed = np.isin(support, levels) & (len(levels) > _MOST_LEVELS)
+    is_fixed |= context.data.numbers[support] == 0
     growth = Growth(context, residual, support[~is_fixed], support[is_fixed])
     grown = (growth.from_column(column) for column in support[~is_fixed].tolist())
     found = [_with_copies(context, one) for one in grown if one is not None]
@@ -67,9 +68,8 @@ def _detectable(context: Context, residual: Residual) -> float:
     sound = moments.usable & (context.faults < STATUS["unidentified"])
     sound = sound if sound.any() else moments.usable
     signal = (moments.gaps.variance - moments.applied.variance)[sound]
-    if clustering := moments.clustering:
-        signal = signal / clustering.design_effect(np.array([residual.likeness]))[0, sound]
+    signal /= residual.design_effect[sound]
     size = bar_for(alpha, tests_among(int(moments.usable.sum()))) + NormalDist().inv_cdf(_POWER)
-    freedom = max(moments.n - int(residual.u.sizes[0]) - 1.5, 1)
+    freedom = max(moments.effective_rows - int(residual.u.sizes[0]) - 1.5, 1)
     ratio = np.expm1(min(size**2 / freedom, 50)) * residual.variance / max(np.median(signal), 1e-9)
-    return float(np.sqrt(ratio) * moments.scale[moments.y])
+    return float(np.sqrt(ratio) * moments.scale[residual.response])

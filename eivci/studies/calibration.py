@@ -10,8 +10,9 @@ import numpy as np
 
 from eivci.arrays import Columns
 from eivci.execution.plan import Piece
-from eivci.inference.regressions import Regression
-from eivci.plans.fit import fit_header
+from eivci.inference.regressions import Regressions
+from eivci.plans.findings import findings_of, fit_header
+from eivci.plans.record import start_record
 from eivci.plans.request import Request
 from eivci.results import Result
 from eivci.settings import switch, whole
@@ -53,9 +54,13 @@ class CalibrationPlan:
         if not hasattr(self, "_likeness"):
             data = self._request.data
             context = self._request.context(len(data.names))
-            self._header = fit_header("calibrate", self._request, Regression(context))
+            record, fitted = start_record("calibrate", self._request, context), Regressions(context)
+            self._header = fit_header(self._request, [findings_of(record, fitted.each[0], None)])
             self._sound = context.faults[data.targets] == 0
-            del context  # The model is of the columns as they are, with no components or basis.
+            del (
+                context,
+                fitted,
+            )  # The model is of the columns as they are, with no components or basis.
             settings = replace(self._request.settings, method="forward")
             plain = replace(self._request, settings=settings)
             self._likeness = Likeness(data, plain.context(len(data.names), basis=False))

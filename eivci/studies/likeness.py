@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from eivci.arrays import Floats, Ints
-from eivci.dataset import CellError, Dataset, KnownError, Noise, Reliability, Replicates
+from eivci.dataset import CellError, Dataset, KnownError, Noise, Reliability, Replicates, Validation
 from eivci.inference.context import Context
 from eivci.moments.noise import replicate_deviations
 from eivci.moments.sparse import PAD, Sparse, distinct
@@ -24,25 +24,25 @@ _LEAST_OWN = 0.02
 class Likeness:
     def __init__(self, data: Dataset, context: Context) -> None:
         moments = context.moments
-        self._data, self._y = data, moments.y
+        self._data, self._y = data, moments.p
         usable = np.flatnonzero(moments.usable)
         free = replace(moments, keep=np.zeros(0, np.intp))
         links = Stepwise(free, len(usable), ordered=True).fit(usable).coefficients
-        response = Stepwise(moments, len(usable)).fit(np.array([moments.y])).coefficients
+        response = Stepwise(moments, len(usable)).fit(np.array([moments.p])).coefficients
         self._equations = [
             _Equation(context, int(j), links[row : row + 1]) for row, j in enumerate(usable)
-        ] + [_Equation(context, moments.y, response)]
+        ] + [_Equation(context, moments.p, response)]
         self._scale = moments.scale
-        self._variance = moments.applied.variance[: moments.y] * moments.scale[: moments.y] ** 2
-        self._usable = moments.usable[: moments.y]
-        self._pool = moments.gaps.share[: moments.y] if data.missing == "pooled" else None
+        self._variance = moments.applied.variance[: moments.p] * moments.scale[: moments.p] ** 2
+        self._usable = moments.usable[: moments.p]
+        self._pool = moments.gaps.share[: moments.p] if data.missing == "pooled" else None
         self._root: Floats | None = None
         if isinstance(data.noise, KnownError) and data.noise.gamma.ndim == 2:
             values, vectors = np.linalg.eigh(data.noise.gamma)
             self._root = vectors * np.sqrt(np.maximum(values, 0))
 
         last = self._equations[-1]
-        self.beta = np.zeros(moments.y)
+        self.beta = np.zeros(moments.p)
         self.beta[last.parents] = last.weights * self._scale[self._y] / self._scale[last.parents]
 
     def draw(self, rng: np.random.Generator) -> Dataset:
@@ -73,6 +73,10 @@ class Likeness:
                 sd = np.where(np.isfinite(sd), sd, np.sqrt(self._variance[columns]))
                 x[:, columns] += sd * rng.standard_normal(sd.shape)
                 return x, CellError(columns, sd)
+            case Validation(columns, true_values):
+                known = np.where(np.isnan(true_values), np.nan, x[:, columns])
+                x = x + rng.standard_normal(x.shape) * np.sqrt(self._variance)
+                return x, Validation(columns, known)
             case Replicates(columns, readings):
                 deviations, counts = replicate_deviations(readings)
                 pooled = (deviations**2).sum(axis=(0, 1)) / np.maximum(counts - 1, 0).sum(axis=0)

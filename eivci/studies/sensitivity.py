@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -13,13 +12,19 @@ from eivci.errors import ContradictionError, InputError
 from eivci.execution.plan import Piece
 from eivci.inference.context import Context
 from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradicted, overstated
-from eivci.inference.faults import column_faults
-from eivci.inference.pieces import without_estimates
-from eivci.inference.regressions import Regression
-from eivci.inference.row_warnings import row_warnings
-from eivci.plans.fit import finish_table, residual_warnings, target_header
+from eivci.inference.pieces import combine, without_estimates
+from eivci.inference.regressions import Regressions
+from eivci.plans.findings import (
+    Findings,
+    fit_header,
+    joint_test_rows,
+    residual_warnings,
+    side_tables,
+)
+from eivci.plans.recent import by_group
 from eivci.plans.record import start_record
 from eivci.plans.request import Request
+from eivci.plans.table import fit_table, fit_warnings, group_piece
 from eivci.results import STATUS, Result
 from eivci.studies.scales import parse_scales
 
@@ -29,9 +34,10 @@ class SensitivityPlan:
 
     def __init__(self, request: Request, scales: Any) -> None:
         self._request, self._scales = request, parse_scales(scales)
-        self._context: Context
+        self._context = by_group(request, self._prepared)
+        self._rows = request.rows * len(request.data.response_names)
         self.units, self.threaded = len(self._scales), request.batched
-        request.require_memory(self.units * len(request.data.targets))
+        request.require_memory(self.units * self._rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SensitivityPlan, (self._request, self._scales)
@@ -40,15 +46,14 @@ class SensitivityPlan:
         return self._request.identity("sensitivity") | {"scale": str(self._scales)}
 
     def prepare(self, jobs: int) -> None:
-        if hasattr(self, "_context"):
-            return
-        context = self._request.context(self.units * len(self._request.data.targets), strict=False)
-        if not context.moments.stated.variance.any():
+        if not self._context(0).moments.stated.variance.any():
             raise InputError(
                 "There is no error to scale. Give your best guess with `gamma`, `error_sd`, "
                 "`reliability`, `cell_sd` or `replicates`."
             )
-        self._context = context
+
+    def _prepared(self, group: int) -> Context:
+        return self._request.context(self.units * self._request.rows, strict=False, group=group)
 
     def work(self, start: int, stop: int) -> Piece:
         # Each scale has a band of its own, so its arrays are kept apart under its number.
@@ -58,30 +63,50 @@ class SensitivityPlan:
             for name, array in self._at(self._scales[unit]).items()
         }
 
-    def _scaled(self, scale: float) -> Regression | None:
+    def _scaled(self, scale: float, group: int) -> Regressions | None:
         """Return Step 1 with the error multiplied by `scale`, unless the data contradict that."""
-        moments = self._context.moments.with_error_times(scale)
-        if overstated(moments):
+        context = self._context(group).with_error_times(scale)
+        if overstated(context.moments):
             return None
         try:
-            fit = Regression(replace(self._context, moments=moments, faults=column_faults(moments)))
+            fitted = Regressions(context)
         except ContradictionError:
             return None
-        return fit if fit.residual()[0] >= NEGATIVE_RESIDUAL else None
+        possible = all(one.residual()[0] >= NEGATIVE_RESIDUAL for one in fitted.each)
+        return fitted if possible else None
 
     def _at(self, scale: float) -> Piece:
-        targets = self._request.data.targets
-        if fit := self._scaled(scale):
-            piece = fit.piece(targets, self._request.block)
-            if not len(contradicted(piece, fit.context.moments.n)):
-                return piece
-        return _ruled_out(len(targets))
+        """Return the rows at one scale, and each test's statistic and p-value under "tests"."""
+        request, pieces = self._request, []
+        tests = np.full((len(request.data.response_names), len(request.data.tests), 2), np.nan)
+        for group, responses in enumerate(request.groups):
+            fitted = self._scaled(scale, group)
+            piece = fitted and group_piece(request, group, fitted, slice(None))
+            if not (fitted and piece) or len(contradicted(piece, fitted.context.moments.n)):
+                return _ruled_out(self._rows) | {"tests": tests * np.nan}
+            pieces.append(piece)
+            for response, regression in zip(responses, fitted.each, strict=True):
+                tests[response].flat = [
+                    x for row in joint_test_rows(regression)[0] for x in row[2:]
+                ]
+        return combine(pieces) | {"tests": tests}
 
     def header(self) -> dict[str, Any]:
-        record = start_record("sensitivity", self._request, self._context)
-        if fit := self._scaled(self._scales[0]):
-            record["warnings"] += residual_warnings(record, fit)
-        return target_header(self._request, record) | {"scales": self._scales}
+        request, found = self._request, dict[int, Findings]()
+        tests = [[test.name, len(test.columns), np.nan, np.nan] for test in request.data.tests]
+        for group, responses in enumerate(request.groups):
+            record = start_record("sensitivity", request, self._context(group))
+            fitted = self._scaled(self._scales[0], group)
+            for place, response in enumerate(responses):
+                own = record | {"response": request.data.response_names[response]}
+                if fitted:
+                    own["warnings"] = [
+                        *own["warnings"],
+                        *residual_warnings(own, fitted.each[place]),
+                    ]
+                found[response] = Findings(own, {"tests": tests} if tests else {})
+        header = fit_header(request, [found[response] for response in sorted(found)])
+        return header | {"scales": self._scales}
 
     @staticmethod
     def combine(pieces: Sequence[Piece]) -> Piece:
@@ -89,31 +114,47 @@ class SensitivityPlan:
 
     @staticmethod
     def finish(header: dict[str, Any], piece: Piece) -> Result:
-        record, names, scales = copy.deepcopy(header["record"]), header["names"], header["scales"]
-        tables, criticals = [], []
+        record, scales = copy.deepcopy(header["record"]), header["scales"]
+        blank = side_tables(header).get("tests", {})
+        tables, tests, criticals = [], [], []
         ruled_out: list[float] = []
         for unit, scale in enumerate(scales):
             own = {name: piece[f"{unit}.{name}"] for name in _ruled_out(0)}
+            statistic, p_value = piece[f"{unit}.tests"].reshape(-1, 2).T
             # More error leaves still less variance, so what rules out one scale rules out the rest.
             if ruled_out or own["status"][0] == STATUS["ruled-out"]:
-                own = _ruled_out(len(names))
+                own = _ruled_out(len(own["status"]))
                 ruled_out.append(scale)
-            table = finish_table(record, own, names, header["numbers"])
-            tables.append({"scale": np.full(len(names), scale)} | table)
+            tables.append(_at_scale(scale, fit_table(record, header, own)))
+            if blank:
+                found = {} if ruled_out else {"statistic": statistic, "p_value": p_value}
+                tests.append(_at_scale(scale, blank | found))
             criticals.append(None if ruled_out else record["critical_value"])
             if scale == 1:
-                found = row_warnings(own, lambda row: repr(names[row]), record)
-                record["warnings"] += ["At scale 1: " + text for text in found]
+                record["warnings"] += [
+                    "At scale 1: " + w for w in fit_warnings(record, header, own)
+                ]
         if ruled_out and ruled_out[0] <= 1:
             record["warnings"].append(
                 f"The data rule out the stated error itself, and any scale from {ruled_out[0]:g}. "
                 "Check that it is in the right units, or try a `scale` nearer 0."
             )
+        del record["own_degrees_of_freedom"]
         record["settings"]["scale"] = scales
         record |= {"scales": scales, "ruled_out": ruled_out, "critical_values": criticals}
         record["critical_value"] = criticals[scales.index(1)] if 1 in scales else None
-        columns = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-        return Result(columns, record, {"ranges": _ranges(tables, scales, len(ruled_out))})
+        sides = {"ranges": _ranges(tables, scales, len(ruled_out))}
+        return Result(
+            _stacked(tables), record, sides | ({"tests": _stacked(tests)} if tests else {})
+        )
+
+
+def _at_scale(scale: float, table: Columns) -> Columns:
+    return {"scale": np.full(len(table["name"]), scale)} | table
+
+
+def _stacked(tables: list[Columns]) -> Columns:
+    return {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
 
 
 def _ruled_out(count: int) -> Piece:
@@ -136,9 +177,8 @@ def _ranges(tables: list[Columns], scales: list[float], ruled_out: int) -> Colum
                 ending = endings.get(after, "band reaches 0")
                 rows.append((target, int(sign[first]), scales[first], scales[after - 1], ending))
     targets, side, low, high, ended_by = (np.array(column) for column in zip(*rows, strict=True))
-    return {
-        "index": tables[0]["index"][targets],
-        "name": tables[0]["name"][targets],
+    labels = (key for key in ("response", "index", "name") if key in tables[0])
+    return {key: tables[0][key][targets] for key in labels} | {
         "sign": side,
         "scale_from": low,
         "scale_to": high,

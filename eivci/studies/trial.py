@@ -53,7 +53,9 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
         critical,
         table["status"] == "ok",
         np.flatnonzero(truth),
-        [one.members for one in plan.sets().found] if sets and isinstance(plan, FitPlan) else None,
+        [one.members for one in plan.sets(plan.fitted(0).each[0]).found]
+        if sets and isinstance(plan, FitPlan)
+        else None,
     )
 
 

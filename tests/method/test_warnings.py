@@ -45,7 +45,7 @@ def test_columns_never_observed_together(make):
 def test_pooled_with_uneven_rates_or_gaps_that_come_together(make):
     z, y = make(400, 12, 0)
     uneven = with_gaps(z, np.where(np.arange(12) == 4, 0.5, 0.1))
-    assert "'x5' lacks" in found(eivci.fit(uneven, y, missing="pooled"), "pooled assumes")[0]
+    assert "'x5' lacks" in found(eivci.fit(uneven, y, missing="pooled"), "pooled'` assumes")[0]
     data = eivci.simulate("missing-blocks", p=40)
     assert found(eivci.fit(data.z, data.y, missing="pooled"), "in the same rows")
 

@@ -68,5 +68,5 @@ def test_scales():
 
 @pytest.mark.parametrize("text", ["", "a", "-1", "nan", "0:2", "2:0:1", "0:1:0", "0:1e9:1e-9", []])
 def test_bad_scales(text):
-    with pytest.raises(eivci.InputError, match="`scale`"):
+    with pytest.raises(eivci.InputError, match="`scale"):
         parse_scales(text)

@@ -1,0 +1,89 @@
+"""How much each row counts in the moments, given sampling weights and absorbed fixed effects.
+
+Each variable is held as √w times its residual on the absorbed effects, so that M is a plain Gram
+matrix. A row with leverage h then brings the share w(1 − h) of its measurement error into M.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eivci.arrays import Bools, Floats, Ints
+from eivci.dataset import Dataset
+
+if TYPE_CHECKING:
+    from eivci.moments.absorbing import AbsorbedEffects
+
+
+@dataclass(frozen=True)
+class Weighting:
+    weights: Floats
+    """(n,) with a mean of 1."""
+    weighted: bool = False
+    absorbed: AbsorbedEffects | None = None
+
+    @property
+    def plain(self) -> bool:
+        """Whether every row counts alike."""
+        return not self.weighted and self.absorbed is None
+
+    @cached_property
+    def root(self) -> Floats:
+        """(n,) √w, which is also the intercept's series."""
+        return np.sqrt(self.weights)
+
+    @cached_property
+    def design_effect(self) -> float:
+        """Kish's factor, by which uneven weights raise the variance of a mean."""
+        return float(self.weights @ self.weights) / len(self.weights)
+
+    @property
+    def taken(self) -> int:
+        """The degrees of freedom that the absorbed effects take, besides the intercept's."""
+        return 0 if self.absorbed is None else self.absorbed.rank - 1
+
+    @cached_property
+    def _kept(self) -> Floats:
+        return self.weights * (1 - (0 if self.absorbed is None else self.absorbed.leverage))
+
+    @cached_property
+    def error_share(self) -> float:
+        """The share of the error that the absorbed effects leave, beyond the intercept's part."""
+        if self.absorbed is None:
+            return 1.0
+        return float(self._kept.mean()) / (1 - self.design_effect / len(self.weights))
+
+    @cached_property
+    def mass(self) -> Floats:
+        """(n,) w(1 − h), scaled to a mean of 1: each row's expected part in the moments."""
+        return self._kept / self._kept.mean()
+
+    def spread(self, mean: Floats, rows: slice) -> Floats:
+        """Return (B, rows), or (B, 1) if all are equal: the rows' expected parts in B means."""
+        return mean[:, None] if self.plain else np.outer(mean, self.mass[rows])
+
+    def counts(self, seen: Bools) -> Floats:
+        """Return the total weight of the rows that each series of marks has."""
+        return seen @ self.weights if self.weighted else seen.sum(axis=-1).astype(float)
+
+    def unweighted(self, series: Floats) -> Floats:
+        """Return series without their factor √w."""
+        return series / self.root if self.weighted else series
+
+
+def weighting_of(data: Dataset, order: Ints | None) -> Weighting:
+    """Return the weighting of a data set whose rows are taken in `order`. No weight is 0."""
+    rows, weights = slice(None) if order is None else order, np.ones(len(data.z))
+    if data.weights is not None:
+        weights = data.weights[rows] / data.weights.max()
+        weights /= weights.mean()
+    if not data.absorbed:
+        return Weighting(weights, data.weights is not None)
+    from eivci.moments.absorbing import AbsorbedEffects
+
+    effects = AbsorbedEffects([codes[rows] for codes in data.absorbed.values()], weights)
+    return Weighting(weights, data.weights is not None, effects)

@@ -1,0 +1,144 @@
+"""The responses that can share their moments, and the data set that each such group is fitted on.
+
+A response gets the estimates of its own run: it is fitted on the rows that have it. So responses
+share a Gram matrix only if they have the same rows, and do not anchor the gaps of a covariate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eivci.arrays import Floats, Ints
+from eivci.dataset import Dataset
+from eivci.diagnostics.inherited import with_inherited_error
+from eivci.diagnostics.validation import check_validation
+from eivci.errors import InputError, counted, some
+from eivci.inference.bootstrap import Places
+from eivci.inference.dependence import blocks_for
+from eivci.inference.together import joint_columns
+from eivci.subsets import recoded, take_responses, take_rows, with_exact_columns
+
+_FEWEST_ROWS = 10
+_MOST_INDICATORS = 2000
+_MOST_COVARIANCES = 1000
+
+
+def response_groups(data: Dataset) -> list[list[int]]:
+    """Return the responses by group. A graph has one group, of none."""
+    y = data.response_columns
+    if y.shape[1] < 2:
+        return [list(range(y.shape[1]))]
+    if data.missing == "anchored" and np.isnan(data.z.min()):
+        return [[response] for response in range(y.shape[1])]
+    groups: dict[bytes, list[int]] = {}
+    for response, gaps in enumerate(np.isnan(y).T):
+        groups.setdefault(gaps.tobytes(), []).append(response)
+    return list(groups.values())
+
+
+def group_data(data: Dataset, responses: Sequence[int], group: int) -> tuple[Dataset, Places]:
+    """Return the data of some responses, ready for their moments, and their bootstrap's places."""
+    if data.second_clusters is not None and data.clusters is not None:
+        # The way with fewer clusters limits the degrees of freedom, and so leads.
+        ways = sorted([data.clusters, data.second_clusters], key=np.max)
+        data = replace(data, clusters=ways[0], second_clusters=ways[1])
+    own = take_responses(data, responses)
+    rows, notes = _useful_rows(own)
+    if len(rows) < len(data.z):
+        own = replace(take_rows(own, rows), notes=[*own.notes, *notes])
+        _require_enough(own, len(data.z))
+    places = _places(data, rows, group)
+    if own.lags is not None:
+        own = replace(own, clusters=blocks_for(len(rows), own.lags))
+    own = check_validation(with_inherited_error(_with_joint_columns_kept(own)))
+    return _with_indicators(own) if own.absorbed and np.isnan(own.z.min()) else own, places
+
+
+def _useful_rows(data: Dataset) -> tuple[Ints, list[str]]:
+    """Leave out the rows that lack the response, have no weight, or are alone in their level."""
+    used, notes = np.isnan(data.response_columns).sum(axis=1) == 0, []
+    if lacking := len(used) - int(used.sum()):
+        notes.append(f"Dropped {counted(lacking, 'row')} with no value of this response.")
+    if data.weights is not None and (idle := int((used & (data.weights == 0)).sum())):
+        used &= data.weights > 0
+        notes.append(f"Dropped {counted(idle, 'row')} with a weight of 0.")
+    before = left = int(used.sum())
+    # Dropping a row can leave another alone in a level of a different factor.
+    while data.absorbed:
+        for codes in data.absorbed.values():
+            used &= np.bincount(codes, used)[codes] > 1
+        if left == (left := int(used.sum())):
+            break
+    if left < before:
+        notes.append(
+            f"Dropped {counted(before - left, 'row')} alone in a level of "
+            f"{some(list(data.absorbed))}, whose effect would fit it exactly."
+        )
+    return np.flatnonzero(used), notes
+
+
+def _require_enough(data: Dataset, before: int) -> None:
+    ways = (way for way in (data.clusters, data.second_clusters) if way is not None)
+    what = f"{data.response!r}" if data.responses else data.source
+    if len(data.z) < _FEWEST_ROWS:
+        problem = f"{counted(len(data.z), 'row')} of {before:,}, and at least {_FEWEST_ROWS}"
+    elif any(way.max() < 1 for way in ways):
+        problem = "one cluster, and at least 2"
+    elif (data.response_columns == data.response_columns[0]).all(axis=0).any():
+        problem = "one value of the response, and at least 2"
+    else:
+        return
+    raise InputError(f"Too few rows: {what} is left with {problem} are needed. {data.notes[-1]}")
+
+
+def _places(data: Dataset, rows: Ints, group: int) -> Places:
+    """Number the units of some rows as they are numbered among all the rows of the run."""
+    n, ways = len(data.z), [w for w in (data.clusters, data.second_clusters) if w is not None]
+    count = sum(int(way.max()) + 1 for way in ways) or n + (data.lags or 0)
+    if len(rows) == n:
+        return Places(count, None, group)
+    if not ways:
+        return Places(count, np.append(rows, np.arange(n, count)), group)
+    taken, start = list[Ints](), 0
+    for way in ways:
+        own = np.empty(len(np.unique(way[rows])), np.intp)
+        own[recoded(way[rows])] = start + way[rows]
+        taken, start = [*taken, own], start + int(way.max()) + 1
+    return Places(count, np.concatenate(taken), group)
+
+
+def _with_joint_columns_kept(data: Dataset) -> Dataset:
+    """Put the columns of contrasts, tests and a covariance matrix in every regression."""
+    size, notes = len(data.targets) * data.covariance, []
+    if size > _MOST_COVARIANCES:
+        raise InputError(
+            f"`covariance` is for at most {_MOST_COVARIANCES:,} coefficients, and there are "
+            f"{size:,}. Choose fewer with `S`."
+        )
+    columns = joint_columns(replace(data, covariance=0 < size <= len(data.z) / 4))
+    if size > len(data.z) / 4:
+        notes.append(
+            f"The {size:,} columns in `S` are too many to keep in every regression. Their "
+            "covariances hold for the estimates as they are; to combine them, use `contrast`."
+        )
+    return replace(data, keep=np.union1d(data.keep, columns), notes=[*data.notes, *notes])
+
+
+def _with_indicators(data: Dataset) -> Dataset:
+    """Hold absorbed effects as unreported columns, since a column with gaps cannot be demeaned."""
+    levels = [int(codes.max()) for codes in data.absorbed.values()]
+    if data.y is None or sum(levels) > _MOST_INDICATORS:
+        gappy = [data.names[j] for j in np.flatnonzero(np.isnan(data.z).any(axis=0))]
+        limit = "in a graph" if data.y is None else f"with over {_MOST_INDICATORS:,} levels"
+        raise InputError(
+            f"{data.source}: `absorb` cannot allow for missing values {limit}, as the mean of a "
+            f"level is unknown where a column has gaps, and {some(gappy, 3)} have. Add "
+            "`missing='drop'`, or leave those columns out."
+        )
+    blocks: list[Floats] = []
+    names: list[str] = []
+    for (name, codes), count in zip(data.absorbed.items(), levels, strict=True):
+        blocks.append(1.0 * (codes[:, None] == np.arange(1, count + 1)))
+        names += [f"level {level + 2} of {name}" for level in range(count)]
+    return replace(with_exact_columns(data, np.hstack(blocks), names), absorbed={})

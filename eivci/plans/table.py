@@ -1,0 +1,90 @@
+"""From the estimates of each group of responses to the one table of a fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Columns
+from eivci.execution.plan import Piece
+from eivci.inference.intervals import intervals
+from eivci.inference.reference import Reference
+from eivci.inference.regressions import Regressions
+from eivci.inference.row_warnings import row_warnings
+from eivci.plans.request import Request
+
+
+def group_piece(request: Request, group: int, fitted: Regressions, rows: slice) -> Piece:
+    """Return some of the rows of each response in a group, numbered as in the whole run."""
+    context, data = fitted.context, request.data
+    codes = np.append(data.targets, context.moments.p + np.arange(len(data.contrasts)))
+    piece = fitted.piece(codes[rows], request.block)
+    if len(request.groups) > 1:
+        own, freedom = piece["response"] - context.moments.p, piece["freedom"]
+        piece["response"] = len(data.names) + np.array(request.groups[group])[own]
+        # Groups have different rows, and so degrees of freedom of their own.
+        piece["freedom"] = np.where(np.isnan(freedom), context.reference.freedom or np.nan, freedom)
+    return piece
+
+
+def row_header(request: Request, record: dict[str, Any]) -> dict[str, Any]:
+    """Return the record with the names and numbers of one response's rows. A contrast's is 0."""
+    data = request.data
+    return {
+        "command": record["command"],
+        "record": record,
+        "names": [data.names[j] for j in data.targets] + [one.name for one in data.contrasts],
+        "numbers": data.numbers[data.targets].tolist() + [0] * len(data.contrasts),
+    }
+
+
+def fit_table(record: dict[str, Any], header: dict[str, Any], piece: Piece) -> Columns:
+    """Return the columns of a fit, and record its critical value and its rows' own freedom.
+
+    With several responses, the rows of each follow in turn, under a first column `response`.
+    """
+    several, names = record.get("responses", []), header["names"]
+    count, sizes = max(len(several), 1), [one["n"] for one in several] or [record["n"]]
+    piece = piece | {
+        "freedom": np.where(
+            piece["freedom"] == record.get("degrees_of_freedom"), np.nan, piece["freedom"]
+        )
+    }
+    columns = finish_table(record, piece, names * count, header["numbers"] * count)
+    columns["sigma"] = columns["std_error"] * np.sqrt(np.repeat(sizes, len(names)))
+    record["own_degrees_of_freedom"] = own_freedom(piece, _labels(record, names, str))
+    if not several:
+        return columns
+    responses = np.array([one["name"] for one in several], object)
+    return {"response": np.repeat(responses, len(names))} | columns
+
+
+def fit_warnings(record: dict[str, Any], header: dict[str, Any], piece: Piece) -> list[str]:
+    """Warn of what the regressions of a fit's rows showed."""
+    return row_warnings(piece, _labels(record, header["names"], repr), record)
+
+
+def _labels(
+    record: dict[str, Any], names: list[str], spell: Callable[[str], str]
+) -> Callable[[int], str]:
+    def label(row: int) -> str:
+        response, place = divmod(row, len(names))
+        if "responses" not in record:
+            return spell(names[place])
+        return f"{spell(record['responses'][response]['name'])} on {spell(names[place])}"
+
+    return label
+
+
+def own_freedom(piece: Piece, label: Callable[[int], str]) -> dict[str, float]:
+    """Return the degrees of freedom of the rows that have fewer than the run."""
+    rows = np.flatnonzero(~np.isnan(piece["freedom"] + piece["estimate"]))
+    return {label(row): float(piece["freedom"][row]) for row in rows.tolist()}
+
+
+def finish_table(record: dict[str, Any], piece: Piece, names: Any, numbers: Any) -> Columns:
+    """Return a result's columns, given each row's name and number. Records the critical value."""
+    reference = Reference.of_record(record)
+    table, critical = intervals(piece, record["n"], reference, record["settings"]["alpha"])
+    record["critical_value"] = critical
+    return {"index": np.asarray(numbers, np.int64), "name": np.asarray(names, object)} | table
