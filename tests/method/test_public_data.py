@@ -83,3 +83,13 @@ def test_the_protein_graph_has_the_sample_partial_correlations(public_data):
 def test_the_isoprenoid_graph_has_edges(public_data):
     result = eivci.graph(public_data("isoprenoid.csv"), gamma=0.01)
     assert len(result.table) == 39 * 38 and 0 < len(result.edges) < 39
+
+
+def test_standard_errors_do_not_rest_on_rounding_when_nearly_every_column_is_selected(public_data):
+    frame = pd.read_csv(public_data("communities_crime.csv"))
+    one, other = (
+        eivci.fit(frame * unit, "ViolentCrimesPerPop", S="2,5:7", sets=False, draws=100).table
+        for unit in (1, 3)
+    )
+    np.testing.assert_allclose(one.std_error, other.std_error, rtol=1e-6)
+    assert (one.std_error < 1).all()
