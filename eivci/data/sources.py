@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +11,9 @@ from eivci.data.names import Names, is_sequence
 from eivci.data.spec import listed_files
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
-from eivci.io import Companion, as_table, read_list
+from eivci.io import Expected, as_table, read_list
 from eivci.io.table import Table
+from eivci.io.text.number_parser import Cells
 from eivci.wording import clipped
 
 
@@ -67,7 +68,7 @@ class Sources:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._data = inputs.data
-        self._any_file = Companion(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
+        self._any_file = Format(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
         self._lists: dict[str, tuple[list[str], str]] = {}
 
     def data(self) -> Table:
@@ -75,58 +76,45 @@ class Sources:
 
     def table(self, option: str, value: Any) -> Table:
         """Read a table whose layout has nothing to do with the data's."""
-        return self._accept(option, value, self._read(option, value, self._any_file))
+        return self._read(option, value, Expected())
 
     def response(self, value: Any, rows: int) -> Table:
         """Read a table of responses, in which a spare first 0 is pandas' name for the column."""
-        table = self._read("y", value, self._any_file)
-        spare_row = len(table.names) == 1 and table.n_rows == rows + 1 and not table.has_header
-        if spare_row and _can_reread(value):
-            first, *rest = table.labels(0)
-            if first == "0" and "0" not in rest and any("." in (cell or "") for cell in rest):
-                table = self._read("y", value, replace(self._any_file, header=True))
-                self.notes.append(f"{table.source}: took the 0 in its first row for the header.")
-        return self._accept("y", value, table)
+
+        def is_header(names: list[str], below: Cells) -> bool:
+            values = below.texts(0) if names == ["0"] and below.shape == (rows, 1) else []
+            return "0" not in values and any("." in value for value in values)
+
+        note = "took the 0 in its first row for the header"
+        return self._read("y", value, Expected(is_header=is_header, header_note=note))
 
     def per_column(self, option: str, value: Any, header: Names) -> Table:
         """Read a table of values for the data's columns, whose names may pass for numbers."""
+
+        def is_header(names: list[str], below: Cells) -> bool:
+            fits = 1 < len(set(names)) == len(names) and below.shape[0] in (1, len(names))
+            return fits and set(names).issubset(header.names)
+
         self._check_numbered_columns(option, pandas_labels(value, across=True))
-        fmt = replace(self._any_file, per_variable=True)
-        if _can_reread(value) and any(name[:1].isdigit() for name in header.names):
-            table = self._try(option, value, replace(fmt, header=True))
-            if (
-                table is not None
-                and len(table.names) > 1
-                and table.n_rows in (1, len(table.names))
-                and all(name in header.exact for name in table.names)
-            ):
-                return self._accept(option, value, table)
-        return self._accept(option, value, self._read(option, value, fmt))
+        numerals = any(name[:1].isdigit() for name in header.names)
+        expected = Expected(is_header=is_header if numerals else None, per_variable=True)
+        return self._read(option, value, expected)
 
     def like_data(self, option: str, value: Any, data: Table, name: str | None = None) -> Table:
         """Read a table laid out as the data are, or by detection where that does not fit."""
-        detected = replace(self._any_file, transpose=self.format.transpose)
-        if not is_path(value):
-            labels = pandas_labels(value, across=not self.format.transpose)
-            self._check_numbered_columns(option, labels if getattr(value, "ndim", 0) == 2 else None)
-            return self._accept(option, value, as_table(value, name or keyword(option), detected))
-        same = Companion(**vars(self.format))
-        if not _can_reread(value):
-            return self._accept(option, value, self._read(option, value, replace(same, sheet=None)))
-        # The data's --skip-rows could pass over a header here, so names count for more than shape.
-        fitting = None
-        for fmt in dict.fromkeys([same, replace(same, sheet=None), detected]):
-            table = self._try(option, value, fmt)
-            if table is not None and _shares_names(table, data):
-                return self._accept(option, value, table)
-            if fitting is None and table is not None and _has_shape_of(table, data):
-                fitting = table
-        if fitting is None:
+        transpose = self.format.transpose
+        if getattr(value, "ndim", 0) == 2:
+            self._check_numbered_columns(option, pandas_labels(value, across=not transpose))
+        across = data.row_labels if transpose else data.names if data.has_header else None
+        known, rows = frozenset(across or ()), len(data.names) if transpose else data.n_rows
+
+        def is_header(names: list[str], below: Cells) -> bool:
             # Names such as 2019, or the 0, 1, 2 that pandas writes, look like a row of numbers.
-            table = self._try(option, value, replace(detected, header=True))
-            if table is not None and (_shares_names(table, data) or is_sequence(table.names)):
-                fitting = table if len(table.names) > 2 or _has_shape_of(table, data) else None
-        return self._accept(option, value, fitting or self._read(option, value, detected))
+            likely = len(set(names)) == len(names) and (len(names) > 2 or below.shape[0] == rows)
+            return likely and (is_sequence(names) or not known.isdisjoint(names))
+
+        expected = Expected(self.format, known, rows, transpose or len(data.names) > 2, is_header)
+        return self._read(option, value, expected, name, transpose)
 
     def lines(self, option: str, path: str) -> list[str]:
         """Read the lines of an @file, once however many options name it."""
@@ -140,20 +128,26 @@ class Sources:
         self._record(option, path, checksum)
         return lines
 
-    def _try(self, option: str, value: Any, fmt: Format) -> Table | None:
-        try:
-            return self._read(option, value, fmt)
-        except InputError:
-            return None
-
-    def _read(self, option: str, value: Any, fmt: Format) -> Table:
+    def _read(
+        self,
+        option: str,
+        value: Any,
+        expected: Expected,
+        name: str | None = None,
+        transpose: bool = False,
+    ) -> Table:
         self._check_unread(option, value)
-        with _naming(option):
-            return as_table(value, keyword(option), fmt)
+        fmt = replace(self._any_file, transpose=transpose)
+        # An object's own name already starts each message.
+        with nullcontext() if expected.format and not is_path(value) else _naming(option):
+            table = as_table(value, name or keyword(option), fmt, expected)
+        return self._accept(option, value, table)
 
     def _check_unread(self, option: str, value: Any) -> None:
         if isinstance(value, str) and value == "-" and any(f["path"] == "-" for f in self.files):
-            raise InputError(f"`{keyword(option)}`: standard input can be read only once. Give a file.")
+            raise InputError(
+                f"`{keyword(option)}`: standard input can be read only once. Give a file."
+            )
 
     def _check_numbered_columns(self, option: str, labels: Any) -> None:
         """pandas' default labels count as no names, so only this sees that they were reordered."""
@@ -163,8 +157,8 @@ class Sources:
         count = list(range(len(ours)))
         if count in (list(ours), list(labels)) and set(ours) == set(labels):
             raise InputError(
-                f"`{keyword(option)}`: the columns are numbered in another order than those of the data. "
-                "Put them in the same order, or give the columns names."
+                f"`{keyword(option)}`: the columns are numbered in another order than those of "
+                "the data. Put them in the same order, or give the columns names."
             )
 
     def _accept(self, option: str, value: Any, table: Table) -> Table:
@@ -173,6 +167,8 @@ class Sources:
                 option, os.fspath(value) if is_path(value) else table.source, table.checksum
             )
         self.notes += table.notes
+        if table is not value:
+            table.notes = self.notes  # A column that is converted later may add one.
         return table
 
     def _record(self, option: str, path: str, checksum: str) -> None:
@@ -188,17 +184,3 @@ def _naming(option: str) -> Iterator[None]:
         yield
     except InputError as failure:
         raise InputError(f"`{keyword(option)}`: {failure}") from None
-
-
-def _shares_names(table: Table, data: Table) -> bool:
-    return table.has_header and data.has_header and not set(table.names).isdisjoint(data.names)
-
-
-def _has_shape_of(table: Table, data: Table) -> bool:
-    """The wrong separator leaves the right number of rows, but a single column."""
-    return table.n_rows == data.n_rows and (len(table.names) > 1 or len(data.names) < 3)
-
-
-def _can_reread(value: Any) -> bool:
-    """Whether a value is a regular file, and not a pipe or an object."""
-    return is_path(value) and value != "-" and os.path.isfile(os.path.expanduser(value))

@@ -1,53 +1,61 @@
-"""Reading a file or a Python object as a `Table`."""
+"""Reading a file or a Python object as a `Table`.
+
+`formats` picks a reader, the reader returns a `Draft`, and `naming` makes a Table of it.
+"""
 
 import os
+from pkgutil import resolve_name
 from typing import Any
 
 from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.io import limits
-from eivci.io.assembly import assemble
-from eivci.io.decoding import read_lines
-from eivci.io.grid import Draft
-from eivci.io.kinds import recognise
-from eivci.io.options import Companion, checked, idle_options
-from eivci.io.source import Source, from_stream, open_source, similar_file
-from eivci.io.table import Table
+from eivci.io.formats import recognise
+from eivci.io.input_bytes import Source, from_stream, open_source, similar_file
+from eivci.io.naming import assemble
+from eivci.io.read_options import Expected, ReadOptions, checked
+from eivci.io.table import Draft, Table
+from eivci.io.text.decoding import read_lines
 from eivci.wording import listed
 
-__all__ = ["Companion", "as_table", "read_list", "read_table", "similar_file"]
+__all__ = ["Expected", "as_table", "read_list", "read_table", "similar_file"]
 
 _DETECT = Format()
 
 
 def read_table(path: str | os.PathLike[str], fmt: Format = _DETECT) -> Table:
     """Read a file or pipe of any supported format, or standard input for "-"."""
-    fmt = checked(fmt)
-    with open_source(os.fsdecode(path)) as source:
-        return _read(source, fmt)
+    return as_table(os.fsdecode(path), "", fmt)
 
 
-def as_table(value: Any, name: str, fmt: Format = _DETECT) -> Table:
+def as_table(
+    value: Any, name: str, fmt: Format = _DETECT, expected: Expected | None = None
+) -> Table:
     """Read a path, open file, array, nested list, frame, series or mapping of columns.
 
-    Messages call an object `name`. A float64 array is not copied.
+    Messages call an object `name`. `expected` is given for any table but the data themselves.
     """
     if isinstance(value, Table):
         return value
+    options = checked(fmt, expected)
     if isinstance(value, str | os.PathLike):
-        return read_table(value, fmt)
-    fmt = checked(fmt)
+        with open_source(os.fsdecode(value)) as source:
+            return _read(source, options)
     if hasattr(type(value), "read"):
-        return _read(from_stream(value, name), fmt)
-    from eivci.io.memory import from_memory
+        return _read(from_stream(value, name), options)
+    from eivci.io.python_objects import read_object
 
-    return _finish(from_memory(value, name), "memory", fmt, None)
+    draft = read_object(value, name)
+    _note_idle_options(draft, options, (), "a Python object")
+    return assemble(draft, options)
 
 
 def read_list(path: str, encoding: str | None) -> tuple[list[str], str, list[str]]:
     """Return the lines of a text file of names, its checksum, and notes."""
     lines, notes = [], list[str]()
     with open_source(path) as source:
+        if source.is_folder:
+            raise InputError(f"{path} is a folder. Name one file that holds the names.")
         for number, line in read_lines(source, encoding, notes):
             if number > limits.MAX_LISTED:
                 raise InputError(f"{path} has over {limits.MAX_LISTED:,} lines of names.")
@@ -55,29 +63,17 @@ def read_list(path: str, encoding: str | None) -> tuple[list[str], str, list[str
         return lines, source.checksum(), [f"{path}: {note}." for note in notes]
 
 
-def _read(source: Source, fmt: Format) -> Table:
-    match kind := recognise(source.head, source.name):
-        case "Parquet":
-            from eivci.io.columnar import read_parquet
-
-            draft = read_parquet(source.whole(), source.name)
-        case "Feather":
-            from eivci.io.columnar import read_feather
-
-            draft = read_feather(source.whole(), source.name)
-        case "xlsx":
-            from eivci.io.workbook import read_workbook
-
-            draft = read_workbook(source.whole(), source.name, fmt)
-        case "text":
-            from eivci.io.delimited import read_delimited
-
-            draft = read_delimited(source, fmt)
-    return _finish(draft, kind, fmt, source.checksum())
+def _read(source: Source, fmt: ReadOptions) -> Table:
+    kind = recognise(source)
+    draft = resolve_name(kind.reader)(source, fmt)
+    _note_idle_options(draft, fmt, kind.options, f"{kind.name} files")
+    return assemble(draft, fmt, source.checksum())
 
 
-def _finish(draft: Draft, kind: str, fmt: Format, checksum: str | None) -> Table:
-    if idle := idle_options(fmt, kind, draft.header is not None):
-        what = "a Python object" if kind == "memory" else f"{kind} files"
+def _note_idle_options(draft: Draft, fmt: ReadOptions, used: tuple[str, ...], what: str) -> None:
+    unused = (name for name in ("sep", "encoding", "skip_rows", "sheet") if name not in used)
+    idle = [f"`{name}`" for name in unused if getattr(fmt, name) not in (None, 0)]
+    if fmt.header not in (None, draft.header is not None):
+        idle.append(f"`header={bool(fmt.header)}`")
+    if idle and not fmt.expected:
         draft.notes.append(f"ignored {listed(idle, 'and')}, which cannot apply to {what}")
-    return assemble(draft, fmt, checksum)

@@ -1,47 +1,243 @@
-"""What a table looks like once it is read, whatever held it."""
+"""A table of named, typed columns, whatever held it, and the draft of one that a reader makes."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+import re
+import shlex
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from eivci.arrays import Bools, Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from eivci.arrays import Bools, Floats, Ints
+from eivci.errors import InputError, counted, some
+from eivci.io import limits
+from eivci.io.columns import Categories, ColumnType, TypedColumns, take_columns
+from eivci.io.read_options import ReadOptions
+from eivci.io.text.notation import GAPS, NUMERIC, Kind, label, read
+from eivci.io.text.number_parser import Cells
+from eivci.io.text.word_values import Fault, WordValues
+from eivci.wording import as_typed, clipped
+
+_SEVERAL_CELLS = re.compile(r"\d[\t;|~]|[\t;|~]\d|\d[ ,:]+-?\d+[.,]\d")
 
 
-class Table(ABC):
-    """Named columns of equal length. Positions count from 0; messages count as the user does."""
+@dataclass
+class Draft:
+    """A table as its reader found it, before its names are checked."""
 
     source: str
-    """What messages call the table: a path, "standard input" or a keyword's name."""
-    names: list[str]
-    """Distinct. Without a header they are V1, V2, ... in a file and x1, x2, ... in an array."""
-    has_header: bool
-    n_rows: int
-    row_labels: list[str] | None
-    """Row names as R and pandas store them. They are not among the columns."""
+    columns: TypedColumns | Cells
+    """Cells for text and sheets, which have no types and must be parsed whole."""
+    header: list[str] | None
+    row_labels: list[str] | None = None
     row_label_name: str | None = None
-    """The name of the index that held the row labels, if it had one."""
-    categories: frozenset[int] = frozenset()
-    """The columns whose type marks them as labels, as a pandas category does."""
-    checksum: str | None
-    """SHA-256 of the bytes read; None for a table that came from memory."""
-    notes: list[str]
-    """Choices that detection made, such as rows skipped."""
+    row_place: Callable[[int], str] = field(default=lambda row: f"row {row + 1}")
+    header_place: str | None = None
+    """Where the names stand, if in a row of their own."""
+    prefix: str = "V"
+    """Starts the names of columns that have none."""
+    notes: list[str] = field(default_factory=list)
 
-    @abstractmethod
+    def cells(self, column: int | None = None) -> Cells:
+        """Read one column, or all of them."""
+        chosen = self.columns if column is None else self.columns.select([column])
+        return chosen if isinstance(chosen, Cells) else chosen.cells()
+
+
+class Table:
+    """Named columns of equal length. Positions count from 0; messages count as the user does.
+
+    A column of a typed source is converted only when a method asks for it, so any method that
+    takes a column may raise InputError.
+    """
+
+    def __init__(
+        self,
+        draft: Draft,
+        names: list[str],
+        fmt: ReadOptions,
+        checksum: str | None,
+        cell_place: Callable[[int, int], str] | None = None,
+    ) -> None:
+        self.source = draft.source
+        """What messages call the table: a path, "standard input" or a keyword's name."""
+        self.names = names
+        """Distinct. Without a header they are V1, V2, ... in a file and x1, x2, ... in an array."""
+        self.has_header = draft.header is not None
+        self.n_rows = draft.columns.shape[0]
+        self.row_labels = draft.row_labels
+        """Row names as R and pandas store them. They are not among the columns."""
+        self.row_label_name = draft.row_label_name
+        self.checksum = checksum
+        """SHA-256 of the file; None for a table that came from memory."""
+        self.notes = [f"{draft.source}: {note}." for note in draft.notes]
+        """Choices made in reading, such as rows skipped. Converting a column may add one."""
+        self._draft, self._fmt, self._cell_place = draft, fmt, cell_place
+        self._converted: dict[int, WordValues] = {}
+        stored = draft.columns
+        self._stored = self._interpret(stored, "") if isinstance(stored, Cells) else stored
+        types = enumerate(stored.types if isinstance(stored, TypedColumns) else ())
+        self._not_numbers = {at: kind for at, kind in types if kind is not ColumnType.NUMBER}
+        self.categories = frozenset(
+            at for at, kind in self._not_numbers.items() if kind is ColumnType.FACTOR
+        )
+        """The columns whose type marks them as factors, as a pandas category does."""
+        comma = (fmt.decimal or (stored.mark if isinstance(stored, Cells) else None)) == ","
+        codes = (reading for reading in map(read, fmt.na) if reading.kind in NUMERIC)
+        self._missing_codes = [code.comma if comma else code.point for code in codes]
+
     def numbers(self, columns: Sequence[int], ignore: Bools | None = None) -> Floats:
-        """Return (n_rows, len(columns)) values in either memory order, NaN for gaps.
+        """Return (n_rows, len(columns)) values in either memory order, NaN for missing values.
 
         Text or infinity raises InputError with its place, except in the cells that `ignore`
         (same shape) marks, which become NaN whatever they hold. Never write to the result.
         """
+        chosen = np.asarray(columns, np.intp)
+        faulty: dict[int, Ints] = {}
+        for at, column in enumerate(chosen.tolist()):
+            if (faults := self._faults(column)) is not None:
+                rows = np.flatnonzero(faults if ignore is None else faults * ~ignore[:, at])
+                if rows.size:
+                    faulty[column] = rows if not faulty else rows[:0]
+        if faulty:
+            raise InputError(self._why_no_number(faulty))
+        values = self._values(chosen)
+        if ignore is not None and ignore.any():
+            values = np.where(ignore, np.nan, values)
+        # These reductions skip NaN and, unlike isinf, need no second array.
+        if values.size and np.inf in (np.fmax.reduce(values, None), -np.fmin.reduce(values, None)):
+            row, at = np.argwhere(np.isinf(values))[0].tolist()
+            raise InputError(
+                f"{self.place(row, int(chosen[at]))}: the value is infinite, as the logarithm of "
+                f"0 is. Correct it, or make it a gap with `na`={values[row, at]}."
+            )
+        return values
 
-    @abstractmethod
     def labels(self, column: int) -> list[str | None]:
-        """Return a column as text, None for gaps. Whole numbers have no decimal point."""
+        """Return a column as text, None for missing values. Whole numbers have no decimal point."""
+        words, at = self._words(column)
+        found = words.cells.texts(at)
+        if at in words.text_columns:
+            missing = GAPS | set(self._fmt.na)
+            return [None if word in missing else word for word in found]
+        gaps = np.isnan(self._without_codes(words.cells.values[:, at]))
+        gaps &= words.faults.get(at, 0) == 0
+        return [None if gap else word for word, gap in zip(found, gaps.tolist(), strict=True)]
 
-    @abstractmethod
     def is_text(self, column: int) -> bool:
         """Whether most of the column's values are not numbers."""
+        if isinstance(self._stored, WordValues):
+            return column in self._stored.text_columns
+        with suppress(InputError):
+            return column in self._not_numbers and 0 in self._words(column)[0].text_columns
+        return True  # Why it cannot be converted is said if it is used.
 
-    @abstractmethod
+    def type_of(self, column: int) -> ColumnType:
+        """Return factor if the source says so, and otherwise what most of the values are."""
+        if column in self.categories:
+            return ColumnType.FACTOR
+        return ColumnType.TEXT if self.is_text(column) else ColumnType.NUMBER
+
+    def factor(self, column: int) -> Categories:
+        """Return a column as a factor, with the levels and value labels that it declares."""
+        stored = self._stored
+        declared = isinstance(stored, TypedColumns) and stored.column(column)
+        return declared if isinstance(declared, Categories) else Categories.of(self.labels(column))
+
     def place(self, row: int, column: int | None = None) -> str:
         """Say where a row or cell is, as in "data.csv, line 7, column 'age'"."""
+        if column is None:
+            return f"{self.source}, {self._draft.row_place(row)}"
+        if self._cell_place is not None:
+            return f"{self.source}, {self._cell_place(row, column)}"
+        name = repr(self.names[column]) if self.has_header else column + 1
+        return f"{self.place(row)}, column {name}"
+
+    def _values(self, chosen: Ints) -> Floats:
+        if isinstance(self._stored, WordValues):
+            return self._without_codes(take_columns(self._stored.cells.values, chosen))
+        if self._stored.array is None or self._stored.array.dtype != np.float64:
+            limits.check_memory(self.source, 8 * self.n_rows * chosen.size)
+        values = self._stored.numbers(chosen)
+        for at in np.flatnonzero(np.isin(chosen, list(self._not_numbers))).tolist():
+            values[:, at] = self._words(int(chosen[at]))[0].cells.values[:, 0]
+        return self._without_codes(values)
+
+    def _without_codes(self, values: Floats) -> Floats:
+        codes = self._missing_codes
+        return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+    def _faults(self, column: int) -> NDArray[np.uint8] | None:
+        if isinstance(self._stored, WordValues):
+            return self._stored.faults.get(column)
+        return self._words(column)[0].faults.get(0) if column in self._not_numbers else None
+
+    def _words(self, column: int) -> tuple[WordValues, int]:
+        """Return interpreted cells that include a column, and its position among them."""
+        if isinstance(self._stored, WordValues):
+            return self._stored, column
+        words = self._converted.get(column)
+        if words is None:
+            words = self._interpret(self._draft.cells(column), f" in {self.names[column]!r}")
+            if words.took_points and self._shows_decimal_commas:
+                words = WordValues(self._draft.cells(column), replace(self._fmt, decimal=","))
+            if column in self._not_numbers:
+                self._converted[column] = words
+        return words, 0
+
+    @cached_property
+    def _shows_decimal_commas(self) -> bool:
+        """Whether some column of strings has cells like 0,5, beside which 1.234 means 1234."""
+        for column in self._not_numbers:
+            with suppress(InputError):
+                if any(read(word).kind is Kind.COMMA for word in self._draft.cells(column).words):
+                    return True
+        return False
+
+    def _interpret(self, cells: Cells, where: str) -> WordValues:
+        words = WordValues(cells, self._fmt)
+        if words.failures:
+            errors = counted(words.failures, "spreadsheet error")
+            self.notes.append(f"{self.source}: took {errors}{where}, such as #DIV/0!, for gaps.")
+        return words
+
+    def _why_no_number(self, faulty: dict[int, Ints]) -> str:
+        """Explain the first faulty cell, given the columns that have some and the first's rows."""
+        column, rows = next(iter(faulty.items()))
+        row = int(rows[0])
+        words, at = self._words(column)
+        word = words.cells.part(np.s_[row : row + 1]).texts(at)[0]
+        if self.is_text(column):
+            return self._why_text(list(filter(self.is_text, faulty)), word)
+        start = f"{self.place(row, column)}: {clipped(word)!r}"
+        if words.faults[at][row] == Fault.AMBIGUOUS:
+            _, point, comma = read(word)
+            return (
+                f"{start} could be {label(point)} or {label(comma)}. "
+                "Name the decimal mark with `decimal='.'` or `decimal=','`"
+            )
+        if words.faults[at][row] == Fault.MIXED:
+            return (
+                f"{start} has another decimal mark than the rest of its column. Correct the "
+                "cell or, if the column has thousands separators, name its mark with `decimal`."
+            )
+        more = f", nor are {rows.size - 1:,} more in this column" if rows.size > 2 else ""
+        advice = f"Correct it or, if it marks a gap, give `na`={clipped(word)!r}."
+        if row == 0 and self._draft.header_place:
+            fix = self._fmt.remedy("pass over what is above it with `skip_rows`", "put it first")
+            advice += f" If this row holds the names, {fix}; if it holds units, delete it."
+        return f"{start} is not a number{more}. {advice}"
+
+    def _why_text(self, columns: list[int], word: str) -> str:
+        name, *others = (self.names[column] for column in columns)
+        also = f" There is text in {some(others)} too." if others else ""
+        if self.checksum and _SEVERAL_CELLS.search(word):
+            also += " If it is really several columns, name their separator with `sep`."
+        one, every = shlex.split(f"{as_typed(name)} {as_typed(name, *others)}")
+        return (
+            f"{self.source}: column {name!r} holds text, such as {clipped(word)!r}.{also} Add "
+            f"`drop={every if len(others) <= 5 else one!r}` to leave it out, `id={name!r}` if it "
+            f"labels the rows, or `categorical={one!r}` to make it a factor."
+        )

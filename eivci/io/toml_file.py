@@ -1,4 +1,4 @@
-"""Reading a TOML file, for --config and for a study."""
+"""Reading a TOML file, for `config` and for a study."""
 
 import codecs
 import hashlib

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import pytest
 from eivci.data import load
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
+from eivci.spelling import as_flags
 
 
 @pytest.fixture(autouse=True)
@@ -37,13 +40,18 @@ def save(tmp_path):
 
 @pytest.fixture
 def read():
-    """Load with Format's fields as plain keywords, and no error unless some noise is given."""
+    """Load with Format's fields as plain keywords, and no error unless some noise is given.
+
+    Messages come back as the command line spells them.
+    """
 
     def call(data, response=True, **options):
         fmt = {name: options.pop(name) for name in vars(Format()) if name in options}
         if options.keys().isdisjoint(["error_sd", "reliability", "cell_sd", "replicates"]):
             options.setdefault("gamma", 0)
-        return load(Inputs(data, format=Format(**fmt), **options), response=response)
+        found = load(Inputs(data, format=Format(**fmt), **options), response=response)
+        notes, warnings = (list(map(as_flags, said)) for said in (found.notes, found.warnings))
+        return replace(found, notes=notes, warnings=warnings)
 
     return call
 
@@ -55,6 +63,6 @@ def refusal(read):
     def call(data, **options):
         with pytest.raises(InputError) as caught:
             read(data, **options)
-        return str(caught.value)
+        return as_flags(str(caught.value))
 
     return call

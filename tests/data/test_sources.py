@@ -7,12 +7,15 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
 from eivci.data import cells, input_paths
 from eivci.inputs import Inputs
 from eivci.io.table import Table
+from eivci.io.text.data_rows import DataRows
+from eivci.spelling import as_flags
 
 NAMES = list("abcd")
 
@@ -182,4 +185,25 @@ def test_an_option_that_cannot_apply_to_the_format_is_noted(read, frame, save):
         (frame, {"sep": ";", "header": True}, "ignored --sep, "),
     ]:
         (note,) = read(data, mask="mask.parquet", **options).notes
-        assert ignored in note
+        assert ignored in as_flags(note)
+
+
+@pytest.mark.parametrize("mask_header", [True, False])
+def test_each_file_is_parsed_once(read, save, monkeypatch, mask_header):
+    parsed, collect = [], DataRows.collect
+    monkeypatch.setattr(DataRows, "collect", lambda *args: parsed.append(1) or collect(*args))
+    rng = np.random.default_rng(2)
+    z = pd.DataFrame(rng.normal(size=(300, 3)).round(4))
+    y, seen = pd.Series(rng.normal(size=300).round(4)), z > -2
+    dataset = read(
+        save("Title\n" + z.to_csv(index=False)),
+        y=save(y, "y.csv"),
+        mask=save(seen * 1, "m.csv", header=mask_header),
+        gamma=save("2,0,1\n3,1,2\n", "g.csv"),
+        skip_rows=1,
+        header=True,
+    )
+    assert len(parsed) == 4
+    assert_array_equal(dataset.z, z.where(seen))
+    assert_array_equal(dataset.y, y)
+    assert dataset.noise.gamma.tolist() == [1, 2, 3]

@@ -5,6 +5,7 @@ import pytest
 from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.io import read_table
+from eivci.spelling import as_flags
 
 
 class Files:
@@ -30,7 +31,7 @@ class Files:
     def refusal(self, content, **options):
         with pytest.raises(InputError) as caught:
             self.values(content, **options)
-        return str(caught.value).replace(f"{self.folder}/", "")
+        return as_flags(str(caught.value)).replace(f"{self.folder}/", "")
 
 
 @pytest.fixture(scope="session")

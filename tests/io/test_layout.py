@@ -120,7 +120,7 @@ def test_a_header_of_numbers(files, names, values):
     table = files.read(under(names, values))
     assert table.names == names
     np.testing.assert_array_equal(table.numbers(range(len(names))), values)
-    assert "--no-header" in table.notes[0]
+    assert "`header=False`" in table.notes[0]
 
 
 SPECTRA = np.random.default_rng(2).random((150, 120))
@@ -134,7 +134,7 @@ def test_wavelengths_are_a_header(files, axis):
     values = SPECTRA[:, : len(axis)]
     table = files.read(under(axis, values))
     np.testing.assert_array_equal(table.numbers(range(len(axis))), values)
-    assert "--no-header" in table.notes[0]
+    assert "`header=False`" in table.notes[0]
 
 
 def test_rows_that_are_all_in_order_are_data(files):

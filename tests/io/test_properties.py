@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from eivci.errors import InputError
 from eivci.inputs import Format
-from eivci.io import as_table, cells
+from eivci.io import as_table
+from eivci.io.text import number_parser
 
 
 def seeded(examples):
@@ -70,7 +71,7 @@ def test_text_gives_the_same_numbers_or_asks_for_the_mark(
         found = from_bytes(content)
         values = found.numbers(range(len(found.names)))
     except InputError as error:
-        assert "--decimal" in str(error) or "--sep" in str(error)
+        assert "`decimal" in str(error) or "`sep`" in str(error)
         found = from_bytes(content, decimal=mark, sep=sep)
         values = found.numbers(range(len(found.names)))
     assert found.names == names
@@ -93,8 +94,8 @@ def test_binary_files_give_the_same_numbers(table, kind):
 @given(words=st.lists(st.text("0123456789" + "0.-+eE" * 2, max_size=7), min_size=1, max_size=30))
 def test_the_block_parser_agrees_with_float(python_cells, words):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cells, "_PYTHON_CELLS", python_cells)
-        collector = cells.Collector(".")
+        patch.setattr(number_parser, "_PYTHON_CELLS", python_cells)
+        collector = number_parser.Collector(".")
         collector.add("\n".join(words))
         found = collector.finish(len(words), 1)
     for word, value, text in zip(words, found.values[:, 0], found.texts(0), strict=True):
@@ -130,8 +131,8 @@ def test_any_text_is_read_or_refused(text, header, transpose):
 
 @pytest.mark.parametrize(("sep", "mark"), [(",", "."), (";", ",")])
 def test_a_file_of_many_blocks_is_read_exactly(monkeypatch, sep, mark):
-    monkeypatch.setattr(cells, "_BLOCK", 100_000)
-    monkeypatch.setattr(cells, "_PYTHON_CELLS", 20_000)
+    monkeypatch.setattr(number_parser, "_BLOCK", 100_000)
+    monkeypatch.setattr(number_parser, "_PYTHON_CELLS", 20_000)
     rng = np.random.default_rng(0)
     values = rng.standard_normal((1500, 80)) * 10.0 ** rng.integers(-30, 30, (1500, 80))
     values[:800] = rng.integers(0, 10**12, (800, 80))

@@ -38,7 +38,7 @@ ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_encodings(files, frame, same, encoding):
     table = same(files.read(text(frame, sep="\t", lineterminator="\r\n").encode(encoding)))
-    assert any("--encoding" in note for note in table.notes) == (encoding == "cp1252")
+    assert any("`encoding`" in note for note in table.notes) == (encoding == "cp1252")
 
 
 def test_big_endian_mark(files, frame, same):

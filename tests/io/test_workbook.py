@@ -88,10 +88,24 @@ def test_the_first_sheet_of_data_is_read_unless_another_is_named(files):
     assert "sheet 'empty' is empty" in files.refusal(content, sheet="empty")
 
 
+def formula(result):
+    """A sheet that asks to be calculated on opening, as one written by a library does."""
+    stored = b"<f>A2*2</f><v>%d</v>" % result
+    return edited(workbook(data=[["a", "b"], [1.5, 77]]), b"<v>77</v>", stored)
+
+
+def test_error_cells_are_counted_or_named(files):
+    rows = [["a", "b"], [1.5, "#DIV/0!"], ["#N/A", 2], [2.5, 3], [1, "#REF!"]]
+    content = workbook(data=rows)
+    assert files.values(content) == [[1.5, None], [None, 2], [2.5, 3], [1, None]]
+    assert "2 spreadsheet errors" in files.read(content).notes[0]
+
+
 def test_formulas_give_their_stored_results_and_never_a_silent_gap(files):
     content = workbook(data=[["a", "b"], [1.5, "=A2*2"]])
     assert "row 2, column 2: the formula has no stored result" in files.refusal(content)
-    assert files.values(edited(content, b"</f><v />", b"</f><v>3</v>")) == [[1.5, 3]]
+    assert files.values(formula(3)) == [[1.5, 3]]
+    assert "row 2, column 2: the formula has no stored result" in files.refusal(formula(0))
 
 
 @pytest.mark.parametrize("declared", [b"A1:A1", b"A1:XFD1048576"])

@@ -6,7 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from eivci.arrays import Floats
-from eivci.io.cells import Cells
+from eivci.io.text.number_parser import Cells
 
 _SURE = r"(grand )?totals?|sum|mean|average|avg|median|summe|gesamt(ergebnis)?|mittelwert"
 # On their own, these could name a person or a place.

@@ -1,17 +1,17 @@
-"""From a draft to a Table: row labels, unnamed columns, distinct names and --transpose."""
+"""Naming a table's rows and columns, in the way that all formats share, and transposing it."""
 
 import re
 from dataclasses import replace
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
 from eivci.errors import InputError, some
-from eivci.inputs import Format
-from eivci.io.grid import Draft, Grid
-from eivci.io.options import if_data
-from eivci.io.spelling import Kind, read, trim
-from eivci.io.table import Table
+from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft, Table
+from eivci.io.text.notation import Kind, read, trim
+from eivci.io.text.number_parser import Cells, spell
 
 _INDEX = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|__null_dask_index__|\.\.\.1")
 _UNNAMED = re.compile(r"(Unnamed: \d+)?")
@@ -20,10 +20,10 @@ _NAMES_VARIABLES = re.compile(
 )
 
 
-def assemble(draft: Draft, fmt: Format, checksum: str | None = None) -> Table:
-    """Finish a reader's work in the way that all formats share."""
+def assemble(draft: Draft, fmt: ReadOptions, checksum: str | None = None) -> Table:
+    """Make a Table of a reader's draft, with distinct names and with row labels set aside."""
     _check_not_empty(draft)
-    positions = list(range(draft.cells.values.shape[1]))
+    positions = list(range(draft.columns.shape[1]))
     if draft.header is not None:
         draft, positions = _set_aside_unnamed(draft, [trim(name) for name in draft.header])
         _check_not_empty(draft)
@@ -33,25 +33,24 @@ def assemble(draft: Draft, fmt: Format, checksum: str | None = None) -> Table:
     if repeat := first_repeat(names):
         first, second = (positions[at] + 1 for at in repeat)
         where = f", {draft.header_place}" if draft.header_place else ""
-        advice = f" If this row is data, {if_data(fmt)}." if draft.header_place else ""
+        advice = f" If this row is data, {fmt.if_data}." if draft.header_place else ""
         raise InputError(
             f"{draft.source}{where}: columns {first} and {second} are both named "
             f"{names[repeat[0]]!r}. Rename one.{advice}"
         )
-    return Grid(draft, names, fmt, checksum)
+    return Table(draft, names, fmt, checksum)
 
 
 def _check_not_empty(draft: Draft) -> None:
-    rows, columns = draft.cells.values.shape
+    rows, columns = draft.columns.shape
     if not rows or not columns:
         raise InputError(f"{draft.source} has no {'rows' if columns else 'columns'} of data.")
 
 
 def _set_aside_unnamed(draft: Draft, header: list[str]) -> tuple[Draft, list[int]]:
     """Drop empty columns without a name, and take R's and pandas' row names for labels."""
-    cells = draft.cells
     unnamed = [at for at, name in enumerate(header) if _UNNAMED.fullmatch(name)]
-    aside = {at for at in unnamed if cells.is_empty(at)}
+    aside = {at for at in unnamed if draft.cells(at).is_empty(0)}
     kept = [at for at in range(len(header)) if at not in aside]
     index = list(takewhile(lambda at: not header[at], kept))
     index += [at for at in kept if _INDEX.fullmatch(header[at])]
@@ -59,14 +58,13 @@ def _set_aside_unnamed(draft: Draft, header: list[str]) -> tuple[Draft, list[int
         draft.notes.append("took the unnamed index column for row labels")
         if draft.row_label_name is None:
             # Each saving stacks a row count in front of the real labels.
-            choices = [draft.row_labels or [], *(cells.texts(at) for at in index)]
+            choices = [draft.row_labels or [], *(draft.cells(at).texts(0) for at in index)]
             worded = (labels for labels in choices if labels and not "".join(labels).isdigit())
             draft.row_labels = next(worded, choices[-1])
         aside.update(index)
         kept = [at for at in kept if at not in aside]
-    if aside:
-        cells = cells.select(kept)
-    return replace(draft, cells=cells, header=[header[at] for at in kept]), kept
+    columns = draft.columns.select(kept) if aside else draft.columns
+    return replace(draft, columns=columns, header=[header[at] for at in kept]), kept
 
 
 def _names(draft: Draft, positions: list[int]) -> list[str]:
@@ -81,6 +79,11 @@ def _names(draft: Draft, positions: list[int]) -> list[str]:
     return names
 
 
+def row_label(*levels: Any) -> str:
+    """Write one entry of an index, with a slash between the levels of a hierarchical one."""
+    return "/".join(trim(spell(level)) for level in levels)
+
+
 def first_repeat(names: list[str]) -> tuple[int, int] | None:
     """Return the two positions of the first name that comes again."""
     seen: dict[str, int] = {}
@@ -90,11 +93,13 @@ def first_repeat(names: list[str]) -> tuple[int, int] | None:
     return None
 
 
-def _transposed(draft: Draft, positions: list[int], fmt: Format, checksum: str | None) -> Table:
+def _transposed(
+    draft: Draft, positions: list[int], fmt: ReadOptions, checksum: str | None
+) -> Table:
     """Swap rows and columns: the first column gives the names, and the header the row labels."""
-    cells, labels, variables, corner = draft.cells, draft.header, draft.row_labels, None
+    cells, labels, variables, corner = draft.cells(), draft.header, draft.row_labels, None
     counted = variables is None or "".join(variables).isdigit()
-    if counted and _holds_names(draft, by_number=variables is None):
+    if counted and _holds_names(cells, draft, by_number=variables is None):
         variables = cells.texts(0)
         cells, positions = cells.part(np.s_[:, 1:]), positions[1:]
         if labels is not None:
@@ -106,34 +111,33 @@ def _transposed(draft: Draft, positions: list[int], fmt: Format, checksum: str |
     line = draft.row_place
     turned = replace(
         draft,
-        cells=cells.transposed(),
+        columns=cells.transposed(),
         header=variables,
         row_labels=labels,
         row_label_name=(corner or draft.row_label_name) if labels else None,
         row_place=row_place,
         header_place=None,
-        categories=frozenset(),
     )
     _check_not_empty(turned)
     names = _names(turned, list(range(len(cells.values))))
     if repeat := first_repeat(names):
         raise InputError(
             f"{draft.source}: {line(repeat[0])} and {line(repeat[1])} are both named "
-            f"{names[repeat[0]]!r}, and --transpose makes each row a column. Rename one."
+            f"{names[repeat[0]]!r}, and `transpose=True` makes each row a column. Rename one."
         )
-    return Grid(turned, names, fmt, checksum, lambda row, at: f"{line(at)}, {row_place(row)}")
+    return Table(turned, names, fmt, checksum, lambda row, at: f"{line(at)}, {row_place(row)}")
 
 
-def _holds_names(draft: Draft, by_number: bool) -> bool:
+def _holds_names(cells: Cells, draft: Draft, by_number: bool) -> bool:
     """Whether the first column names the rows, in words or by numbers such as gene ids."""
-    first = draft.cells.texts(0)
+    first = cells.texts(0)
     worded = sum(read(word).kind >= Kind.LETTER for word in first)
     if 2 * worded > len(first):
         return True
     numbered = sum(word.isdigit() for word in first)
     if not by_number or numbered + worded < len(first) or len(set(first)) < len(first):
         return False
-    rest = draft.cells.values[:200, 1:200]
+    rest = cells.values[:200, 1:200]
     fractional = rest.size > 0 and (rest > np.floor(rest)).mean() > 0.5 and len(first) > 2
     titled = draft.header is not None and _NAMES_VARIABLES.fullmatch(draft.header[0])
     if worded or titled or fractional:

@@ -2,21 +2,14 @@
 
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import chain
 
 from eivci.errors import InputError, counted, listed
-from eivci.inputs import Format
 from eivci.io import limits
-from eivci.io.assembly import first_repeat
-from eivci.io.cells import Cells, Collector
-from eivci.io.grid import Draft
-from eivci.io.layout import Layout, find_layout
-from eivci.io.options import SPACES, if_data, is_per_variable, remedy
-from eivci.io.records import NO_SEPARATOR, Record, take_first
-from eivci.io.rows import Row
-from eivci.io.spelling import Kind
-from eivci.io.summaries import summary_rows
+from eivci.io.read_options import SPACES, ReadOptions
+from eivci.io.text.header import Layout
+from eivci.io.text.notation import Kind
+from eivci.io.text.number_parser import Cells, Collector
+from eivci.io.text.records import NO_SEPARATOR, Record, Row
 
 _MOST_FOOTNOTES = 50
 _MOST_FOOTNOTE_CELLS = 40
@@ -24,59 +17,14 @@ _CHECK_EVERY = 1 << 22
 _SEPARATOR_NAMES = {"\t": "tabs", ",": "commas", ";": "semicolons", SPACES: "spaces"}
 
 
-def read_rows(records: Iterator[Record], source: str, fmt: Format, sep: str | None) -> Draft:
-    """Make a draft of a file's records. `sep` is None for a sheet."""
-    unit = "row" if sep is None else "line"
-    sample = [Row(record) for record in take_first(records, source)]
-    layout = find_layout(sample, source, unit, fmt)
-    body = _Body(layout, source, unit, sep, fmt)
-    # Without a header, an empty row at the top might have been a row of gaps.
-    doubt = layout.header is None
-    above = [
-        row.record.line
-        for row in sample[: layout.start]
-        if row.used or (doubt and (row.width or layout.one_column))
-    ]
-    body.note("skipped {} above the table", above)
-    if layout.note:
-        body.notes.append(layout.note)
-    header_line = sample[layout.start].record.line
-    first = [row.record for row in sample[layout.start + (layout.header is not None) :]]
-    del sample
-    cells = body.collect(chain(first, records))
-    lines = body.lines
-    if not lines:
-        raise InputError(
-            f"{source} has a header ({unit} {header_line}) but no rows of data. "
-            f"If that is data, {if_data(fmt)}."
-        )
-    if sep is None:
-        cells = replace(cells, mark=None, typed=True)
-    # Where rows are variables, one may be called total.
-    by_variable = fmt.transpose or is_per_variable(fmt)
-    if not by_variable and (summaries := summary_rows(cells, layout.header)):
-        body.note("skipped {} as a summary of the rows above", lines[-summaries:])
-        cells, lines = cells.part(slice(-summaries)), lines[:-summaries]
-    if layout.short_header:
-        _check_row_names(cells, lines, source, unit)
-    return Draft(
-        source,
-        cells if layout.header is not None else _without_margin(cells),
-        layout.header,
-        row_place=lambda row: f"{unit} {lines[row]}",
-        header_place=None if layout.header is None else f"{unit} {header_line}",
-        notes=body.notes,
-    )
-
-
-class _Body:
+class DataRows:
     """Sorts the records below the header into data, spacers, comments and footnotes."""
 
-    def __init__(self, layout: Layout, source: str, unit: str, sep: str | None, fmt: Format):
+    def __init__(self, layout: Layout, source: str, sep: str | None, fmt: ReadOptions):
         self.lines = array("q")
         self.notes: list[str] = []
-        self._layout, self._source, self._unit, self._sep = layout, source, unit, sep
-        self._fmt = fmt
+        self._layout, self._source, self._sep, self._fmt = layout, source, sep, fmt
+        self._unit = layout.unit
         self._collector = Collector("." if sep is None else fmt.decimal, commas_likely=sep == ";")
         # What these rows are depends on whether more data follows.
         self._held: list[Record] = []
@@ -87,6 +35,7 @@ class _Body:
         self._gaps: list[int] = []
 
     def collect(self, records: Iterator[Record]) -> Cells:
+        """Parse the rows of data. Afterwards `lines` holds the number of each in its file."""
         width = self._layout.width
         add, lines, held = self._collector.add, self.lines, self._held
         step = next_check = max(1, _CHECK_EVERY // width)
@@ -160,7 +109,7 @@ class _Body:
             full = record.width >= layout.width and not layout.has_labels
             if record.text.strip():
                 self._add(record)
-            elif (layout.one_column or full) and not is_per_variable(self._fmt):
+            elif (layout.one_column or full) and not self._fmt.per_variable:
                 # Dropping such a row would pair all later ones wrongly with another file's.
                 self._gaps.append(record.line)
                 self._add(Record(record.line, "\n" * (layout.width - 1), layout.width))
@@ -197,9 +146,8 @@ class _Body:
             advice = "Name every column, and put quotes round a cell that holds the separator."
         if sep is not None and sep != NO_SEPARATOR and len(self.lines) < 2:
             name = _SEPARATOR_NAMES.get(sep, repr(sep))
-            advice += f" If the cells are not separated by {name}, " + remedy(
-                self._fmt,
-                "give --sep; to pass over a title, give --skip-rows.",
+            advice += f" If the cells are not separated by {name}, " + self._fmt.remedy(
+                "give `sep`; to pass over a title, give `skip_rows`.",
                 "save it as a plain CSV file, with no title.",
             )
         return InputError(
@@ -218,22 +166,3 @@ class _Body:
         else:
             named = f"{self._unit}s {listed(lines, str)}"
         self.notes.append(sentence.format(named))
-
-
-def _check_row_names(cells: Cells, lines: Sequence[int], source: str, unit: str) -> None:
-    names = cells.texts(0)
-    if repeat := first_repeat(names):
-        first, second = repeat
-        raise InputError(
-            f"{source}, {unit} {lines[second]}: the header has one name too few, and the first "
-            f"column cannot be row names, since {names[first]!r} is also in {unit} {lines[first]}. "
-            "Add the missing name to the header."
-        )
-
-
-def _without_margin(cells: Cells) -> Cells:
-    """Drop the empty columns that trailing separators add to a table without a header."""
-    width = cells.values.shape[1]
-    while width > 1 and cells.is_empty(width - 1):
-        width -= 1
-    return cells.part((slice(None), slice(width)))

@@ -8,8 +8,8 @@ from functools import partial
 
 from eivci.errors import InputError
 from eivci.io import limits
-from eivci.io.kinds import SAVE_AGAIN
-from eivci.io.source import Source
+from eivci.io.formats import SAVE_AGAIN
+from eivci.io.input_bytes import Source
 
 Line = tuple[int, str]
 """A line's number, from 1, and its text without the line break."""
@@ -53,14 +53,14 @@ def read_lines(source: Source, encoding: str | None, notes: list[str]) -> Iterat
                         guessed = True
                         notes.append(
                             "not UTF-8, so read as Windows-1252; if names look wrong, "
-                            "give --encoding"
+                            "give `encoding`"
                         )
             # Old DOS programs end a file with Ctrl-Z.
             yield number, line[:-1] if line[-1:] == "\n" else line.removesuffix("\x1a")
     except UnicodeError as error:
         raise InputError(
             f"{source.name} is not valid {codec} after line {number}. It may be cut short; "
-            "if it has another encoding, give --encoding."
+            "if it has another encoding, give `encoding`."
         ) from error
 
 
@@ -84,7 +84,7 @@ def _check_is_text(source: Source, codec: str) -> None:
     if len(_CONTROL.findall(start)) > len(start) // 25:
         raise InputError(
             f"{source.name} is not text, nor in a format that eivci knows. {SAVE_AGAIN} "
-            "If it is text, give --encoding."
+            "If it is text, give `encoding`."
         )
 
 
@@ -98,5 +98,5 @@ def _western(line: str, known: str | None, place: str) -> str:
             return decoded
     raise InputError(
         f"{place}: the text is not {known or 'UTF-8 or Western European'}. Name its encoding with "
-        "--encoding, such as cp1250, cp1251, shift-jis or gbk, or save the file as UTF-8."
+        "`encoding`, such as cp1250, cp1251, shift-jis or gbk, or save the file as UTF-8."
     )

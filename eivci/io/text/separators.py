@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eivci.errors import InputError
-from eivci.inputs import Format
-from eivci.io.decoding import Line
-from eivci.io.options import SPACES, Companion
-from eivci.io.records import NO_SEPARATOR, Record, read_records
-from eivci.io.spelling import Kind, is_number, read, trim
+from eivci.io.read_options import SPACES, ReadOptions
+from eivci.io.text.decoding import Line
+from eivci.io.text.notation import Kind, is_number, read, trim
+from eivci.io.text.records import NO_SEPARATOR, Record, read_records
 
 # Commas come late because they are also found inside numbers and names.
 _CANDIDATES = ("\t", ";", ",", "|")
@@ -28,7 +27,7 @@ class _Fit(NamedTuple):
     """Of their cells, the share that are numbers or gaps."""
 
 
-def find_separator(lines: Sequence[Line], source: str, fmt: Format) -> str:
+def find_separator(lines: Sequence[Line], source: str, fmt: ReadOptions) -> str:
     """Return the separator under which the first lines look most like a table."""
     lines = [line for line in lines if line[1].strip()]
     lines = [line for line in lines if not line[1].startswith("#")] or lines
@@ -101,7 +100,7 @@ def _ends(text: str, width: int) -> list[str]:
     return text.split("\n", _CELLS_SEEN)[:-1] + text.rsplit("\n", _CELLS_SEEN)[1:]
 
 
-def _for_lone_numbers(numbers: list[str], above: str | None, place: str, fmt: Format) -> str:
+def _for_lone_numbers(numbers: list[str], above: str | None, place: str, fmt: ReadOptions) -> str:
     """Decide for a file whose every line of data could be one number, such as 1,5 or 12 345."""
     mark = fmt.decimal
     for sep in (",", SPACES):
@@ -124,10 +123,10 @@ def _for_lone_numbers(numbers: list[str], above: str | None, place: str, fmt: Fo
         # Beside the data, a column of zeros makes sense only in a 2 × 2 matrix.
         matrix = len(rows) == 2 and rows[0] == ["0", "0"]
         fractions = len(rows) > 1 and all(row[0] == "0" for row in rows)
-        if matrix or not (fractions and isinstance(fmt, Companion)):
+        if matrix or not (fractions and fmt.expected):
             raise InputError(
                 f"{place}: {numbers[0]!r} could be one number with a decimal comma, or two "
-                "numbers. Give --decimal , for one or --decimal . for two."
+                "numbers. Give `decimal=','` for one or `decimal='.'` for two."
             )
     return NO_SEPARATOR
 

@@ -5,6 +5,7 @@ the table is wide or tall. Plain numbers become floats here. Any other cell is k
 each distinct word once, until the whole table can show what it means.
 """
 
+import datetime
 import math
 import re
 from collections import Counter
@@ -17,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
-from eivci.io.spelling import Kind, label, read, trim
+from eivci.io.text.notation import Kind, label, read, trim
 
 Codes: TypeAlias = NDArray[np.int32]
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -33,6 +34,7 @@ _END, _SIGN, _MARK, _EXPONENT, _EXPONENT_SIGN, _OTHER = range(6)
 _ZERO = ord("0")
 _VOTERS = 2000
 _PYTHON_CELLS = 250_000
+_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*")
 _WHOLE = re.compile(r"(-?\d+)\.(?:00?|0{4,})")
 
 
@@ -49,6 +51,10 @@ class Cells:
     """The decimal mark that the plain numbers were written with, if they showed one."""
     typed: bool = False
     """Whether the source stores numbers as numbers, so that they show no mark."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
 
     def part(self, index: Any) -> "Cells":
         """Return the cells at a NumPy index."""
@@ -88,6 +94,36 @@ def join(cells: Iterable[str]) -> str:
     if text.count("\n") < len(cells):
         return text
     return "\n".join(cell.replace("\n", "\r") for cell in cells)
+
+
+def spell(value: Any) -> str:
+    """Write a Python value as a cell or a name. Numbers lose nothing, and a gap is empty."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float | np.floating):
+        return "" if value != value else label(float(value))
+    if isinstance(value, bool | np.bool_ | int | np.integer):
+        return str(int(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if hasattr(value, "as_tuple"):  # A Decimal, without importing its module.
+        whole, _, fraction = format(value, "f").partition(".")
+        return f"{whole}.{fraction.rstrip('0')}".removesuffix(".")
+    return "" if value is None or value is np.ma.masked else str(value)
+
+
+def join_values(values: Iterable[Any]) -> str:
+    """Join cells of mixed types, as in a sheet, for a collector whose mark is the point.
+
+    The number 1.234 is certain, but the same text may mean 1234. A zero-width space, trimmed
+    later, keeps the text from being parsed as a plain number.
+    """
+    return join(
+        f"\u200b{value}" if isinstance(value, str) and _THOUSANDS.fullmatch(value) else spell(value)
+        for value in values
+    )
 
 
 def split(text: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""The bytes of a file or a pipe: read once, checksummed, decompressed and recognised."""
+"""The bytes of a file or a pipe: read once, checksummed and decompressed."""
 
 import hashlib
 import importlib
@@ -52,9 +52,10 @@ class Source:
     """One input. `head` is the start of its content, with any compression undone."""
 
     def __init__(self, name: str, read: Callable[[int], bytes], path: str | None = None) -> None:
-        """`path` is given for a regular file, which a library may open again by itself."""
         self.name = name
-        self._path = path
+        self.path = self._plain_path = path
+        """Where a file or folder is, for a reader that needs its neighbours. None for a pipe."""
+        self.is_folder = path is not None and os.path.isdir(path)
         self._hash = hashlib.sha256()
         self._consumed = 0
         self._raw = self._hashed(read)
@@ -62,7 +63,7 @@ class Source:
         for _ in range(_MOST_LAYERS):
             codecs = (c for magic, c in _COMPRESSIONS.items() if self.head.startswith(magic))
             if codec := next(codecs, None):
-                self._path = None
+                self._plain_path = None
                 self._content = _Chunks(self._expanded(self._content, codec))
 
     @property
@@ -75,8 +76,8 @@ class Source:
 
     def whole(self) -> str | bytearray:
         """Return a path that holds the content or, if there is none, the content itself."""
-        if self._path is not None:
-            return self._path
+        if self._plain_path is not None:
+            return self._plain_path
         content = bytearray()
         allowed = _CHUNK
         while chunk := self._content.read(_CHUNK):
@@ -85,6 +86,11 @@ class Source:
                 limits.check_memory(self.name, len(content))
                 allowed = 3 * len(content) // 2
         return content
+
+    def include(self, path: str) -> None:
+        """Let the checksum cover another file of the same table, such as a part in a folder."""
+        with open_source(path) as other:
+            self._hash = hashlib.sha256((self.checksum() + other.checksum()).encode())
 
     def checksum(self) -> str:
         """Return the SHA-256 of the bytes as they are stored."""
@@ -145,14 +151,15 @@ def open_source(path: str) -> Iterator[Source]:
             return
         if "\0" in path:
             raise FileNotFoundError
-        with open(os.path.expanduser(path), "rb", buffering=0) as file:
+        if os.path.isdir(full := os.path.expanduser(path)):
+            yield Source(name, lambda size: b"", full)
+            return
+        with open(full, "rb", buffering=0) as file:
             # Opening /dev/fd/N again shares its position on some systems.
             regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode) and not path.startswith("/dev/")
-            yield Source(name, file.read, file.name if regular and path.isprintable() else None)
+            yield Source(name, file.read, full if regular and path.isprintable() else None)
     except FileNotFoundError:
         raise InputError(_not_found(path)) from None
-    except IsADirectoryError:
-        raise InputError(f"{name} is a folder. Name one file that holds the table.") from None
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror or error}.") from error
 

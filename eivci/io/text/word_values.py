@@ -1,17 +1,15 @@
-"""Giving each word its value, in the light of its column and of the whole table."""
+"""The values of cells such as 1,234, TRUE and 5%, judged by their column and the whole table."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
-from eivci.errors import counted
-from eivci.inputs import Format
-from eivci.io.cells import SLIP_RATIO, Cells, Codes
-from eivci.io.spelling import NUMERIC, Kind, Reading, read
+from eivci.io.read_options import ReadOptions
+from eivci.io.text.notation import NUMERIC, Kind, Reading, read
+from eivci.io.text.number_parser import SLIP_RATIO, Cells, Codes
 
 _CHUNK = 1 << 20
 _PLAIN = max(Kind) + 1
@@ -26,33 +24,27 @@ class Fault(IntEnum):
     MIXED = 3
 
 
-@dataclass
-class Meaning:
-    """What interpretation found, beside the values."""
+class WordValues:
+    """Writes the value of each word into `cells.values`, and knows the cells that have none.
 
-    values: Floats
-    faults: NDArray[np.uint8] | None = None
-    text_columns: set[int] = field(default_factory=set)
-    notes: list[str] = field(default_factory=list)
+    An array that a caller passed has no words, and so is never written to.
+    """
 
+    def __init__(self, cells: Cells, fmt: ReadOptions) -> None:
+        self.cells = cells
+        self.faults: dict[int, NDArray[np.uint8]] = {}
+        """For each column with a cell that is neither a number nor a gap, each row's `Fault`."""
+        self.text_columns: set[int] = set()
+        """The columns in which most values are not numbers."""
+        self.failures = 0
+        """How many cells held a spreadsheet's error value."""
+        self.took_points = False
+        """Whether text such as 1.234 was given a decimal point for want of any sign."""
+        if cells.codes is not None:
+            self._count(cells, cells.codes, fmt)
+            self._fill()
 
-def interpret(cells: Cells, fmt: Format) -> Meaning:
-    """Fill in the words' values, in place: an array that is the caller's has no words."""
-    meaning = Meaning(cells.values)
-    if cells.codes is not None:
-        _Words(cells, cells.codes, fmt).fill(meaning)
-    readings = [read(word) for word in fmt.na]
-    mark = fmt.decimal or cells.mark
-    gaps = [r.comma if mark == "," else r.point for r in readings if r.kind in NUMERIC]
-    if gaps:  # This copies, since the array may be the caller's.
-        meaning.values = np.where(np.isin(meaning.values, gaps), np.nan, meaning.values)
-    return meaning
-
-
-class _Words:
-    """The readings of a table's words, and each column's tally of them."""
-
-    def __init__(self, cells: Cells, codes: Codes, fmt: Format) -> None:
+    def _count(self, cells: Cells, codes: Codes, fmt: ReadOptions) -> None:
         self.values, self.codes = cells.values, codes
         self.mark, self.given = cells.mark, fmt.decimal
         readings = [Reading(Kind.GAP) if word in fmt.na else read(word) for word in cells.words]
@@ -60,9 +52,11 @@ class _Words:
         self.kinds = kinds.astype(np.uint8)
         if cells.typed and not self.given and Kind.COMMA not in self.kinds:
             # With no sign of decimal commas, text such as 1.234 is what it seems.
+            shown = Kind.POINT in kinds or (self.values > np.floor(self.values)).any()
             for at in np.flatnonzero(self.kinds == Kind.EITHER).tolist():
                 if "." in cells.words[at]:
                     self.kinds[at] = Kind.POINT
+                    self.took_points = not shown
         self.columns = np.flatnonzero(codes.any(axis=0))
 
         # By column: cells of each kind, plain numbers with a fraction, and whether all are 0 or 1.
@@ -84,14 +78,14 @@ class _Words:
             kinds = np.where(np.isnan(values), self.kinds[codes], np.uint8(_PLAIN))
             yield columns, values, codes, kinds
 
-    def fill(self, meaning: Meaning) -> None:
+    def _fill(self) -> None:
         tally = self.tally
         spelled = tally[list(NUMERIC)].sum(axis=0)
         truths = self.binary & (spelled == 0)
         letters = truths & (tally[Kind.TEXT] == 0) & (tally[_PLAIN] == 0)
         text = tally[Kind.TEXT] + tally[Kind.TRUTH] * ~truths + tally[Kind.LETTER] * ~letters
         is_text = 2 * text > tally[Kind.NUMBER :].sum(axis=0)
-        meaning.text_columns = set(np.flatnonzero(is_text).tolist())
+        self.text_columns = set(np.flatnonzero(is_text).tolist())
         point, comma = self._marks(is_text)
 
         fault_of = np.zeros(tally.shape, np.uint8)
@@ -102,8 +96,6 @@ class _Words:
         fault_of[Kind.COMMA, point] = Fault.MIXED
         slip = not self.mark and tally[Kind.EITHER].sum() > SLIP_RATIO * tally[Kind.COMMA].sum()
         fault_of[Kind.EITHER, ~point & (~comma | (slip and not self.given))] = Fault.AMBIGUOUS
-        if (fault_of * tally).any():
-            meaning.faults = np.zeros(self.values.shape, np.uint8, order="F")
 
         self.columns = np.flatnonzero(tally[Kind.NUMBER : _PLAIN].any(axis=0))
         for columns, values, codes, kinds in self._chunks():
@@ -111,12 +103,9 @@ class _Words:
             faults = fault_of[kinds, columns]
             read_as[faults > 0] = np.nan
             self.values[:, columns] = np.where(kinds == _PLAIN, values, read_as)
-            if meaning.faults is not None:
-                meaning.faults[:, columns] = faults
-
-        if failed := int(tally[Kind.FAILED].sum()):
-            errors = counted(failed, "spreadsheet error")
-            meaning.notes.append(f"took {errors}, such as #DIV/0!, for gaps")
+            for at in np.flatnonzero(faults.any(axis=0)).tolist():
+                self.faults[int(columns[at])] = faults[:, at]
+        self.failures = int(tally[Kind.FAILED].sum())
 
     def _marks(self, is_text: Bools) -> tuple[Bools, Bools]:
         """Return the columns known to have a decimal point, and those with a decimal comma."""

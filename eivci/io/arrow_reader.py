@@ -1,0 +1,244 @@
+"""Parquet and Feather files, and the tables and series of pyarrow, polars and their like.
+
+Numbers are taken from Arrow's buffers, since its own conversions import pandas.
+"""
+
+import ctypes
+import json
+import sys
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from eivci.arrays import Bools
+from eivci.errors import InputError
+from eivci.io import limits
+from eivci.io.columns import Categories, Column, ColumnType, TypedColumns, is_long
+from eivci.io.input_bytes import Source
+from eivci.io.naming import row_label
+from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
+
+_FOOTER_LIMIT = 2**31 - 1
+_MANY_CELLS = 4_000_000
+_DTYPES = {
+    pa.from_numpy_dtype(dtype).id: dtype
+    for dtype in map(
+        np.dtype, ["?", "f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"]
+    )
+}
+_Fetch = Callable[[list[int]], Iterable[Any]]
+"""Gives the chunked arrays at some positions of a schema."""
+
+
+def read_parquet(source: Source, fmt: ReadOptions) -> Draft:
+    """Read a Parquet file's footer. Each column is decoded when it is asked for."""
+    from pyarrow.parquet import ParquetFile
+
+    with _refusing(damaged := _damaged(source, "Parquet")):
+        file = _open(source)
+        parquet = ParquetFile(
+            file,
+            pre_buffer=False,
+            page_checksum_verification=True,
+            thrift_string_size_limit=_FOOTER_LIMIT,
+            thrift_container_size_limit=2 * limits.MAX_COLUMNS,
+        )
+        metadata, schema, reader = parquet.metadata, parquet.schema_arrow, parquet.reader
+        limits.check_shape(source.name, metadata.num_rows, len(schema), allocate=False)
+        groups = (metadata.row_group(at) for at in range(metadata.num_row_groups))
+        if limits.expands_too_far(file.size(), sum(group.total_byte_size for group in groups)):
+            raise limits.expansion_error(source.name, "save it without compression")
+        # By position, since names may repeat, and a dot in one means a nested field.
+        return _draft(
+            schema, metadata.num_rows, lambda at: map(reader.read_column, at), source.name, damaged
+        )
+
+
+def read_feather(source: Source, fmt: ReadOptions) -> Draft:
+    """Read Arrow's file format by column. A stream or an old Feather file has to be read whole."""
+
+    def fetch(columns: list[int]) -> Iterator[Any]:
+        stored = {column: at for at, column in enumerate(sorted(set(columns)))}
+        options = pa.ipc.IpcReadOptions(included_fields=list(stored), use_threads=False)
+        table = pa.ipc.open_file(file, options=options).read_all()
+        return (table.column(stored[column]) for column in columns)
+
+    with _refusing(damaged := _damaged(source, "Feather")):
+        file = _open(source)
+        if source.head.startswith(b"ARROW1"):
+            schema = pa.ipc.open_file(file).schema
+            rows = len(next(fetch([0]))) if len(schema) else 0
+            return _draft(schema, rows, fetch, source.name, damaged)
+        if source.head.startswith(b"FEA1"):
+            from pyarrow import feather
+
+            return read_arrow_object(feather.read_table(file), source.name)
+        stream, batches, rows = pa.ipc.open_stream(file), [], 0
+        for batch in stream:
+            rows += batch.num_rows
+            limits.check_shape(source.name, rows, batch.num_columns)
+            batches.append(batch)
+        return read_arrow_object(pa.Table.from_batches(batches, stream.schema), source.name)
+
+
+def read_arrow_object(value: Any, name: str) -> Draft:
+    """Describe a table or a series that offers Arrow's C interface."""
+    named = True
+    with _refusing(failed := f"{name} cannot be read through Arrow ({{}}). Convert its types."):
+        if not isinstance(table := value, pa.Table):
+            chunks = value if hasattr(value, "__arrow_c_stream__") else [pa.array(value)]
+            column = pa.chunked_array(chunks)
+            if pa.types.is_struct(column.type):
+                table = pa.Table.from_arrays(
+                    column.flatten(), [field.name for field in column.type]
+                )
+            else:
+                named = bool(title := getattr(value, "name", None))
+                table = pa.Table.from_arrays([column], [str(title)])
+        draft = _draft(table.schema, table.num_rows, lambda at: map(table.column, at), name, failed)
+    draft.header, draft.prefix = (draft.header, "V") if named else (None, "x")
+    return draft
+
+
+def _open(source: Source) -> Any:
+    content = source.whole()
+    return pa.OSFile(content) if isinstance(content, str) else pa.BufferReader(content)
+
+
+def _damaged(source: Source, kind: str) -> str:
+    start = f"{source.name} starts as a {kind} file but is cut short or damaged"
+    return start + " ({}). Copy or save it again."
+
+
+@contextmanager
+def _refusing(message: str) -> Iterator[None]:
+    """Turn a failure in Arrow into an InputError. The cause goes in the message's last {}."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except (pa.ArrowException, OSError, ValueError, OverflowError, LookupError) as error:
+        before, _, after = message.rpartition("{}")
+        cause = " ".join(str(error).split())[:200].rstrip(".")
+        raise InputError(before + cause + after) from error
+
+
+def _draft(schema: Any, rows: int, fetch: _Fetch, source: str, damaged: str) -> Draft:
+    limits.check_shape(source, rows, len(schema), allocate=False)
+    names = schema.names
+    index, special = _pandas_metadata(schema)
+    held = [fetch]
+
+    def read(columns: list[int]) -> Iterator[Column]:
+        with _refusing(damaged):
+            for at, column in zip(columns, held[0](columns), strict=True):
+                if len(column) != rows:
+                    raise ValueError(f"{rows} rows are declared and {len(column)} stored")
+                if types[at] is ColumnType.NUMBER:
+                    yield _numbers(column)
+                    continue
+                start = f"{source}: column {names[at]!r} cannot be converted"
+                with _refusing(start + " ({}). Leave it out with `drop`."):
+                    yield _objects(column, special.get(names[at], ""))
+
+    types = [_type(kind, special.get(name)) for name, kind in zip(names, schema.types, strict=True)]
+    if rows * len(names) > _MANY_CELLS:
+        weakref.finalize(read, _release, held).atexit = False
+    draft = Draft(source, columns := TypedColumns(rows, types, read), names)
+    stored = [names.index(entry) for entry in index if entry in names]
+    if stored:
+        levels = (columns.column(at) for at in stored)
+        lists = (level if isinstance(level, list) else level.tolist() for level in levels)
+        draft.row_labels = list(map(row_label, *lists))
+        titles = [names[at] for at in stored if not names[at].startswith("__")]
+        draft.row_label_name = "/".join(titles) or None
+        kept = [at for at in range(len(names)) if at not in stored]
+        draft.columns, draft.header = columns.select(kept), [names[at] for at in kept]
+    elif index and isinstance(span := index[0], dict):
+        numbers = range(span.get("start", 0), span.get("stop", 0), span.get("step", 1))
+        title = span.get("name")
+        if len(numbers) == rows and (title is not None or numbers != range(rows)):
+            draft.row_labels = list(map(str, numbers))
+            draft.row_label_name = None if title is None else str(title)
+    return draft
+
+
+def _pandas_metadata(schema: Any) -> tuple[list[Any], dict[str, str]]:
+    """Return pandas' account of its index, and its types for categories and periods.
+
+    Parquet stores a category of numbers, or a period, as plain numbers.
+    """
+    text = (schema.metadata or {}).get(b"pandas", b"").decode(errors="replace")
+    index, special = None, {}
+    with suppress(ValueError, KeyError, TypeError):
+        # Decoding only this entry spares a dictionary for each of 100,000 columns.
+        index, _ = json.JSONDecoder().raw_decode(text.partition('"index_columns":')[2].lstrip())
+        if '"categorical"' in text or '"period[' in text:
+            for one in json.loads(text)["columns"]:
+                for kind in (one["pandas_type"], one["numpy_type"]):
+                    if str(kind).startswith(("categorical", "period[")):
+                        special[one["field_name"]] = kind
+    return index if isinstance(index, list) else [], special
+
+
+def _type(kind: Any, in_pandas: str | None) -> ColumnType:
+    if in_pandas:
+        return ColumnType.FACTOR if in_pandas == "categorical" else ColumnType.TEXT
+    if kind.id in _DTYPES or pa.types.is_decimal(kind):
+        return ColumnType.NUMBER
+    if pa.types.is_dictionary(kind):
+        return ColumnType.NUMBER if pa.types.is_floating(kind.value_type) else ColumnType.FACTOR
+    return ColumnType.TEXT
+
+
+def _numbers(column: Any) -> Column:
+    dtype = _DTYPES.get(column.type.id)
+    if dtype is None or not len(column):
+        return list(column.to_pylist())
+    parts = []
+    for chunk in filter(len, column.chunks):
+        (valid, data), size, offset = chunk.buffers(), len(chunk), chunk.offset
+        if dtype.kind == "b":
+            part: Any = _bits(data, offset, size)
+        else:
+            part = np.frombuffer(data, dtype, size, offset * dtype.itemsize)
+        if chunk.null_count:
+            part = part.astype(np.float64)
+            part[~_bits(valid, offset, size)] = np.nan
+        parts.append(part)
+    if column.null_count and dtype.kind != "f" and any(map(is_long, parts)):
+        return list(column.to_pylist())
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _bits(buffer: Any, offset: int, size: int) -> Bools:
+    bits = np.unpackbits(np.frombuffer(buffer, np.uint8), count=offset + size, bitorder="little")
+    return bits[offset:].view(np.bool_)
+
+
+def _objects(column: Any, in_pandas: str) -> Column:
+    """Return a column that is not of numbers as Python values, with dates and times as text."""
+    kind = column.type
+    if pa.types.is_dictionary(kind) and not pa.types.is_nested(kind.value_type):
+        levels = (level for chunk in column.chunks for level in chunk.dictionary.to_pylist())
+        return Categories.of(column.to_pylist(), (v for v in levels if v is not None and v == v))
+    if pa.types.is_duration(kind) or in_pandas.startswith("period"):
+        counts = column.cast(pa.int64()).to_pylist()
+        return [v if v is None else f"{v} {getattr(kind, 'unit', in_pandas)}" for v in counts]
+    if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
+        column = column.cast(pa.string())
+    return list(column.to_pylist())
+
+
+def _release(held: list[_Fetch]) -> None:
+    """Close a large file, and hand its memory back from Arrow's pool and from the C heap."""
+    held.clear()
+    pa.default_memory_pool().release_unused()
+    # Metadata takes kilobytes a column, in pieces too small for glibc to return unasked.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

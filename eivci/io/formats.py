@@ -1,0 +1,92 @@
+"""The file formats that eivci reads, and how each is recognised."""
+
+import re
+from typing import NamedTuple
+
+from eivci.errors import InputError
+from eivci.io.input_bytes import Source
+
+SAVE_AGAIN = "Save the table as CSV, Parquet, Feather or xlsx."
+
+
+class FileFormat(NamedTuple):
+    """A format's reader, and the signs that a file must all show to be given to it."""
+
+    name: str
+    reader: str
+    """As module:function, imported when first used. It makes a Draft of (Source, ReadOptions)."""
+    start: bytes = b""
+    """A regular expression for the first bytes, after any compression is undone."""
+    suffixes: tuple[str, ...] = ("",)
+    folder: bool = False
+    options: tuple[str, ...] = ()
+    """Which of `sep`, `encoding`, `skip_rows` and `sheet` the reader uses."""
+
+
+# Text may start with a format's letters too, as a column for the gene PAR1 does.
+_BINARY = rb"(?=.*[\x00-\x08\x15])"
+_ARROW = _BINARY + rb"(ARROW1|FEA1|\xff{4})"
+FORMATS = [
+    FileFormat("Parquet", "eivci.io.arrow_reader:read_parquet", _BINARY + b"PAR1"),
+    FileFormat("Feather", "eivci.io.arrow_reader:read_feather", _ARROW),
+    FileFormat(
+        "xlsx",
+        "eivci.io.xlsx_reader:read_xlsx",
+        rb"PK(\x03\x04|\x05\x06)",
+        options=("skip_rows", "sheet"),
+    ),
+]
+"""The first that matches is used. A file that matches none is refused below, or else is text."""
+_TEXT = FileFormat(
+    "text", "eivci.io.text_reader:read_text", options=("sep", "encoding", "skip_rows")
+)
+
+_REFUSED = (
+    (_BINARY + b"PARE", "an encrypted Parquet file", "Save it without encryption."),
+    (rb"\xd0\xcf\x11\xe0", "an old Excel (.xls) or password-protected workbook", SAVE_AGAIN),
+    (
+        rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
+        "a Stata data set",
+        "In Stata, save it as CSV with `export delimited`.",
+    ),
+    (
+        rb"RD[ABX][23]\n|[XB]\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n",
+        "an R data file",
+        "In R, save the table with write.csv().",
+    ),
+    (rb"\$FL[23]", "an SPSS data set", "In SPSS, export it as CSV."),
+    (
+        rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
+        "a SAS data set",
+        "In SAS, save it as CSV with PROC EXPORT.",
+    ),
+    (rb"\x93NUMPY", "a NumPy array file", "Load it in Python, and pass the array to eivci."),
+    (rb"\x80[\x02-\x05]", "a Python pickle", SAVE_AGAIN),
+    (rb"\x89HDF|MATLAB \d", "an HDF5 or MATLAB file", SAVE_AGAIN),
+    (rb"SQLite format 3", "an SQLite database", SAVE_AGAIN),
+    (rb"%PDF-|\x89PNG|\xff\xd8\xff", "a PDF or a picture", SAVE_AGAIN),
+    (rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\x00 ]", "an archive", "Extract the table from it first."),
+    (rb"(?i:(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table))", "a web page or XML", SAVE_AGAIN),
+    (rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"|\s*\[\s*\[\s*[-\d"]', "JSON", SAVE_AGAIN),
+    (
+        rb"version https://git-lfs",
+        "a Git LFS pointer, not the data",
+        "Fetch the data with `git lfs pull`.",
+    ),
+)
+
+
+def recognise(source: Source) -> FileFormat:
+    """Return the format of a file or folder, or refuse one that has no reader."""
+    for known in FORMATS:
+        named = source.name.lower().endswith(known.suffixes) and known.folder == source.is_folder
+        if named and re.match(known.start, source.head, re.DOTALL):
+            return known
+    if source.is_folder:
+        raise InputError(f"{source.name} is a folder. Name one file that holds the table.")
+    if not source.head:
+        raise InputError(f"{source.name} is empty.")
+    for pattern, kind, advice in _REFUSED:
+        if re.match(pattern, source.head, re.DOTALL):
+            raise InputError(f"{source.name} is {kind}, which eivci does not read. {advice}")
+    return _TEXT

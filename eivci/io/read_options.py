@@ -1,0 +1,99 @@
+"""What a reader is told: the user's options, checked, and what is expected of the table."""
+
+import codecs
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+from eivci.errors import InputError
+from eivci.inputs import Format
+from eivci.io.text.number_parser import Cells
+
+SPACES = " "
+"""As a separator, any run of spaces and tabs."""
+
+_SEPARATORS = {
+    **{"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"},
+    **dict.fromkeys(["space", "spaces", "whitespace", "\\s+"], SPACES),
+}
+_MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the data lead one to expect of another table, such as a mask or a file of variances.
+
+    The user cannot set `header` and the like for such a table, so this settles its first rows.
+    """
+
+    format: Format | None = None
+    """The data's own options, to be tried beside detection."""
+    names: frozenset[str] = frozenset()
+    """A header that holds one of these shows that the file is being read in the right way."""
+    rows: int | None = None
+    several_columns: bool = False
+    is_header: Callable[[list[str], Cells], bool] | None = None
+    """Whether a first row that looks like data is names, given its cells and those below it."""
+    header_note: str | None = None
+    """What to say if it is."""
+    per_variable: bool = False
+    """Whether the table holds variances or the like, so that no row is an observation."""
+
+
+@dataclass(frozen=True)
+class ReadOptions(Format):
+    """A Format that has been checked, with characters in place of names such as "tab"."""
+
+    expected: Expected | None = None
+    """None for the data themselves."""
+
+    @property
+    def per_variable(self) -> bool:
+        return self.expected is not None and self.expected.per_variable
+
+    @property
+    def if_data(self) -> str:
+        """What to do if a first row that was taken for names is data."""
+        return self.remedy("give `header=False`", "put a row of names above it")
+
+    def remedy(self, by_option: str, by_editing: str) -> str:
+        """Choose the advice that the user can follow for this table."""
+        return by_editing if self.expected else by_option
+
+
+def checked(fmt: Format, expected: Expected | None = None) -> ReadOptions:
+    """Return the options as the readers take them, or refuse a bad value."""
+    sep, decimal = fmt.sep, fmt.decimal
+    if sep is not None:
+        sep = _SEPARATORS.get(str(sep).lower(), str(sep))
+        if len(sep) != 1 or sep in '"\r\n.+-' or sep.isalnum():
+            raise InputError(
+                f"`sep` {fmt.sep!r} cannot separate cells. Give one character such as ; or |, "
+                "or the word tab or space."
+            )
+    if decimal is not None:
+        decimal = _MARKS.get(str(decimal).lower())
+        if decimal is None:
+            raise InputError(f"`decimal` {fmt.decimal!r} is not a decimal mark. Give . or ,")
+    rows: Any = fmt.skip_rows
+    if rows is not None and (not isinstance(rows, Integral) or int(rows) < 0):
+        raise InputError(f"`skip_rows` is {rows!r}. Give a whole number, 0 or more.")
+    if fmt.encoding is not None:
+        _check_encoding(fmt.encoding)
+    given: Any = fmt.na
+    na = (given,) if isinstance(given, str | Real) else given
+    sheet = None if fmt.sheet is None else str(fmt.sheet)
+    options = replace(ReadOptions(**vars(fmt)), expected=expected)
+    na = tuple(str(word).strip() for word in na)
+    return replace(options, sep=sep, decimal=decimal, na=na, sheet=sheet)
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(codecs.lookup(encoding).name)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"`encoding` {encoding!r} is not a known encoding. Give a name such as utf-8, "
+            "utf-16, cp1252, cp1251 or shift-jis."
+        ) from None

@@ -1,0 +1,1 @@
+"""Guessing what text means: its encoding, separator, header, footnotes and decimal mark."""
