@@ -25,6 +25,7 @@ from eivci.io.table import Draft
 
 _FOOTER_LIMIT = 2**31 - 1
 _MANY_CELLS = 4_000_000
+_COLUMNS_AT_ONCE = 1_000
 _DTYPES = {
     pa.from_numpy_dtype(dtype).id: dtype
     for dtype in map(
@@ -38,6 +39,15 @@ _Fetch = Callable[[list[int]], Iterable[Any]]
 def read_parquet(source: Source, fmt: ReadOptions) -> Draft:
     """Read a Parquet file's footer. Each column is decoded when it is asked for."""
     from pyarrow.parquet import ParquetFile
+
+    def fetch(columns: list[int]) -> Iterator[Any]:
+        # By position, since names may repeat, and a dot in one means a nested field.
+        if nested or len(set(columns)) < len(columns):
+            yield from map(reader.read_column, columns)
+            return
+        step = min(_COLUMNS_AT_ONCE, 1 + _MANY_CELLS // (4 * rows + 1))
+        for start in range(0, len(columns), step):
+            yield from reader.read_all(columns[start : start + step], use_threads=False).columns
 
     with _refusing(damaged := _damaged(source, "Parquet")):
         file = _open(source)
@@ -53,10 +63,8 @@ def read_parquet(source: Source, fmt: ReadOptions) -> Draft:
         groups = (metadata.row_group(at) for at in range(metadata.num_row_groups))
         if limits.expands_too_far(file.size(), sum(group.total_byte_size for group in groups)):
             raise limits.expansion_error(source.name, "save it without compression")
-        # By position, since names may repeat, and a dot in one means a nested field.
-        return _draft(
-            schema, metadata.num_rows, lambda at: map(reader.read_column, at), source.name, damaged
-        )
+        rows, nested = metadata.num_rows, metadata.num_columns != len(schema)
+        return _draft(schema, rows, fetch, source.name, damaged)
 
 
 def read_feather(source: Source, fmt: ReadOptions) -> Draft:

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from pyarrow import feather
 
-from eivci.io import limits
+from eivci.io import arrow_reader, limits
 
 
 def parquet(table, **options):
@@ -128,7 +128,8 @@ def test_transpose(files, save, frame, same):
     assert same(table).row_labels == WORDS
 
 
-def test_a_dot_in_a_name_is_no_nested_field(files, frame, same):
+def test_columns_read_in_batches(files, monkeypatch, frame, same):
+    monkeypatch.setattr(arrow_reader, "_COLUMNS_AT_ONCE", 3)
     frame.columns = ["a", "a.b", "a.b.c", "b"]
     same(files.read(parquet(pa.Table.from_pandas(frame))))
 
