@@ -103,7 +103,9 @@ def run_shard(
         return False
     units = shard.slice(plan.units)
     piece = compute(plan, units, cores, scheduler, progress)
-    part = Part(identity, shard.number, shard.count, units.start, units.stop, plan.header(), piece)
+    # Only the first part's header is merged, and it can take long, as with the search for sets.
+    header = plan.header() if shard.number == 1 else {"command": identity.get("command")}
+    part = Part(identity, shard.number, shard.count, units.start, units.stop, header, piece)
     # The tasks of an array start together, so another may have taken the name by now.
     if not _is_finished(path, shard, identity):
         write_part(part, path)

@@ -32,6 +32,7 @@ _PAIR = 40
 """Two columns, or the best fit, explain a signal if its one-sided p-value rises above α/40."""
 _CHECKED = 2.0
 """Columns that leave up to this many times the bar are judged by the scores themselves."""
+_STRONG, _UNTOUCHED = 1.5, 0.93
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,8 @@ class Growth:
         self._weight = float(fuller_weight(context.moments, residual.u.index[:, 1:])[0])
         self._tried: set[frozenset[int]] = set()
 
-    def from_column(self, column: int) -> Grown | None:
-        """Return the set of a selected column, or None if it has none that is new."""
+    def from_column(self, column: int) -> "Claim | None":
+        """Return the clear signal of a selected column, or None if it has none that is new."""
         moments, parts = self._moments, [column]
         closeness = np.abs(moments.gram.entries(np.array([column]), self._selected[None])[0])
         order = np.argsort(-closeness.round(9), kind="stable")
@@ -73,16 +74,16 @@ class Growth:
             self._tried.add(frozenset(parts))
             controls = np.concatenate([self._fixed, np.setdiff1d(self._selected, parts)])
             partial = Partial(moments, self._weight, controls)
-            claim = _Claim(self._context, self._residual, partial, np.array(parts), bool(nearest))
+            claim = Claim(self._context, self._residual, partial, np.array(parts), bool(nearest))
             if claim.clear:
-                return claim.grow(len(self._selected))
+                return claim
             if not nearest or len(parts) == _MOST_PARTS:
                 break
             parts.append(nearest.pop(0))
         return None
 
 
-class _Claim:
+class Claim:
     """That the mean t of `parts` holds an effect, given the other selected columns.
 
     A `paired` signal is correlated with one of those. Step 1 may then have picked the two together,
@@ -118,6 +119,17 @@ class _Claim:
     def clear(self) -> bool:
         bar = bar_for(self._context.settings.alpha, self._first_tests)
         return bool(self._single[PAD] >= bar and self._alone[0] >= bar)
+
+    def may_reach(self, columns: Ints) -> bool:
+        """Whether the set could hold one of `columns`: a part, or one that weakens the signal.
+
+        A column that leaves nearly all of a strong signal by itself explains none of it.
+        """
+        if np.isin(self._parts, columns).any():
+            return True
+        (alone, factor), left = self._alone, self._single[columns].min(initial=np.inf)
+        weak = min(left / factor, alone) < _STRONG * self._bar
+        return bool(weak or left < _UNTOUCHED * self._single[PAD])
 
     def grow(self, selected: int) -> Grown | None:
         """Return the set, or None if it would be too large. `selected` counts Step 1's columns."""

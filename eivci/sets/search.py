@@ -33,8 +33,11 @@ class Sets:
         )
 
 
-def find_sets(context: Context, residual: Residual) -> Sets:
-    """`residual` is that of Step 1, fitted without components."""
+def find_sets(context: Context, residual: Residual, near: Ints | None = None) -> Sets:
+    """`residual` is that of Step 1, fitted without components.
+
+    With `near`, sets that cannot hold one of those columns may be left out, which saves time.
+    """
     moments, detectable = context.moments, _detectable(context, residual)
     if status := max(int(context.doubts[residual.response]), residual.status):
         return Sets([], detectable, list(STATUSES)[status])
@@ -43,8 +46,16 @@ def find_sets(context: Context, residual: Residual) -> Sets:
     is_fixed = np.isin(support, levels) & (len(levels) > _MOST_LEVELS)
     is_fixed |= context.data.numbers[support] == 0
     growth = Growth(context, residual, support[~is_fixed], support[is_fixed])
-    grown = (growth.from_column(column) for column in support[~is_fixed].tolist())
-    found = [_with_copies(context, one) for one in grown if one is not None]
+    selected, found = support[~is_fixed], list[Grown]()
+    claims = list(filter(None, map(growth.from_column, selected.tolist())))
+    wanted = np.arange(moments.p) if near is None else _with_copies(context, near)
+    # The sets within a wanted one are needed too, since they take its place.
+    while ready := [claim for claim in claims if claim.may_reach(wanted)]:
+        claims = [claim for claim in claims if claim not in ready]
+        for one in filter(None, (claim.grow(len(selected)) for claim in ready)):
+            found.append(replace(one, members=_with_copies(context, one.members)))
+            if np.isin(found[-1].members, wanted).any():
+                wanted = np.union1d(wanted, found[-1].members)
     least: list[Grown] = []
     # A set that holds another says less than that one.
     for one in sorted(found, key=lambda one: (len(one.members), one.p_value)):
@@ -53,13 +64,12 @@ def find_sets(context: Context, residual: Residual) -> Sets:
     return Sets(sorted(least, key=lambda one: (float(f"{one.p_value:.5g}"), one.lead)), detectable)
 
 
-def _with_copies(context: Context, grown: Grown) -> Grown:
+def _with_copies(context: Context, members: Ints) -> Ints:
     """Add the columns that a member stands for: the rest of its tight group, and its duplicates."""
-    members = grown.members
     for group in context.moments.groups:
         if np.isin(group, members).any():
             members = np.union1d(members, group)
-    return replace(grown, members=members)
+    return members
 
 
 def _detectable(context: Context, residual: Residual) -> float:
