@@ -158,6 +158,12 @@ class Dataset:
     warnings: list[str] = field(default_factory=list, compare=False)
 
     @property
+    def cluster_ways(self) -> list[Ints]:
+        """The codes of each way of clustering, that with fewer clusters first."""
+        ways = (codes for codes in (self.clusters, self.second_clusters) if codes is not None)
+        return sorted(ways, key=np.max)
+
+    @property
     def response_names(self) -> tuple[str, ...]:
         """One name for each response. A graph has none."""
         return () if self.y is None else self.responses or (self.response,)

@@ -1,15 +1,16 @@
 """The plan of a fit: its units are the rows of the table, for each group of responses in turn."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
 
+from eivci.arrays import Ints
 from eivci.execution.blas import blas_threads
 from eivci.execution.plan import Piece
 from eivci.inference.context import Context
 from eivci.inference.pieces import combine
-from eivci.inference.regressions import Regression, Regressions
+from eivci.inference.regressions import Regressions
 from eivci.plans.findings import Findings, findings_of, fit_header, side_tables
 from eivci.plans.recent import by_group
 from eivci.plans.record import start_record
@@ -72,16 +73,17 @@ class FitPlan:
             fitted = self.fitted(group)
             record = start_record("fit", request, fitted.context)
             record["settings"]["sets"] = self._sets
-            for response, regression in zip(responses, fitted.each, strict=True):
-                sets = self.sets(regression) if self._sets else None
-                found[response] = findings_of(record, regression, sets)
+            sets = self.sets(group, request.data.targets) if self._sets else [None] * len(responses)
+            for response, regression, own in zip(responses, fitted.each, sets, strict=True):
+                found[response] = findings_of(record, regression, own)
         return fit_header(request, [found[response] for response in sorted(found)])
 
-    def sets(self, regression: Regression) -> Sets:
-        """Return one response's sets among all columns, in S or not."""
+    def sets(self, group: int, near: Ints | None = None) -> Sequence[Sets]:
+        """Return the sets of each response in a group: all, or at least those that meet `near`."""
+        fitted = self.fitted(group)
         # Its products are small, and BLAS threads would cost more than they save.
         with blas_threads(1) if self._request.data.z.size <= _SMALL_DATA else nullcontext():
-            return find_sets(regression.context, regression.without_components())
+            return [find_sets(one.context, one.without_components(), near) for one in fitted.each]
 
     combine = staticmethod(combine)
 

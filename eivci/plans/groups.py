@@ -39,12 +39,11 @@ def response_groups(data: Dataset) -> list[list[int]]:
 
 def group_data(data: Dataset, responses: Sequence[int], group: int) -> tuple[Dataset, Places]:
     """Return the data of some responses, ready for their moments, and their bootstrap's places."""
-    if data.second_clusters is not None and data.clusters is not None:
+    if len(ways := data.cluster_ways) == 2:
         # The way with fewer clusters limits the degrees of freedom, and so leads.
-        ways = sorted([data.clusters, data.second_clusters], key=np.max)
         data = replace(data, clusters=ways[0], second_clusters=ways[1])
     own = take_responses(data, responses)
-    rows, notes = _useful_rows(own)
+    rows, notes = useful_rows(own)
     if len(rows) < len(data.z):
         own = replace(take_rows(own, rows), notes=[*own.notes, *notes])
         _require_enough(own, len(data.z))
@@ -55,7 +54,7 @@ def group_data(data: Dataset, responses: Sequence[int], group: int) -> tuple[Dat
     return _with_indicators(own) if own.absorbed and np.isnan(own.z.min()) else own, places
 
 
-def _useful_rows(data: Dataset) -> tuple[Ints, list[str]]:
+def useful_rows(data: Dataset) -> tuple[Ints, list[str]]:
     """Leave out the rows that lack the response, have no weight, or are alone in their level."""
     used, notes = np.isnan(data.response_columns).sum(axis=1) == 0, []
     if lacking := len(used) - int(used.sum()):
@@ -79,11 +78,10 @@ def _useful_rows(data: Dataset) -> tuple[Ints, list[str]]:
 
 
 def _require_enough(data: Dataset, before: int) -> None:
-    ways = (way for way in (data.clusters, data.second_clusters) if way is not None)
     what = f"{data.response!r}" if data.responses else data.source
     if len(data.z) < _FEWEST_ROWS:
         problem = f"{counted(len(data.z), 'row')} of {before:,}, and at least {_FEWEST_ROWS}"
-    elif any(way.max() < 1 for way in ways):
+    elif any(way.max() < 1 for way in data.cluster_ways):
         problem = "one cluster, and at least 2"
     elif (data.response_columns == data.response_columns[0]).all(axis=0).any():
         problem = "one value of the response, and at least 2"
@@ -94,7 +92,7 @@ def _require_enough(data: Dataset, before: int) -> None:
 
 def _places(data: Dataset, rows: Ints, group: int) -> Places:
     """Number the units of some rows as they are numbered among all the rows of the run."""
-    n, ways = len(data.z), [w for w in (data.clusters, data.second_clusters) if w is not None]
+    n, ways = len(data.z), data.cluster_ways
     count = sum(int(way.max()) + 1 for way in ways) or n + (data.lags or 0)
     if len(rows) == n:
         return Places(count, None, group)

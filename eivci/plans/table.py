@@ -43,20 +43,23 @@ def fit_table(record: dict[str, Any], header: dict[str, Any], piece: Piece) -> C
 
     With several responses, the rows of each follow in turn, under a first column `response`.
     """
-    several, names = record.get("responses", []), header["names"]
-    count, sizes = max(len(several), 1), [one["n"] for one in several] or [record["n"]]
-    piece = piece | {
-        "freedom": np.where(
-            piece["freedom"] == record.get("degrees_of_freedom"), np.nan, piece["freedom"]
-        )
-    }
-    columns = finish_table(record, piece, names * count, header["numbers"] * count)
+    labels, names, freedom = row_labels(header), header["names"], piece["freedom"]
+    usual = freedom == record.get("degrees_of_freedom")
+    piece = piece | {"freedom": np.where(usual, np.nan, freedom)}
+    columns = labels | finish_table(record, piece, labels["name"], labels["index"])
+    sizes = [one["n"] for one in record.get("responses", [record])]
     columns["sigma"] = columns["std_error"] * np.sqrt(np.repeat(sizes, len(names)))
     record["own_degrees_of_freedom"] = own_freedom(piece, _labels(record, names, str))
-    if not several:
-        return columns
+    return columns
+
+
+def row_labels(header: dict[str, Any]) -> Columns:
+    """Return the columns that say what each row is: `response` if several, `index` and `name`."""
+    several, names = header["record"].get("responses", []), np.array(header["names"], object)
+    count, numbers = max(len(several), 1), np.array(header["numbers"], np.int64)
+    labels: Columns = {"index": np.tile(numbers, count), "name": np.tile(names, count)}
     responses = np.array([one["name"] for one in several], object)
-    return {"response": np.repeat(responses, len(names))} | columns
+    return {"response": np.repeat(responses, len(names))} | labels if several else labels
 
 
 def fit_warnings(record: dict[str, Any], header: dict[str, Any], piece: Piece) -> list[str]:

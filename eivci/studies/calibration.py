@@ -3,22 +3,19 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns
 from eivci.execution.plan import Piece
-from eivci.inference.regressions import Regressions
-from eivci.plans.findings import findings_of, fit_header
-from eivci.plans.record import start_record
+from eivci.plans.fit import FitPlan
 from eivci.plans.request import Request
+from eivci.plans.table import row_labels
 from eivci.results import Result
 from eivci.settings import switch, whole
-from eivci.studies.likeness import Likeness
+from eivci.studies.lookalike import Lookalike
 from eivci.studies.study_config import MOST_RUNS
-from eivci.studies.trial import any_false, mean_with_error, trial
+from eivci.studies.trial import any_false, mean_with_error, trial, true_rows
 
 LIMITS = [
     "A wrong Γ: the simulated error is exactly what was stated.",
@@ -28,6 +25,7 @@ LIMITS = [
     "Many effects or correlations that are each too small to select: the simulation has only "
     "those that the data show clearly.",
 ]
+_WEIGHTS = "Weights that go with the response: the simulated rows keep theirs, whatever is drawn."
 _BY_TARGET = ("fitted", "misses", "error", "squared_error", "std_error")
 _TOO_COARSE = 0.08
 _CLEAR = 2.33
@@ -40,9 +38,9 @@ class CalibrationPlan:
 
     def __init__(self, request: Request, runs: int | None, sets: bool | None = None) -> None:
         self._request, self._sets = request, switch("sets", sets, True)
-        self._likeness: Likeness
+        self._lookalike: Lookalike
         self.units = whole("runs", 500 if runs is None else runs, 10, MOST_RUNS)
-        request.require_memory(len(request.data.targets), copies=4)
+        request.require_memory(request.rows * len(request.data.response_names), copies=4)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CalibrationPlan, (self._request, self.units, self._sets)
@@ -51,34 +49,39 @@ class CalibrationPlan:
         return self._request.identity("calibrate") | {"runs": self.units, "sets": self._sets}
 
     def prepare(self, jobs: int) -> None:
-        if not hasattr(self, "_likeness"):
-            data = self._request.data
-            context = self._request.context(len(data.names))
-            record, fitted = start_record("calibrate", self._request, context), Regressions(context)
-            self._header = fit_header(self._request, [findings_of(record, fitted.each[0], None)])
-            self._sound = context.faults[data.targets] == 0
-            del (
-                context,
-                fitted,
-            )  # The model is of the columns as they are, with no components or basis.
-            settings = replace(self._request.settings, method="forward")
-            plain = replace(self._request, settings=settings)
-            self._likeness = Likeness(data, plain.context(len(data.names), basis=False))
+        if hasattr(self, "_lookalike"):
+            return
+        request, data = self._request, self._request.data
+        fit = FitPlan(request, sets=False)
+        self._header = fit.header()
+        self._header["command"] = self._header["record"]["command"] = "calibrate"
+        del self._header["record"]["settings"]["sets"]
+        faults = np.zeros((len(data.response_names), len(data.names)))
+        for group, responses in enumerate(request.groups):
+            faults[responses] = np.where(
+                fit.fitted(group).context.faults[: faults.shape[1]], np.nan, 0
+            )
+        self._sound = ~np.isnan(true_rows(data, faults))
+        del fit
+        self._lookalike = Lookalike(request)
 
     def work(self, start: int, stop: int) -> Piece:
         settings, sound = self._request.settings, self._sound
         totals = np.zeros((len(_BY_TARGET), len(sound)))
-        by_run = np.full((stop - start, 3), np.nan)
+        by_run = np.full((stop - start, 4), np.nan)
         for run in range(start, stop):
             rng = np.random.default_rng([settings.seed, run])
-            data = self._likeness.draw(rng)
-            found = trial(data, settings, self._likeness.beta, int(rng.integers(2**62)), self._sets)
+            data = self._lookalike.draw(rng)
+            found = trial(
+                data, settings, self._lookalike.beta, int(rng.integers(2**62)), self._sets
+            )
             if found is None or not sound.any():
                 continue
             by_run[run - start] = (
                 found.band_misses[sound].any(),
                 found.interval_misses[sound].mean(),
                 np.nan if found.sets is None else any_false(found.sets, found.effects),
+                np.mean(found.rejected) if found.rejected else np.nan,
             )
             fitted = sound & ~np.isnan(found.error)
             parts = fitted, found.interval_misses, found.error, found.error**2, found.std_error
@@ -86,7 +89,7 @@ class CalibrationPlan:
         return {"totals": totals, "by_run": by_run}
 
     def header(self) -> dict[str, Any]:
-        truth = self._likeness.beta[self._request.data.targets]
+        truth = true_rows(self._request.data, self._lookalike.beta)
         return self._header | {"truth": truth.tolist(), "sound": int(self._sound.sum())}
 
     @staticmethod
@@ -102,9 +105,7 @@ class CalibrationPlan:
         runs = int((~np.isnan(piece["by_run"][:, 0])).sum())
         fitted = np.where(piece["totals"][0] > 0, piece["totals"][0], np.nan)
         misses, bias, squares, std_error = piece["totals"][1:] / fitted
-        columns: Columns = {
-            "index": np.array(header["numbers"], np.int64),
-            "name": np.array(header["names"], object),
+        columns = row_labels(header) | {
             "truth": np.array(header["truth"]),
             "coverage": 1 - misses,
             "coverage_error": _share_error(misses, fitted),
@@ -123,8 +124,13 @@ class CalibrationPlan:
             summary["false_sets"] = false_sets
             summary["false_sets_error"] = float(_share_error(false_sets, runs))
         verdict = _verdict(summary, record) + _verdict_on_sets(summary, record)
+        size, error = mean_with_error(piece["by_run"][:, 3])
+        if not math.isnan(size):
+            summary |= {"test_size": size, "test_size_error": error}
+            verdict += f" A joint test rejected the true coefficients in {size:.1%} of them."
+        weighted = [_WEIGHTS] if "effective_n" in record else []
         record["settings"]["runs"] = len(piece["by_run"])
-        record["calibration"] = summary | {"verdict": verdict, "limits": LIMITS}
+        record["calibration"] = summary | {"verdict": verdict, "limits": LIMITS + weighted}
         if refused := len(piece["by_run"]) - runs:
             record["warnings"].append(
                 f"The fit gave no estimates for {refused:,} of the simulated data sets. "

@@ -1,7 +1,7 @@
 """A user's own covariates, standardised, to stand in for the simulated x."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -88,8 +88,7 @@ def _for_planting(file: CovariateFile, design: Design) -> Covariates:
         x = np.where(gaps, np.nanmean(x, axis=0), x)
         notes.append(f"{data.source}: column means fill {counted(int(gaps.sum()), 'gap')}.")
     entry = data.files[0] | {"role": "covariates"}
-    found = Covariates(design, _standardized(x), names[columns].tolist(), entry)
-    return replace(found, notes=notes)
+    return Covariates(design, _standardized(x), names[columns].tolist(), entry, notes)
 
 
 def _require_size(source: str, rows: int, columns: int, design: Design) -> int:

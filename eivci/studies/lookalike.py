@@ -2,114 +2,191 @@
 
 The true covariates are Gaussian, each a corrected stepwise regression on those before it. That
 keeps their correlations in a sparse form, needs no p × p matrix, and is a valid covariance even
-when G is indefinite. The response follows forward selection's initial fit.
+when G is indefinite. Each response follows forward selection's initial fit. Weights, clusters,
+absorbed factors and the places of gaps stay as they are.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from eivci.arrays import Floats, Ints
-from eivci.dataset import CellError, Dataset, KnownError, Noise, Reliability, Replicates, Validation
+from eivci.arrays import Floats
+from eivci.dataset import (
+    CellError,
+    Dataset,
+    KnownError,
+    Noise,
+    Reliability,
+    Replicates,
+    SharedError,
+    Validation,
+)
 from eivci.inference.context import Context
 from eivci.moments.noise import replicate_deviations
-from eivci.moments.sparse import PAD, Sparse, distinct
-from eivci.nuisance.refit import fuller_weight
 from eivci.nuisance.stepwise import Stepwise
+from eivci.plans.groups import useful_rows
+from eivci.plans.request import Request
+from eivci.studies.equations import LEAST_OWN, Equation
+from eivci.subsets import take_responses
 
-_LEAST_OWN = 0.02
-"""The least share of a variable's observed residual variance that counts as true."""
 
+class Lookalike:
+    def __init__(self, request: Request) -> None:
+        # The model is of the columns as they are, with no components or basis.
+        request = replace(request, settings=replace(request.settings, method="forward"))
+        self._data = data = request.data
+        p, y = len(data.names), data.response_columns
+        responses: dict[int, Equation] = {}
+        residuals = np.zeros(y.shape)
+        for group, members in enumerate(request.groups):
+            context = request.context(p, basis=False, group=group)
+            if not group:
+                self._model_covariates(context)
+            stepwise = Stepwise(context.moments, int(context.moments.usable.sum()))
+            for member, variable in zip(members, context.moments.responses, strict=True):
+                fit = stepwise.fit(np.array([variable])).coefficients
+                responses[member] = equation = Equation(context, variable, fit, p)
+                rows = useful_rows(take_responses(data, members))[0]
+                residuals[rows, member] = equation.residuals(context)
+        self._responses = [responses[member] for member in range(y.shape[1])]
+        residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
+        self._mixing = np.linalg.cholesky(residuals.T @ residuals + 1e-12 * np.eye(y.shape[1]))
 
-class Likeness:
-    def __init__(self, data: Dataset, context: Context) -> None:
-        moments = context.moments
-        self._data, self._y = data, moments.p
-        usable = np.flatnonzero(moments.usable)
-        free = replace(moments, keep=np.zeros(0, np.intp))
-        links = Stepwise(free, len(usable), ordered=True).fit(usable).coefficients
-        response = Stepwise(moments, len(usable)).fit(np.array([moments.p])).coefficients
-        self._equations = [
-            _Equation(context, int(j), links[row : row + 1]) for row, j in enumerate(usable)
-        ] + [_Equation(context, moments.p, response)]
-        self._scale = moments.scale
-        self._variance = moments.applied.variance[: moments.p] * moments.scale[: moments.p] ** 2
-        self._usable = moments.usable[: moments.p]
-        self._pool = moments.gaps.share[: moments.p] if data.missing == "pooled" else None
-        self._root: Floats | None = None
+        self.beta = np.zeros((y.shape[1], p))
+        """The true coefficients, with a row for each response."""
+        for row, equation in zip(self.beta, self._responses, strict=True):
+            row[equation.parents] = equation.weights
+
+    def _model_covariates(self, context: Context) -> None:
+        data, moments, p = self._data, context.moments, len(self._data.names)
+        drawn = moments.usable.copy()
+        drawn[list(data.terms)] = False
+        hidden = np.arange(p, moments.p)
+        free = replace(moments, keep=hidden[drawn[hidden]], usable=drawn)
+        columns = np.flatnonzero(drawn[:p])
+        links = Stepwise(free, len(columns), ordered=True).fit(columns).coefficients
+        self._covariates = [
+            Equation(context, int(j), links[row : row + 1], p) for row, j in enumerate(columns)
+        ]
+        unit = moments.scale[:p] ** 2 / moments.weighting.error_share
+        self._variance = moments.applied.variance[:p] * unit
+        self._usable = moments.usable[:p]
+        self._pool = moments.gaps.share[:p] if data.missing == "pooled" else None
+        self._covariance: Floats | None = None
         if isinstance(data.noise, KnownError) and data.noise.gamma.ndim == 2:
-            values, vectors = np.linalg.eigh(data.noise.gamma)
+            self._covariance = data.noise.gamma
+        elif isinstance(data.noise, Validation):
+            block = moments.applied.block(np.arange(p)) if len(moments.applied.linked) else None
+            self._covariance = None if block is None else block * np.sqrt(np.outer(unit, unit))
+        self._root: Floats | None = None
+        if self._covariance is not None:
+            values, vectors = np.linalg.eigh(self._covariance)
             self._root = vectors * np.sqrt(np.maximum(values, 0))
 
-        last = self._equations[-1]
-        self.beta = np.zeros(moments.p)
-        self.beta[last.parents] = last.weights * self._scale[self._y] / self._scale[last.parents]
-
     def draw(self, rng: np.random.Generator) -> Dataset:
-        data, n = self._data, len(self._data.z)
-        x = np.zeros((self._y + 1, n))
-        for equation in self._equations:
-            own = equation.own * rng.standard_normal(n)
-            if data.clusters is not None:
-                own += equation.shared * rng.standard_normal(data.clusters.max() + 1)[data.clusters]
+        """Return a data set whose true coefficients are `beta`."""
+        data = self._data
+        x = np.zeros(data.z.T.shape)
+        for equation in self._covariates:
+            own = np.sqrt(equation.variance) * equation.standard_residual(data, rng)
             x[equation.variable] = equation.weights @ x[equation.parents] + own
-        x *= self._scale[:-1, None]
-        z, noise = self._observe(x[:-1].T, rng)
+        for parent in {j for parents in data.terms.values() for j in parents}:
+            x[parent] += np.nanmean(data.z[:, parent])
+        _multiply(x, data)
+        residuals = self._mixing @ [one.standard_residual(data, rng) for one in self._responses]
+        z, noise = self._observe(x.T.copy(), rng)
+        y, shared = self._respond(x, z.T - x, residuals)
         # The pooled correction is right over fresh gaps, not for one fixed pattern of them.
         z[np.isnan(data.z) if self._pool is None else rng.random(z.shape) >= self._pool] = np.nan
-        z[:, ~self._usable] = 0.0
-        return replace(data, z=z, y=x[-1], noise=noise, shared=(), offsets={}, doubts={})
+        _multiply(z.T, data)
+        z[:, ~self._usable & ~np.isin(np.arange(len(x)), list(data.terms))] = 0.0
+        noise = _estimated_again(noise, data, rng)
+        return replace(data, z=z, y=y, noise=noise, shared=shared, offsets={}, doubts={})
+
+    def _respond(
+        self, x: Floats, errors: Floats, residuals: Floats
+    ) -> tuple[Floats, tuple[SharedError, ...]]:
+        """Return the responses, with the error that they share with covariates, and that error."""
+        data, (p, n) = self._data, x.shape
+        shared = tuple(
+            replace(entry, by_row=np.full(n, np.nanmean(entry.by_row)))
+            for entry in data.shared
+            if max(entry.first, entry.second) >= p
+        )
+        y = self.beta @ x
+        for response, equation in enumerate(self._responses):
+            row = np.zeros(p + len(y))
+            for entry in shared:
+                if p + response in (entry.first, entry.second):
+                    row[entry.first + entry.second - p - response] = entry.by_row[0]
+            variance, linked = equation.variance + row[p + response], row[:p]
+            if linked.any():
+                if self._covariance is None:
+                    slopes = linked / np.where(self._variance > 0, self._variance, np.inf)
+                else:
+                    slopes = np.asarray(np.linalg.lstsq(self._covariance, linked)[0], float)
+                y[response] += slopes @ errors
+                variance = max(variance - slopes @ linked, LEAST_OWN * variance)
+            y[response] += np.sqrt(variance) * residuals[response]
+        y[np.isnan(data.response_columns.T)] = np.nan
+        return y.T if data.responses else y[0], shared
 
     def _observe(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Noise]:
         noise = self._data.noise
-        match noise:
-            case KnownError() if self._root is not None:
-                return x + rng.standard_normal(x.shape) @ self._root.T, noise
-            case KnownError(gamma):
-                return x + rng.standard_normal(x.shape) * np.sqrt(gamma), noise
-            case Reliability():
-                return x + rng.standard_normal(x.shape) * np.sqrt(self._variance), noise
-            case CellError(columns, sd):
-                sd = np.where(np.isfinite(sd), sd, np.sqrt(self._variance[columns]))
-                x[:, columns] += sd * rng.standard_normal(sd.shape)
-                return x, CellError(columns, sd)
-            case Validation(columns, true_values):
-                known = np.where(np.isnan(true_values), np.nan, x[:, columns])
-                x = x + rng.standard_normal(x.shape) * np.sqrt(self._variance)
-                return x, Validation(columns, known)
-            case Replicates(columns, readings):
-                deviations, counts = replicate_deviations(readings)
-                pooled = (deviations**2).sum(axis=(0, 1)) / np.maximum(counts - 1, 0).sum(axis=0)
-                drawn = x[:, columns] + np.sqrt(pooled) * rng.standard_normal(readings.shape)
-                absent = np.isnan(readings)
-                absent[0] &= counts > 0
-                drawn[absent] = np.nan
-                x[:, columns] = np.nanmean(drawn, axis=0)
-                return x, Replicates(columns, drawn)
+        if isinstance(noise, CellError):
+            sd = np.where(np.isfinite(noise.sd), noise.sd, np.sqrt(self._variance[noise.columns]))
+            x[:, noise.columns] += sd * rng.standard_normal(sd.shape)
+            return x, CellError(noise.columns, sd)
+        if isinstance(noise, Replicates):
+            deviations, counts = replicate_deviations(noise.readings)
+            pooled = (deviations**2).sum(axis=(0, 1)) / np.maximum(counts - 1, 0).sum(axis=0)
+            drawn = x[:, noise.columns] + np.sqrt(pooled) * rng.standard_normal(deviations.shape)
+            absent = np.isnan(noise.readings)
+            absent[0] &= counts > 0
+            drawn[absent] = np.nan
+            x[:, noise.columns] = np.nanmean(drawn, axis=0)
+            return x, Replicates(noise.columns, drawn)
+        errors = rng.standard_normal(x.shape)
+        if self._root is not None:
+            errors = errors @ self._root.T
+        else:
+            errors *= np.sqrt(noise.gamma if isinstance(noise, KnownError) else self._variance)
+        if isinstance(noise, Validation):
+            noise = replace(noise, true_values=x[:, noise.columns] + 0 * noise.true_values)
+        elif isinstance(noise, Reliability) and self._data.absorbed:
+            # The absorbed effects are left out, and with them a part of each column's variance.
+            true = np.maximum(x.var(axis=0), 1e-300)
+            noise = Reliability(np.where(noise.share < 1, true / (true + self._variance), 1))
+        return x + errors, noise
 
 
-class _Equation:
-    """variable = weights · parents + a row's own part + its cluster's shared part."""
+def _multiply(columns: Floats, data: Dataset) -> None:
+    """Make each term the product of its parents, in place."""
+    for term, parents in data.terms.items():
+        columns[term] = columns[list(parents)].prod(axis=0)
 
-    def __init__(self, context: Context, variable: int, fit: Sparse) -> None:
-        moments, codes = context.moments, context.units.codes
-        used = fit.index[0] != PAD
-        self.variable = variable
-        self.parents: Ints = fit.index[0, used]
-        self.weights: Floats = fit.value[0, used]
 
-        residual = fit.residuals(np.array([variable]))
-        variables = distinct(residual.index)
-        u = residual.dense(variables)[0]
-        observed, corrected = (float(u @ block @ u) for block in moments.blocks(variables))
-        weight = float(fuller_weight(moments, fit.index)[0])
-        variance = max(observed - weight * (observed - corrected), _LEAST_OWN * observed, 1e-12)
-        variance *= moments.n / max(moments.n - len(self.parents) - 1, 1)
-        shared = 0.0
-        if codes is not None:
-            # The mean product of two rows' residuals in one cluster holds no measurement error.
-            rows = moments.series(residual)
-            sizes, totals = np.bincount(codes), np.bincount(codes, rows)
-            shared = (totals @ totals - rows @ rows) / max(sizes @ (sizes - 1), 1)
-            shared = min(max(shared, 0.0), variance)
-        self.own, self.shared = np.sqrt(variance - shared), np.sqrt(shared)
+def _estimated_again(noise: Noise, data: Dataset, rng: np.random.Generator) -> Noise:
+    """Return the true error as another study of the same size might have estimated it."""
+    if (stated := data.noise_freedom) is None:
+        return noise
+    freedom = np.minimum(stated.freedom, 1e12)
+    if isinstance(noise, KnownError) and stated.estimated == "matrix":
+        values, vectors = np.linalg.eigh(noise.gamma)
+        count = min(max(round(freedom.min()), 1), 100_000)
+        sample = (
+            vectors * np.sqrt(np.maximum(values, 0)) @ rng.standard_normal((len(values), count))
+        )
+        exact = np.diag(noise.gamma) == 0
+        return KnownError(sample @ sample.T / count * np.outer(~exact, ~exact))
+    if isinstance(noise, Reliability):
+        freedom = freedom * 2 / (1 + noise.share) ** 2
+    freedom = freedom.min(keepdims=True) if stated.estimated == "one number" else freedom
+    ratio = np.broadcast_to(rng.chisquare(freedom) / freedom, len(data.names))
+    if isinstance(noise, Reliability):
+        return Reliability(np.maximum(1 - (1 - noise.share) * ratio, 0.01))
+    if isinstance(noise, CellError):
+        return replace(noise, sd=noise.sd * np.sqrt(ratio[noise.columns]))
+    assert isinstance(noise, KnownError)
+    both = ratio if noise.gamma.ndim == 1 else np.sqrt(np.outer(ratio, ratio))
+    return KnownError(noise.gamma * both)

@@ -27,24 +27,40 @@ class Trial:
     ok: Bools
     """The row's status is ok."""
     effects: Ints
-    """The columns whose coefficient is not 0."""
+    """The columns whose coefficient is not 0. Those of response r count on from r × p."""
     sets: list[Ints] | None
     """The members of each set, in S or not, if sets were looked for."""
+    rejected: list[bool]
+    """Whether each joint test rejects the true coefficients."""
 
 
 def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: bool) -> Trial | None:
     """Fit `data` as a user's would be. Return None if the fit refuses them."""
     # With one coefficient the band is the interval, whatever is drawn.
-    alone = data.y is not None and len(data.targets) == 1
+    alone = len(data.response_names) == 1 == len(data.targets) + len(data.contrasts)
     request = Request(data, replace(settings, seed=seed, draws=100 if alone else settings.draws))
     plan = GraphPlan(request) if data.y is None else FitPlan(request)
     try:
         plan.prepare(1)
+        piece = plan.work(0, plan.units)
     except ContradictionError:
         return None
-    piece = plan.work(0, plan.units)
     table, critical = intervals(piece, len(data.z), plan.context.reference, settings.alpha)
-    true = truth[piece["response"], piece["target"]] if data.y is None else truth[piece["target"]]
+    beta, rejected = truth.reshape(-1, len(data.names)), []
+    found: list[Ints] | None = None
+    if isinstance(plan, GraphPlan):
+        true = beta[piece["response"], piece["target"]]
+    else:
+        true, found = true_rows(data, beta), [] if sets else None
+        for group, responses in enumerate(request.groups):
+            for response, regression in zip(responses, plan.fitted(group).each, strict=True):
+                for test in data.tests if (joint := regression.joint) else ():
+                    assert joint is not None
+                    wald = joint.test(test.columns, beta[response, test.columns])
+                    rejected.append(wald.p_value < settings.alpha)
+            if found is not None:
+                for response, own in zip(responses, plan.sets(group), strict=True):
+                    found += [response * len(data.names) + one.members for one in own.found]
     return Trial(
         table["estimate"] - true,
         table["std_error"],
@@ -53,10 +69,15 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
         critical,
         table["status"] == "ok",
         np.flatnonzero(truth),
-        [one.members for one in plan.sets(plan.fitted(0).each[0]).found]
-        if sets and isinstance(plan, FitPlan)
-        else None,
+        found,
+        rejected,
     )
+
+
+def true_rows(data: Dataset, beta: Floats) -> Floats:
+    """Return the true value of each row of a fit's table, given each response's coefficients."""
+    contrasts = [one.constant + beta[:, one.columns] @ one.weights for one in data.contrasts]
+    return np.column_stack([beta[:, data.targets], *contrasts]).ravel()
 
 
 def any_false(sets: Sequence[Ints], effects: Ints) -> bool:

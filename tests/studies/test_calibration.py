@@ -3,7 +3,7 @@ import pytest
 
 import eivci
 from eivci import api
-from eivci.studies.likeness import Likeness
+from eivci.studies.lookalike import Lookalike
 from eivci.studies.study_config import RECIPES
 
 
@@ -39,8 +39,8 @@ def test_drawn_data_resemble_the_users(design):
     request = api.plan(
         "fit", data.z * units, data.options | {"y": 5 * data.y, "draws": 100}
     )._request
-    likeness = Likeness(request.data, request.context(10))
-    np.testing.assert_allclose(likeness.beta * units / 5, data.beta[:10], atol=0.08)
+    likeness = Lookalike(request)
+    np.testing.assert_allclose(likeness.beta[0] * units / 5, data.beta[:10], atol=0.08)
 
     def moments(dataset):
         table = np.nan_to_num(np.column_stack([dataset.z / units, dataset.y / 15]))
@@ -58,7 +58,7 @@ def test_correlated_error_is_drawn_as_stated():
     gamma = 0.2 * np.eye(10) + 0.2
     z = data.z + np.random.default_rng(1).multivariate_normal(np.zeros(10), gamma, 30_000)
     request = api.plan("fit", z, {"y": data.y, "gamma": gamma, "draws": 100})._request
-    drawn = Likeness(request.data, request.context(10)).draw(np.random.default_rng(0))
+    drawn = Lookalike(request).draw(np.random.default_rng(0))
     np.testing.assert_allclose(np.cov(drawn.z.T), np.cov(z.T), atol=0.07)
 
 
