@@ -19,6 +19,7 @@ class Format:
     na: tuple[str, ...] = ()
     sheet: str | None = None
     transpose: bool = False
+    annotations: Any = None
 
 
 _Options: Any = make_dataclass(

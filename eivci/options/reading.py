@@ -170,6 +170,14 @@ FILE_FORMAT = Group(
             may_be_empty=True,
         ),
         Option(
+            "annotations",
+            Role.FORMAT,
+            Kind.SPEC,
+            "SPEC",
+            "With `transpose=True`: columns of the file that describe the variables, and are no "
+            "observations.",
+        ),
+        Option(
             "sheet", Role.FORMAT, Kind.TEXT, "NAME", "The sheet of an xlsx file, by name or number."
         ),
     ),

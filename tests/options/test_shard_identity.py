@@ -49,6 +49,7 @@ CHANGES = {
     "encoding": ("accent.csv --gamma 0.1 --encoding", "cp1252", "cp1251"),
     "skip_rows": (f"{BARE} --skip-rows", "0", "1"),
     "na": ("codes.csv --gamma 0.1 --na", "-1", "-2"),
+    "annotations": ("turned.csv --gamma 0.1 --transpose --annotations", "r1", "r2"),
     "sheet": ("book.xlsx --gamma 0.1 --sheet", "one", "two"),
     "sets": (PLAIN, "--sets", "--no-sets"),
 }
@@ -100,6 +101,7 @@ def files(tmp_path_factory):
     save(data.abs() + 1, "commas.csv", sep=";", decimal=",", float_format="%.3f")
     save(data.rename(columns={"a": "é"}), "accent.csv", encoding="cp1252")
     save(data.assign(a=[-1, -2, *data.a[2:]]), "codes.csv")
+    save(data.set_axis(ids).T.rename_axis("name").reset_index(), "turned.csv")
     with pd.ExcelWriter(folder / "book.xlsx") as book:
         for sheet in "one", "two":
             table().to_excel(book, sheet_name=sheet, index=False)
