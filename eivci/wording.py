@@ -23,7 +23,11 @@ def spec_item(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def as_spec(*names: str) -> str:
+    """Spell names as one SPEC, for advice such as f"`drop={as_spec(name)!r}`"."""
+    return ",".join(name if _PLAIN_NAME.fullmatch(name) else spec_item(name) for name in names)
+
+
 def as_typed(*names: str) -> str:
     """Spell names as one SPEC, ready to be pasted into a shell."""
-    items = (name if _PLAIN_NAME.fullmatch(name) else spec_item(name) for name in names)
-    return shlex.quote(",".join(items))
+    return shlex.quote(as_spec(*names))

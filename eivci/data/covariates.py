@@ -1,4 +1,4 @@
-"""Building z from plain columns, the means of readings and the indicators of factors."""
+"""The matrix z: plain columns, the means of replicates and the indicators of factors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from eivci.arrays import Floats, Ints
-from eivci.data.cells import Mask, blocks, read_cells
-from eivci.data.factors import Factor, read_factor
-from eivci.data.layout import Layout
-from eivci.data.readings import Layer, mean_of, read_layers
-from eivci.data.rows import Paired
+from eivci.data.companions import CovariateColumns
+from eivci.data.labels import Factor, read_factor
+from eivci.data.names import Names
+from eivci.data.replicates import read_replicates
+from eivci.data.roles import Roles
+from eivci.data.sample import Sample, blocks
+from eivci.data.spec import Chooser
+from eivci.dataset import Replicates
+from eivci.diagnostics.replicates import mean_of
 from eivci.errors import InputError
+from eivci.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -22,56 +27,76 @@ class Covariates:
     """The covariate that each column of z comes from."""
     starts: Ints
     """Each covariate's first column in z."""
-    factors: list[Factor]
-    readings: Floats | None
+    factors: Sequence[Factor] = ()
+    replicates: Replicates | None = None
+    readings: Sequence[CovariateColumns] = ()
+    """Where the replicates were read."""
 
 
-def read_covariates(
-    layout: Layout, rows: Ints, mask: Mask | None, layers: Sequence[Layer]
-) -> Covariates:
-    """Read the given rows with at most one copy, and none if the table already holds z."""
-    table, count = layout.table, len(layout.names)
-    if len(rows) == table.n_rows and not layout.factors and not layers and mask is None:
-        z = table.numbers(layout.columns)
-        return Covariates(z, layout.names, np.arange(count), np.arange(count), [], None)
+def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Covariates:
+    """Read the rows in use with at most one copy, and none if the table already holds z."""
+    roles, n, count = sample.roles, len(sample.rows), len(sample.roles.names)
+    if n == roles.table.n_rows and not roles.factors and not readings and sample.mask is None:
+        z = sample.numbers(roles.columns)
+        return Covariates(z, roles.names, np.arange(count), np.arange(count))
 
-    factors = {j: read_factor(layout, j, rows, mask) for j in sorted(layout.factors)}
+    factors = {j: read_factor(sample, j) for j in sorted(roles.factors)}
     widths = np.ones(count, np.intp)
     widths[list(factors)] = [len(factor.shown) for factor in factors.values()]
     starts = np.cumsum(widths) - widths
-    z = np.empty((len(rows), int(widths.sum())), order="F")
+    z = np.empty((n, int(widths.sum())), order="F")
 
     plain = np.ones(count, np.bool_)
     plain[list(factors)] = False
-    readings = None
-    if layers:
-        readings = read_layers(layers, layout, rows, mask)
-        places = starts[layers[0].covariates]
-        plain[layers[0].covariates] = False
-        for block in blocks(len(rows), len(places)):
-            z[:, places[block]] = mean_of(readings[:, :, block])
-    columns, places = np.array(layout.columns)[plain].tolist(), starts[plain]
-    for block in blocks(table.n_rows, len(columns)):
-        hidden = None if mask is None else mask.over(columns[block])
-        z[:, places[block]] = read_cells(Paired(table), columns[block], rows, hidden)
+    replicates = None
+    if readings:
+        replicates = Replicates(starts[readings[0].covariates], read_replicates(sample, readings))
+        plain[readings[0].covariates] = False
+        for block in blocks(n, len(replicates.columns)):
+            z[:, replicates.columns[block]] = mean_of(replicates.readings[:, :, block])
+    columns, places = np.array(roles.columns)[plain].tolist(), starts[plain]
+    for block in blocks(roles.table.n_rows, len(columns)):
+        z[:, places[block]] = sample.numbers(columns[block])
     for j, factor in factors.items():
         z[:, starts[j] : starts[j] + widths[j]] = factor.indicators()
 
-    owners = np.repeat(np.arange(count), widths)
-    return Covariates(z, _names(layout, factors), owners, starts, list(factors.values()), readings)
+    names, owners = _names(roles, factors), np.repeat(np.arange(count), widths)
+    return Covariates(z, names, owners, starts, list(factors.values()), replicates, readings)
 
 
-def _names(layout: Layout, factors: dict[int, Factor]) -> list[str]:
+def choose_targets(sample: Sample, covariates: Covariates, inputs: Inputs) -> tuple[Ints, Ints]:
+    """Return the columns of z in `S`, and those that stay in every regression."""
+    roles, owners, count = sample.roles, covariates.owners, len(sample.roles.names)
+    indicators = np.flatnonzero(np.isin(owners, list(roles.factors)))
+    names = Names(roles.names + [covariates.names[j] for j in indicators], roles.table.source)
+    chooser = Chooser(names, count, sample.sources.lines, why_absent=roles.why_absent)
+
+    def columns(option: str, spec: object) -> Ints:
+        chosen = np.zeros(len(names.names), np.bool_)
+        chosen[list(chooser.choose(option, spec).chosen)] = True
+        in_z = chosen[owners]
+        in_z[indicators] |= chosen[count:]
+        return np.flatnonzero(in_z)
+
+    targets = np.arange(len(owners)) if inputs.S is None else columns("S", inputs.S)
+    if not targets.size:
+        raise InputError("`S` chooses no covariate. Give numbers such as 1:10, names, or all.")
+    if inputs.keep is None:
+        return targets, indicators
+    return targets, np.union1d(indicators, columns("keep", inputs.keep))
+
+
+def _names(roles: Roles, factors: dict[int, Factor]) -> list[str]:
     names: list[str] = []
-    for j, name in enumerate(layout.names):
+    for j, name in enumerate(roles.names):
         names += factors[j].names if j in factors else [name]
-    taken = set(layout.names)
+    taken = set(roles.names)
     for factor in factors.values():
         for name in factor.names:
             if name in taken:
                 raise InputError(
-                    f"--categorical: an indicator of {factor.name!r} would be called {name!r}, "
-                    f"which {layout.table.source} already has. Rename or drop that column."
+                    f"`categorical`: an indicator of {factor.name!r} would be called {name!r}, "
+                    f"which {roles.table.source} already has. Rename or drop that column."
                 )
             taken.add(name)
     return names

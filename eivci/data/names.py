@@ -1,4 +1,4 @@
-"""Finding a column by a name that someone typed."""
+"""Finding a column by a name that someone typed, and what a name says of its column."""
 
 import heapq
 import re
@@ -12,6 +12,20 @@ from eivci.wording import clipped
 
 SHORTLIST = 100
 """How many names get the slow, careful comparison when one is misspelt."""
+_UNIT = (
+    "(?:sample|subject|subj|patient|pat|participant|person|respondent|individual|student|stu|user"
+    "|customer|household|hh|family|school|class|firm|site|cluster|group|animal|plant|case|record"
+    "|row|obs|observation|study|line|serial|seq)"
+)
+_IDENTIFIER = re.compile(
+    rf"(?i:[efipsu]?id|.*[\W_]id|id[\W_][^0-9]+|identifier|seqn|unnamed: ?[0-9]+|level_0|_n_?"
+    rf"|__index_level_[0-9]+__|\.\.\.1|row[\W_]?names?|{_UNIT}[\W_]?(?:id|no|nr|num|number|index)\.?"
+    r"|mrn|barcode|accession|subject|participant|patient|respondent|)|.*[a-z]I[Dd]"
+)
+_COUNTER = re.compile(
+    r"(?i:#|no\.?|nr\.?|s\.? ?no\.?|num|number|index|idx|key|row|obs|observation|case|record"
+    r"|sample|serial|unit)"
+)
 
 
 def fold(name: str) -> str:
@@ -36,6 +50,16 @@ def is_count(labels: Sequence[str], *, in_order: bool = False) -> bool:
         return False
     counts = ([str(start + row) for row in range(len(labels))] for start in (0, 1))
     return any(count == labels if in_order else set(count) == set(labels) for count in counts)
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a name says that its column identifies something, and does not merely count."""
+    return bool(_IDENTIFIER.fullmatch(name.strip()))
+
+
+def looks_like_label(name: str) -> bool:
+    """Whether a name is one that people and programs give to identifiers or row numbers."""
+    return is_identifier(name) or bool(_COUNTER.fullmatch(name.strip()))
 
 
 class Names:

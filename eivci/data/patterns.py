@@ -35,21 +35,21 @@ def patterns_in(option: str, value: Any) -> list[Pattern]:
         if isinstance(text, str) and re.search("[{}]", text) and not exists(text)
     ]
     if texts and len(texts) < len(values):
-        raise InputError(f"{option} takes tables or patterns, not some of each.")
+        raise InputError(f"`{option}` takes tables or patterns, not some of each.")
     return [_compile(option, text) for text in texts]
 
 
 def _compile(option: str, text: str) -> Pattern:
     fields = {"{name}": r"(?P<name>.+?)"}
     example = "'{name}_csem'"
-    if option == "--replicates":
+    if option == "replicates":
         fields["{k}"], example = r"[0-9]+", "'{name}_rep{k}'"
     parts = re.split(r"(\{[^{}]*\})", text.strip())
     literal = "".join(part for part in parts if part not in fields)
     counts = parts.count("{name}"), parts.count("{k}")
     if counts[0] != 1 or counts[1] > 1 or re.search("[{}]", literal) or text.strip() == "{name}":
         raise InputError(
-            f"{option}: {text!r} is neither a file nor a pattern. A pattern has {{name}} once, "
+            f"`{option}`: {text!r} is neither a file nor a pattern. A pattern has {{name}} once, "
             f"with what sets these columns apart, as in {example}."
         )
     expression = "".join(fields.get(part) or re.escape(part) for part in parts)
@@ -70,13 +70,13 @@ def _matches(
 
 def _no_match(option: str, pattern: Pattern, header: Names, what: str) -> InputError:
     return InputError(
-        f"{option}: the pattern {pattern.text!r} finds no {what} in {header.source}, whose "
+        f"`{option}`: the pattern {pattern.text!r} finds no {what} in {header.source}, whose "
         f"columns are {some(header.names, 8)}."
     )
 
 
 @dataclass(frozen=True)
-class Group:
+class ReplicateGroup:
     """The columns that are readings of one variable."""
 
     name: str
@@ -89,7 +89,7 @@ class Group:
         """Refuse a series of different variables that the pattern took for readings."""
         if len(columns) > MOST_UNMARKED_READINGS and not self.pattern.marked:
             raise InputError(
-                f"--replicates: the pattern {self.pattern.text!r} makes "
+                f"`replicates`: the pattern {self.pattern.text!r} makes "
                 f"{some([header.names[column] for column in columns], 3)} into {len(columns):,} "
                 f"readings of one variable, {self.name!r}, but they look like different "
                 "variables. Mark true readings with a word, and use a pattern such as "
@@ -99,7 +99,7 @@ class Group:
 
 def replicate_groups(
     patterns: Sequence[Pattern], header: Names, labels: Collection[int | None]
-) -> list[Group]:
+) -> list[ReplicateGroup]:
     """Return the groups of two or more readings. `labels` are columns that join none."""
     found = _matches(patterns, header, labels)
     members: dict[str, list[int]] = {}
@@ -109,22 +109,24 @@ def replicate_groups(
     groups = []
     for name, columns in members.items():
         pattern = found[columns[0]][1]
-        plain = header.find(name, "--replicates")
+        plain = header.find(name, "`replicates`")
         if plain is not None and (plain in found or plain in labels):
             if name in header.exact and len(columns) > 1:
                 raise InputError(
-                    f"--replicates: the readings {some([header.names[c] for c in columns])} would "
+                    f"`replicates`: the readings {some([header.names[c] for c in columns])} would "
                     f"be called {name!r}, which is another column of {header.source}. Rename it."
                 )
             plain = None
         # Without a marking word, 'age' and 'age2' are more likely a variable and its square.
         if plain is not None and (pattern.marked or len(columns) > 1):
-            groups.append(Group(header.names[plain], sorted([plain, *columns]), pattern, plain))
+            groups.append(
+                ReplicateGroup(header.names[plain], sorted([plain, *columns]), pattern, plain)
+            )
         elif len(columns) > 1:
-            groups.append(Group(name, columns, pattern, None))
+            groups.append(ReplicateGroup(name, columns, pattern, None))
     for pattern in patterns:
         if not any(pattern.stem(header.names[c]) for group in groups for c in group.columns):
-            raise _no_match("--replicates", pattern, header, "variable with two readings")
+            raise _no_match("replicates", pattern, header, "variable with two readings")
     return groups
 
 
@@ -149,5 +151,5 @@ def error_columns(
     found = _matches(patterns, header, labels)
     for pattern in patterns:
         if not any(used is pattern for _, used in found.values()):
-            raise _no_match("--cell-sd", pattern, header, "column of standard errors")
-    return {column: header.find(stem, "--cell-sd") for column, (stem, _) in found.items()}
+            raise _no_match("cell_sd", pattern, header, "column of standard errors")
+    return {column: header.find(stem, "`cell_sd`") for column, (stem, _) in found.items()}

@@ -1,4 +1,4 @@
-"""SPEC, the grammar in which --S, --keep, --columns, --drop and --categorical choose columns."""
+"""SPEC, the grammar in which `S`, `keep`, `columns`, `drop` and `categorical` choose columns."""
 
 import os
 import re
@@ -85,7 +85,7 @@ class Chooser:
 
     def choose(self, option: str, spec: Any) -> Choice:
         """Resolve the option's text, a path to a list of names, or a collection of names."""
-        choice = Choice()
+        choice, where = Choice(), f"`{option}`"
         if isinstance(spec, os.PathLike):
             self._file(choice, option, os.fspath(spec))
         elif isinstance(spec, str):
@@ -93,24 +93,23 @@ class Chooser:
             if whole_path and spec not in self.names.exact:
                 self._file(choice, option, spec[1:])
             else:
-                self._text(choice, option, spec, option)
+                self._text(choice, where, spec, option)
         else:
             for name in _names_in(option, spec):
                 if name.startswith("@") and name not in self.names.exact:
                     self._file(choice, option, name[1:])
                 else:
-                    self._name_or_glob(choice, option, name)
+                    self._name_or_glob(choice, where, name)
         return choice
 
     def named(self, option: str, spec: Any) -> set[int]:
         """Return the positions that a SPEC gives by name, leaving its faults for `choose`."""
-        choice = replace(self, lenient=True).choose(option, spec)
-        return choice.singled
+        return replace(self, lenient=True).choose(option, spec).singled
 
     def _file(self, choice: Choice, option: str, path: str) -> None:
         lines = self.read_lines(option, path)
         for number, line in enumerate(lines, 1):
-            where = f"{option}: {path}, line {number}"
+            where = f"`{option}`: {path}, line {number}"
             if line in self.names.exact or line.strip() in self.names.exact:
                 self._text(choice, where, line, None)
             elif not _COMMENT.match(line.lstrip()):
@@ -238,7 +237,7 @@ def _names_in(option: str, spec: Any) -> list[str]:
     for value in values:
         if not isinstance(value, str):
             raise InputError(
-                f"{option} takes text such as '1:10' or '2,5', which counts from 1, or a list of "
+                f"`{option}` takes text such as '1:10' or '2,5', which counts from 1, or a list of "
                 f"names, but was given {type(value).__name__} values. Integers are refused "
                 "because they could count from 0 or from 1."
             )

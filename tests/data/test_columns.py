@@ -39,7 +39,7 @@ def test_refusals_about_the_response(refusal, frame, save):
 def test_the_data_s_copy_of_a_separate_response_is_set_aside(read, frame):
     dataset = read(frame, y=np.exp(frame.b))
     assert (dataset.response, dataset.names) == ("b", ["y", "a", "c", "d"])
-    assert "has the response's name" in said(dataset)
+    assert "has the response's name" in dataset.warnings[0]
     assert read(frame, y=np.exp(frame.y.to_numpy()), columns="all,y").names == list("yabcd")
 
 

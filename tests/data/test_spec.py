@@ -21,12 +21,12 @@ any_names = st.lists(
 
 
 def no_files(option, path):
-    raise InputError(f"{option}: no file {path}")
+    raise InputError(f"`{option}`: no file {path}")
 
 
 def choose(spec, names=GENES, lines=no_files):
     chooser = Chooser(Names(names, "data.csv"), len(names), lines)
-    return sorted(chooser.choose("--S", spec).chosen)
+    return sorted(chooser.choose("S", spec).chosen)
 
 
 @pytest.mark.parametrize(
@@ -59,9 +59,9 @@ def test_grammar(spec, expected):
         ("1:99999999999", "out of range"),
         ("1:" + "9" * 5000, "out of range"),
         ("5:2", "Write 2:5"),
-        ("1-3", "^--S: A range takes a colon: write 1:3"),
-        ("1..3", "^--S: A range takes a colon: write 1:3"),
-        ("2:", "^--S: A range has two ends"),
+        ("1-3", "^`S`: A range takes a colon: write 1:3"),
+        ("1..3", "^`S`: A range takes a colon: write 1:3"),
+        ("2:", "^`S`: A range has two ends"),
         ("-1", "as in 1:10"),
         ("5:", "two ends"),
         ("x2:x5", "write 2:5"),
@@ -193,6 +193,6 @@ def test_any_text_gives_positions_in_range_or_a_refusal(names, spec):
     try:
         chosen = choose(spec, names)
     except InputError as failure:
-        assert str(failure).startswith("--S")
+        assert str(failure).startswith("`S`")
     else:
         assert set(chosen) <= set(range(len(names)))

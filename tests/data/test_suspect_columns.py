@@ -13,7 +13,7 @@ def test_a_code_for_gaps_gets_a_warning(read, frame, save, code, column):
     frame.loc[[3, 8], column] = code
     (warning,) = read(save(frame)).warnings
     assert f"in {column!r}" in warning
-    assert f"add --na={code}." in warning
+    assert (f"add --na={code}." if code < 0 else f"add --na {code}.") in warning
     assert not read("data.csv", na=(str(code),)).warnings
 
 

@@ -1,4 +1,4 @@
-"""Pairing the rows of another table with the rows of the data."""
+"""Lining up the rows of another table with the data's: by id, by row labels or by position."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Ints
-from eivci.data.identifiers import is_identifier, looks_like_label
-from eivci.data.layout import Layout
-from eivci.data.names import Names, fold, is_count
+from eivci.data.names import Names, fold, is_count, is_identifier, looks_like_label
+from eivci.data.roles import Roles
 from eivci.data.sources import Sources, pandas_labels
 from eivci.errors import InputError, counted
 from eivci.inputs import Inputs
@@ -21,7 +20,7 @@ MOST_LABEL_COLUMNS = 10
 
 
 @dataclass(frozen=True)
-class Paired:
+class Aligned:
     """A table whose rows are matched to the data's."""
 
     table: Table
@@ -34,11 +33,11 @@ class Paired:
     def columns(self) -> list[int]:
         return [column for column in range(len(self.table.names)) if column != self.key]
 
-    def row(self, data_row: int) -> int:
-        return int(data_row if self.order is None else self.order[data_row])
+    def rows(self, data_rows: Ints) -> Ints:
+        return data_rows if self.order is None else self.order[data_rows]
 
 
-def _labels(table: Table, column: int | None = None) -> list[str]:
+def labels_in(table: Table, column: int | None = None) -> list[str]:
     """Return a column, or by default the row labels, with "" for gaps."""
     labels = (table.row_labels or []) if column is None else table.labels(column)
     return [(label or "").strip() for label in labels]
@@ -51,7 +50,7 @@ def _are_numbers(labels: list[str]) -> bool:
 def _label_columns(table: Table, spare: Sequence[int]) -> dict[int, list[str]]:
     """Return those of the spare columns that tell every row apart, by text or as identifiers."""
     likely = [c for c in spare if table.is_text(c) or looks_like_label(table.names[c])]
-    found = {column: _labels(table, column) for column in likely[:MOST_LABEL_COLUMNS]}
+    found = {column: labels_in(table, column) for column in likely[:MOST_LABEL_COLUMNS]}
     return {column: labels for column, labels in found.items() if len(set(labels)) == table.n_rows}
 
 
@@ -71,26 +70,26 @@ def _likeliest(ours: list[str], others: list[list[str]]) -> list[str] | None:
     return None if _are_numbers(ours) else next(worded, None)
 
 
-class Pairing:
-    """Joins tables to the data on --id, or else checks that pairing by position is safe."""
+class Aligner:
+    """Joins tables to the data on `id`, or else checks that pairing by position is safe."""
 
-    def __init__(self, layout: Layout, inputs: Inputs, sources: Sources) -> None:
-        self.layout, self.sources = layout, sources
-        self.data = layout.table
+    def __init__(self, roles: Roles, inputs: Inputs, sources: Sources) -> None:
+        self.roles, self.sources = roles, sources
+        self.data = roles.table
         self.id_name = inputs.id
         self.index = pandas_labels(inputs.data, across=inputs.format.transpose)
-        self.ids = [] if inputs.id is None else list(_rows_by_id(self.data, layout.id))
+        self.ids = [] if inputs.id is None else list(_rows_by_id(self.data, roles.id))
 
-    def pair(
+    def align(
         self, table: Table, value: Any, *, like_data: bool = False, spare: Sequence[int] = ()
-    ) -> Paired:
+    ) -> Aligned:
         """Match a table, read from `value`, to the data. `spare` columns may hold row labels."""
         key = self._key(table, spare)
         # A mask made from the whole table has the id's name over a column of ones.
         keyed = key is not None and len(set(table.labels(key))) > 1
         if self.id_name is not None:
             if keyed or self._labels_are_ids(table):
-                return Paired(table, self._join(table, key if keyed else None), key)
+                return Aligned(table, self._join(table, key if keyed else None), key)
             if table.checksum is not None:
                 self.sources.notes.append(
                     f"{table.source} has no column {self.id_name!r}, so its rows pair with those "
@@ -100,13 +99,13 @@ class Pairing:
         index = pandas_labels(value, across=like_data and self.sources.format.transpose)
         others = _label_columns(table, spare)
         if keyed:
-            order = self._order(table, _labels(self.data), _labels(table, key))
+            order = self._order(table, labels_in(self.data), labels_in(table, key))
         else:
             order = self._order_by_labels(table, index, list(others.values()))
         if order is None:
             self._check_label_columns(table, list(others.values()))
             self._check_shared_columns(table, spare, like_data)
-        return Paired(table, order, key)
+        return Aligned(table, order, key)
 
     def check_across(self, table: Table) -> None:
         """Refuse a table of one row whose names show another order than that of the data's rows."""
@@ -115,7 +114,7 @@ class Pairing:
         rivals = [ours for ours in self._own_labels.values() if _overlap(ours, table.names)]
         if any(ours != table.names for ours in filter(None, [self.data.row_labels, *rivals])):
             raise InputError(
-                f"--y: {table.source} lies along a row, under names that are not the row labels "
+                f"`y`: {table.source} lies along a row, under names that are not the row labels "
                 f"of {self.data.source} in their order. Give it one line for each label."
             )
 
@@ -123,10 +122,10 @@ class Pairing:
         """Find the column that has the name of the data's ids, or of its row labels."""
         header = Names(table.names, table.source)
         name = self.id_name or self.data.row_label_name
-        if name is None or (self.id_name is None and name in self.layout.header.exact):
+        if name is None or (self.id_name is None and name in self.roles.header.exact):
             return None
         if table.has_header or self.id_name is None:
-            return header.find(name, "--id")
+            return header.find(name, "`id`")
         return 0 if 0 in spare or (table.is_text(0) and len(table.names) > 1) else None
 
     def _labels_are_ids(self, table: Table) -> bool:
@@ -135,8 +134,8 @@ class Pairing:
             return False
         if fold(table.row_label_name or "") == fold(self.id_name or ""):
             return True
-        labels = _labels(table)
-        if self.layout.id is not None and set(labels) == set(_labels(self.data)):
+        labels = labels_in(table)
+        if self.roles.id is not None and set(labels) == set(labels_in(self.data)):
             return False
         return not _are_numbers(labels) or (not is_count(labels) and set(self.ids) <= set(labels))
 
@@ -170,7 +169,7 @@ class Pairing:
         raise InputError(
             f"{table.source} has {counted(table.n_rows, 'row')} but {self.data.source} has "
             f"{self.data.n_rows:,}. Rows pair by position, unless both tables have the column "
-            f"that --id names.{hint}"
+            f"that `id` names.{hint}"
         )
 
     def _order_by_labels(self, table: Table, index: Any, others: list[list[str]]) -> Ints | None:
@@ -178,7 +177,7 @@ class Pairing:
         if index is not None and self.index is not None and not index.equals(self.index):
             # A frame's default index is not among its row labels, but it pairs rows all the same.
             return self._order(table, list(map(str, self.index)), list(map(str, index)))
-        ours, theirs = _labels(self.data), _labels(table)
+        ours, theirs = labels_in(self.data), labels_in(table)
         if ours and _are_numbers(theirs):
             theirs = _likeliest(ours, others) or theirs
         ours_count, theirs_count = is_count(ours, in_order=True), is_count(theirs, in_order=True)
@@ -190,7 +189,7 @@ class Pairing:
             self.sources.warnings.append(
                 f"The rows of {table.source} are numbered out of order, but pair with those of "
                 f"{self.data.source} by position. If that is wrong, sort them, or give both "
-                "tables a column of ids and name it with --id."
+                "tables a column of ids and name it with `id`."
             )
         return None
 
@@ -203,7 +202,7 @@ class Pairing:
         if _are_numbers(ours) or len(rows) < len(theirs) or rows.keys() != set(ours):
             fix = (
                 "Put the rows in the same order with the same labels, or give both tables a "
-                "column of ids and name it with --id."
+                "column of ids and name it with `id`."
             )
             raise self._mismatch(table, ours, theirs, fix)
         self.sources.notes.append(
@@ -213,12 +212,12 @@ class Pairing:
 
     @cached_property
     def _own_labels(self) -> dict[int, list[str]]:
-        spare = [column for column in self.layout.aside if column not in self.layout.response]
+        spare = [column for column in self.roles.aside if column not in self.roles.response]
         return _label_columns(self.data, spare)
 
     def _check_label_columns(self, table: Table, others: list[list[str]]) -> None:
         """Refuse to pair by position when both tables show that the rows are different ones."""
-        index = [] if is_count(table.row_labels or [], in_order=True) else _labels(table)
+        index = [] if is_count(table.row_labels or [], in_order=True) else labels_in(table)
         if not (others or index or table.has_header):
             return
         header = Names(table.names, table.source)
@@ -226,15 +225,15 @@ class Pairing:
             name = self.data.names[column]
             rivals = [labels for labels in others if _overlap(ours, labels)]
             if table.has_header and (same := header.find(name, table.source)) is not None:
-                rivals = [_labels(table, same)]
+                rivals = [labels_in(table, same)]
             elif not is_count(ours):
                 # An index left by a filter overlaps numeric ids, so only the same set tells.
                 rivals += [index] if set(index) == set(ours) else []
-            elif not (column == self.layout.id or is_identifier(name)):
+            elif not (column == self.roles.id or is_identifier(name)):
                 continue  # Two counts of the rows need not count the same thing.
             for theirs in rivals:
                 if theirs != ours and len(set(theirs)) > 2:
-                    fix = f"To join them, call the labels {name!r} in both, and give that to --id."
+                    fix = f"To join them, call the labels {name!r} in both, and give that to `id`."
                     raise self._mismatch(table, ours, theirs, fix)
 
     def _check_shared_columns(self, table: Table, spare: Sequence[int], like_data: bool) -> None:
@@ -243,26 +242,26 @@ class Pairing:
         In a table like the data only the labels and the response are copies: another visit may
         have the same dates or batches in a new order.
         """
-        layout = self.layout
+        roles = self.roles
         if not (table.has_header and self.data.has_header):
             return
-        copies = {layout.cluster, *layout.response}
+        copies = {*roles.per_row_columns, *roles.response}
         shared = [
             (own, column)
             for column in (range(len(table.names)) if like_data else spare)
-            if (own := layout.header.find(table.names[column], table.source)) is not None
+            if (own := roles.header.find(table.names[column], table.source)) is not None
             if not like_data
             or own in copies
-            or (own in layout.aside and looks_like_label(table.names[column]))
+            or (own in roles.aside and looks_like_label(table.names[column]))
         ]
         for own, column in shared[:MOST_LABEL_COLUMNS]:
-            ours, theirs = _labels(self.data, own), _labels(table, column)
+            ours, theirs = labels_in(self.data, own), labels_in(table, column)
             # A mask may have as many ones as a column of zeros and ones.
             flags = like_data and set(theirs) <= {"0", "1"}
             if ours != theirs and not flags and sorted(ours) == sorted(theirs):
                 fix = (
                     f"Both have the column {table.names[column]!r}, in different orders. Sort them "
-                    "alike, or give both a column of ids and name it with --id."
+                    "alike, or give both a column of ids and name it with `id`."
                 )
                 raise self._mismatch(table, ours, theirs, fix)
 
@@ -276,13 +275,13 @@ class Pairing:
 
 def _rows_by_id(table: Table, column: int | None) -> dict[str, int]:
     rows: dict[str, int] = {}
-    for row, label in enumerate(_labels(table, column)):
+    for row, label in enumerate(labels_in(table, column)):
         if not label:
             raise InputError(f"{table.place(row, column)}: the id is missing. Fill it in.")
         if rows.setdefault(label, row) != row:
             raise InputError(
                 f"{table.place(row, column)}: the id {label!r} is also at "
                 f"{table.place(rows[label])}. Ids must differ; for a label that rows share, use "
-                "--cluster."
+                "`cluster`."
             )
     return rows

@@ -1,0 +1,118 @@
+"""Tables like the data, as `mask`, `cell_sd` and `replicates` take: matching their columns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from eivci.data.alignment import Aligned
+from eivci.data.names import is_sequence
+from eivci.data.roles import Roles
+from eivci.data.sample import Sample
+from eivci.data.sources import require_no_text
+from eivci.data.spec import exists
+from eivci.errors import InputError, counted, some
+
+
+@dataclass(frozen=True)
+class CovariateColumns:
+    """The columns of a table that hold one reading, or the standard errors, of some covariates."""
+
+    aligned: Aligned
+    covariates: list[int]
+    columns: list[int]
+    """The table's column for each covariate."""
+    response: int | None = None
+    """The table's column for the response, if it has one."""
+
+
+def covariate_columns(
+    sample: Sample, option: str, value: Any, name: str | None = None
+) -> CovariateColumns:
+    """Match a table like the data to the covariates, of which it may leave some out."""
+    roles = sample.roles
+    if isinstance(value, str) and not exists(value) and value.split(",")[0] in roles.header.exact:
+        readings = "`replicates='{name}_rep{k}'` or '{name}{k}'"
+        example = readings if option == "replicates" else "`cell_sd='{name}_csem'`"
+        raise InputError(
+            f"`{option}` takes a file or a pattern, not the columns {value!r}. Write {{name}} for "
+            f"the part of their names that is the covariate's, as in {example}."
+        )
+    aligned, matched = open_companion(sample, option, value, name)
+    table = aligned.table
+    covariates = [j for j, c in enumerate(roles.columns) if c in matched and j not in roles.factors]
+    if not covariates:
+        raise InputError(
+            f"`{option}`: {table.source} has none of the covariates of {roles.table.source}, "
+            f"only {some(table.names)}."
+        )
+    response = next((matched[column] for column in roles.response if column in matched), None)
+    if response is not None and (option != "replicates" or table.is_text(response)):
+        response = None
+        sample.sources.notes.append(
+            f"The response's column in {table.source} is not used: error in the response needs "
+            "no correction."
+        )
+    columns = [matched[roles.columns[j]] for j in covariates]
+    require_no_text(option, table, columns, "Give numbers, or leave the column out.")
+    return CovariateColumns(aligned, covariates, columns, response)
+
+
+def open_companion(
+    sample: Sample, option: str, value: Any, name: str | None = None
+) -> tuple[Aligned, dict[int, int]]:
+    """Align a table, and map the data's columns to its own: by name, or else by position."""
+    table, known = sample.sources.like_data(option, value, sample.table, name), sample.roles.known
+    aligned = sample.aligner.align(table, value, like_data=True)
+    if table.has_header:
+        names = [table.names[column] for column in aligned.columns]
+        found = [known.find(name, f"`{option}`: {table.source}") for name in names]
+        positions = [position for position in found if position is not None]
+        if None not in found:
+            return aligned, _by_name(option, aligned, sample.roles, positions)
+        if positions or (sample.table.has_header and not is_sequence(names)):
+            first = found.index(None)
+            raise InputError(
+                f"`{option}`: the columns of {table.source} do not line up with the data's, first "
+                f"at its column {aligned.columns[first] + 1}: {known.unknown(names[first])}"
+            )
+    return aligned, _by_position(option, aligned, sample.roles)
+
+
+def _by_name(option: str, aligned: Aligned, roles: Roles, found: list[int]) -> dict[int, int]:
+    table, width = aligned.table, len(roles.table.names)
+    matched: dict[int, int] = {}
+    for position, column in zip(found, aligned.columns, strict=True):
+        if matched.setdefault(position, column) != column:
+            raise InputError(
+                f"`{option}`: {table.names[matched[position]]!r} and {table.names[column]!r} in "
+                f"{table.source} both stand for {roles.known.names[position]!r}. Remove one."
+            )
+    # A group's name covers the readings that are not named themselves.
+    for name, group in roles.groups.items():
+        if (position := roles.known.exact[name]) in matched:
+            for reading in group.columns:
+                matched.setdefault(reading, matched[position])
+    return {position: column for position, column in matched.items() if position < width}
+
+
+def _by_position(option: str, aligned: Aligned, roles: Roles) -> dict[int, int]:
+    columns, data = aligned.columns, roles.table
+    everything = range(len(data.names))
+    covariates = [roles.columns_of(covariate) for covariate in range(len(roles.columns))]
+    if len(columns) == len(covariates):
+        roles.require_one_order(option, aligned.table.source)
+        pairs = zip(covariates, columns, strict=True)
+        return {reading: column for readings, column in pairs for reading in readings}
+    shapes = [
+        everything,
+        sorted(reading for readings in covariates for reading in readings),
+        [] if roles.groups else roles.undropped,
+        [column for column in everything if column != roles.id] if aligned.key is not None else [],
+    ]
+    for shape in shapes:
+        if len(shape) == len(columns):
+            return dict(zip(shape, columns, strict=True))
+    raise InputError(
+        f"`{option}`: {aligned.table.source} has {counted(len(columns), 'column')} without names, "
+        f"but {data.source} has {counted(len(covariates), 'covariate')} among its "
+        f"{counted(len(data.names), 'column')}. Give it one of those widths, or the data's names."
+    )

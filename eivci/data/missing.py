@@ -1,0 +1,146 @@
+"""Missing values: the cells that `mask` hides, and the rows that are left to use."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Bools, Floats, Ints
+from eivci.data.companions import CovariateColumns, open_companion
+from eivci.data.covariates import Covariates, read_covariates
+from eivci.data.sample import Mask, Sample, blocks, numeric_columns
+from eivci.data.sources import require_no_text
+from eivci.diagnostics.dropped import check_dropped
+from eivci.diagnostics.masks import columns_to_compare, why_inverted
+from eivci.errors import InputError, counted, nearest, some
+
+FEWEST_ROWS = 10
+TREATMENTS = ("anchored", "pairwise", "pooled", "drop")
+MEANING = "In a mask, 1 or true marks a cell that is observed, and 0 or false one that is missing."
+
+
+def check_treatment(treatment: Any) -> None:
+    if not isinstance(treatment, str | None):
+        raise InputError(f"`missing` takes text, but was given {type(treatment).__name__}.")
+    if treatment is not None and treatment not in TREATMENTS:
+        raise InputError(
+            f"`missing` is anchored, pairwise, pooled or drop, not {treatment!r}."
+            + nearest(treatment, TREATMENTS)
+        )
+
+
+def read_mask(sample: Sample, value: Any) -> Mask:
+    """Read a table of ones and zeros, and speak up if it seems to mark missing cells with 1."""
+    roles, data = sample.roles, sample.table
+    aligned, matched = open_companion(sample, "mask", value)
+    plain = (j for j in range(len(roles.columns)) if j not in roles.factors)
+    measured = [column for j in plain for column in roles.columns_of(j)]
+    if absent := [data.names[column] for column in measured if column not in matched]:
+        raise InputError(
+            f"`mask`: {aligned.table.source} has no column for {some(absent)} of {data.source}. "
+            "Give every covariate one, all ones if it has no gaps."
+        )
+    others = [roles.columns[factor] for factor in roles.factors] + roles.response
+    used = measured + [column for column in others if column in matched]
+    columns = [matched[column] for column in used]
+
+    require_no_text("mask", aligned.table, columns, MEANING)
+    hidden = np.zeros((data.n_rows, len(used) + 1), np.bool_, order="F")
+    for block in blocks(data.n_rows, len(columns)):
+        flags = sample.read(aligned, columns[block])
+        zeros = hidden[:, :-1][:, block] = flags == 0
+        if (wrong := ~zeros & (flags != 1)).any():
+            row, j = np.argwhere(wrong)[0]
+            found = "is empty" if np.isnan(flags[row, j]) else f"holds {flags[row, j]:g}"
+            place = sample.place(aligned, row, columns[block][j])
+            raise InputError(f"`mask`: {place} {found}. {MEANING}")
+    slots = np.full(len(data.names), len(used), np.intp)
+    slots[used] = np.arange(len(used))
+
+    inverted, own = f"The mask {aligned.table.source} looks inverted", hidden[:, : len(measured)]
+    for what, cells in (("covariates", own), ("response", hidden[:, slots[roles.response]])):
+        if measured and cells.size and cells.all():
+            raise InputError(f"{inverted}: it hides every cell of the {what}. {MEANING}")
+    compared = [measured[j] for j in columns_to_compare(own)]
+    numbers = ((int(slots[c]), values) for c, values in numeric_columns(data, compared))
+    if measured and (sign := why_inverted(own, numbers, len(compared))):
+        sample.sources.warnings.append(f"{inverted}: {sign}. {MEANING}")
+    return Mask(hidden, slots)
+
+
+def read_usable_rows(
+    sample: Sample, readings: Sequence[CovariateColumns], y: Floats | None, treatment: str | None
+) -> tuple[Sample, Covariates, bool]:
+    """Return the rows to use, their covariates, and whether those had missing values.
+
+    `y` has the response for every row of the table, and `treatment` is the value of `missing`.
+    """
+    sources, response = sample.sources, sample.roles.response_name
+    lacking = np.zeros(len(sample.rows), np.bool_) if y is None else np.isnan(y)
+    sample = _without(sample, lacking, f"with a value of {response!r}")
+    if lacking.any():
+        sources.notes.append(
+            f"Dropped {counted(int(lacking.sum()), 'row')} with no value of {response!r}."
+        )
+    covariates = read_covariates(sample, readings)
+    per_row, columns, filled = _count_gaps(covariates.z)
+    if not filled:
+        empty = f"Every covariate of {sample.table.source} is empty."
+        raise InputError(" ".join([empty, *sources.warnings]))
+    if not columns:
+        return sample, covariates, False
+    if treatment == "drop":
+        unused, rows = per_row > 0, sample.rows
+        sample = _without(
+            sample, unused, "without gaps", " Use `missing='anchored'` to keep the rest."
+        )
+        sources.notes.append(
+            f"Dropped {counted(int(unused.sum()), 'row')} with gaps, leaving {len(sample.rows):,}."
+        )
+        if y is not None:
+            sources.warnings += check_dropped(covariates.z, y[rows], unused, response)
+        del covariates  # Reading again, and not slicing, keeps to one copy of z.
+        return sample, read_covariates(sample, readings), True
+    # Without a response, such a row would count in n and say nothing.
+    if y is None and (unused := per_row == filled).any():
+        sample = _without(sample, unused, "with any value")
+        sources.notes.append(f"Dropped {counted(int(unused.sum()), 'row')} with no value at all.")
+        del covariates
+        return read_usable_rows(sample, readings, None, treatment)
+    if treatment is None:
+        sources.notes.append(
+            f"Gaps in {counted(int(per_row.sum()), 'cell')} of {counted(columns, 'column')} may "
+            f"depend on {'the response and on ' * (y is not None)}complete columns, but not on "
+            "the missing values themselves (`missing='anchored'`)."
+        )
+    return sample, covariates, True
+
+
+def _without(sample: Sample, unused: Bools, which: str, fix: str = "") -> Sample:
+    """Drop rows, and refuse if too few are left. `which` says what sets those apart."""
+    rows, table = sample.rows[~unused], sample.table
+    if len(rows) >= FEWEST_ROWS:
+        return replace(sample, rows=rows)
+    found = counted(len(rows), "row")
+    if len(rows) < table.n_rows:
+        found += f" {which}, out of {table.n_rows:,}"
+    elif len(table.names) >= FEWEST_ROWS:
+        fix = " If it has one row for each variable, give `transpose=True`."
+    raise InputError(
+        f"Too few rows: {table.source} has {found}, and at least {FEWEST_ROWS} are needed.{fix}"
+    )
+
+
+def _count_gaps(z: Floats) -> tuple[Ints, int, int]:
+    """Passing over empty columns, count each row's gaps, the columns with any, and all columns."""
+    per_row, columns, empty = np.zeros(len(z), np.intp), 0, 0
+    if np.isnan(z.min()):
+        for block in blocks(*z.shape):
+            gaps = np.isnan(z[:, block])
+            counts = gaps.sum(axis=0)
+            whole = int((counts == len(z)).sum())
+            per_row += gaps.sum(axis=1) - whole
+            columns += int(np.count_nonzero(counts)) - whole
+            empty += whole
+    return per_row, columns, z.shape[1] - empty

@@ -1,0 +1,149 @@
+"""Columns that are used as they stand, but may not be the measurements that they seem."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from eivci.arrays import Floats, Ints
+from eivci.dataset import Dataset, Replicates
+from eivci.errors import InputError, some
+from eivci.wording import as_spec
+
+FIRST_ROWS = 10
+"""How many rows are compared before a whole column is."""
+_LOW_CODES = (-9, -99, -99.9, -999, -999.9, -9999, -99999)
+_HIGH_CODES = (99, 999, 999.9, 9999, 99999)
+_GROUPING = re.compile(
+    r"(?i)group|grp|batch|plate|site|cent(er|re)|cluster|school|region|country|condition|race"
+)
+_DIGITS = "0123456789"
+
+
+def check_columns(
+    data: Dataset, rows: Ints, insisted: Collection[int], replicates: Replicates | None
+) -> tuple[list[str], list[str]]:
+    """Return notes and warnings on row numbers, codes for missing values, groups and outcomes.
+
+    z holds the `rows` of its table. The user named the `insisted` columns of z as covariates.
+    """
+    allowed = {*insisted, *data.keep.tolist()}
+    warnings = _check_row_numbers(data.z, rows, data.source, data.names, allowed)
+    warnings += _filler_warnings(data, replicates)
+    return [*_numbered_groups(data), *_other_outcomes(data, set(insisted))], warnings
+
+
+def _filler_warnings(data: Dataset, replicates: Replicates | None) -> Iterator[str]:
+    tables, y = [(data.z, data.names)], data.y
+    if y is not None:
+        tables.append((y[:, None], [data.response]))
+    if replicates is not None:
+        names = [data.names[j] for j in replicates.columns]
+        tables += [(reading, names) for reading in replicates.readings]
+    found: dict[float, dict[str, None]] = {}
+    for values, names in tables:
+        for code, column in _gap_codes(values):
+            found.setdefault(code, {})[names[column]] = None
+    for code, holders in found.items():
+        yield (
+            f"The value {code:g} lies far from all others in {some(list(holders))}, and is used "
+            f"as a number. If it marks a gap, add `na='{code:g}'`."
+        )
+    if y is not None and not (y[-2:].any() or data.z[-2:].any()) and (y % 1).any():
+        yield (
+            f"The last rows of {data.source} hold only zeros, as formulas that point at "
+            "empty cells give. Delete them unless they are observations."
+        )
+
+
+def _gap_codes(values: Floats) -> Iterator[tuple[float, int]]:
+    """Yield each code, with its column, that is further from the other values than they span."""
+    # The largest of many counts may be 99 by chance, but hardly twice.
+    for extreme, codes, fewest in ((np.fmin, _LOW_CODES, 1), (np.fmax, _HIGH_CODES, 2)):
+        ends = extreme.reduce(values, axis=0)
+        for column in np.flatnonzero(np.isin(ends, codes)).tolist():
+            distances = np.abs(values[:, column] - ends[column])
+            others = distances[distances > 0]
+            repeats = np.count_nonzero(distances == 0)
+            if repeats >= fewest and others.size and others.min() > np.ptp(others) > 0:
+                yield float(ends[column]), column
+
+
+def _numbered_groups(data: Dataset) -> Iterator[str]:
+    for j, name in enumerate(data.names):
+        if _GROUPING.fullmatch(name):
+            values = data.z[:, j]
+            levels = np.unique(values[~np.isnan(values)])
+            if 2 < len(levels) <= len(values) / 2 and (levels == np.round(levels)).all():
+                yield (
+                    f"Column {name!r} is used as a measurement. If its {len(levels):,} values "
+                    f"label groups, add `categorical={name!r}` or `drop={name!r}`."
+                )
+
+
+def _other_outcomes(data: Dataset, insisted: Collection[int]) -> Iterator[str]:
+    """Note the few covariates whose names differ from the response's only in a last number."""
+    stem = data.response.rstrip(_DIGITS)
+    if stem in ("", data.response):
+        return
+    names = enumerate(data.names)
+    alike = [name for j, name in names if name.rstrip(_DIGITS) == stem and j not in insisted]
+    if 0 < len(alike) <= data.numbers[-1] / 2:
+        spec = as_spec(*alike) if len(alike) <= 5 else f"{stem}[0-9]*"
+        yield (
+            f"Named like the response, but used as covariates: {some(alike)}. If they are "
+            f"outcomes too, add `drop={spec!r}`."
+        )
+
+
+def columns_equal_to(z: Floats, values: Floats | Ints) -> list[int]:
+    alike = np.flatnonzero((z[:FIRST_ROWS] == values[:FIRST_ROWS, None]).all(axis=0))
+    return [j for j in alike.tolist() if np.array_equal(z[:, j], values)]
+
+
+def _check_row_numbers(
+    z: Floats, rows: Ints, source: str, names: Sequence[str], allowed: Collection[int]
+) -> list[str]:
+    """Refuse a column of z that counts the table's rows, of which z holds `rows`.
+
+    Under a name that does not give it away it could be a trend or a dose, so only the user can
+    say. Return a warning for a first column that merely resembles a count.
+    """
+    counting = columns_equal_to(z, rows) + columns_equal_to(z, rows + 1)
+    # A sorted table keeps its old row numbers in the first column. Two such columns are ranks.
+    if _is_shuffled_count(z[:, 0]) and not (z.shape[1] > 1 and _is_shuffled_count(z[:, 1])):
+        counting.append(0)
+
+    def start_of(j: int) -> str:
+        return f"({z[0, j]:.0f}, {z[1, j]:.0f}, {z[2, j]:.0f}, ...)"
+
+    def choices(name: str) -> str:
+        return (
+            f"If it labels the rows, give it to `drop` or `id`; if it is a covariate, such as a "
+            f"trend, name it in `keep` or say `columns={as_spec('all', name)!r}`."
+        )
+
+    for j in sorted(set(counting).difference(allowed)):
+        raise InputError(
+            f"{source}: column {names[j]!r} counts the rows {start_of(j)}. {choices(names[j])}"
+        )
+    first = z[:, 0]
+    rising = (first[1:] > first[:-1]).all()
+    # Large counts differ in every row too, but come in many columns.
+    alone = not any(map(_tells_rows_apart, z.T[1:3]))
+    if 0 not in allowed and _tells_rows_apart(first) and (rising or (alone and z.shape[1] > 1)):
+        return [
+            f"The first covariate, {names[0]!r}, is whole numbers that "
+            f"{'rise' if rising else 'differ'} in every row "
+            f"{start_of(0)}, as identifiers do. {choices(names[0])}"
+        ]
+    return []
+
+
+def _tells_rows_apart(values: Floats) -> bool:
+    return bool((values == np.round(values)).all() and np.diff(np.sort(values)).all())
+
+
+def _is_shuffled_count(values: Floats) -> bool:
+    start = values.min()
+    return start in (0, 1) and np.array_equal(np.sort(values), np.arange(len(values)) + start)
