@@ -4,6 +4,7 @@
 """
 
 import os
+from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
 
@@ -67,6 +68,8 @@ def _read(source: Source, fmt: ReadOptions) -> Table:
     kind = recognise(source)
     draft = resolve_name(kind.reader)(source, fmt)
     _note_idle_options(draft, fmt, kind.options, f"{kind.name} files")
+    if draft.oriented:
+        fmt = replace(fmt, transpose=False)
     return assemble(draft, fmt, source.checksum())
 
 

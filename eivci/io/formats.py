@@ -26,7 +26,10 @@ class FileFormat(NamedTuple):
 # Text may start with a format's letters too, as a column for the gene PAR1 does.
 _BINARY = rb"(?=.*[\x00-\x08\x15])"
 _ARROW = _BINARY + rb"(ARROW1|FEA1|\xff{4})"
+_TOP = rb"(\xef\xbb\xbf)?"
+_ENCODING = ("encoding",)
 FORMATS = [
+    FileFormat("Parquet", "eivci.io.arrow_reader:read_parquet_folder", folder=True),
     FileFormat("Parquet", "eivci.io.arrow_reader:read_parquet", _BINARY + b"PAR1"),
     FileFormat("Feather", "eivci.io.arrow_reader:read_feather", _ARROW),
     FileFormat(
@@ -34,6 +37,24 @@ FORMATS = [
         "eivci.io.xlsx_reader:read_xlsx",
         rb"PK(\x03\x04|\x05\x06)",
         options=("skip_rows", "sheet"),
+    ),
+    FileFormat(
+        "GCT",
+        "eivci.io.expression_reader:read_gct",
+        _TOP + rb"#1\.[23][ \t]*[\r\n]+\d+[ \t]+\d+",
+        options=_ENCODING,
+    ),
+    FileFormat(
+        "GEO series matrix",
+        "eivci.io.expression_reader:read_geo",
+        _TOP + b"!Series_",
+        options=_ENCODING,
+    ),
+    FileFormat(
+        "featureCounts",
+        "eivci.io.expression_reader:read_feature_counts",
+        _TOP + rb"(# Program:featureCounts|Geneid\tChr\tStart)",
+        options=_ENCODING,
     ),
 ]
 """The first that matches is used. A file that matches none is refused below, or else is text."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from eivci.arrays import Bools, Floats, Ints
 from eivci.errors import InputError, counted, some
 from eivci.io import limits
-from eivci.io.columns import Categories, ColumnType, TypedColumns, take_columns
+from eivci.io.columns import Categories, ColumnType, Markers, TypedColumns, take_columns
 from eivci.io.read_options import ReadOptions
 from eivci.io.text.notation import GAPS, NUMERIC, Kind, label, read
 from eivci.io.text.number_parser import Cells
@@ -39,6 +39,15 @@ class Draft:
     prefix: str = "V"
     """Starts the names of columns that have none."""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    column_warnings: dict[str, str] = field(default_factory=dict)
+    """By name, warnings that are given only once the column's numbers are asked for."""
+    oriented: bool = False
+    """Whether the format says which way the table lies, so that `transpose` has nothing to do."""
+    full_ids: list[str] | None = None
+    markers: Markers | None = None
+    described: dict[str, str] = field(default_factory=dict)
+    dosages: bool = False
 
     def cells(self, column: int | None = None) -> Cells:
         """Read one column, or all of them."""
@@ -74,6 +83,18 @@ class Table:
         """SHA-256 of the file; None for a table that came from memory."""
         self.notes = [f"{draft.source}: {note}." for note in draft.notes]
         """Choices made in reading, such as rows skipped. Converting a column may add one."""
+        self.warnings = [f"{draft.source}: {warning}." for warning in draft.warnings]
+        """Doubts about what values mean. `numbers` may add one, so look after the last call."""
+        self.oriented = draft.oriented
+        """Whether rows are observations by the format's own rules, whatever `transpose` says."""
+        self.full_ids = draft.full_ids
+        """PLINK's FID_IID for each row: the same person's label in a .traw or VCF file."""
+        self.markers = draft.markers
+        """The chromosome, position and counted allele of every column, for a genotype file."""
+        self.described = draft.described
+        """Columns that by the format are no covariates, each with a reason that follows "it"."""
+        self.dosages = draft.dosages
+        """Whether the markers' values are imputed posterior means, and not calls."""
         self._draft, self._fmt, self._cell_place = draft, fmt, cell_place
         self._converted: dict[int, WordValues] = {}
         stored = draft.columns
@@ -104,6 +125,9 @@ class Table:
         if faulty:
             raise InputError(self._why_no_number(faulty))
         values = self._values(chosen)
+        if pending := self._draft.column_warnings:
+            due = [name for column in chosen.tolist() if (name := self.names[column]) in pending]
+            self.warnings += [f"{self.source}: {pending.pop(name)}." for name in dict.fromkeys(due)]
         if ignore is not None and ignore.any():
             values = np.where(ignore, np.nan, values)
         # These reductions skip NaN and, unlike isinf, need no second array.

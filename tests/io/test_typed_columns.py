@@ -10,8 +10,9 @@ from numpy.testing import assert_array_equal
 from pyarrow import feather
 
 from eivci.errors import InputError
+from eivci.inputs import Format
 from eivci.io import as_table, formats, read_table
-from eivci.io.columns import Categories, ColumnType, TypedColumns
+from eivci.io.columns import Categories, ColumnType, Markers, TypedColumns
 from eivci.io.table import Draft
 
 FACTORS = [
@@ -90,3 +91,29 @@ def test_a_format_is_a_reader_and_a_line(files, monkeypatch):
     assert table.factor(0).value_labels[2] == "female"
     files.save("name\nsex\nw\n", "a.coded.names")
     assert read_table(path).checksum != table.checksum
+
+
+def read_genotypes(source, fmt):
+    return Draft(
+        source.name,
+        TypedColumns.of_array(np.arange(6).reshape(2, 3)),
+        ["SEX", "rs1", "rs2"],
+        oriented=True,
+        markers=Markers.of(["1", "X"], [10, 20], ["A", "GT"]).padded(1, 0),
+        described={"SEX": "is a code"},
+        column_warnings={"SEX": "0 is doubtful"},
+    )
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_what_a_format_knows_of_its_columns(files, monkeypatch, transpose):
+    line = formats.FileFormat("genotypes", f"{__name__}:read_genotypes")
+    monkeypatch.setattr(formats, "FORMATS", [line])
+    table = read_table(path := files.save("a"), Format(transpose=transpose))
+    assert_array_equal(table.numbers([1, 2]), [[1, 2], [4, 5]])
+    chosen = table.markers.select([2, 0])
+    assert (list(chosen.chromosome), list(chosen.position)) == (["X", ""], [20, 0])
+    assert (list(chosen.allele), list(table.described), table.warnings) == (["GT", ""], ["SEX"], [])
+    for _ in range(2):
+        table.numbers([0])
+        assert table.warnings == [f"{path}: 0 is doubtful."]
