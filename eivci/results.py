@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from eivci.arrays import Columns
+from eivci.arrays import Columns, Floats
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -18,6 +18,22 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 """Of result files and run records."""
+SEVERAL_RESPONSES_FORMAT = 2
+"""That of a result with several responses, whose rows a reader of format 1 would confuse."""
+
+SIDE_TYPES: dict[str, dict[str, type]] = {
+    "sets": {"set": int, "index": int, "name": str, "lead": bool, "p_adjusted": float},
+    "tests": {"name": str, "df": int, "statistic": float, "p_value": float},
+    "covariance": {"name": str, "other": str, "covariance": float},
+    "edges": {"source": str, "target": str, "partial_correlation": float, "p_adjusted": float},
+    "ranges": {"index": int, "name": str, "sign": int}
+    | {"scale_from": float, "scale_to": float, "ended_by": str},
+}
+"""The columns of each side table, with their types."""
+LEADING_TYPES: dict[str, type] = {"scale": float, "response": str}
+"""A table starts with these in a sensitivity run, and where there are several responses."""
+MARKER_TYPES: dict[str, type] = {"chromosome": str, "position": int, "allele": str}
+"""The table and the sets end with these if there are markers. Other rows have "", 0 and ""."""
 
 STATUSES = {
     "ok": "nothing wrong was found",
@@ -34,7 +50,7 @@ STATUSES = {
     "unidentified": "the correction leaves none of the column's own variation",
     "collinear": "the column is a linear combination of others",
     "duplicate": "another column holds the same values, up to scale and shift",
-    "constant": "the column has one value",
+    "constant": "the column has one value, or varies only with the absorbed factors",
     "empty": "the column has fewer than three values",
     "ruled-out": "the data contradict this much error",
 }
@@ -65,9 +81,12 @@ class Result:
     record: dict[str, Any]
     """The run record, as plain JSON types."""
     sides: dict[str, Columns] = field(default_factory=dict)
-    """Further tables by name: `sets` for a fit, `edges` for a graph, `ranges` for sensitivity."""
-    folder: str = field(default_factory=current_folder)
-    """The run's working directory, from which the relative paths in the record start."""
+    """Further tables by name: `sets`, `tests`, `covariance`, `edges` and `ranges`."""
+    _folder: str = field(default_factory=current_folder)
+
+    def __post_init__(self) -> None:
+        if "response" in self.columns and self.record.get("command") != "graph":
+            self.record["format_version"] = SEVERAL_RESPONSES_FORMAT
 
     @property
     def command(self) -> str:
@@ -101,8 +120,30 @@ class Result:
         It has no rows if none was found, or none was looked for.
         """
         if self.command == "fit" and "sets" not in self.sides:
-            return _frame(sets_table([]))
+            markers = {
+                name: self.columns[name][:0] for name in MARKER_TYPES if name in self.columns
+            }
+            return _frame(side_table("sets", [], self.columns) | markers)
         return self._side("sets", "fit")
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        """The joint tests: `name`, `df`, the F `statistic` and `p_value` of each `test`."""
+        if self.command in ("fit", "sensitivity") and "tests" not in self.sides:
+            return _frame(side_table("tests", [], self.columns))
+        return self._side("tests", "fit or a sensitivity run")
+
+    @cached_property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix of a fit's estimates in S, labelled by name.
+
+        Several responses have one matrix each, stacked: `covariance.loc["height"]` is square.
+        """
+        import pandas as pd
+
+        labels, names, matrix = covariance_matrix(self)
+        index = pd.DataFrame(labels).set_index(list(labels)).index
+        return pd.DataFrame(matrix, index, pd.Index(names))
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -151,16 +192,6 @@ class Result:
 
         return save(self, path)
 
-    def respelled(self, spell: Callable[[str], str]) -> Result:
-        """Return the result with `spell` applied to every message that may name an option."""
-        record = dict(self.record)
-        for kind in ("notes", "warnings"):
-            record[kind] = [spell(message) for message in record[kind]]
-        if check := record.get("calibration"):
-            limits = [spell(limit) for limit in check["limits"]]
-            record["calibration"] = check | {"verdict": spell(check["verdict"]), "limits": limits}
-        return replace(self, record=record)
-
     def __repr__(self) -> str:
         from eivci.report.terminal import as_text
 
@@ -172,15 +203,67 @@ class Result:
         return as_html(self)
 
 
-def sets_table(rows: list[list[Any]]) -> Columns:
-    """Return the table of sets, given a row for each member."""
+def folder_of(result: Result) -> str:
+    """Return the run's working directory, from which the relative paths in its record start."""
+    return result._folder
+
+
+def respelled(result: Result, spell: Callable[[str], str]) -> Result:
+    """Return the result with `spell` applied to every message that may name an option."""
+    record = dict(result.record)
+    for kind in ("notes", "warnings"):
+        record[kind] = [spell(message) for message in record[kind]]
+    if check := record.get("calibration"):
+        limits = [spell(limit) for limit in check["limits"]]
+        record["calibration"] = check | {"verdict": spell(check["verdict"]), "limits": limits}
+    return replace(result, record=record)
+
+
+def side_table(side: str, rows: Sequence[Sequence[Any]], leading: Container[str] = ()) -> Columns:
+    """Return a side table, given rows that start with any `scale` or `response` in `leading`."""
     import numpy as np
 
-    types = {"set": np.int64, "index": np.int64, "name": object, "lead": bool, "p_adjusted": float}
+    first = {name: kind for name, kind in LEADING_TYPES.items() if name in leading}
+    dtypes: dict[type, Any] = {str: object, int: np.int64}
     return {
-        name: np.array([row[place] for row in rows], kind)
-        for place, (name, kind) in enumerate(types.items())
+        name: np.array([row[place] for row in rows], dtypes.get(kind, kind))
+        for place, (name, kind) in enumerate((first | SIDE_TYPES[side]).items())
     }
+
+
+def sets_table(rows: Sequence[Sequence[Any]]) -> Columns:
+    """Return the sets of a single response, given a row for each member."""
+    return side_table("sets", rows)
+
+
+def covariance_matrix(result: Result) -> tuple[Columns, list[str], Floats]:
+    """Return the labels of the rows, the names of the columns, and the covariances.
+
+    The matrix is (|S|, |S|), or (R·|S|, |S|) for R responses.
+    """
+    import numpy as np
+
+    if (long := result.sides.get("covariance")) is None:
+        if result.command != "fit":
+            raise AttributeError("only the result of a fit has a covariance matrix")
+        if result.record.get("settings", {}).get("covariance"):
+            raise AttributeError("this result was opened without its file of covariances")
+        raise AttributeError(
+            "this result has no covariance matrix: pass `covariance=True` to the fit"
+        )
+
+    def numbered(items: Any) -> tuple[list[Any], list[int]]:
+        seen: dict[Any, int] = {}
+        places = [seen.setdefault(item, len(seen)) for item in items]
+        return list(seen), places
+
+    keys = [key for key in ("response", "name") if key in long]
+    labels, rows = numbered(zip(*(long[key] for key in keys), strict=True))
+    names, columns = numbered(long["other"])
+    matrix = np.full((len(labels), len(names)), np.nan)
+    matrix[rows, columns] = long["covariance"]
+    by_key = {key: np.array([row[k] for row in labels], object) for k, key in enumerate(keys)}
+    return by_key, names, matrix
 
 
 def _frame(columns: Columns) -> pd.DataFrame:

@@ -31,28 +31,34 @@ class Output:
     inputs: Sequence[str]
     merging: bool = False
     """Whether the inputs are the parts of a run, and not the data that its record names."""
+    covariance: Path | None = None
 
     @classmethod
     def checked(cls, call: Call, stem: str, inputs: Sequence[str]) -> Output:
-        """Settle --out and --plot. The default name comes from `stem`; no file may be an input."""
-        from eivci.store import choose_destination
+        """Settle the files, none of which may be an input. The default name comes from `stem`."""
+        from eivci.store import check_covariance, choose_destination
 
         out, plot = call.options["out"], call.options["plot"]
         if "{shard}" in (out or ""):
             raise InputError(f"--out {out} holds {{shard}}, which only --shard fills in.")
-        destination = choose_destination(out, stem, call.command, inputs)
+        matrix = call.options.get("covariance")
+        asked = ["tests"] * bool(call.options.get("test")) + ["covariance"] * bool(matrix)
+        destination = choose_destination(out, stem, call.command, inputs, asked)
+        named = isinstance(matrix, str | Path)
+        covariance = check_covariance(matrix or "", inputs, destination.path) if named else None
         picture = None if plot is None else checked_picture(plot, inputs)
-        quiet = bool(call.options["quiet"])
+        quiet, merging = bool(call.options["quiet"]), call.command == "merge"
         return cls(
-            destination.path, destination.explicit, picture, quiet, inputs, call.command == "merge"
+            destination.path, destination.explicit, picture, quiet, inputs, merging, covariance
         )
 
     def deliver(self, result: Result) -> None:
         """Write the files and show the result. The files come first, as a pipe may close."""
+        from eivci.results import respelled
         from eivci.store import write_csv
 
-        result = result.respelled(as_flags)
-        written = [] if self.path is None else self._write(result, self.path)
+        result = respelled(result, as_flags)
+        written = self._write_all(result)
         terminal = sys.stdout.isatty()
         as_table = terminal and self.path is not None and not self.quiet
         as_csv = self.path is None or not (terminal or self.explicit)
@@ -75,6 +81,21 @@ class Output:
                 written.append(self.plot)
         finally:
             note_written(written, quiet=self.quiet)
+
+    def _write_all(self, result: Result) -> list[Path]:
+        from eivci.store import write_covariance
+
+        if self.covariance is not None and "covariance" not in result.sides:
+            raise InputError(
+                f"These parts hold no covariances for {self.covariance}. Run the shards of a fit "
+                "with --covariance too, or merge without it."
+            )
+        try:
+            # The matrix is first, so that no file is moved aside to its name.
+            matrix = [write_covariance(result, self.covariance)] if self.covariance else []
+        finally:
+            written = [] if self.path is None else self._write(result, self.path)
+        return written + matrix
 
     def _write(self, result: Result, path: Path) -> list[Path]:
         from eivci.store import write_result

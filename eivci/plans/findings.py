@@ -17,15 +17,10 @@ from eivci.inference.regressions import Regression
 from eivci.moments.relations import DEPENDENT
 from eivci.plans.request import Request
 from eivci.plans.table import row_header
-from eivci.results import STATUS, STATUSES
+from eivci.results import SIDE_TYPES, STATUS, STATUSES, side_table
 from eivci.sets.search import Sets
 
 _CLEAR_OFFSET = 4.0
-_SIDE_TYPES: dict[str, dict[str, Any]] = {
-    "sets": {"set": np.int64, "index": np.int64, "name": object, "lead": bool, "p_adjusted": float},
-    "tests": {"name": object, "df": np.int64, "statistic": float, "p_value": float},
-    "covariance": {"name": object, "other": object, "covariance": float},
-}
 _BY_RESPONSE = ("n", "clusters", "degrees_of_freedom", "initial_fit", "sets")
 
 
@@ -168,12 +163,5 @@ def _joined_messages(names: list[str], messages: list[list[str]]) -> list[str]:
 
 def side_tables(header: dict[str, Any]) -> dict[str, Columns]:
     """Return the side tables whose rows a header holds."""
-    first = {"response": object} if "responses" in header["record"] else {}
-    return {
-        side: {
-            name: np.array([row[place] for row in header[side]], kind)
-            for place, (name, kind) in enumerate((first | types).items())
-        }
-        for side, types in _SIDE_TYPES.items()
-        if side in header
-    }
+    first = ["response"] if "responses" in header["record"] else []
+    return {side: side_table(side, header[side], first) for side in SIDE_TYPES if side in header}

@@ -1,5 +1,6 @@
 """Result files: where they go, writing them, and opening them again."""
 
+from eivci.store.covariance_file import check_covariance, write_covariance
 from eivci.store.destination import Destination, check_writable, choose_destination
 from eivci.store.reopening import read_result
 from eivci.store.saving import write_result
@@ -7,9 +8,11 @@ from eivci.store.table_writer import write_csv, write_table
 
 __all__ = [
     "Destination",
+    "check_covariance",
     "check_writable",
     "choose_destination",
     "read_result",
+    "write_covariance",
     "write_csv",
     "write_result",
     "write_table",

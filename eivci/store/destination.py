@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,9 @@ from eivci.atomic import is_descriptor, is_stream, temporary_beside
 from eivci.errors import InputError
 from eivci.store.schema import (
     COLUMNS,
+    ON_REQUEST,
     RECORD_SUFFIX,
+    SIDE_COLUMNS,
     SIDES,
     SUFFIXES,
     record_path,
@@ -32,11 +34,12 @@ class Destination:
 
 
 def choose_destination(
-    out: str | None, data: str, command: str, inputs: Sequence[str]
+    out: str | None, data: str, command: str, inputs: Sequence[str], asked: Container[str] = ()
 ) -> Destination:
     """Name the result file, and check that it and the files beside it can be written.
 
-    For `merge`, whose kind of result is not yet known, every possible side table is checked.
+    `asked` has the side tables that are written only on request. For `merge`, whose kind of
+    result is not yet known, every possible side table is checked.
     """
     explicit = out is not None
     if (data if out is None else out) == "-":
@@ -49,11 +52,9 @@ def choose_destination(
     file_type(path)
     files = [path]
     if not is_stream(path):
-        commands = [command] if command in COLUMNS else list(COLUMNS)
-        files += [
-            record_path(path),
-            *(side_path(path, s) for c in commands for s in SIDES.get(c, ())),
-        ]
+        sides = [side for side in SIDES.get(command, ()) if side in asked or side not in ON_REQUEST]
+        files.append(record_path(path))
+        files += [side_path(path, side) for side in (sides if command in COLUMNS else SIDE_COLUMNS)]
     for file in files:
         try:
             check_writable(file, [data, *inputs])

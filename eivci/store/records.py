@@ -12,7 +12,7 @@ from typing import Any
 
 from eivci.arrays import Columns
 from eivci.errors import InputError
-from eivci.results import FORMAT_VERSION
+from eivci.results import SEVERAL_RESPONSES_FORMAT
 from eivci.store.origin import Origin, origin_of
 from eivci.store.schema import COLUMNS, RECORD_SUFFIX, SIDES, fingerprint, side_path
 from eivci.store.table_reader import read_bytes
@@ -63,7 +63,7 @@ def read_record(path: Path) -> StoredRecord | None:
     content = read_bytes(path)
     try:
         run = json.loads(content)
-        if run["format_version"] <= FORMAT_VERSION:
+        if run["format_version"] <= SEVERAL_RESPONSES_FORMAT:
             return _stored(path, run)
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
         raise InputError(
@@ -72,7 +72,7 @@ def read_record(path: Path) -> StoredRecord | None:
         ) from None
     raise InputError(
         f"{path} says that the result has format version {run['format_version']}, and "
-        f"this eivci reads up to version {FORMAT_VERSION}. Upgrade eivci to open it."
+        f"this eivci reads up to version {SEVERAL_RESPONSES_FORMAT}. Upgrade eivci to open it."
     )
 
 

@@ -7,7 +7,15 @@ from eivci.arrays import Columns
 from eivci.errors import InputError, counted, some
 from eivci.results import Result
 from eivci.store.records import StoredRecord, moved_record_of, read_record
-from eivci.store.schema import COLUMNS, RECORD_SUFFIX, SIDE_COLUMNS, SIDES, record_path, side_path
+from eivci.store.schema import (
+    COLUMNS,
+    ON_REQUEST,
+    RECORD_SUFFIX,
+    SIDE_COLUMNS,
+    SIDES,
+    record_path,
+    side_path,
+)
 from eivci.store.table_reader import parse_table
 from eivci.store.without_record import infer_edges, infer_record
 
@@ -35,8 +43,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
         reason = f"{beside.path} was written for another table than {path}, and is not used"
         result = Result(columns, infer_record(columns, command, reason))
     else:
-        files = {side: side_path(path, side) for side in SIDES.get(command, ())}
-        sides = {side: _read_side(file, side) for side, file in files.items() if file.is_file()}
+        sides = _unclaimed_sides(path, command)
         reason = f"{path} has no run record beside it"
         result = Result(columns, infer_record(columns, command, reason), sides)
     if result.command == "graph":
@@ -59,6 +66,19 @@ def _with_record(columns: Columns, stored: StoredRecord) -> Result:
     return Result(columns, record, sides, stored.folder)
 
 
+def _unclaimed_sides(path: Path, command: str) -> dict[str, Columns]:
+    """Read the side tables of a result that has no record to list them."""
+    sides = {}
+    for side in SIDES.get(command, ()):
+        try:
+            if (file := side_path(path, side)).is_file():
+                sides[side] = _read_side(file, side)
+        except InputError:
+            if side not in ON_REQUEST:
+                raise
+    return sides
+
+
 def _pairs(edges: Columns) -> set[frozenset[str]]:
     return set(map(frozenset, zip(edges["source"], edges["target"], strict=True)))
 
@@ -72,7 +92,7 @@ def _command(columns: Columns, path: Path) -> str:
     if not missing[closest]:
         if not len(columns["std_error"]):
             raise InputError(f"{path} has a result's header but no rows.")
-        return "fit" if closest == "graph" and _has_outside_responses(columns) else closest
+        return "fit" if closest == "graph" and _is_fit(columns) else closest
     for side, names in SIDE_COLUMNS.items():
         if set(names) <= columns.keys():
             raise InputError(f"{path} holds only the {side} of a result. Give the result file.")
@@ -87,11 +107,15 @@ def _command(columns: Columns, path: Path) -> str:
     )
 
 
-def _has_outside_responses(columns: Columns) -> bool:
-    """Whether several responses share the same covariates. A graph's are among each other's."""
-    responses, names = set(columns["response"]), set(columns["name"])
-    whole = len(columns["name"]) == len(responses) * len(names)
-    return whole and len(responses) > 1 and len(names) > 1 and responses.isdisjoint(names)
+def _is_fit(columns: Columns) -> bool:
+    """Whether a table with a column `response` is a fit of several responses, and not a graph.
+
+    A graph's responses are among each other's covariates but never their own, and it has no
+    contrasts. Rows that a user has deleted do not matter, as long as two responses are left.
+    """
+    responses, names = columns["response"], columns["name"]
+    outside = len(set(responses)) > 1 and set(responses).isdisjoint(names)
+    return outside or bool((responses == names).any() or (columns["index"] == 0).any())
 
 
 def _read_side(path: Path, side: str, types: dict[str, str] | None = None) -> Columns:

@@ -16,7 +16,7 @@ import numpy as np
 from eivci.arrays import Columns
 from eivci.atomic import atomic_write, is_stream, moved_aside, taking_turns
 from eivci.errors import InputError
-from eivci.results import Result
+from eivci.results import Result, folder_of
 from eivci.store.destination import check_writable, file_type, is_input
 from eivci.store.origin import Origin, input_paths, origin_of, relative
 from eivci.store.records import checksum
@@ -30,7 +30,7 @@ def save(result: Result, name: str | os.PathLike[str]) -> list[Path]:
     """Check a Python caller's file name as a command checks its own, and write the result."""
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"A result is saved under a file name, such as 'r.csv', not {name!r}.")
-    text, inputs = os.fsdecode(name), input_paths(result.record, result.folder)
+    text, inputs = os.fsdecode(name), input_paths(result.record, folder_of(result))
     path = Path(os.path.expanduser(text))
     if text.endswith(("/", os.sep)) or os.path.isdir(path):
         raise InputError(f"{text!r} is a folder. Name a file, such as {path / 'result.csv'}.")
@@ -64,7 +64,7 @@ def write_result(
     if is_stream(path):
         write_table(result.columns, path)
         return [path]
-    origin = origin or origin_of(result.record, result.folder)
+    origin = origin or origin_of(result.record, folder_of(result))
     sides = {side: _as_csv(columns) for side, columns in result.sides.items()}
     sums = {side: hashlib.sha256(content).hexdigest() for side, content in sides.items()}
     with taking_turns(path.parent):
@@ -91,7 +91,7 @@ def _write(
         table.flush()
         tables = {"table": result.columns, **result.sides}
         files = {
-            "folder": relative(result.folder, path.parent),
+            "folder": relative(folder_of(result), path.parent),
             "origin": origin.as_json(path.parent),
             "sha256": {"table": checksum(Path(table.name)), **sums},
             "types": {name: unusual_types(columns) for name, columns in tables.items()},

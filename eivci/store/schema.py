@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from eivci.arrays import Columns
+from eivci.results import LEADING_TYPES, MARKER_TYPES, SIDE_TYPES
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
 RECORD_SUFFIX = ".run.json"
@@ -36,16 +37,25 @@ COLUMNS = {
 _SCORES = ("ok_misses", "ok_share", "false_sets", "found", "found_small", "set_size")
 OPTIONAL_COLUMNS = (*_SCORES, *(f"{name}_error" for name in _SCORES))
 """A study's further columns: results of release 0.1.0 have none, and most have none on sets."""
-SIDES = {"fit": ("sets",), "graph": ("edges",), "sensitivity": ("ranges",)}
-"""The side tables that each command may write. A run record lists those that it did write."""
-SIDE_COLUMNS = {
-    "sets": ("set", "index", "name", "lead", "p_adjusted"),
-    "edges": ("source", "target", "partial_correlation", "p_adjusted"),
-    "ranges": ("index", "name", "sign", "scale_from", "scale_to", "ended_by"),
+SIDES = {
+    "fit": ("sets", "tests", "covariance"),
+    "graph": ("edges",),
+    "sensitivity": ("ranges", "tests"),
 }
-TEXT = ("name", "status", "response", "design", "recipe", "source", "target", "ended_by")
-WHOLE = ("set", "index", "sign", "n", "p", "runs")
-_KNOWN = set(OPTIONAL_COLUMNS).union(*COLUMNS.values(), *SIDE_COLUMNS.values())
+"""The side tables that each command may write. A run record lists those that it did write."""
+ON_REQUEST = ("tests", "covariance")
+"""Only a run that asked for these side tables has any claim to their names."""
+SIDE_COLUMNS = {side: tuple(types) for side, types in SIDE_TYPES.items()}
+_TYPES: dict[str, type] = {
+    **{name: float for names in (OPTIONAL_COLUMNS, *COLUMNS.values()) for name in names},
+    **dict.fromkeys(("status", "design", "recipe"), str),
+    **dict.fromkeys(("n", "p", "runs"), int),
+    **LEADING_TYPES,
+    **MARKER_TYPES,
+    **{name: kind for types in SIDE_TYPES.values() for name, kind in types.items()},
+}
+_TYPE_NAMES = {str: "text", int: "whole", bool: "boolean", float: "number"}
+TEXT = tuple(name for name, kind in _TYPES.items() if kind is str)
 
 
 def record_path(result: Path) -> Path:
@@ -55,11 +65,7 @@ def record_path(result: Path) -> Path:
 
 def column_type(name: str) -> str | None:
     """Return "text", "whole", "boolean" or "number" for a column named here, or else None."""
-    if name not in _KNOWN:
-        return None
-    if name == "lead":
-        return "boolean"
-    return "text" if name in TEXT else "whole" if name in WHOLE else "number"
+    return _TYPE_NAMES[_TYPES[name]] if name in _TYPES else None
 
 
 def unusual_types(columns: Columns) -> dict[str, str]:

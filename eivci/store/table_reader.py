@@ -132,7 +132,7 @@ def _as_found(values: Any) -> NDArray[Any]:
 
 def _typed(name: str, values: Any, kind: str) -> NDArray[Any]:
     if kind == "text":
-        return np.array([str(text) for text in values], dtype=object)
+        return np.array(["" if text is None else str(text) for text in values], dtype=object)
     try:
         numbers = np.array(values, dtype=np.float64).reshape(len(values))
     except (TypeError, ValueError):

@@ -12,6 +12,7 @@ from pathlib import Path
 from eivci.arrays import Columns
 from eivci.atomic import free_stem
 from eivci.errors import InputError
+from eivci.results import MARKER_TYPES
 from eivci.store.origin import Origin
 from eivci.store.records import StoredRecord, checksum, moved_record_of, read_record
 from eivci.store.schema import SIDE_COLUMNS, SUFFIXES, column_type, record_path, side_path
@@ -61,7 +62,9 @@ class _Table:
         if record.checksums:
             return self.sha256 != record.checksums.get(role)
         sound = self.is_of(record) if role == "table" else self.is_side(role)
-        return not (sound and all(map(column_type, self.columns)))
+        # A record without checksums is older than the markers' columns, so the user added those.
+        added = [name for name in self.columns if name in MARKER_TYPES or not column_type(name)]
+        return bool(added) or not sound
 
 
 def make_room(

@@ -70,8 +70,8 @@ def test_a_table_that_pandas_filtered_and_saved_opens(tmp_path):
 
 def test_a_newer_format_is_refused_whatever_its_table_holds(tmp_path):
     (tmp_path / "r.csv").write_text("something,new\n1,2\n")
-    (tmp_path / "r.run.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+    (tmp_path / "r.run.json").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
         read_result(tmp_path / "r.csv")
 
 
@@ -134,10 +134,10 @@ def test_further_columns_and_side_tables_come_back_with_their_types(tmp_path, su
     result.columns["frequency"] = np.array([1.0, 0, np.nan] * 2)
     # The data's own names head these columns.
     square = {"name": made_up.text(["status", "=n"]), "status": np.ones(2), "=n": np.ones(2) / 3}
-    result.sides.update(covariance=square, tests={"df": np.array([2]), "met": np.array([True])})
+    result.sides.update(square=square, checks={"df": np.array([2]), "met": np.array([True])})
     assert len(write_result(result, tmp_path / f"r{suffix}")) == 4
     again = read_result(tmp_path / f"r{suffix}")
-    assert (again.command, list(again.sides)) == ("fit", ["covariance", "tests"])
+    assert (again.command, list(again.sides)) == ("fit", ["square", "checks"])
     pd.testing.assert_frame_equal(again.table, result.table)
     for side, columns in result.sides.items():
         pd.testing.assert_frame_equal(pd.DataFrame(again.sides[side]), pd.DataFrame(columns))

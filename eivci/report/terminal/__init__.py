@@ -60,10 +60,11 @@ def compose(page: Page, result: Result) -> None:
 
 def _respelled(result: Result, in_python: bool) -> Result:
     from eivci.report.keywords import as_keywords
+    from eivci.results import respelled
     from eivci.spelling import as_flags
 
     names = result.record.get("noise", {}).get("gamma", ())
-    return result.respelled((lambda text: as_keywords(text, names)) if in_python else as_flags)
+    return respelled(result, (lambda text: as_keywords(text, names)) if in_python else as_flags)
 
 
 def say(kind: str, text: str) -> None:
