@@ -76,7 +76,8 @@ def _read(source: Source, fmt: ReadOptions) -> Table:
 def _note_idle_options(draft: Draft, fmt: ReadOptions, used: tuple[str, ...], what: str) -> None:
     unused = (name for name in ("sep", "encoding", "skip_rows", "sheet") if name not in used)
     idle = [f"`{name}`" for name in unused if getattr(fmt, name) not in (None, 0)]
-    if fmt.header not in (None, draft.header is not None):
+    # A reader that takes `skip_rows` has also acted on `header`.
+    if "skip_rows" not in used and fmt.header not in (None, draft.header is not None):
         idle.append(f"`header={bool(fmt.header)}`")
     if idle and not fmt.expected:
         draft.notes.append(f"ignored {listed(idle, 'and')}, which cannot apply to {what}")

@@ -92,6 +92,9 @@ class TypedColumns:
     """Gives the columns at some positions, in turn. Only numbers are asked for several at once."""
     array: NDArray[Any] | None = None
     """All the columns, if they are numbers that already lie in one array."""
+    block: Callable[[Ints], Floats] | None = None
+    """Decodes any of the first `block_width` columns together, as (n_rows, count) floats."""
+    block_width: int = 0
 
     @classmethod
     def of_array(cls, array: NDArray[Any]) -> "TypedColumns":
@@ -118,8 +121,16 @@ class TypedColumns:
         """Return (n_rows, len(columns)) floats, filled in only where the type is number."""
         if self.array is not None:
             return take_columns(self.array, columns)
+        if self.block is not None and 0 <= columns.max(initial=-1) < self.block_width:
+            return self.block(columns)
         values = np.empty((self.n_rows, len(columns)), order="F")
         places = [at for at, c in enumerate(columns.tolist()) if self.types[c] is ColumnType.NUMBER]
+        if self.block is not None:
+            inside = np.flatnonzero(columns < self.block_width)
+            step = 1 + 8 * _CELLS_AT_ONCE // self.n_rows
+            for part in (inside[start : start + step] for start in range(0, inside.size, step)):
+                values[:, part] = self.block(columns[part])
+            places = [at for at in places if columns[at] >= self.block_width]
         if places:
             for at, column in zip(places, self.read(columns[places].tolist()), strict=True):
                 values[:, at] = np.asarray(column)

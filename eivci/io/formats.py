@@ -28,6 +28,14 @@ _BINARY = rb"(?=.*[\x00-\x08\x15])"
 _ARROW = _BINARY + rb"(ARROW1|FEA1|\xff{4})"
 _TOP = rb"(\xef\xbb\xbf)?"
 _ENCODING = ("encoding",)
+_TEXT_OPTIONS = ("sep", "encoding", "skip_rows")
+_PLINK = "eivci.io.genotypes.plink_reader:read_plink"
+_PLINK_TEXT = "eivci.io.genotypes.plink_text_reader:"
+_ID = rb"(?![-+]?\d*\.\d+([eE][-+]?\d+)?\s)[^\s,;#\"]+[ \t]+"
+_VALUE = rb"([-+]?[\d.]+([eE][-+]?\d+)?|NA|nan)(?!\S)"
+# Without a header or a telling suffix, only a FID that repeats a worded IID shows PLINK's layout.
+_TWIN_IDS = rb"(?:(?P<id>(?=\S*[A-Za-z]\S*\d)%s)(?P=id)%s[^\n]*\n){3}" % (_ID, _VALUE)
+_SAMPLE_SUFFIXES = (".pheno", ".phen", ".phe", ".cov", ".covar", ".qcovar", ".eigenvec")
 FORMATS = [
     FileFormat("Parquet", "eivci.io.arrow_reader:read_parquet_folder", folder=True),
     FileFormat("Parquet", "eivci.io.arrow_reader:read_parquet", _BINARY + b"PAR1"),
@@ -56,11 +64,31 @@ FORMATS = [
         _TOP + rb"(# Program:featureCounts|Geneid\tChr\tStart)",
         options=_ENCODING,
     ),
+    FileFormat("PLINK", _PLINK, rb"\x6c\x1b", options=_ENCODING),
+    FileFormat("PLINK", _PLINK, _BINARY, (".bed", ".pgen"), options=_ENCODING),
+    FileFormat(
+        "PLINK",
+        _PLINK_TEXT + "read_traw",
+        _TOP + rb"CHR\s+SNP\s+\(C\)M\s+POS\s+COUNTED\s+ALT\s",
+        options=("sep", "encoding"),
+    ),
+    FileFormat(
+        "PLINK",
+        _PLINK_TEXT + "read_samples",
+        _TOP + rb" *(#?FID[ \t,]+IID[ \t,]|#IID[ \t,]|IID[ \t])",
+        options=_TEXT_OPTIONS,
+    ),
+    *(
+        FileFormat("PLINK", _PLINK_TEXT + "read_bare_samples", *signs, options=_TEXT_OPTIONS)
+        for signs in [
+            (_TOP + b" *" + _ID + _ID + _VALUE, _SAMPLE_SUFFIXES),
+            (_TOP + b" *" + _ID * 4 + _VALUE, (".fam",)),
+            (_TOP + _TWIN_IDS, ("",)),
+        ]
+    ),
 ]
 """The first that matches is used. A file that matches none is refused below, or else is text."""
-_TEXT = FileFormat(
-    "text", "eivci.io.text_reader:read_text", options=("sep", "encoding", "skip_rows")
-)
+_TEXT = FileFormat("text", "eivci.io.text_reader:read_text", options=_TEXT_OPTIONS)
 
 _REFUSED = (
     (_BINARY + b"PARE", "an encrypted Parquet file", "Save it without encryption."),

@@ -53,7 +53,9 @@ class Source:
 
     def __init__(self, name: str, read: Callable[[int], bytes], path: str | None = None) -> None:
         self.name = name
-        self.path = self._plain_path = path
+        self.plain_path = path
+        """Where the content lies uncompressed, if anywhere."""
+        self.path = path
         """Where a file or folder is, for a reader that needs its neighbours. None for a pipe."""
         self.is_folder = path is not None and os.path.isdir(path)
         self._hash = hashlib.sha256()
@@ -63,7 +65,7 @@ class Source:
         for _ in range(_MOST_LAYERS):
             codecs = (c for magic, c in _COMPRESSIONS.items() if self.head.startswith(magic))
             if codec := next(codecs, None):
-                self._plain_path = None
+                self.plain_path = None
                 self._content = _Chunks(self._expanded(self._content, codec))
 
     @property
@@ -76,8 +78,8 @@ class Source:
 
     def whole(self) -> str | bytearray:
         """Return a path that holds the content or, if there is none, the content itself."""
-        if self._plain_path is not None:
-            return self._plain_path
+        if self.plain_path is not None:
+            return self.plain_path
         content = bytearray()
         allowed = _CHUNK
         while chunk := self._content.read(_CHUNK):

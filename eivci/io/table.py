@@ -40,8 +40,9 @@ class Draft:
     """Starts the names of columns that have none."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    column_notes: dict[str, str] = field(default_factory=dict)
     column_warnings: dict[str, str] = field(default_factory=dict)
-    """By name, warnings that are given only once the column's numbers are asked for."""
+    """By name, what is said only once the column's numbers are asked for."""
     oriented: bool = False
     """Whether the format says which way the table lies, so that `transpose` has nothing to do."""
     full_ids: list[str] | None = None
@@ -125,9 +126,7 @@ class Table:
         if faulty:
             raise InputError(self._why_no_number(faulty))
         values = self._values(chosen)
-        if pending := self._draft.column_warnings:
-            due = [name for column in chosen.tolist() if (name := self.names[column]) in pending]
-            self.warnings += [f"{self.source}: {pending.pop(name)}." for name in dict.fromkeys(due)]
+        self._remark_on(chosen)
         if ignore is not None and ignore.any():
             values = np.where(ignore, np.nan, values)
         # These reductions skip NaN and, unlike isinf, need no second array.
@@ -178,6 +177,13 @@ class Table:
             return f"{self.source}, {self._cell_place(row, column)}"
         name = repr(self.names[column]) if self.has_header else column + 1
         return f"{self.place(row)}, column {name}"
+
+    def _remark_on(self, chosen: Ints) -> None:
+        draft = self._draft
+        pairs = (draft.column_notes, self.notes), (draft.column_warnings, self.warnings)
+        for pending, said in pairs:
+            names = (self.names[column] for column in chosen.tolist()) if pending else ()
+            said += (f"{self.source}: {pending.pop(name)}." for name in names if name in pending)
 
     def _values(self, chosen: Ints) -> Floats:
         if isinstance(self._stored, WordValues):

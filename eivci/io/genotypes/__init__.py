@@ -1,0 +1,1 @@
+"""Genotypes and phenotypes in the formats of PLINK, and in VCF."""

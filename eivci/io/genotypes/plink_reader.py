@@ -1,0 +1,208 @@
+"""PLINK's binary genotypes, .bed through bed-reader and .pgen through Pgenlib.
+
+Opening a set reads its lists of people and variants. Genotypes are decoded when asked for.
+"""
+
+import os
+import struct
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from eivci.arrays import Floats, Ints
+from eivci.errors import InputError, counted
+from eivci.io import limits
+from eivci.io.columns import Column, ColumnType, TypedColumns
+from eivci.io.genotypes import samples
+from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
+from eivci.io.genotypes.plink_companions import Variants, find, read_people, read_variants
+from eivci.io.input_bytes import Source
+from eivci.io.libraries import damaged, load, refusing
+from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
+
+_KIND = "a PLINK genotype file"
+_BED = b"\x6c\x1b\x01"
+_PGEN_MODES = b"\x02\x03\x04\x10\x11"
+_PGEN_BLOCK = 1 << 16
+"""Variants in one block of a .pgen file's index."""
+_PGEN_DOSAGE_BITS = 0x60
+_PADDING_CHECKS = 200
+_SEXES = {"1": 1.0, "m": 1.0, "male": 1.0, "2": 2.0, "f": 2.0, "female": 2.0}
+_Decode = Callable[[Ints], Floats]
+
+
+def read_plink(source: Source, fmt: ReadOptions) -> Draft:
+    """Read a .bed or .pgen set. The markers come first, and then the columns on the people."""
+    path, is_bed = _checked_path(source), source.head.startswith(_BED)
+    lists = [[".fam", ".psam"], [".bim", ".pvar", ".pvar.zst"]]
+    if path.lower().endswith(".pgen") or not is_bed:
+        lists = [[*suffixes[1:], suffixes[0]] for suffixes in lists]
+    people_path, variants_path = (find(source, suffixes) for suffixes in lists)
+    people = read_people(people_path, fmt.encoding)
+    variants = read_variants(variants_path, fmt.encoding, split=not is_bed)
+    n, p = len(people["IID"]), len(variants.ids)
+    # The limit on cells is for tables that are held whole.
+    limits.check_shape(source.name, n, 1, allocate=False)
+    mismatch = (
+        f"{source.name} does not match the {counted(n, 'sample')} of {people_path} and the "
+        f"{counted(variants.count, 'variant')} of {variants_path}"
+    )
+    warnings: list[str] = []
+    if is_bed:
+        _check_bed(path, n, p, mismatch, warnings)
+        decode, dosages = _bed_decoder(source, path, n, p), False
+    else:
+        dosages = _check_pgen(source, path, n, variants.count, mismatch)
+        decode = _pgen_decoder(source, path, n, variants)
+    source.include(variants_path)
+    source.include(people_path)
+
+    allele = "A1, the fifth column" if variants_path.lower().endswith(".bim") else "the ALT allele"
+    notes = [f"each marker {'is a dosage of' if dosages else 'counts'} {allele} of {variants_path}"]
+    note_chromosome_x(variants.markers, notes)
+    others: list[Column] = []
+
+    def read(columns: list[int]) -> Iterator[Column]:
+        return (others[at - p] if at >= p else decode(np.array([at]))[:, 0] for at in columns)
+
+    types = [ColumnType.NUMBER] * p
+    draft = Draft(
+        source.name,
+        TypedColumns(n, types, read, block=decode, block_width=p),
+        [*name_markers(variants.ids, variants.markers, notes, people), *people],
+        row_place=lambda row: f"sample {row + 1}",
+        notes=notes,
+        warnings=warnings,
+        oriented=True,
+        markers=variants.markers.padded(0, len(people)),
+        dosages=dosages,
+    )
+    people["IID"] = samples.label_rows(draft, people.get("FID"), people["IID"])
+    others += (_describe(draft, name, words, fmt) for name, words in people.items())
+    types += (ColumnType.TEXT if isinstance(one, list) else ColumnType.NUMBER for one in others)
+    return draft
+
+
+def _checked_path(source: Source) -> str:
+    if source.plain_path is None:
+        raise InputError(
+            f"{source.name} holds PLINK's genotypes, which cannot be read compressed or from a "
+            "pipe. Name the plain .bed or .pgen file, with the rest of its set beside it."
+        )
+    start, mode = source.head[:2], source.head[2:3]
+    if start != _BED[:2] or not mode or mode not in _BED[2:] + _PGEN_MODES:
+        raise InputError(
+            f"{source.name} is damaged, or in a layout that eivci does not read: a .bed file "
+            "stored by sample, or a .pgen file with a separate index. Write it again with PLINK."
+        )
+    return source.plain_path
+
+
+def _describe(draft: Draft, name: str, words: list[str], fmt: ReadOptions) -> Column:
+    """Convert a column of a .fam or .psam file, and say why it is no covariate."""
+    if name in samples.PEDIGREE:
+        draft.described[name] = samples.PEDIGREE[name]
+        return words
+    draft.described[name] = samples.SEX if name == "SEX" else samples.PHENOTYPE
+    if name == "SEX":
+        return np.array([_SEXES.get(word.lower(), np.nan) for word in words])
+    try:
+        values = np.array([np.nan if word.upper() == "NA" else float(word) for word in words])
+    except ValueError:
+        return [None if word in ("NONE", "NA", "-9") else word for word in words]
+    values[samples.missing_codes(draft, name, values, True, fmt.na)] = np.nan
+    return values
+
+
+def _mismatch(start: str, cause: str) -> InputError:
+    return InputError(
+        f"{start}: {cause}. One of the three is cut short, was edited or belongs to another set. "
+        "Copy them again, and leave out samples or variants only with PLINK."
+    )
+
+
+def _check_bed(path: str, n: int, p: int, mismatch: str, warnings: list[str]) -> None:
+    width = (n + 3) // 4
+    size, expected = os.path.getsize(path), len(_BED) + width * p
+    if size != expected:
+        raise _mismatch(mismatch, f"it has {size:,} bytes, and they need {expected:,}")
+    # Four people share a byte, so the size does not show a list that is out by up to three.
+    with open(path, "rb", buffering=0) as file:
+        ends = []
+        for variant in range(0, p, 1 + p // _PADDING_CHECKS):
+            file.seek(len(_BED) + width * (variant + 1) - 1)
+            ends.append(file.read(1)[0])
+    used = 2 * ((n - 1) % 4 + 1)
+    if len({end >> used for end in ends}) > 1:
+        raise _mismatch(mismatch, "it holds genotypes of more samples")
+    if used > 2 and len(ends) >= 20 and not any(end >> (used - 2) for end in ends):
+        warnings.append(
+            "the last sample has two copies of A1 at every marker checked, as the file's padding "
+            "would. Check that no line was added to the list of samples"
+        )
+
+
+def _bed_decoder(source: Source, path: str, n: int, p: int) -> _Decode:
+    library = load("bed_reader", "bed-reader", source.name)
+    with refusing(source.name, _KIND):
+        # A Path, since the library would take some strings for addresses.
+        bed = library.open_bed(Path(path).absolute(), iid_count=n, sid_count=p, num_threads=1)
+
+    def decode(columns: Ints) -> Floats:
+        with refusing(source.name, _KIND):
+            return bed.read(np.s_[:, columns], dtype="float64", order="F")
+
+    return decode
+
+
+def _check_pgen(source: Source, path: str, n: int, count: int, mismatch: str) -> bool:
+    """Check the header against the lists and the file's size. Returns whether it has dosages."""
+    if len(source.head) < 12:
+        raise damaged(source.name, _KIND, "it ends in its header")
+    mode, variants, people, layout = struct.unpack_from("<BIIB", source.head, 2)
+    if (variants, people) != (count, n):
+        held = f"it holds {counted(people, 'sample')} and {counted(variants, 'variant')}"
+        raise _mismatch(mismatch, held)
+    if mode < 0x10 or not 4 <= layout & 15 < 8:
+        return mode in (3, 4)
+    # Pgenlib does not tell. Each block of the index starts with a byte of flags for each variant.
+    per_variant = 2 + (layout & 3) + (layout >> 4 & 3)
+    block_size = _PGEN_BLOCK * per_variant + (_PGEN_BLOCK // 8 if layout >> 6 == 3 else 0)
+    starts = range(0, count, _PGEN_BLOCK)
+    with open(path, "rb") as file:
+        for block, start in enumerate(starts):
+            file.seek(12 + 8 * len(starts) + block * block_size)
+            flags = np.frombuffer(file.read(min(_PGEN_BLOCK, count - start)), np.uint8)
+            if (flags & _PGEN_DOSAGE_BITS).any():
+                return True
+    return False
+
+
+def _pgen_decoder(source: Source, path: str, n: int, variants: Variants) -> _Decode:
+    library = load("pgenlib", "Pgenlib", source.name)
+    starts, lock = variants.first_columns, threading.Lock()
+    # Pgenlib's offsets count the REF allele too.
+    offsets = (starts + np.arange(len(starts))).astype(np.uintp)
+    with refusing(source.name, _KIND):
+        reader = library.PgenReader(
+            os.fsencode(path),
+            raw_sample_ct=n,
+            variant_ct=variants.count,
+            allele_idx_offsets=offsets if starts[-1] > variants.count else None,
+        )
+
+    def decode(columns: Ints) -> Floats:
+        values = np.empty((len(columns), n))
+        chosen = np.searchsorted(starts, columns, side="right") - 1
+        alleles = columns - starts[chosen] + 1
+        with lock, refusing(source.name, _KIND):
+            for row, variant, allele in zip(values, chosen.tolist(), alleles.tolist(), strict=True):
+                reader.read_dosages(variant, row, allele)
+                row[row < 0] = np.nan
+        return values.T
+
+    decode(starts[-1:] - 1)  # A file that is cut short lacks its last variant.
+    return decode

@@ -1,0 +1,137 @@
+"""PLINK's text tables: .raw and .traw genotypes, and files of phenotypes or covariates.
+
+The text reader parses them, and this adds what PLINK defines.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from eivci.arrays import Floats
+from eivci.errors import InputError, some
+from eivci.io.columns import Markers
+from eivci.io.genotypes import samples
+from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
+from eivci.io.input_bytes import Source
+from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
+from eivci.io.text.number_parser import Cells
+from eivci.io.text_reader import read_text
+
+_COUNTED = re.compile(r".*_(?!HET$)([^_]+?)(?:\(/.*\))?")
+"""rs1_A, or rs1_A(/G). rs1_HET marks heterozygotes, and counts no allele."""
+_TRAW_COLUMNS = 6
+
+
+def read_samples(source: Source, fmt: ReadOptions) -> Draft:
+    """Read a table whose header starts with FID or IID: a .raw, phenotype or covariate file."""
+    if fmt.header is False or fmt.skip_rows or fmt.per_variable:
+        return read_text(source, fmt)
+    draft = _parse(source, fmt, header=True)
+    draft.notes = [note for note in draft.notes if not note.startswith("took the comment")]
+    first, *others = draft.header or [""]
+    return _describe(draft, [first.removeprefix("#"), *others], fmt)
+
+
+def read_bare_samples(source: Source, fmt: ReadOptions) -> Draft:
+    """Read a .fam, phenotype or covariate file without a header: FID, IID, then the values."""
+    if fmt.header or fmt.skip_rows or fmt.per_variable or fmt.transpose:
+        return read_text(source, fmt)
+    draft = _parse(source, fmt, header=False)
+    width, name = draft.columns.shape[1], source.name.lower()
+    if name.endswith(".fam") and width >= len(samples.FAM_COLUMNS):
+        known, stem = samples.FAM_COLUMNS, "PHENO"
+    else:
+        known, stem = ["FID", "IID"], "COVAR" if re.search(r"cov[^/]*$", name) else "PHENO"
+    start = 1 + ("PHENOTYPE" in known)
+    names = [*known, *(f"{stem}{start + at}" for at in range(width - len(known)))][:width]
+    draft.notes.append(f"has no header, so its columns take PLINK's names, {some(names, 7)}")
+    return _describe(draft, names, fmt)
+
+
+def read_traw(source: Source, fmt: ReadOptions) -> Draft:
+    """Read a .traw file: CHR, SNP, (C)M, POS, COUNTED, ALT, and then a column for each person."""
+    found = _parse(source, replace(fmt, transpose=True), header=True)
+    cells, people = found.cells(), (found.header or [])[_TRAW_COLUMNS:]
+    positions = cells.values[:, 3]
+    if (bad := np.flatnonzero(~(np.abs(positions) < 2**53))).size:
+        raise InputError(
+            f"{source.name}, {found.row_place(int(bad[0]))}: POS is not a position. Correct it."
+        )
+    markers = Markers.of(cells.texts(0), positions.tolist(), cells.texts(4))
+    counts = cells.part(np.s_[:, _TRAW_COLUMNS:]).transposed()
+    notes = [*found.notes, "each marker counts the allele under COUNTED"]
+    note_chromosome_x(markers, notes)
+    return Draft(
+        source.name,
+        counts,
+        name_markers(cells.texts(1), markers, notes),
+        row_labels=people,
+        row_place=lambda row: f"sample {people[row]!r}",
+        notes=notes,
+        oriented=True,
+        full_ids=people,
+        markers=markers,
+        dosages=_has_fractions(counts.values.T),
+    )
+
+
+def _parse(source: Source, fmt: ReadOptions, header: bool) -> Draft:
+    options = replace(fmt, header=header, skip_rows=0, expected=None, annotations=None)
+    return read_text(source, options)
+
+
+def _describe(draft: Draft, names: list[str], fmt: ReadOptions) -> Draft:
+    cells = draft.cells()
+    is_pedigree = names[: len(samples.FAM_COLUMNS)] == samples.FAM_COLUMNS
+    first_marker = len(samples.FAM_COLUMNS) if is_pedigree and draft.header else len(names)
+    draft.header, draft.oriented = names, True
+    draft.described = {name: why for name, why in samples.PEDIGREE.items() if name in names}
+    if is_pedigree:
+        draft.described |= {"SEX": samples.SEX, "PHENOTYPE": samples.PHENOTYPE}
+    counted = [_COUNTED.fullmatch(name) for name in names[first_marker:]]
+    alleles = [""] * first_marker + [match[1] if match else "" for match in counted]
+    # A column that was added to a .raw file, such as age_years, is no marker.
+    lowest, highest = (f.reduce(cells.values, axis=0) for f in (np.fmin, np.fmax))
+    for at in np.flatnonzero((lowest < 0) | (highest > 2)).tolist():
+        alleles[at] = ""
+    if any(alleles):
+        draft.markers = Markers.of([""] * len(names), [0] * len(names), alleles)
+        draft.dosages = _has_fractions(cells.values, [at for at, a in enumerate(alleles) if a])
+    for at, name in enumerate(names):
+        if name not in samples.PEDIGREE and not alleles[at]:
+            _clear_missing(draft, cells, at, name, fmt)
+    if "IID" in names:
+        at, families = names.index("IID"), cells.texts(0) if names[0] == "FID" else None
+        people = cells.texts(at)
+        if (ids := samples.label_rows(draft, families, people)) is not people:
+            draft.columns = _with_words(cells, at, ids)
+    return draft
+
+
+def _clear_missing(draft: Draft, cells: Cells, at: int, name: str, fmt: ReadOptions) -> None:
+    is_trait = name in ("PHENOTYPE", "PHENO1") or _holds_responses(fmt)
+    missing = samples.missing_codes(draft, name, cells.values[:, at], is_trait, fmt.na)
+    cells.values[missing, at] = np.nan
+    if cells.codes is not None and (codes := cells.codes[:, at]).any():
+        none = [code for code in np.unique(codes).tolist() if cells.words[code] == "NONE"]
+        codes[missing | np.isin(codes, none)] = 0
+
+
+def _holds_responses(fmt: ReadOptions) -> bool:
+    """Whether the table was given as `y`. In a covariate, PLINK takes 0 for a value."""
+    expected = fmt.expected
+    return expected is not None and expected.is_header is not None and expected.format is None
+
+
+def _with_words(cells: Cells, column: int, words: list[str]) -> Cells:
+    codes = np.zeros(cells.shape, np.int32) if cells.codes is None else cells.codes
+    codes[:, column] = len(cells.words) + np.arange(len(words))
+    cells.values[:, column] = np.nan
+    return replace(cells, codes=codes, words=[*cells.words, *words])
+
+
+def _has_fractions(values: Floats, columns: list[int] | None = None) -> bool:
+    chosen = slice(None) if columns is None else np.array(columns)
+    return any((row[chosen] > np.floor(row[chosen])).any() for row in values)

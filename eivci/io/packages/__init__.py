@@ -1,0 +1,1 @@
+"""Data sets saved by Stata, SPSS, SAS and R."""
