@@ -13,10 +13,14 @@ from eivci.errors import InputError
 from eivci.execution.resources import require_memory
 from eivci.settings import check_seed, choice
 from eivci.spelling import flag
-from eivci.store import check_writable, write_table
+from eivci.store import check_writable
+from eivci.store.origin import Origin
+from eivci.store.plain_tables import write_in_folder
 from eivci.studies.catalogue import Design, design_named
 from eivci.studies.covariates import covariate_file, read_covariates
 from eivci.studies.designs import Simulated, draw
+
+_CHECKSUMS = ".eivci-simulated.json"
 
 
 @dataclass(frozen=True)
@@ -84,13 +88,13 @@ def write_simulation(
     for path in tables:
         check_writable(path, inputs)
     _refuse_foreign_files(folder, list(tables))
-    for path, columns in tables.items():
-        write_table(columns, path)
+    origin = Origin("simulate", tuple(map(os.path.realpath, inputs)), (None,) * len(inputs))
+    notes = [*notes, *write_in_folder(tables, folder / _CHECKSUMS, origin)]
     return Written(list(tables), shlex.join(words), notes)
 
 
 def _refuse_foreign_files(folder: Path, paths: list[Path]) -> None:
-    """data.csv is a common name for real data, so only an earlier simulation is replaced."""
+    """data.csv is a common name for real data, and no script must find a simulation there."""
     present = [path for path in paths if path.exists()]
     if present and not (folder / "beta.csv").exists():
         raise InputError(

@@ -87,6 +87,28 @@ def test_simulate_passes_on_its_options(cli):
     assert pd.read_csv("demo/data.csv").drop(columns="y").to_numpy() == pytest.approx(expected.z)
 
 
+def test_simulate_replaces_only_its_own_unedited_files(cli):
+    line = "simulate --design base --n 30 --p 10 --out demo --seed "
+    cli(line + "1")
+    assert "Moved" not in cli(line + "2").err
+    untouched = Path("demo/beta.csv").read_bytes()
+    Path("demo/data.csv").write_text("my own\n")
+    assert "Moved demo/data.csv aside, to demo/data.1.csv" in cli(line + "3").err
+    assert Path("demo/data.1.csv").read_text() == "my own\n"
+    assert len(pd.read_csv("demo/data.csv")) == 30
+    assert Path("demo/beta.csv").read_bytes() == untouched
+    assert not Path("demo/beta.1.csv").exists()
+
+
+@pytest.mark.parametrize("damage", ["", "[1]", '{"data.csv": 3}', '{"data.csv": {"origin": 3}}'])
+def test_simulate_keeps_files_that_it_cannot_vouch_for(cli, damage):
+    cli("simulate --design base --n 30 --p 10 --out demo")
+    first = Path("demo/data.csv").read_bytes()
+    Path("demo/.eivci-simulated.json").write_text(damage)
+    cli("simulate --design base --n 40 --p 10 --out demo")
+    assert Path("demo/data.1.csv").read_bytes() == first
+
+
 def test_simulate_makes_no_folder_called_dash(refusal):
     assert "--out is a folder" in refusal("simulate --design base --out -")
     assert os.listdir() == []
