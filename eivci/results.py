@@ -257,7 +257,7 @@ def covariance_matrix(result: Result) -> tuple[Columns, list[str], Floats]:
         places = [seen.setdefault(item, len(seen)) for item in items]
         return list(seen), places
 
-    keys = [key for key in ("response", "name") if key in long]
+    keys: list[str] = [key for key in ("response", "name") if key in long]
     labels, rows = numbered(zip(*(long[key] for key in keys), strict=True))
     names, columns = numbered(long["other"])
     matrix = np.full((len(labels), len(names)), np.nan)

@@ -5,7 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eivci.results import Result
+from eivci.errors import listed
+from eivci.results import Result, side_table
 
 POINTWISE = NormalDist().inv_cdf(0.975)
 NO_ESTIMATE = ("unidentified", "collinear", "duplicate", "constant", "empty", "ruled-out")
@@ -198,3 +199,52 @@ KINDS = {kind.__name__: kind for kind in (fit, graph, sensitivity, calibrate, st
 def named(kind, names):
     """A result of any kind that holds these names."""
     return study(designs=names) if kind == "study" else KINDS[kind](list(names))
+
+
+def several(results):
+    """One fit, sensitivity run or calibration from the results of its responses, by name."""
+
+    def stacked(tables):
+        names = [[name] * len(table["name"]) for name, table in zip(results, tables, strict=True)]
+        joined = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+        scale = {"scale": joined.pop("scale")} if "scale" in joined else {}
+        return scale | {"response": text(name for own in names for name in own)} | joined
+
+    first, *_ = each = list(results.values())
+    own = [
+        {"name": name}
+        | {key: one.record[key] for key in ("n", "clusters", "sets") if key in one.record}
+        for name, one in results.items()
+    ]
+    sides = {side: stacked([one.sides[side] for one in each]) for side in first.sides}
+    label = listed(list(results), str, 3)
+    whole = first.record | {"response": label, "responses": own}
+    return Result(stacked([one.columns for one in each]), whole, sides)
+
+
+def with_markers(result, chromosomes=("X", "10", "01", "2", "MT"), others=2):
+    """The first covariates become markers, dealt in runs to chromosomes that are out of order."""
+    count = int(result.columns["index"].max()) - others
+
+    def marked(table):
+        place = table["index"] - 1
+        marker = (place >= 0) & (place < count)
+        run = np.clip(place * len(chromosomes) // count, 0, len(chromosomes) - 1)
+        return table | {
+            "chromosome": np.where(marker, text(chromosomes)[run], ""),
+            "position": np.where(marker, 100_000 * (count - place), 0),
+            "allele": np.where(marker, text("TF1A")[place % 4], ""),
+        }
+
+    sets = {"sets": marked(result.sides["sets"])} if "sets" in result.sides else {}
+    return Result(marked(result.columns), result.record, result.sides | sets)
+
+
+def with_sets(result, *sets):
+    """Each set is given by the numbers of its members, of which the first leads."""
+    rows = [
+        [number, j, f"x{j}", j == members[0], 0.01 * number]
+        for number, members in enumerate(sets, 1)
+        for j in members
+    ]
+    return Result(result.columns, result.record, result.sides | {"sets": side_table("sets", rows)})

@@ -18,6 +18,8 @@ from eivci.wording import listed
 if TYPE_CHECKING:
     from eivci.results import Result
 
+_MOST_TESTS = 30
+
 
 @dataclass(frozen=True)
 class Output:
@@ -64,7 +66,7 @@ class Output:
         as_csv = self.path is None or not (terminal or self.explicit)
         note(result.notes, quiet=self.quiet)
         if not as_table:
-            note(_verdict(result), quiet=self.quiet)
+            note([*_verdict(result), *_tests(result, written)], quiet=self.quiet)
             warn(result.warnings)
         with unless_closed(sys.stdout):
             if as_table:
@@ -115,6 +117,19 @@ def _verdict(result: Result) -> list[str]:
     """Return a calibration's conclusion, which the terminal view holds and the CSV does not."""
     calibration = result.record.get("calibration")
     return [calibration["verdict"], *calibration["limits"]] if calibration else []
+
+
+def _tests(result: Result, written: Sequence[Path]) -> list[str]:
+    """Return the joint tests, which the CSV lacks too: all of them, unless a file has the rest."""
+    if not (tests := result.sides.get("tests")):
+        return []
+    from eivci.report.joint_tests import foremost, in_words
+
+    total = len(tests["name"])
+    files = [path for path in written if path.name.endswith(".tests.csv")]
+    rows, _ = foremost(tests, _MOST_TESTS if files else total)
+    rest = [f"{files[0]} has all {total:,} tests."] if len(rows) < total else []
+    return in_words(tests, rows) + rest
 
 
 def checked_picture(name: str, inputs: Sequence[str]) -> Path:

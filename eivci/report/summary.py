@@ -1,12 +1,16 @@
 """Facts about a result that the terminal view and the plots both state."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from eivci.arrays import Bools, Columns, Floats, Ints
-from eivci.errors import counted
+from eivci.errors import counted, listed
 from eivci.results import Result
+
+Label: TypeAlias = tuple[str, ...]
+"""A coefficient's name, after that of its response if there are several."""
 
 
 def take(columns: Columns, rows: Ints) -> Columns:
@@ -59,23 +63,35 @@ def _share(count: int, total: int) -> str:
     )
 
 
-def finding(result: Result, count: int, total: int) -> str:
-    """Say for how many coefficients the band excludes 0."""
+def finding(result: Result, rows_found: Bools) -> str:
+    """Say for how many coefficients the band excludes 0, and for how many of several responses."""
+    columns = result.columns
     opening = "At some scale, the" if result.command == "sensitivity" else "The"
-    return f"{opening} {at_level(result, 'band')} excludes 0 for {_share(count, total)}"
+    labels = labels_of(columns)
+    found = {labels[row] for row in np.flatnonzero(rows_found)}
+    counts = (len(found), len(set(labels)))
+    if result.command != "sensitivity":
+        counts = (int(rows_found.sum()), len(labels))
+    text = f"{opening} {at_level(result, 'band')} excludes 0 for {_share(*counts)}"
+    if found and "response" in columns:
+        responses = counted(len(set(columns["response"])), "response")
+        text += f", in {len({label[0] for label in found}):,} of {responses}"
+    return text
 
 
 def headline(result: Result) -> str:
-    """State the model, the method and the noise, as far as the record has them."""
+    """State the model, the design, the method and the noise, as far as the record has them."""
     record, settings = result.record, result.record.get("settings", {})
     parts = []
     if record.get("p") is not None:
+        each = record.get("responses") or [record]
         if result.command == "graph":
             model = f"Graph of {counted(record['p'], 'column')}"
         else:
-            model = f"{record.get('response') or 'y'} on {counted(record['p'], 'covariate')}"
-        clusters = f" in {counted(record['clusters'], 'cluster')}" if record.get("clusters") else ""
-        parts.append(f"{model}, n = {record['n']:,}{clusters}")
+            left = record.get("response") or "y"
+            left = f"{len(each):,} responses ({left})" if len(each) > 1 else left
+            model = f"{left} on {counted(record['p'], 'covariate')}"
+        parts += [f"{model}, n = {_range(each, 'n')}{_clusters(record, each)}", *_design(record)]
     if method := settings.get("method"):
         plain = method == "full" or settings.get("refit", True)
         parts.append(method if plain else f"{method} without refit")
@@ -84,34 +100,27 @@ def headline(result: Result) -> str:
     return "; ".join(parts)
 
 
-@dataclass(frozen=True)
-class FoundSet:
-    number: int
-    index: Ints
-    names: list[str]
-    lead: str
-    p_adjusted: float
+def _range(records: list[dict[str, Any]], entry: str) -> str:
+    least, most = (end(one[entry] for one in records) for end in (min, max))
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
 
-def further_sets(result: Result) -> list[FoundSet]:
-    """Return a fit's sets, but for those that hold a column which its band has found."""
-    if (table := result.sides.get("sets")) is None:
-        return []
-    by_band, found = set(result.columns["name"][excludes_zero(result.columns)]), []
-    for number in dict.fromkeys(table["set"].tolist()):
-        rows = take(table, np.flatnonzero(table["set"] == number))
-        names, p_adjusted = rows["name"].tolist(), float(rows["p_adjusted"][0])
-        if by_band.isdisjoint(names):
-            lead = names[int(rows["lead"].argmax())]
-            found.append(FoundSet(number, rows["index"], names, lead, p_adjusted))
-    return found
+def _clusters(record: dict[str, Any], each: list[dict[str, Any]]) -> str:
+    if not record.get("clusters"):
+        return ""
+    if second := record.get("second_clusters"):
+        return f" in {_range(each, 'clusters')} and {second:,} clusters (two-way)"
+    return f" in {_range(each, 'clusters')} cluster" + "s" * (record["clusters"] != 1)
 
 
-def set_finding(result: Result, count: int) -> str:
-    """Say what the sets mean."""
-    which = "this set" if count == 1 else f"each of these {count:,} sets"
-    level = "" if alpha_of(result) is None else f", with {at_level(result, 'confidence')}"
-    return f"At least one column has an effect in {which}{level}"
+def _design(record: dict[str, Any]) -> Iterator[str]:
+    if effective := record.get("effective_n"):
+        unequal = len({one["n"] for one in record.get("responses", ())}) > 1
+        yield f"weighted, effective n = {effective:,.0f}" + f" of {record['n']:,}" * unequal
+    if absorbed := record.get("absorbed"):
+        yield f"absorbing {listed(absorbed, str)}"
+    if record.get("lags") is not None:
+        yield f"Newey–West with {counted(record['lags'], 'lag')}"
 
 
 def untested_edges(columns: Columns) -> str:
@@ -138,21 +147,30 @@ def ruled_out(columns: Columns) -> list[float]:
     return sorted(set(columns["scale"][columns["status"] == "ruled-out"].tolist()))
 
 
-def most_robust_first(columns: Columns) -> list[str]:
-    """Order the names of a sensitivity run by the number of scales with a finding.
+def labels_of(columns: Columns) -> list[Label]:
+    """Say which coefficient each row is of. Indices would not do: a factor's levels share one."""
+    keys = [key for key in ("response", "name") if key in columns]
+    return list(zip(*(columns[key].tolist() for key in keys), strict=True))
 
-    Ties go to the largest |statistic| at any scale. Indices would not do: a factor's levels
-    share one.
+
+def rows_by_label(columns: Columns) -> dict[Label, list[int]]:
+    """Return the rows of each coefficient, which a sensitivity run has one of for each scale."""
+    rows: dict[Label, list[int]] = {}
+    for row, label in enumerate(labels_of(columns)):
+        rows.setdefault(label, []).append(row)
+    return rows
+
+
+def most_robust_first(columns: Columns) -> list[Label]:
+    """Order the coefficients of a sensitivity run by the number of scales with a finding.
+
+    Ties go to the largest |statistic| at any scale.
     """
-    number = {name: j for j, name in enumerate(dict.fromkeys(columns["name"]))}
-    place = np.array([number[name] for name in columns["name"]])
+    labels = labels_of(columns)
+    number = {label: j for j, label in enumerate(dict.fromkeys(labels))}
+    place = np.array([number[label] for label in labels])
     findings = np.bincount(place, weights=excludes_zero(columns))
     largest = np.zeros(len(number))
     np.fmax.at(largest, place, np.abs(columns["statistic"]))
-    return np.array(list(number), object)[np.lexsort((-largest, -findings))].tolist()
-
-
-def rows_named(columns: Columns, name: str) -> Ints:
-    """Return the rows of one coefficient."""
-    # A bare string would become a NumPy one, which drops trailing NUL characters.
-    return np.flatnonzero(columns["name"] == np.array(name, object))
+    distinct = list(number)
+    return [distinct[j] for j in np.lexsort((-largest, -findings))]

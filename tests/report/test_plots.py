@@ -102,8 +102,9 @@ def test_the_manhattan_view_has_the_threshold_and_labels_that_do_not_meet(size):
     result.columns["band_lower"][40:50] = 0.1
     with drawn(result, "png") as figure:
         axes = figure.axes[0]
-        assert list(axes.lines[4].get_ydata()) == [result.critical_value] * 2
-        assert sum(len(line.get_xdata()) for line in axes.lines[:4]) == size
+        points, threshold = axes.lines[:5], axes.lines[5]
+        assert list(threshold.get_ydata()) == [result.critical_value] * 2
+        assert sum(len(line.get_xdata()) for line in points) == size
         labels = point_labels(axes)
         assert labels[0].get_text() == "gene_number_49"
         assert len(labels) >= 6

@@ -32,23 +32,26 @@ def draw(result: Result) -> Figure:
     """Draw every coefficient, or the most robust ones, with the ruled-out scales shaded."""
     columns = result.columns
     order = summary.most_robust_first(columns)
-    count = len(set(columns["name"][summary.excludes_zero(columns)]))
-    title = summary.finding(result, count, len(order))
-    shown = list(dict.fromkeys(columns["name"]))
+    found, rows_of = summary.excludes_zero(columns), summary.rows_by_label(columns)
+    count = sum(bool(found[rows].any()) for rows in rows_of.values())
+    title = summary.finding(result, found)
+    shown = list(rows_of)
     remark = "Each scale multiplies the stated error variances."
     if len(order) > MOST_PANELS:
         shown = order[: min(MOST_PANELS, max(4, -(-count // 4) * 4))]
         remark += f" The {len(shown)} most robust coefficients are drawn."
     across = len(shown) if len(shown) <= 3 else 3 if len(shown) in (5, 6, 9) else 4
     down = -(-len(shown) // across)
-    figure = new_figure(result, title, 0.7 + down * (1.45 if down > 1 else 2.2), remark)
+    each = (1.45 if down > 1 else 2.2) + 0.13 * ("response" in columns)
+    figure = new_figure(result, title, 0.7 + down * each, remark)
     panels = figure.subplots(down, across, squeeze=False).ravel()
     doubtful = False
-    for axes, name in zip(panels, shown, strict=False):
-        rows = summary.rows_named(columns, name)
+    for axes, label in zip(panels, shown, strict=False):
+        rows = np.array(rows_of[label])
         table = summary.take(columns, rows[np.argsort(columns["scale"][rows])])
         _panel(axes, table)
-        axes.set_title(fitted(name, WIDTH / across - 0.65, "bold"), weight="bold")
+        lines = [fitted(part, WIDTH / across - 0.65, "bold") for part in label]
+        axes.set_title(":\n".join(lines), weight="bold")
         doubtful |= summary.has_doubtful_estimates(table)
     for axes in panels[len(shown) :]:
         axes.remove()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from eivci.arrays import Floats
 from eivci.report.plots.canvas import GREY
@@ -30,8 +31,9 @@ def label_points(
     Labels stay inside the axes and off each other and `points`, whose markers have `radius`
     points. They cover as few of `avoid` (m, 2) as they can. The layout is final after this call.
     """
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
+    if isinstance(figure.get_layout_engine(), ConstrainedLayoutEngine):
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
     scale = 72 / figure.dpi
     anchors, clutter = (scale * axes.transData.transform(xy) for xy in (points, avoid))
     frame = scale * axes.get_window_extent().get_points()

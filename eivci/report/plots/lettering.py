@@ -16,7 +16,11 @@ _BUNDLED = "DejaVu Sans"
 def legible(result: Result, *, keep_missing: bool) -> tuple[Result, list[str]]:
     """Return the result with text that can be drawn, and the font families to draw it with."""
     record, noise = result.record, result.record.get("noise", {})
-    texts = {record.get("response") or "", noise.get("description") or ""}
+    texts = {
+        record.get("response") or "",
+        noise.get("description") or "",
+        *record.get("absorbed", ()),
+    }
     for table in (result.columns, *result.sides.values()):
         texts.update(*(values.tolist() for values in table.values() if values.dtype.kind in "OU"))
     spelled = {text: visible(text) for text in texts}
@@ -36,6 +40,7 @@ def legible(result: Result, *, keep_missing: bool) -> tuple[Result, list[str]]:
     record = {
         **record,
         "response": spelled[record.get("response") or ""],
+        "absorbed": [spelled[name] for name in record.get("absorbed", ())],
         "noise": {"description": spelled[noise.get("description") or ""]},
     }
     sides = {name: respelled(side) for name, side in result.sides.items()}
@@ -45,21 +50,28 @@ def legible(result: Result, *, keep_missing: bool) -> tuple[Result, list[str]]:
 def fitted(text: str, inches: float, weight: str = "normal") -> str:
     """Shorten a name to a width, at the default size."""
     most = min(len(text), 100)
-    while most > 5 and (width := _inches(shorten(text, most), weight)) > inches:
+    while most > 5 and (width := inches_of(shorten(text, most), weight)) > inches:
         most = max(5, min(most - 1, int(most * inches / width) + 1))
     return shorten(text, most)
+
+
+def fitted_label(label: tuple[str, ...], inches: float) -> str:
+    """Shorten a name to a width, and put any response before it, in half as much again."""
+    *response, name = label
+    return ": ".join([*(fitted(one, inches / 2) for one in response), fitted(name, inches)])
 
 
 def wrapped(text: str, inches: float) -> list[str]:
     """Break a sentence into lines of a width, at the default size."""
     for characters in range(140, 0, -10):
         lines = textwrap.wrap(text, characters)
-        if all(_inches(line) <= inches for line in lines):
+        if all(inches_of(line) <= inches for line in lines):
             break
     return lines
 
 
-def _inches(text: str, weight: str = "normal") -> float:
+def inches_of(text: str, weight: str = "normal") -> float:
+    """Return the width of text at the default size."""
     font = font_manager.FontProperties(weight=weight)
     return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
 

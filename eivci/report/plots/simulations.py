@@ -24,6 +24,7 @@ from eivci.report.plots.canvas import (
     stripe,
 )
 from eivci.report.plots.lettering import fitted
+from eivci.report.plots.positions import by_response, of_covariates
 from eivci.report.summary import alpha_of, at_level
 from eivci.results import Result
 
@@ -46,17 +47,22 @@ def calibrate(result: Result) -> Figure:
     panels = figure.subplots(1, len(ratios), width_ratios=ratios)
     each, errors = panels[-2:]
     size = float(np.interp(np.log10(len(columns["index"])), [1, 3.5], [4.5, 1.6]))
+    where = by_response(columns) if "response" in columns else of_covariates(columns)
+    points = columns | {"x": where.x}
     signal, keys = columns["truth"] != 0, []
     for rows, colour, marker, label, extent in (
         (~signal, BLUE, "o", "true coefficient is 0", size),
         (signal, VERMILION, "^", "is not 0", max(size, 4) + 0.5),
     ):
-        for axes, x, y in ((each, "index", "coverage"), (errors, "spread", "std_error")):
-            (line,) = axes.plot(columns[x][rows], columns[y][rows], marker, color=colour, zorder=3)
+        for axes, x, y in ((each, "x", "coverage"), (errors, "spread", "std_error")):
+            (line,) = axes.plot(points[x][rows], points[y][rows], marker, color=colour, zorder=3)
             line.set(markersize=extent, markeredgewidth=0, rasterized=bool(rows.sum() > 5000))
         keys.append(key(label, colour, marker=marker))
-    each.set(title="Each interval", xlabel="Position of the covariate")
+    each.set(title="Each interval", xlabel=where.title)
     each.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    if where.groups:
+        where.label(each, 2.7)
+        where.shade(each)
     each.yaxis.set_major_formatter(_percent_tick)
     each.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if check:

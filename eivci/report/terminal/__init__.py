@@ -37,13 +37,13 @@ def as_text(result: Result, *, detailed: bool = False) -> str:
 def compose(page: Page, result: Result) -> None:
     """Put the model, the findings and then the warnings on a page."""
     from eivci.report.summary import headline
-    from eivci.report.terminal import findings, simulations
+    from eivci.report.terminal import findings, sensitivity, simulations
 
     result = _respelled(result, page.in_python)
     views = {
         "fit": findings.fit,
         "graph": findings.graph,
-        "sensitivity": findings.sensitivity,
+        "sensitivity": sensitivity.sensitivity,
         "calibrate": simulations.calibrate,
         "study": simulations.study,
     }

@@ -38,6 +38,13 @@ class Column:
     """Columns with a positive number are left out where room is short, the highest first."""
 
 
+def text_column(
+    header: str, cells: Sequence[str], *, left: bool = False, names: bool = False
+) -> list[Column]:
+    """Return a column in a list, or none if all its cells are empty."""
+    return [Column(header, cells, left, names)] if any(cells) else []
+
+
 class Page(Protocol):
     """Takes the paragraphs and tables of a view. A style is "bold", "yellow" or both."""
 

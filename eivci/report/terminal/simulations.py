@@ -9,6 +9,7 @@ from eivci.arrays import Columns
 from eivci.report.numbers import decimals_for, percent, rounded, rounded_each
 from eivci.report.summary import at_level, take
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
+from eivci.report.terminal.rows import label_columns
 from eivci.results import Result
 
 _LOWEST = 10
@@ -84,8 +85,7 @@ def study(page: Page, result: Result) -> None:
 def _coverage(table: Columns) -> list[Column]:
     decimals = decimals_for(table["std_error"])
     return [
-        Column("#", [str(index) for index in table["index"]], optional=2),
-        Column("name", table["name"].tolist(), names=True),
+        *label_columns(table),
         Column("truth", rounded_each(table["truth"], decimals)),
         Column("coverage", [percent(share) for share in table["coverage"]]),
         Column("+/-", [percent(share) for share in table["coverage_error"]]),

@@ -1,0 +1,101 @@
+"""Tables of coefficients on the terminal, and the count of their statuses."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eivci.arrays import Columns, Ints
+from eivci.report import summary
+from eivci.report.numbers import decimals_for, limits, probability, rounded_each
+from eivci.report.terminal.page import MOST_ROWS, Column, Page, text_column
+from eivci.results import STATUSES, Result
+
+
+def show_clearest(page: Page, result: Result) -> None:
+    """Show the coefficients of a graph or a sensitivity run; of many scales, the one nearest 1."""
+    columns, lead = result.columns, "Coefficients"
+    among = np.ones(total := len(columns["name"]), bool)
+    if "scale" in columns and total > MOST_ROWS:
+        scale = columns["scale"][np.argmin(np.abs(columns["scale"] - 1))]
+        among, lead = columns["scale"] == scale, f"Coefficients at scale {scale:g}"
+    rows = np.flatnonzero(among)
+    if len(rows) > MOST_ROWS:
+        rows = summary.strongest_first(columns, among)[:MOST_ROWS]
+        lead += f". The {MOST_ROWS} clearest"
+    show_rows(page, result, rows, {0: lead + ":"})
+    if total > len(rows):
+        page.gap()
+        point_to_table(page, total)
+
+
+def point_to_table(page: Page, total: int) -> None:
+    """Say where the rows are that the view leaves out."""
+    page.line(f"{'result.table' if page.in_python else 'The result file'} has all {total:,} rows.")
+
+
+def show_rows(page: Page, result: Result, rows: Ints, headings: Mapping[int, str]) -> None:
+    """Show some coefficients, with headings before some of them."""
+    if len(rows):
+        table = summary.take(result.columns, rows)
+        marked_table(page, _coefficients(page, result, table), table["status"].tolist(), headings)
+
+
+def label_columns(table: Columns, index_optional: int = 2) -> list[Column]:
+    """Return the columns that say what each row is, as far as the table has them."""
+    labels = []
+    if "scale" in table:
+        labels.append(Column("scale", [f"{scale:g}" for scale in table["scale"]]))
+    if "response" in table:
+        labels.append(Column("response", table["response"].tolist(), names=True))
+    if "index" in table:
+        numbers = [str(index or "") for index in table["index"]]
+        labels.append(Column("#", numbers, optional=index_optional))
+    return [*labels, Column("name", table["name"].tolist(), names=True)]
+
+
+def _coefficients(page: Page, result: Result, table: Columns) -> list[Column]:
+    decimals = decimals_for(table["std_error"])
+
+    def intervals(kind: str) -> list[str]:
+        rows = zip(table[f"{kind}_lower"], table[f"{kind}_upper"], decimals, strict=True)
+        ends = [limits(*row) for row in rows]
+        left, right = (max(map(len, side)) for side in zip(*ends, strict=True))
+        return [f"[{lower:>{left}}, {upper:>{right}}]" for lower, upper in ends]
+
+    unadjusted = Column("p", [probability(value) for value in table["p_value"]])
+    return [
+        *label_columns(table, index_optional=3),
+        *text_column("allele", list(table.get("allele", ())), names=True),
+        Column("estimate", rounded_each(table["estimate"], decimals)),
+        Column("s.e.", rounded_each(table["std_error"], decimals), optional=4),
+        Column(summary.at_level(result, "interval"), intervals("ci"), optional=2),
+        Column(summary.at_level(result, "band"), intervals("band")),
+        *([unadjusted] if page.detailed else []),
+        Column("p adj.", [probability(value) for value in table["p_adjusted"]], optional=1),
+    ]
+
+
+def marked_table(
+    page: Page, table: Sequence[Column], statuses: Sequence[str], headings: Mapping[int, str]
+) -> None:
+    """Add a table in which the rows whose status is not ok stand out, with or without colour."""
+    words = ["" if status == "ok" else status for status in statuses]
+    if any(words):
+        table = [*table, Column("status", words, left=True)]
+    page.table(table, ["yellow" if word else "" for word in words], headings)
+
+
+def show_statuses(page: Page, statuses: NDArray[Any], warnings: Sequence[str]) -> None:
+    """Count the statuses over all rows, shown or not, and explain those that no warning does."""
+    counts = dict(Counter(statuses.tolist()).most_common())
+    if counts.keys() <= {"ok"}:
+        return
+    page.gap()
+    listed = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    page.item("Status of the rows: ", f"{listed}.", "yellow")
+    for status in counts:
+        if status != "ok" and not any(status in warning for warning in warnings):
+            page.item(f"{status}: ", f"{STATUSES[status]}.")
