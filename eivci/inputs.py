@@ -20,6 +20,7 @@ class Format:
     sheet: str | None = None
     transpose: bool = False
     annotations: Any = None
+    label_rows: int | None = None
 
 
 _Options: Any = make_dataclass(

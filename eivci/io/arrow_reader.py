@@ -36,35 +36,48 @@ _Fetch = Callable[[list[int]], Iterable[Any]]
 """Gives the chunked arrays at some positions of a schema."""
 
 
-def read_parquet(source: Source, fmt: ReadOptions) -> Draft:
+def read_parquet(source: Source, fmt: ReadOptions, *, stay_open: bool = True) -> Draft:
     """Read a Parquet file's footer. Each column is decoded when it is asked for."""
     from pyarrow.parquet import ParquetFile
 
-    def fetch(columns: list[int]) -> Iterator[Any]:
-        # By position, since names may repeat, and a dot in one means a nested field.
-        if nested or len(set(columns)) < len(columns):
-            yield from map(reader.read_column, columns)
-            return
-        step = min(_COLUMNS_AT_ONCE, 1 + _MANY_CELLS // (4 * rows + 1))
-        for start in range(0, len(columns), step):
-            yield from reader.read_all(columns[start : start + step], use_threads=False).columns
-
-    with _refusing(damaged := _damaged(source, "Parquet")):
-        file = _open(source)
-        parquet = ParquetFile(
-            file,
+    def opened(footer: Any = None) -> Any:
+        return ParquetFile(
+            _open(content),
+            metadata=footer,
             pre_buffer=False,
             page_checksum_verification=True,
             thrift_string_size_limit=_FOOTER_LIMIT,
             thrift_container_size_limit=2 * limits.MAX_COLUMNS,
         )
-        metadata, schema, reader = parquet.metadata, parquet.schema_arrow, parquet.reader
+
+    def fetch(columns: list[int]) -> Iterator[Any]:
+        reader = (parquet if stay_open else opened(metadata)).reader
+        # By position, since names may repeat, and a dot in one means a nested field.
+        if nested or len(set(columns)) < len(columns):
+            yield from map(reader.read_column, columns)
+            return
+        step = columns_at_once(rows)
+        for start in range(0, len(columns), step):
+            yield from reader.read_all(columns[start : start + step], use_threads=False).columns
+
+    with _refusing(damaged := _damaged(source, "Parquet")):
+        content = source.whole()
+        parquet = opened()
+        metadata, schema = parquet.metadata, parquet.schema_arrow
         limits.check_shape(source.name, metadata.num_rows, len(schema), allocate=False)
+        size = _open(content).size()
         groups = (metadata.row_group(at) for at in range(metadata.num_row_groups))
-        if limits.expands_too_far(file.size(), sum(group.total_byte_size for group in groups)):
+        if limits.expands_too_far(size, sum(group.total_byte_size for group in groups)):
             raise limits.expansion_error(source.name, "save it without compression")
         rows, nested = metadata.num_rows, metadata.num_columns != len(schema)
+        if not stay_open:  # A folder may have more parts than a process may have open files.
+            parquet.close(force=True)
         return _draft(schema, rows, fetch, source.name, damaged)
+
+
+def columns_at_once(rows: int) -> int:
+    """How many columns to decode together: enough to be quick, in little memory."""
+    return min(_COLUMNS_AT_ONCE, 1 + _MANY_CELLS // (4 * rows + 1))
 
 
 def read_feather(source: Source, fmt: ReadOptions) -> Draft:
@@ -77,7 +90,7 @@ def read_feather(source: Source, fmt: ReadOptions) -> Draft:
         return (table.column(stored[column]) for column in columns)
 
     with _refusing(damaged := _damaged(source, "Feather")):
-        file = _open(source)
+        file = _open(source.whole())
         if source.head.startswith(b"ARROW1"):
             schema = pa.ipc.open_file(file).schema
             rows = len(next(fetch([0]))) if len(schema) else 0
@@ -113,8 +126,7 @@ def read_arrow_object(value: Any, name: str) -> Draft:
     return draft
 
 
-def _open(source: Source) -> Any:
-    content = source.whole()
+def _open(content: str | bytearray) -> Any:
     return pa.OSFile(content) if isinstance(content, str) else pa.BufferReader(content)
 
 

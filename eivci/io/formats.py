@@ -37,7 +37,7 @@ _VALUE = rb"([-+]?[\d.]+([eE][-+]?\d+)?|NA|nan)(?!\S)"
 _TWIN_IDS = rb"(?:(?P<id>(?=\S*[A-Za-z]\S*\d)%s)(?P=id)%s[^\n]*\n){3}" % (_ID, _VALUE)
 _SAMPLE_SUFFIXES = (".pheno", ".phen", ".phe", ".cov", ".covar", ".qcovar", ".eigenvec")
 FORMATS = [
-    FileFormat("Parquet", "eivci.io.arrow_reader:read_parquet_folder", folder=True),
+    FileFormat("Parquet", "eivci.io.parquet_folder:read_parquet_folder", folder=True),
     FileFormat("Parquet", "eivci.io.arrow_reader:read_parquet", _BINARY + b"PAR1"),
     FileFormat("Feather", "eivci.io.arrow_reader:read_feather", _ARROW),
     FileFormat(
@@ -49,7 +49,7 @@ FORMATS = [
     FileFormat(
         "GCT",
         "eivci.io.expression_reader:read_gct",
-        _TOP + rb"#1\.[23][ \t]*[\r\n]+\d+[ \t]+\d+",
+        _TOP + rb"#1\.[23][ \t]*[\r\n]+\d+[ \t]+\d+[ \t\d]*([\r\n]+[^\r\n,;]*(\t|\Z)|\Z)",
         options=_ENCODING,
     ),
     FileFormat(

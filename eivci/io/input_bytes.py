@@ -89,10 +89,10 @@ class Source:
                 allowed = 3 * len(content) // 2
         return content
 
-    def include(self, path: str) -> None:
+    def include(self, path: str, label: str = "") -> None:
         """Let the checksum cover another file of the same table, such as a part in a folder."""
         with open_source(path) as other:
-            self._hash = hashlib.sha256((self.checksum() + other.checksum()).encode())
+            self._hash = hashlib.sha256(os.fsencode(self.checksum() + other.checksum() + label))
 
     def checksum(self) -> str:
         """Return the SHA-256 of the bytes as they are stored."""

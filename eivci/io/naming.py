@@ -1,13 +1,15 @@
 """Naming a table's rows and columns, in the way that all formats share, and transposing it."""
 
 import re
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from eivci.errors import InputError, some
+from eivci.io.annotations import as_option, chosen_columns, find_suspects, is_annotation_name
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft, Table
 from eivci.io.text.notation import Kind, read, trim
@@ -20,6 +22,16 @@ _NAMES_VARIABLES = re.compile(
 )
 
 
+@dataclass
+class ByVariable(Draft):
+    """A draft of a format that has one row per variable, and their names in its first column."""
+
+    annotations: Sequence[int] = ()
+    """The columns that the format defines as annotations."""
+    shorten: Callable[[list[str]], list[str]] | None = None
+    """Gives the observations' labels in the short form that other files may have."""
+
+
 def assemble(draft: Draft, fmt: ReadOptions, checksum: str | None = None) -> Table:
     """Make a Table of a reader's draft, with distinct names and with row labels set aside."""
     _check_not_empty(draft)
@@ -27,7 +39,7 @@ def assemble(draft: Draft, fmt: ReadOptions, checksum: str | None = None) -> Tab
     if draft.header is not None:
         draft, positions = _set_aside_unnamed(draft, [trim(name) for name in draft.header])
         _check_not_empty(draft)
-    if fmt.transpose:
+    if fmt.transpose or isinstance(draft, ByVariable):
         return _transposed(draft, positions, fmt, checksum)
     names = _names(draft, positions)
     if repeat := first_repeat(names):
@@ -98,12 +110,14 @@ def _transposed(
 ) -> Table:
     """Swap rows and columns: the first column gives the names, and the header the row labels."""
     cells, labels, variables, corner = draft.cells(), draft.header, draft.row_labels, None
-    counted = variables is None or "".join(variables).isdigit()
-    if counted and _holds_names(cells, draft, by_number=variables is None):
-        variables = cells.texts(0)
-        cells, positions = cells.part(np.s_[:, 1:]), positions[1:]
-        if labels is not None:
-            corner, labels = labels[0], labels[1:]
+    key, aside = _annotations(cells, draft, positions, fmt)
+    if key is not None:
+        variables, corner = cells.texts(key), labels[key] if labels else None
+    kept = [at for at in range(len(positions)) if at != key and at not in aside]
+    cells, positions = cells.select(kept), [positions[at] for at in kept]
+    labels = labels and [labels[at] for at in kept]
+    if isinstance(draft, ByVariable) and draft.shorten and labels:
+        draft.full_ids = draft.shorten(labels)
 
     def row_place(row: int) -> str:
         return f"column {labels[row]!r}" if labels else f"column {positions[row] + 1}"
@@ -123,9 +137,61 @@ def _transposed(
     if repeat := first_repeat(names):
         raise InputError(
             f"{draft.source}: {line(repeat[0])} and {line(repeat[1])} are both named "
-            f"{names[repeat[0]]!r}, and `transpose=True` makes each row a column. Rename one."
+            f"{names[repeat[0]]!r}, and each row of this table is a variable. Rename one."
         )
     return Table(turned, names, fmt, checksum, lambda row, at: f"{line(at)}, {row_place(row)}")
+
+
+def _annotations(
+    cells: Cells, draft: Draft, positions: list[int], fmt: ReadOptions
+) -> tuple[int | None, set[int]]:
+    """Return the column of the variables' names, if any, and the others that describe them."""
+    header, expected = draft.header, fmt.expected
+    spec = ((expected and expected.format) or fmt).annotations
+    given = set[int]()
+    if spec is not None:
+        given.update(chosen_columns(spec, header, positions, draft.source, bool(expected)))
+    text, sure, likely = map(set, find_suspects(cells, header, fmt.na))
+    variables, key = draft.row_labels, None
+    if isinstance(draft, ByVariable):
+        key = 0 if positions[0] == 0 else None
+        defined = {at for at, place in enumerate(positions) if place in draft.annotations}
+        given |= defined | (sure & text)
+        likely.clear()
+    elif variables is None or "".join(variables).isdigit():
+        key = 0 if _holds_names(cells, draft, by_number=variables is None) else None
+        if 0 in given or (header and is_annotation_name(header[0])):
+            # The names may follow the position, as in a BED file.
+            choices = sorted(text, key=lambda at: (at in given, at))
+            key = next((at for at in choices if not first_repeat(cells.texts(at))), key)
+    if expected and expected.names and header:  # The data have shown which are observations.
+        return key, {at for at in given | sure | text | likely if header[at] not in expected.names}
+    text, sure, likely = (found - given - {key} for found in (text, sure, likely))
+    left_out = sure if spec is None else set()
+
+    def named(columns: set[int]) -> str:
+        return some([header[at] if header else str(positions[at] + 1) for at in sorted(columns)])
+
+    option = as_option(sorted(given | text | sure | likely), header, positions)
+    if text - left_out:
+        raise InputError(
+            f"{draft.source}: there is text in column {named(text - left_out)}, which would be "
+            f"an observation. If it describes the variables, give {option}."
+        )
+    if doubtful := (sure | likely) - left_out:
+        draft.warnings.append(
+            f"took column {named(doubtful)} for observations, though the name or the values are "
+            f"unlike the others'. To leave out what describes the variables, give {option}"
+        )
+    if left_out:
+        settled = option if doubtful else as_option(sorted(left_out), header, positions)
+        draft.warnings.append(
+            f"left out column {named(left_out)} as describing the variables. If that is right, "
+            f"give {settled}; rename any that is an observation"
+        )
+    if isinstance(draft, ByVariable) and given - {key}:
+        draft.notes.append(f"left out the annotations {named(given - {0})}")
+    return key, given | left_out
 
 
 def _holds_names(cells: Cells, draft: Draft, by_number: bool) -> bool:

@@ -30,7 +30,7 @@ class Expected:
     format: Format | None = None
     """The data's own options, to be tried beside detection."""
     names: frozenset[str] = frozenset()
-    """A header that holds one of these shows that the file is being read in the right way."""
+    """The data's names. A header that holds one shows that the file is read in the right way."""
     rows: int | None = None
     several_columns: bool = False
     is_header: Callable[[list[str], Cells], bool] | None = None
@@ -76,9 +76,15 @@ def checked(fmt: Format, expected: Expected | None = None) -> ReadOptions:
         decimal = _MARKS.get(str(decimal).lower())
         if decimal is None:
             raise InputError(f"`decimal` {fmt.decimal!r} is not a decimal mark. Give . or ,")
-    rows: Any = fmt.skip_rows
-    if rows is not None and (not isinstance(rows, Integral) or int(rows) < 0):
-        raise InputError(f"`skip_rows` is {rows!r}. Give a whole number, 0 or more.")
+    for option in ("skip_rows", "label_rows"):
+        rows: Any = getattr(fmt, option)
+        if rows is not None and (not isinstance(rows, Integral) or int(rows) < 0):
+            raise InputError(f"`{option}` is {rows!r}. Give a whole number, 0 or more.")
+    if fmt.annotations is not None and not fmt.transpose:
+        raise InputError(
+            "`annotations` names columns of a table with one row per variable, and needs "
+            "`transpose=True`. To leave columns out of any other table, give `drop`."
+        )
     if fmt.encoding is not None:
         _check_encoding(fmt.encoding)
     given: Any = fmt.na

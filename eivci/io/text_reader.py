@@ -1,5 +1,6 @@
 """CSV, TSV and other text tables, and the rows of a sheet: each is parsed once, top to bottom."""
 
+import os
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
@@ -8,13 +9,16 @@ from dataclasses import replace
 from itertools import chain, dropwhile, islice
 from typing import NamedTuple
 
+import numpy as np
+
 from eivci.errors import InputError
-from eivci.io.input_bytes import Source
+from eivci.io import limits
+from eivci.io.input_bytes import Source, open_source
 from eivci.io.naming import first_repeat
 from eivci.io.read_options import Expected, ReadOptions, checked
 from eivci.io.table import Draft
 from eivci.io.text.data_rows import DataRows
-from eivci.io.text.decoding import read_lines
+from eivci.io.text.decoding import Line, read_lines
 from eivci.io.text.header import Layout, find_layout
 from eivci.io.text.number_parser import Cells
 from eivci.io.text.records import Record, Row, read_records, take_first
@@ -42,8 +46,13 @@ class _Trial(NamedTuple):
 
 def read_text(source: Source, fmt: ReadOptions) -> Draft:
     """Read a text table in one pass, having looked at its first lines."""
+    _check_length(source)
     notes: list[str] = []
-    rest = read_lines(source, fmt.encoding, notes)
+    return parse_text(read_lines(source, fmt.encoding, notes), source, fmt, notes)
+
+
+def parse_text(rest: Iterator[Line], source: Source, fmt: ReadOptions, notes: list[str]) -> Draft:
+    """Find the table in a file's lines. `notes` are those that decoding makes as it goes."""
     head = list(islice(rest, 1))
     hint = _EXCEL_HINT.fullmatch(head[0][1]) if head else None
     head = [] if hint else head
@@ -61,6 +70,22 @@ def read_text(source: Source, fmt: ReadOptions) -> Draft:
     draft = read_rows(split, source.name, fmt)
     draft.notes[:0] = notes
     return draft
+
+
+def _check_length(source: Source) -> None:
+    """Count the lines of a file that may be past the limit, which parsing takes minutes to find."""
+    if source.path is None:
+        return
+    with open(source.path, "rb") as file:
+        growth = 1 if file.read(len(source.head)) == source.head else limits.MAX_EXPANSION
+        size = growth * file.seek(0, os.SEEK_END)
+    end = b"\n" if b"\n" in source.head else b"\r"
+    if size * source.head.count(end) > len(source.head) * limits.MAX_ROWS / 2:
+        with open_source(source.path) as again:
+            stream, rows = again.stream(), -1
+            while chunk := stream.read(1 << 20):
+                rows += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(end)))
+                limits.check_shape(source.name, rows, 1, allocate=False)
 
 
 def read_rows(split: Splitter, source: str, fmt: ReadOptions) -> Draft:
@@ -83,8 +108,7 @@ def read_rows(split: Splitter, source: str, fmt: ReadOptions) -> Draft:
         )
     if sep is None:
         cells = replace(cells, mark=None, typed=True)
-    # Where rows are variables, one may be called total.
-    if not (fmt.transpose or fmt.per_variable) and (count := summary_rows(cells, layout.header)):
+    if count := summary_rows(cells, layout.header, fmt):
         body.note("skipped {} as a summary of the rows above", lines[-count:])
         cells, lines = cells.part(slice(-count)), lines[:-count]
     if first and fmt.expected:
@@ -97,6 +121,7 @@ def read_rows(split: Splitter, source: str, fmt: ReadOptions) -> Draft:
         _check_row_names(cells, lines, source, unit)
     later, body.notes = body.notes, []
     body.note("skipped {} above the table", layout.skipped)
+    body.note("skipped {} under the header, as labels, units or codes", layout.label_lines)
     return Draft(
         source,
         cells if layout.header is not None else _without_margin(cells),
@@ -104,6 +129,7 @@ def read_rows(split: Splitter, source: str, fmt: ReadOptions) -> Draft:
         row_place=lambda row: f"{unit} {lines[row]}",
         header_place=None if layout.header is None else f"{unit} {layout.start}",
         notes=[*body.notes, *filter(None, [layout.note]), *later],
+        warnings=[layout.warning] if layout.warning else [],
     )
 
 
@@ -144,7 +170,8 @@ def _trials(
         detected = error
     trials = [one for one in (like, detected) if isinstance(one, _Trial)]
     # The data's `skip_rows` could pass over a header here, so names count for more than rows.
-    for one in trials:
+    # Whether this table has the data's `label_rows` too, only its number of rows can tell.
+    for one in [] if like and like.fmt.label_rows else trials:
         names = [name for name in one.layout.header or [] if name]
         if not expected.names.isdisjoint(names) and not first_repeat(names):
             return [one], one, None

@@ -162,6 +162,13 @@ FILE_FORMAT = Group(
         Option("encoding", Role.FORMAT, Kind.TEXT, "NAME", "The text encoding, such as cp1252."),
         Option("skip_rows", Role.FORMAT, Kind.WHOLE, "N", "Skip this many rows above the table."),
         Option(
+            "label_rows",
+            Role.FORMAT,
+            Kind.WHOLE,
+            "N",
+            "Skip this many rows of labels, units or codes under the header.",
+        ),
+        Option(
             "na",
             Role.FORMAT,
             Kind.SEVERAL,

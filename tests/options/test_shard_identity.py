@@ -48,6 +48,7 @@ CHANGES = {
     "decimal": ("commas.csv --gamma 0 --sep ';' --decimal", ",", "."),
     "encoding": ("accent.csv --gamma 0.1 --encoding", "cp1252", "cp1251"),
     "skip_rows": (f"{BARE} --skip-rows", "0", "1"),
+    "label_rows": (f"{PLAIN} --label-rows", "0", "1"),
     "na": ("codes.csv --gamma 0.1 --na", "-1", "-2"),
     "annotations": ("turned.csv --gamma 0.1 --transpose --annotations", "r1", "r2"),
     "sheet": ("book.xlsx --gamma 0.1 --sheet", "one", "two"),

@@ -7,8 +7,8 @@ from eivci.errors import InputError, counted, listed
 from eivci.io import limits
 from eivci.io.read_options import SPACES, ReadOptions
 from eivci.io.text.header import Layout
-from eivci.io.text.notation import Kind
-from eivci.io.text.number_parser import Cells, Collector
+from eivci.io.text.notation import Kind, is_number
+from eivci.io.text.number_parser import Cells, Collector, join, split
 from eivci.io.text.records import NO_SEPARATOR, Record, Row
 
 _MOST_FOOTNOTES = 50
@@ -18,7 +18,7 @@ _SEPARATOR_NAMES = {"\t": "tabs", ",": "commas", ";": "semicolons", SPACES: "spa
 
 
 class DataRows:
-    """Sorts the records below the header into data, spacers, comments and footnotes."""
+    """Sorts the records below the header: data, spacers, comments, footnotes, other tables."""
 
     def __init__(self, layout: Layout, source: str, sep: str | None, fmt: ReadOptions):
         self.lines = array("q")
@@ -33,18 +33,27 @@ class DataRows:
         self._hashed: list[int] = []
         self._spacers: list[int] = []
         self._gaps: list[int] = []
+        self._repeats: list[int] = []
+        self._first_key = ""
+        names = layout.header or []
+        worded = len(names) > 1 and not any(map(is_number, names[:_MOST_FOOTNOTE_CELLS]))
+        self._header = join(names[layout.short_header :]) if worded else None
 
     def collect(self, records: Iterator[Record]) -> Cells:
         """Parse the rows of data. Afterwards `lines` holds the number of each in its file."""
         width = self._layout.width
         add, lines, held = self._collector.add, self.lines, self._held
         step = next_check = max(1, _CHECK_EVERY // width)
+        header = self._header
         for record in records:
             line, text, size, _ = record
             # Nearly every row is full width, and starts and ends with a value.
-            if size == width and not held and text[:1] not in "#\n " and text[-1] not in "\n ":
+            plain = size == width and text[:1] not in "#\n " and text[-1] not in "\n "
+            if plain and lines and not held and text != header:
                 add(text)
                 lines.append(line)
+            elif held and self._starts_a_table(Row(record)):
+                break
             else:
                 self._sort(record)
             if len(lines) >= next_check:
@@ -55,6 +64,7 @@ class DataRows:
         self.note(
             "took {} for data, despite the #; for a comment, put a space after it", self._hashed
         )
+        self.note("skipped {}, where the header comes again", self._repeats)
         self.note("skipped {}, which held nothing", self._spacers)
         self.note("took {}, which held nothing, for gaps", self._gaps)
         self.note("skipped {} below the table", [record.line for record in self._footnotes])
@@ -69,7 +79,9 @@ class DataRows:
             self._comments.append(record.line)
         elif not row.used and not (record.quoted and layout.one_column):
             self._held.append(record)
-        elif self._may_be_footnote(row):
+        elif record.text == self._header and not self._held:
+            self._repeats.append(record.line)
+        elif (self._held and self._is_names(row)) or self._may_be_footnote(row):
             self._held.append(record)
             self._footnotes.append(record)
             if len(self._footnotes) > _MOST_FOOTNOTES:
@@ -80,6 +92,47 @@ class DataRows:
             if row.is_commented():
                 self._hashed.append(record.line)
         limits.check_spare_rows(self._source, len(self._held) + len(self._comments))
+
+    def _is_names(self, row: Row) -> bool:
+        """Whether a row below some data could be the header of another table."""
+        if not self.lines or row.used < 2 or not self._layout.numeric:
+            return False
+        kinds = [row.reading(at).kind for at in self._layout.numeric if at < row.used]
+        worded = Kind.TEXT in kinds and not row.has_numbers() and len(row.filled()) > 1
+        return worded or self._is_same_header(row)
+
+    def _is_same_header(self, row: Row) -> bool:
+        names = [*filter(None, self._layout.header or [])]
+        return names == [*filter(None, split(row.record.text))] and not all(map(is_number, names))
+
+    def _starts_a_table(self, row: Row) -> bool:
+        """Whether a row is the first of a second table. Refuse one that may continue the first."""
+        *above, names = map(Row, self._held)
+        fits = names.used - 1 <= row.used <= names.width + 1
+        if not (above and fits and row.has_numbers() and self._is_names(names)):
+            return False
+        keys, line = (self._first_key, row.cell(0)), names.record.line
+        # The same months again, or years below months, as in Kenneth French's files.
+        dated = all(key.isdigit() and len(key) in (4, 6, 8) for key in keys)
+        restarts = dated and (keys[0] == keys[1] or len(keys[0]) != len(keys[1]))
+        unlike = any(title.used for title in above) and not self._is_same_header(names)
+        other = self._fmt.remedy(f"give `skip_rows={line - 1}`", "save it as a file of its own")
+        if self._fmt.skip_rows is None and not (restarts or (unlike and len(self.lines) >= 10)):
+            first = self._fmt.remedy(
+                f"give `skip_rows={self._layout.start - 1}`", "delete the rest"
+            )
+            raise InputError(
+                f"{self._source}, {self._unit} {line}: a second table starts here. To read the "
+                f"first alone, {first}; for the second, {other}. If they are one table, delete "
+                f"{self._unit}s {above[0].record.line} to {line}."
+            )
+        self.notes.append(
+            f"read only the table that ends in {self._unit} {self.lines[-1]}; for the one that "
+            f"starts in {self._unit} {line}, {other}"
+        )
+        self._held.clear()
+        self._footnotes.clear()
+        return True
 
     def _may_be_footnote(self, row: Row) -> bool:
         """Whether a row, should no data follow it, is a remark and not an observation."""
@@ -130,6 +183,8 @@ class DataRows:
             if header is None or any(header[extra:]):
                 raise self._ragged(record)
             text += "\n" * -extra
+        if not self.lines:
+            self._first_key = text.partition("\n")[0].strip()
         self._collector.add(text)
         self.lines.append(record.line)
 

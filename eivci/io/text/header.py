@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from eivci.errors import InputError
 from eivci.io.read_options import ReadOptions
+from eivci.io.text.label_rows import count_label_rows, has_heading
 from eivci.io.text.notation import NUMERIC, Kind, read
 from eivci.io.text.number_parser import split
 from eivci.io.text.records import Row, Sample, columns_seen
@@ -35,11 +36,16 @@ class Layout(NamedTuple):
     """Whether any column holds names, which even a row of gaps would have."""
     one_column: bool
     note: str | None
+    numeric: list[int]
+    """The columns that hold numbers, among those looked at."""
+    label_lines: list[int]
+    """The numbers of the lines of labels, units or codes under the header."""
+    warning: str | None
 
     @property
     def data_start(self) -> int:
         """The number of the first line that may hold data."""
-        return self.start + (self.header is not None)
+        return max(self.label_lines, default=self.start) + (self.header is not None)
 
 
 def find_layout(rows: Sequence[Row], source: str, unit: str, fmt: ReadOptions) -> Layout:
@@ -63,6 +69,14 @@ def find_layout(rows: Sequence[Row], source: str, unit: str, fmt: ReadOptions) -
     else:
         body = Sample(rows[start:], fmt.na, first.width)
 
+    labels, warning = list[int](), None
+    if names is not None:
+        below = [row for row in rows[start + 1 :] if row.used and not row.is_comment(body.width)]
+        if count := count_label_rows(names, below, source, unit, fmt):
+            labels = [row.record.line for row in below[:count]]
+            body = Sample(below[count:], fmt.na, first.width)
+        if fmt.label_rows is None and not (fmt.transpose or fmt.per_variable):
+            warning = _may_be_codes(below[count:], count, unit, fmt)
     text = [at for at in body.filled if body.is_text(at)]
     width, short, labelled = body.width, False, bool(text) and text[0] == body.filled[0]
     if names is not None:
@@ -76,7 +90,28 @@ def find_layout(rows: Sequence[Row], source: str, unit: str, fmt: ReadOptions) -
     above = (row for row in rows[:start] if row.used or (not names and (row.width or one_column)))
     skipped, top = [row.record.line for row in above], rows[start].record.line
     has_labels = labelled or bool(text)
-    return Layout(unit, skipped, top, names, width, short, labelled, has_labels, one_column, note)
+    found = (names, width, short, labelled, has_labels, one_column, note)
+    return Layout(unit, skipped, top, *found, body.numeric, labels, warning)
+
+
+def _may_be_codes(rows: list[Row], above: int, unit: str, fmt: ReadOptions) -> str | None:
+    """Warn of a first observation that looks like a row of codes, or of the columns' numbers."""
+    if len(rows) < 6:
+        return None
+    first, below = rows[0], Sample(rows[1:], fmt.na)
+    readings = {at: first.reading(at) for at in below.numeric}
+    values = {at: abs(one.point) for at, one in readings.items() if one.kind in NUMERIC}
+    numbers = list(values.values())
+    odd = has_heading(first, below) or (len(numbers) > 2 and _is_run(numbers))
+    if not odd or not numbers or not all(number.is_integer() for number in numbers):
+        return None
+    if _chance_as_data(values, below) >= _PERHAPS_NAMES:
+        return None
+    fix = fmt.remedy(f"give `label_rows={above + 1}`; if not, `label_rows={above}`", "delete it")
+    return (
+        f"took {unit} {first.record.line} for an observation, though it has only whole numbers, "
+        f"unlike those below it. If it holds codes, {fix}"
+    )
 
 
 def _find_start(rows: Sequence[Row], table: Sample, source: str, fmt: ReadOptions) -> int:

@@ -15,6 +15,7 @@ from eivci.io.text.records import NO_SEPARATOR, Record, read_records
 _CANDIDATES = ("\t", ";", ",", "|")
 _ANY_CANDIDATE = re.compile(f"[{''.join(_CANDIDATES)}]")
 _QUOTED_THEN_SPACE = re.compile(r'"[^"]*" +[^ \t;,|]')
+_QUOTED_CELL = re.compile(r'(?<![^\t;,| \n])"(?:[^"]++|"")*+"(?![^\t;,| \n])')
 _CELLS_SEEN = 12
 _PAIR = re.compile(r"-?\d+,\d+(?:[eE][-+]?\d+)?")
 
@@ -29,7 +30,7 @@ class _Fit(NamedTuple):
 
 def find_separator(lines: Sequence[Line], source: str, fmt: ReadOptions) -> str:
     """Return the separator under which the first lines look most like a table."""
-    lines = [line for line in lines if line[1].strip()]
+    lines = [line for line in _unbroken(lines) if line[1].strip()]
     lines = [line for line in lines if not line[1].startswith("#")] or lines
     texts = [text.strip(" ") for _, text in lines]
     single = [len(text) < 100 and read(text.strip('"')).kind < Kind.LETTER for text in texts]
@@ -53,6 +54,18 @@ def find_separator(lines: Sequence[Line], source: str, fmt: ReadOptions) -> str:
         if _spaces_fit_better(spaced, fit, texts):
             best, fit = SPACES, spaced
     return best if fit.rows and fit.rows >= sum(single) else NO_SEPARATOR
+
+
+def _unbroken(lines: Sequence[Line]) -> list[Line]:
+    """Join the lines over which a quoted cell runs, so that each line is a row."""
+    text = "\n".join(text for _, text in lines)
+    if '"' in text:
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text)
+    rows, at = [], 0
+    for row in text.split("\n") if lines else ():
+        rows.append((lines[at][0], row.replace("\r", "_")))
+        at += 1 + row.count("\r")
+    return rows
 
 
 def _spaces_fit_better(spaced: _Fit, other: _Fit, texts: list[str]) -> bool:

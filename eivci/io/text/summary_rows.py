@@ -6,6 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from eivci.arrays import Floats
+from eivci.io.read_options import ReadOptions
 from eivci.io.text.number_parser import Cells
 
 _SURE = r"(grand )?totals?|sum|mean|average|avg|median|summe|gesamt(ergebnis)?|mittelwert"
@@ -19,21 +20,24 @@ _FEWEST_TERMS = 10
 _COLUMNS_SEEN = 10
 
 
-def summary_rows(cells: Cells, header: list[str] | None) -> int:
+def summary_rows(cells: Cells, header: list[str] | None, fmt: ReadOptions) -> int:
     """Count the last rows that their names or their values show to be summaries."""
     rows, width = cells.values.shape
-    # In a list of names and values, or in a square matrix, such a name is a variable's.
-    if width < 3:
+    variables = fmt.expected.names if fmt.expected and fmt.per_variable else frozenset()
+    # Where rows may be variables, one may be called total, and only the data's names can tell.
+    if fmt.transpose or ((fmt.per_variable or width < 3) and not variables):
         return 0
 
     def is_called(pattern: str, name: str) -> bool:
-        return bool(re.fullmatch(f"(?i)({pattern}):?", name)) and name not in (header or ())
+        if not re.fullmatch(f"(?i)({pattern}):?", name) or name in (header or ()):
+            return False
+        return name.casefold() not in map(str.casefold, variables)
 
     last = reversed(cells.part(slice(max(1, rows - _MOST_SUMMARIES), rows)).texts(0))
     named = list(takewhile(lambda name: is_called(f"{_SURE}|{_LIKELY}", name), last))
     if any(is_called(_SURE, name) for name in named):
         return len(named)
-    return _by_value(cells.values[:, :_COLUMNS_SEEN])
+    return 0 if fmt.per_variable else _by_value(cells.values[:, :_COLUMNS_SEEN])
 
 
 def _by_value(values: Floats) -> int:
