@@ -1,11 +1,12 @@
 """What the Python functions share: documented and checked keywords, and warnings that are seen."""
 
 import inspect
+import os
 import re
 import textwrap
 import warnings
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 from eivci.errors import EivciWarning
@@ -42,12 +43,26 @@ def public(function: Callable[_Parameters, _Outcome]) -> Callable[_Parameters, _
     def call(*args: Any, **keywords: Any) -> _Outcome:
         given = check_names(keywords, known, function.__name__)
         unset: dict[str, Any] = {name: None for name in keywords if name in known}
+        others = [value for name, value in given.items() if name != "covariance"]
+        write = _matrix_writer(given.get("covariance"), [*args, *others])
         outcome = function(*args, **(unset | given))
+        if write and isinstance(outcome, Result):
+            write(outcome)
         for message in outcome.warnings if isinstance(outcome, Result) else ():
             warnings.warn(message, EivciWarning, stacklevel=2)
         return outcome
 
     return call
+
+
+def _matrix_writer(matrix: Any, arguments: list[Any]) -> Callable[[Result], object] | None:
+    """Check, before the work starts, a file that `covariance` names, and return what writes it."""
+    if not isinstance(matrix, str | os.PathLike):
+        return None
+    from eivci.store import check_covariance, write_covariance
+
+    files = [os.fsdecode(one) for one in arguments if isinstance(one, str | os.PathLike)]
+    return partial(write_covariance, path=check_covariance(matrix, files))
 
 
 def documented(function: Callable[_Parameters, Result]) -> Callable[_Parameters, Result]:

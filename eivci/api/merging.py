@@ -9,12 +9,25 @@ from eivci.results import Result
 
 
 @public
-def merge(paths: Iterable[str | os.PathLike[str]]) -> Result:
+def merge(
+    paths: Iterable[str | os.PathLike[str]],
+    *,
+    covariance: bool | str | os.PathLike[str] | None = None,
+) -> Result:
     """Return the result of the unsharded run, given the parts that its shards wrote, in any order.
 
-    A part that is missing, damaged or from another run raises `InputError`.
+    A part that is missing, damaged or from another run raises `InputError`. If the shards were
+    given `covariance`, `result.covariance` has the matrix, and a file name here writes it too.
     """
-    return join_parts([paths] if isinstance(paths, str | os.PathLike) else paths)
+    from eivci.store import check_covariance, require_covariance
+
+    parts = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if isinstance(covariance, str | os.PathLike):
+        check_covariance(covariance, [os.fsdecode(part) for part in parts])
+    result = join_parts(parts)
+    if covariance:
+        require_covariance(result)
+    return result
 
 
 def join_parts(paths: Iterable[str | os.PathLike[str]]) -> Result:

@@ -85,13 +85,10 @@ class Output:
             note_written(written, quiet=self.quiet)
 
     def _write_all(self, result: Result) -> list[Path]:
-        from eivci.store import write_covariance
+        from eivci.store import require_covariance, write_covariance
 
-        if self.covariance is not None and "covariance" not in result.sides:
-            raise InputError(
-                f"These parts hold no covariances for {self.covariance}. Run the shards of a fit "
-                "with --covariance too, or merge without it."
-            )
+        if self.covariance is not None:
+            require_covariance(result)
         try:
             # The matrix is first, so that no file is moved aside to its name.
             matrix = [write_covariance(result, self.covariance)] if self.covariance else []

@@ -66,6 +66,16 @@ OUTPUT = Group(
             instead="Draw the result with result.plot().",
         ),
         Option(
+            "covariance",
+            Role.RUNNING,
+            Kind.TEXT,
+            "FILE",
+            "Also write the covariance matrix of the estimates, if the shards were given "
+            "`covariance`.",
+            files=Files.WRITTEN,
+            only=("merge",),
+        ),
+        Option(
             "quiet",
             Role.RUNNING,
             Kind.SWITCH,

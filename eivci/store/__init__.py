@@ -1,6 +1,6 @@
 """Result files: where they go, writing them, and opening them again."""
 
-from eivci.store.covariance_file import check_covariance, write_covariance
+from eivci.store.covariance_file import check_covariance, require_covariance, write_covariance
 from eivci.store.destination import Destination, check_writable, choose_destination
 from eivci.store.reopening import read_result
 from eivci.store.saving import write_result
@@ -12,6 +12,7 @@ __all__ = [
     "check_writable",
     "choose_destination",
     "read_result",
+    "require_covariance",
     "write_covariance",
     "write_csv",
     "write_result",

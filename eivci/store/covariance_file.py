@@ -38,6 +38,15 @@ def check_covariance(
     return path
 
 
+def require_covariance(result: Result) -> None:
+    """Raise InputError unless a merged result has the covariances that its caller asks for."""
+    if "covariance" not in result.sides:
+        raise InputError(
+            "These parts hold no covariances. Run the shards of a fit with `covariance` too, or "
+            "merge without it."
+        )
+
+
 def write_covariance(result: Result, path: str | os.PathLike[str]) -> Path:
     """Write the matrix with the names in its first column, and never over a file that the run read.
 
