@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from eivci.arrays import Columns, Floats
+from eivci.marker_columns import MARKER_TYPES, blank_positions, has_markers, with_gaps
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -32,8 +33,6 @@ SIDE_TYPES: dict[str, dict[str, type]] = {
 """The columns of each side table, with their types."""
 LEADING_TYPES: dict[str, type] = {"scale": float, "response": str}
 """A table starts with these in a sensitivity run, and where there are several responses."""
-MARKER_TYPES: dict[str, type] = {"chromosome": str, "position": int, "allele": str}
-"""The table and the sets end with these if there are markers. Other rows have "", 0 and ""."""
 
 STATUSES = {
     "ok": "nothing wrong was found",
@@ -87,6 +86,8 @@ class Result:
     def __post_init__(self) -> None:
         if "response" in self.columns and self.record.get("command") != "graph":
             self.record["format_version"] = SEVERAL_RESPONSES_FORMAT
+        for table in (self.columns, self.sides.get("sets", {})):
+            blank_positions(table)
 
     @property
     def command(self) -> str:
@@ -171,15 +172,26 @@ class Result:
 
         return as_text(self)
 
-    def plot(self) -> Figure:
+    def plot(
+        self,
+        *,
+        title: str | None = None,
+        size: float | tuple[float, float] | str | None = None,
+        rows: str | Sequence[str] | None = None,
+        responses: str | Sequence[str] | None = None,
+    ) -> Figure:
         """Return the picture that suits the result, as a matplotlib figure.
+
+        `title` replaces the finding at the top, and "" leaves the whole heading out. `size` is a
+        width or (width, height) in inches, or text such as "180x120mm". `rows` and `responses`
+        choose what to draw, and in which order: a SPEC as for `S`, or a list of names.
 
         A notebook shows it, and its `savefig` saves it. Neither pyplot nor matplotlib's settings
         are touched. It needs the `plot` extra.
         """
         from eivci.report.plots import figure_of
 
-        return figure_of(self)
+        return figure_of(self, title=title, size=size, rows=rows, responses=responses)
 
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
         """Write the table, the run record and the side tables, and return their paths.
@@ -269,4 +281,4 @@ def covariance_matrix(result: Result) -> tuple[Columns, list[str], Floats]:
 def _frame(columns: Columns) -> pd.DataFrame:
     import pandas as pd
 
-    return pd.DataFrame(columns)
+    return with_gaps(pd.DataFrame(columns)) if has_markers(columns) else pd.DataFrame(columns)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from eivci.options import fitting, reading, running, simulating
+from eivci.options import drawing, fitting, reading, running, simulating
 from eivci.options.record import Group, Option, Role
 
 GROUPS = (
@@ -14,6 +14,7 @@ GROUPS = (
     reading.COLUMNS,
     reading.NOISE,
     running.OUTPUT,
+    drawing.PICTURE,
     fitting.INFERENCE,
     fitting.METHOD,
     reading.FILE_FORMAT,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eivci.arrays import Columns, Ints
+from eivci.marker_columns import has_markers
 from eivci.report import summary
 from eivci.results import Result
 
@@ -45,20 +46,18 @@ def further_sets(result: Result) -> list[FoundSet]:
 
 def region(members: Columns) -> str:
     """Return "2:1,200-35,000" for markers on one chromosome, or say that they are on several."""
-    if "chromosome" not in members:
+    if not has_markers(members):
         return ""
     markers = members["chromosome"] != ""
     chromosomes = set(members["chromosome"][markers])
     if len(chromosomes) != 1:
         return f"{len(chromosomes):,} chromosomes" if chromosomes else ""
     # Genotype files give an unknown position as 0.
-    known = (
-        members["position"][markers & (members["position"] > 0)] if "position" in members else []
-    )
+    known = members["position"][markers & (members["position"] > 0)]
     if not len(known):
         return f"chromosome {chromosomes.pop()}"
     first, last = min(known), max(known)
-    return f"{chromosomes.pop()}:{first:,}" + f"-{last:,}" * int(last > first)
+    return f"{chromosomes.pop()}:{first:,.0f}" + f"-{last:,.0f}" * int(last > first)
 
 
 def set_finding(result: Result, count: int) -> str:

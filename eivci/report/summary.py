@@ -1,6 +1,6 @@
 """Facts about a result that the terminal view and the plots both state."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,6 +40,13 @@ def strongest_first(columns: Columns, among: Bools) -> Ints:
     return rows[np.argsort(-standing(columns)[rows].round(9), kind="stable")]
 
 
+def contrasts_beyond(columns: Columns, shown: Ints) -> Ints:
+    """Return the contrasts that are not among some rows. Their user wants to see them anyway."""
+    left = columns["index"] == 0
+    left[shown] = False
+    return strongest_first(columns, left)
+
+
 def alpha_of(result: Result) -> float | None:
     """Return the chance of a miss, if the record has one for the whole result."""
     settings = result.record.get("settings", {})
@@ -66,17 +73,35 @@ def _share(count: int, total: int) -> str:
 def finding(result: Result, rows_found: Bools) -> str:
     """Say for how many coefficients the band excludes 0, and for how many of several responses."""
     columns = result.columns
-    opening = "At some scale, the" if result.command == "sensitivity" else "The"
-    labels = labels_of(columns)
-    found = {labels[row] for row in np.flatnonzero(rows_found)}
-    counts = (len(found), len(set(labels)))
-    if result.command != "sensitivity":
-        counts = (int(rows_found.sum()), len(labels))
-    text = f"{opening} {at_level(result, 'band')} excludes 0 for {_share(*counts)}"
-    if found and "response" in columns:
-        responses = counted(len(set(columns["response"])), "response")
-        text += f", in {len({label[0] for label in found}):,} of {responses}"
+    found = labels_of(take(columns, np.flatnonzero(rows_found)))
+    return f"The {_excluding(result, found, len(rows_found))}"
+
+
+def lasting_finding(result: Result) -> str:
+    """Say for how many coefficients of a sensitivity run the band excludes 0 whatever the scale."""
+    columns = result.columns
+    allowed = " that the data allow" * bool(ruled_out(columns))
+    total = len(set(labels_of(columns)))
+    if (columns["status"] == "ruled-out").all():
+        return f"No scale is possible, so there is a finding for {_share(0, total)}"
+    return f"At every scale{allowed}, the {_excluding(result, lasting(columns), total)}"
+
+
+def _excluding(result: Result, found: Collection[Label], total: int) -> str:
+    text = f"{at_level(result, 'band')} excludes 0 for {_share(len(found), total)}"
+    if found and (responses := len(set(result.columns.get("response", ())))) > 1:
+        text += f", in {len({label[0] for label in found}):,} of {responses:,} responses"
     return text
+
+
+def lasting(columns: Columns) -> set[Label]:
+    """Return the coefficients whose band is on one side of 0 at every scale that is possible."""
+    table = take(columns, np.flatnonzero(columns["status"] != "ruled-out"))
+    signs = 1 * (table["band_lower"] > 0) - (table["band_upper"] < 0)
+    seen: dict[Label, set[int]] = {}
+    for label, sign in zip(labels_of(table), signs.tolist(), strict=True):
+        seen.setdefault(label, set()).add(sign)
+    return {label for label, own in seen.items() if own in ({1}, {-1})}
 
 
 def headline(result: Result) -> str:
@@ -164,7 +189,8 @@ def rows_by_label(columns: Columns) -> dict[Label, list[int]]:
 def most_robust_first(columns: Columns) -> list[Label]:
     """Order the coefficients of a sensitivity run by the number of scales with a finding.
 
-    Ties go to the largest |statistic| at any scale.
+    A finding that changes its sign comes after those that last. Ties go to the largest
+    |statistic| at any scale.
     """
     labels = labels_of(columns)
     number = {label: j for j, label in enumerate(dict.fromkeys(labels))}
@@ -172,5 +198,6 @@ def most_robust_first(columns: Columns) -> list[Label]:
     findings = np.bincount(place, weights=excludes_zero(columns))
     largest = np.zeros(len(number))
     np.fmax.at(largest, place, np.abs(columns["statistic"]))
-    distinct = list(number)
-    return [distinct[j] for j in np.lexsort((-largest, -findings))]
+    distinct, always = list(number), lasting(columns)
+    passing = [label not in always for label in distinct]
+    return [distinct[j] for j in np.lexsort((-largest, -findings, np.array(passing)))]

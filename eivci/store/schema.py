@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from eivci.arrays import Columns
-from eivci.results import LEADING_TYPES, MARKER_TYPES, SIDE_TYPES
+from eivci.marker_columns import MARKER_TYPES
+from eivci.results import LEADING_TYPES, SIDE_TYPES
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
 RECORD_SUFFIX = ".run.json"
@@ -77,7 +78,9 @@ def unusual_types(columns: Columns) -> dict[str, str]:
 
 def side_path(result: Path, side: str) -> Path:
     """Return where a side table of a result file lies."""
-    return result.with_name(f"{result.stem}.{side}.csv")
+    # r.covariance.csv is left free, as the name that users give to the matrix itself.
+    word = "covariance-pairs" if side == "covariance" else side
+    return result.with_name(f"{result.stem}.{word}.csv")
 
 
 def fingerprint(columns: Columns, command: str) -> str:

@@ -43,7 +43,8 @@ def parse_table(path: Path, types: Mapping[str, str] | None = None) -> Columns:
             cells = _delimited(content, types)
         columns: Columns = {}
         for name, values in cells.items():
-            if kind := types.get(name) or column_type(name):
+            # A position may have gaps, or be a user's own column in any unit.
+            if kind := types.get(name) or (name != "position" and column_type(name)):
                 columns[name] = _typed(name, values, kind)
             elif columns:
                 columns[name] = _as_found(values)

@@ -12,7 +12,7 @@ from pathlib import Path
 from eivci.arrays import Columns
 from eivci.atomic import free_stem
 from eivci.errors import InputError
-from eivci.results import MARKER_TYPES
+from eivci.marker_columns import MARKER_TYPES
 from eivci.store.origin import Origin
 from eivci.store.records import StoredRecord, checksum, moved_record_of, read_record
 from eivci.store.schema import SIDE_COLUMNS, SUFFIXES, column_type, record_path, side_path

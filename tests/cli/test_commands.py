@@ -203,3 +203,12 @@ def test_a_study_is_read_as_any_config_is(cli, refusal):
     assert list(cli("study s.toml -j 1").table["n"]) == [40]
     Path("s.toml").write_text("runs = 2\ndesign = base")
     assert "s.toml, line 2" in refusal("study s.toml")
+
+
+def test_plot_passes_on_its_options(cli, refusal, data):
+    cli("fit data.csv --gamma 0.1 --out r.csv")
+    cli("plot r.csv --out r.svg --rows x3 --rows 1 --title 'Two of them' --size 5x3")
+    picture = Path("r.svg").read_text()
+    assert 'width="360pt" height="216pt"' in picture and ">Two of them<" in picture
+    assert picture.index(">x3<") < picture.index(">x1<") and ">x2<" not in picture
+    assert "--size 180x120mm" in refusal("plot r.csv --out r.svg --size 800x600")

@@ -151,11 +151,27 @@ def test_sensitivity_shows_where_each_finding_ends():
         # As if all were levels of one factor.
         table["index"][:] = 4
     text = view(result)
-    assert "3 of 10 coefficients" in text
+    assert "that the data allow, the 95% band excludes 0 for 1 of 10 coefficients" in flowing(text)
+    assert (
+        text.index(" x7 ")
+        < text.index("scales only, it excludes 0 for 2 more")
+        < text.index(" x4 ")
+    )
     assert "rule out 1 scale: 2.5" in text
     assert flowing(row_of(text, "x4")) == "4 x4 - 0 to 1.5 band reaches 0 -0.415"
     assert "0 to 2 ruled out" in flowing(row_of(text, "x7"))
-    assert "The 30 most robust" in flowing(view(made_up.sensitivity(500, 40)))
+    assert "The 30 most robust" in flowing(view(made_up.sensitivity(500, 200)))
+
+
+def test_a_finding_that_changes_its_sign_does_not_hold_at_every_scale():
+    result = made_up.sensitivity(1, 1, scales=(0, 1))
+    assert "At every scale, the 95% band excludes 0 for the one coefficient" in view(result)
+    result.columns["band_lower"][1], result.columns["band_upper"][1] = -2, -1
+    assert "At every scale, the 95% band excludes 0 for no coefficient" in view(result)
+
+
+def test_nothing_holds_at_every_scale_if_none_is_possible():
+    assert "No scale is possible" in view(made_up.sensitivity(possible=-1))
 
 
 @pytest.mark.parametrize("size", [4, 4000])

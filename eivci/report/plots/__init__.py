@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from eivci.errors import InputError
+from eivci.report.plots.layout import Layout, checked_layout
 from eivci.wording import listed
 
 if TYPE_CHECKING:
@@ -42,22 +44,42 @@ def _require_for(result: Result) -> None:
         _require("networkx")
 
 
-def figure_of(result: Result) -> Figure:
-    """Return the picture that suits the result, as a figure that pyplot knows nothing of."""
+def figure_of(result: Result, **choices: Any) -> Figure:
+    """Return the picture that suits the result, as a figure that pyplot knows nothing of.
+
+    The `choices` are those of `Result.plot`.
+    """
     _require_for(result)
     from eivci.report.plots.rendering import drawn
 
-    with drawn(result, "png") as figure:
+    result, layout = _as_chosen(result, **choices)
+    with drawn(result, "png", layout) as figure:
         return figure
 
 
-def save_plot(result: Result, path: str | os.PathLike[str]) -> None:
+def save_plot(result: Result, path: str | os.PathLike[str], **choices: Any) -> None:
     """Draw the picture that suits the result. The same result gives the same bytes."""
     check_plot(path)
     _require_for(result)
     from eivci.atomic import atomic_write
     from eivci.report.plots.rendering import render
 
-    picture = render(result, Path(path).suffix.lower()[1:])
+    result, layout = _as_chosen(result, **choices)
+    picture = render(result, Path(path).suffix.lower()[1:], layout)
     with atomic_write(path) as file:
         file.write(picture)
+
+
+def _as_chosen(
+    result: Result, title: Any = None, size: Any = None, rows: Any = None, responses: Any = None
+) -> tuple[Result, Layout]:
+    layout = checked_layout(title, size)
+    if rows is None and responses is None:
+        return result, layout
+    from eivci.report.chosen_rows import chosen_rows
+
+    part = chosen_rows(result, rows, responses)
+    kept, total = (len(one.columns["std_error"]) for one in (part, result))
+    remark = f"Chosen: {kept:,} of the result's {total:,} rows."
+    remark += " The band is still that of all." * ("band_lower" in result.columns)
+    return part, replace(layout, remark=remark if kept < total else "")

@@ -1,5 +1,6 @@
 """What all pictures share: the style, the title, the legend and the choice of axis limits."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,12 +8,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from eivci.arrays import Bools, Floats
-from eivci.errors import counted
+from eivci.errors import InputError, counted
+from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import wrapped
 from eivci.report.plots.styled_figure import StyledFigure
 from eivci.report.summary import headline
@@ -24,9 +26,6 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BLUE, VERMILION = PALETTE[:2]
 INK, GREY, PALE = "#222222", "#777777", "#E4E4E4"
 DASHED = (0, (5, 3))
-
-WIDTH = 7.0
-"""Inches: the text width of a two-column page, so that the type needs no scaling."""
 
 STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -52,24 +51,44 @@ STYLE: dict[Any, Any] = {
 }
 
 _MARGIN, _TITLE, _LINE = 0.08, 0.2, 0.15
+_TITLE_SIZE = 9.5
+_TIGHTEST = 0.62
+"""The share of its usual height under which a picture's rows of type would touch."""
 
 
-def new_figure(result: Result, title: str, height: float, remark: str = "") -> Figure:
-    """Return a figure with `height` inches free under its title, model and count of warnings."""
-    lines = [shorten(headline(result), 240), remark]
+def new_figure(
+    result: Result, layout: Layout, title: str, height: float, remark: str = ""
+) -> Figure:
+    """Return a figure with `height` inches free under its title, model and count of warnings.
+
+    The user's `layout` overrides the title and the height.
+    """
+    lines = [shorten(headline(result), 240), f"{layout.remark} {remark}".strip()]
     if result.warnings:
         count = counted(len(result.warnings), "warning")
         lines.append(f"The run gave {count}: see its record.")
-    lines = [line for text in lines for line in wrapped(text, WIDTH)]
-    total = height + _MARGIN + _TITLE + _LINE * len(lines) + 0.04
-    layout = ConstrainedLayoutEngine(rect=(0, 0, 1, height / total), w_pad=_MARGIN, h_pad=0.06)
-    figure = StyledFigure((WIDTH, total), dpi=300, layout=layout)
+    title, width = title if layout.title is None else layout.title, layout.width
+    # `wrapped` measures plain type of the default size.
+    titles = wrapped(title, (width - 2 * _MARGIN) * 8 / _TITLE_SIZE, "bold")
+    lines = [line for text in lines for line in wrapped(text, width)] if titles else []
+    heading = _MARGIN + _TITLE * len(titles) + _LINE * len(lines) + 0.04
+    total = layout.height or height + heading
+    if total < (least := heading + _TIGHTEST * height):
+        raise InputError(
+            f"`size`: this picture needs a height of {math.ceil(10 * least) / 10:g} inches. Give "
+            "the width alone to have the height chosen, or draw less with `rows`."
+        )
+    room = (0, 0, 1, 1 - heading / total)
+    engine = ConstrainedLayoutEngine(rect=room, w_pad=_MARGIN, h_pad=0.06)
+    figure = StyledFigure((width, total), dpi=300, layout=engine)
     figure.keep_style(STYLE)
     FigureCanvasAgg(figure)
-    left = _MARGIN / WIDTH
-    figure.text(left, 1 - _MARGIN / total, title, size=9.5, weight="bold", va="top")
+    left = _MARGIN / width
+    for number, line in enumerate(titles):
+        top = 1 - (_MARGIN + _TITLE * number) / total
+        figure.text(left, top, line, size=_TITLE_SIZE, weight="bold", va="top")
     for number, line in enumerate(lines):
-        top = 1 - (_MARGIN + _TITLE + _LINE * number) / total
+        top = 1 - (_MARGIN + _TITLE * len(titles) + _LINE * number) / total
         figure.text(left, top, line, size=7.5, color="#555555", va="top")
     return figure
 
@@ -81,10 +100,15 @@ def key(label: str, colour: str, **look: Any) -> Line2D:
     return Line2D([], [], color=colour, label=label, **look)
 
 
-def add_legend(figure: Figure, keys: Sequence[Artist], most: int = 4) -> None:
-    """Put the legend under the axes, in at most `most` columns."""
-    rows = -(-len(keys) // most)
-    figure.legend(handles=keys, loc="outside lower center", ncols=-(-len(keys) // rows))
+def add_legend(figure: Figure | SubFigure, keys: Sequence[Artist], most: int = 4) -> None:
+    """Put the legend under the axes, in at most `most` columns, and in fewer if room is short."""
+    for rows in range(-(-len(keys) // most), len(keys) + 1):
+        legend = figure.legend(
+            handles=keys, loc="outside lower center", ncols=-(-len(keys) // rows)
+        )
+        if rows == len(keys) or legend.get_window_extent().width <= figure.bbox.width:
+            break
+        legend.remove()
 
 
 def stripe(axes: Axes, rows: int) -> None:

@@ -2,11 +2,12 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from eivci.arrays import Columns, Ints
+from eivci.errors import counted
 from eivci.report import summary
 from eivci.report.found_sets import further_sets
 from eivci.report.numbers import decimals_for, limits, rounded
@@ -22,45 +23,58 @@ from eivci.report.plots.canvas import (
     span,
     stripe,
 )
+from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.results import Result
 
 MOST_IN_FOREST = 50
 _CLEAREST = (10, 20)
 """The least and most rows that are named when S is large."""
-_ROW = 0.17
+_ROW, _HEADING = 0.17, 0.8
 
 
-def draw(result: Result) -> Figure:
-    """Draw any sets, then all coefficients, and name as many as can be read."""
+def draw(result: Result, layout: Layout) -> Figure:
+    """Draw any sets, then all coefficients, and name as many as can be read.
+
+    A page that is too low for all the panels gets the Manhattan view alone.
+    """
     columns, sets = result.columns, further_sets(result)
     found = summary.excludes_zero(columns)
     title = summary.finding(result, found)
     few, order = len(found) <= MOST_IN_FOREST, summary.strongest_first(columns, np.ones_like(found))
     rows = np.arange(len(found)) if few else order[: np.clip(found.sum(), *_CLEAREST)]
+    heading = f"The {len(rows)} clearest coefficients"
+    if not few and len(asked := summary.contrasts_beyond(columns, rows)[: _CLEAREST[0]]):
+        rows = np.r_[rows, asked]
+        heading += f", and {counted(len(asked), 'contrast')}"
     if few and not sets:
-        figure = new_figure(result, title, 1.15 + _ROW * max(len(found), 2))
+        figure = new_figure(result, layout, title, 1.15 + _ROW * max(len(found), 2))
         _forest(figure.subplots(), result, rows)
         add_legend(figure, _keys(result))
         return figure
     strips = [] if few else manhattan.strips(columns, order)
     heights = [set_plot.height(sets)] * bool(sets) + [manhattan.height(strips)] * (not few)
     heights.append(_ROW * max(len(rows), 2) + 0.75)
-    figure = new_figure(result, title, sum(heights) + 0.2 + 0.3 * few)
+    if not few and layout.height is not None and layout.height < _HEADING + 0.75 * sum(heights):
+        figure = new_figure(result, layout, title, manhattan.height(strips) - 0.4)
+        manhattan.draw(figure, _stacked(figure, len(strips)), result, strips, rows)
+        return figure
+    figure = new_figure(result, layout, title, sum(heights) + 0.2 + 0.3 * few)
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     panels = [figure.add_subfigure(grid[place]) for place in range(len(heights))]
     if sets:
         set_plot.draw(panels.pop(0), result, sets)
-    overviews: list[Axes] = []
-    if not few:
-        overviews += panels[0].subplots(len(strips), sharex=True, squeeze=False)[:, 0].tolist()
+    overviews = [] if few else _stacked(panels[0], len(strips))
     _forest(detail := panels[-1].subplots(), result, rows)
-    keys = _keys(result)
-    panels[-1].legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    add_legend(panels[-1], _keys(result), 5)
     if not few:
-        detail.set_title(f"The {len(rows)} clearest coefficients", weight="bold")
+        detail.set_title(heading, weight="bold")
         manhattan.draw(figure, overviews, result, strips, rows)
     return figure
+
+
+def _stacked(panel: Figure | SubFigure, count: int) -> list[Axes]:
+    return list(panel.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 
 def _keys(result: Result) -> list[Line2D]:

@@ -14,12 +14,12 @@ from eivci.report.plots.canvas import (
     GREY,
     INK,
     PALE,
-    WIDTH,
     add_legend,
     key,
     new_figure,
     span,
 )
+from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted
 from eivci.results import Result
 
@@ -28,29 +28,30 @@ _RIBBONS = {"band": "#D6E8F4", "ci": "#9CC7E3"}
 _MOST_MARKERS = 25
 
 
-def draw(result: Result) -> Figure:
+def draw(result: Result, layout: Layout) -> Figure:
     """Draw every coefficient, or the most robust ones, with the ruled-out scales shaded."""
     columns = result.columns
     order = summary.most_robust_first(columns)
     found, rows_of = summary.excludes_zero(columns), summary.rows_by_label(columns)
     count = sum(bool(found[rows].any()) for rows in rows_of.values())
-    title = summary.finding(result, found)
+    title = summary.lasting_finding(result)
     shown = list(rows_of)
     remark = "Each scale multiplies the stated error variances."
     if len(order) > MOST_PANELS:
         shown = order[: min(MOST_PANELS, max(4, -(-count // 4) * 4))]
         remark += f" The {len(shown)} most robust coefficients are drawn."
     across = len(shown) if len(shown) <= 3 else 3 if len(shown) in (5, 6, 9) else 4
+    across = min(across, int(layout.width / 1.5))
     down = -(-len(shown) // across)
     each = (1.45 if down > 1 else 2.2) + 0.13 * ("response" in columns)
-    figure = new_figure(result, title, 0.7 + down * each, remark)
+    figure = new_figure(result, layout, title, 0.7 + down * each, remark)
     panels = figure.subplots(down, across, squeeze=False).ravel()
     doubtful = False
     for axes, label in zip(panels, shown, strict=False):
         rows = np.array(rows_of[label])
         table = summary.take(columns, rows[np.argsort(columns["scale"][rows])])
         _panel(axes, table)
-        lines = [fitted(part, WIDTH / across - 0.65, "bold") for part in label]
+        lines = [fitted(part, layout.width / across - 0.65, "bold") for part in label]
         axes.set_title(":\n".join(lines), weight="bold")
         doubtful |= summary.has_doubtful_estimates(table)
     for axes in panels[len(shown) :]:

@@ -13,10 +13,11 @@ from eivci.results import Result
 _BUNDLED = "DejaVu Sans"
 
 
-def legible(result: Result, *, keep_missing: bool) -> tuple[Result, list[str]]:
-    """Return the result with text that can be drawn, and the font families to draw it with."""
+def legible(result: Result, title: str, *, keep_missing: bool) -> tuple[Result, str, list[str]]:
+    """Return the result and a title as text that can be drawn, and the font families for it."""
     record, noise = result.record, result.record.get("noise", {})
     texts = {
+        title,
         record.get("response") or "",
         noise.get("description") or "",
         *record.get("absorbed", ()),
@@ -44,7 +45,8 @@ def legible(result: Result, *, keep_missing: bool) -> tuple[Result, list[str]]:
         "noise": {"description": spelled[noise.get("description") or ""]},
     }
     sides = {name: respelled(side) for name, side in result.sides.items()}
-    return Result(respelled(result.columns), record, sides), [*fonts, "sans-serif"]
+    drawable = Result(respelled(result.columns), record, sides)
+    return drawable, spelled[title], [*fonts, "sans-serif"]
 
 
 def fitted(text: str, inches: float, weight: str = "normal") -> str:
@@ -61,11 +63,11 @@ def fitted_label(label: tuple[str, ...], inches: float) -> str:
     return ": ".join([*(fitted(one, inches / 2) for one in response), fitted(name, inches)])
 
 
-def wrapped(text: str, inches: float) -> list[str]:
+def wrapped(text: str, inches: float, weight: str = "normal") -> list[str]:
     """Break a sentence into lines of a width, at the default size."""
-    for characters in range(140, 0, -10):
+    for characters in range(round(20 * inches), 0, -5):
         lines = textwrap.wrap(text, characters)
-        if all(inches_of(line) <= inches for line in lines):
+        if all(inches_of(line, weight) <= inches for line in lines):
             break
     return lines
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,8 @@ from matplotlib.figure import Figure
 
 from eivci.arrays import Bools, Columns, Floats, Ints
 from eivci.report import summary
-from eivci.report.plots.canvas import BLUE, DASHED, GREY, INK, WIDTH
+from eivci.report.found_sets import further_sets
+from eivci.report.plots.canvas import BLUE, DASHED, GREY, INK, VERMILION, key
 from eivci.report.plots.labels import label_points
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.report.plots.positions import Positions, of_covariates
@@ -18,6 +20,10 @@ from eivci.results import Result
 _MOST_STRIPS = 5
 _MOST_VECTOR_POINTS = 5000
 _LIGHT = "#BDBDBD"
+_SET_MARKS: dict[str, dict[str, Any]] = {
+    "in a set": {"marker": "o", "markersize": 4.5, "fillstyle": "none", "markeredgewidth": 0.6},
+    "its lead": {"marker": "D", "markersize": 5.5, "fillstyle": "none", "markeredgewidth": 1},
+}
 
 
 @dataclass(frozen=True)
@@ -55,19 +61,28 @@ def draw(
     """
     columns, where, heights = result.columns, of_covariates(result.columns), _heights(result)
     found, drawn = summary.excludes_zero(columns), np.isfinite(heights)
+    members, leads = _in_sets(result)
     for axes, strip in zip(panels, strips, strict=True):
         _points(axes, columns, where, heights, strip.rows & drawn)
         _scale(axes, result, heights[strip.rows & drawn])
-        where.label(axes, WIDTH - 1.3)
+        _mark_sets(axes, where, heights, members & strip.rows & drawn, leads)
+        where.label(axes, figure.get_figwidth() - 1.3)
         if strip.title:
             axes.set_title(fitted(strip.title, 4, "bold"), weight="bold", pad=3)
             axes.set_ylabel("|estimate| / s.e.")
     lost = f" (not drawn: {(~drawn).sum():,} without an estimate)" if not drawn.all() else ""
     panels[-1].set_xlabel(where.title + lost)
+    if (members & drawn).any():
+        keys = [key(label, VERMILION, **look) for label, look in _SET_MARKS.items()]
+        panels[0].legend(
+            handles=keys, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
+        )
     points = np.column_stack([where.x, heights])
     named = clearest[found[clearest]] if found.any() else clearest[drawn[clearest]][:3]
     for axes, strip in zip(panels, strips, strict=True):
         own = named[strip.rows[named]]
+        # A covariate that many responses share is named once, at its highest point.
+        own = own[np.sort(np.unique(columns["name"][own], return_index=True)[1])]
         labels = summary.labels_of(summary.take(columns, own))
         names = [fitted_label(label if strip.pooled else label[-1:], 1.4) for label in labels]
         label_points(figure, axes, points[own], names, points[strip.rows & drawn])
@@ -98,6 +113,23 @@ def _points(axes: Axes, columns: Columns, where: Positions, heights: Floats, amo
         line.set(
             rasterized=bool(rows.sum() > _MOST_VECTOR_POINTS), zorder=2 - (colour == _LIGHT) / 2
         )
+
+
+def _in_sets(result: Result) -> tuple[Bools, Bools]:
+    """Mark the rows that are members of the sets that the picture lists, and their leads."""
+    members: dict[summary.Label, bool] = {}
+    for one in further_sets(result):
+        response = () if one.response is None else (one.response,)
+        members |= {(*response, name): name == one.lead for name in one.names}
+    labels = summary.labels_of(result.columns)
+    leads = [members.get(label, False) for label in labels]
+    return np.array([label in members for label in labels]), np.array(leads)
+
+
+def _mark_sets(axes: Axes, where: Positions, heights: Floats, members: Bools, leads: Bools) -> None:
+    for rows, look in zip((members & ~leads, members & leads), _SET_MARKS.values(), strict=True):
+        if rows.any():
+            axes.plot(where.x[rows], heights[rows], color=VERMILION, linestyle="none", **look)
 
 
 def _scale(axes: Axes, result: Result, heights: Floats) -> None:

@@ -11,6 +11,7 @@ from eivci.errors import counted
 from eivci.report import summary
 from eivci.report.plots.canvas import BLUE, GREY, INK, VERMILION, add_legend, key, new_figure
 from eivci.report.plots.labels import label_points
+from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted
 from eivci.report.plots.node_positions import arrange
 from eivci.results import Result
@@ -22,7 +23,7 @@ _HUBS = 30
 _LINES: dict[str, Any] = {BLUE: "solid", VERMILION: (0, (3, 1.2)), GREY: (0, (1, 1.5))}
 
 
-def draw(result: Result) -> Figure:
+def draw(result: Result, layout: Layout) -> Figure:
     """Draw the edges, with the sign as colour and dashes and the strength as width."""
     columns, edges = result.columns, result.sides["edges"]
     names = list(dict.fromkeys([*columns["response"], *columns["name"]]))
@@ -39,7 +40,7 @@ def draw(result: Result) -> Figure:
     if len(names) > _MOST_NAMED:
         remarks.append("Only the columns with the most edges are named.")
     height = float(np.interp(len(names), [0, 4, 15, 60], [0.05, 2.8, 4.4, 6.6]))
-    figure = new_figure(result, title, height, " ".join(remarks).strip())
+    figure = new_figure(result, layout, title, height, " ".join(remarks).strip())
     if names:
         _network(figure, result, names)
     return figure

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from eivci.arrays import Bools, Columns, Floats
+from eivci.marker_columns import has_markers
 from eivci.report.plots.lettering import fitted, inches_of
 
 _OTHERS = "other"
@@ -57,11 +58,13 @@ def of_covariates(*tables: Columns) -> Positions:
         return np.concatenate([table[key] for table in tables])
 
     index = joined("index")
-    mapped = all({"chromosome", "position"} <= table.keys() for table in tables)
+    mapped = all(map(has_markers, tables))
     if not mapped or not (markers := joined("chromosome") != "").any():
         title = "Position of the covariate" + " (contrasts at 0)" * bool((index == 0).any())
         return Positions(index.astype(float), np.zeros(len(index), bool), title)
-    chromosome, position = joined("chromosome"), joined("position").astype(float)
+    bare = {name: re.sub("(?i)^chr(?=.)", "", name) for name in set(joined("chromosome"))}
+    chromosome = np.array([bare[name] for name in joined("chromosome")], object)
+    position = np.nan_to_num(joined("position").astype(float))
     names = sorted(set(chromosome[markers]), key=_natural)
     labels = list(names)
     if len(names) == 1 and (known := position[position > 0]).size:
@@ -116,8 +119,8 @@ def _side_by_side(
 
 
 def _natural(chromosome: str) -> tuple[int, int, list[str], str]:
-    """Order 1, 2, ..., 22, X, Y, MT and then the others, with or without "chr" in front."""
-    name = chromosome.upper().removeprefix("CHR")
+    """Order 1, 2, ..., 22, X, Y, MT and then the others."""
+    name = chromosome.upper()
     parts = [part.zfill(20) if part.isdecimal() else part for part in re.split("([0-9]+)", name)]
     # PLINK's chromosome 0 holds the markers that are not placed.
     if name.isdecimal() and name.strip("0"):

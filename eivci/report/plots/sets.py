@@ -43,7 +43,7 @@ def draw(panel: SubFigure, result: Result, sets: Sequence[FoundSet]) -> None:
             own.text(place, row, f"{number:,.0f}", ha=side, va="center", size=6.5, color=GREY)
 
     if where.groups:
-        where.label(whole, 2.1)
+        where.label(whole, panel.bbox.width / panel.dpi / 2 - 1.4)
         where.shade(whole)
         whole.set_xlabel(where.title)
         own.set(xlim=(-0.1, 3.6), xticks=[], xlabel="Its own stretch, and its region")

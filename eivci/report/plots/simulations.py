@@ -23,6 +23,7 @@ from eivci.report.plots.canvas import (
     new_figure,
     stripe,
 )
+from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted
 from eivci.report.plots.positions import by_response, of_covariates
 from eivci.report.summary import alpha_of, at_level
@@ -33,7 +34,7 @@ _MARKERS = "os^Dv<P"
 _MEASURES = {"band_misses": "Band misses", "size": "Size", "bias": "Bias", "width": "Width"}
 
 
-def calibrate(result: Result) -> Figure:
+def calibrate(result: Result, layout: Layout) -> Figure:
     """Draw the coverage of the band and of each interval, and the honesty of standard errors."""
     columns, check, alpha = result.columns, result.record.get("calibration"), alpha_of(result)
     title = "Coverage in simulated data sets like this one"
@@ -42,7 +43,7 @@ def calibrate(result: Result) -> Figure:
             f"The {at_level(result, 'band')} covered in {percent(check['band_coverage'])} "
             f"of {counted(check['runs'], 'simulated data set')}"
         )
-    figure = new_figure(result, title, 3.1, _BARS if check else "")
+    figure = new_figure(result, layout, title, 3.1, _BARS if check else "")
     ratios = [1, 2.6, 2] if check else [3, 2]
     panels = figure.subplots(1, len(ratios), width_ratios=ratios)
     each, errors = panels[-2:]
@@ -61,7 +62,7 @@ def calibrate(result: Result) -> Figure:
     each.set(title="Each interval", xlabel=where.title)
     each.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     if where.groups:
-        where.label(each, 2.7)
+        where.label(each, 0.38 * layout.width)
         where.shade(each)
     each.yaxis.set_major_formatter(_percent_tick)
     each.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
@@ -85,7 +86,7 @@ def calibrate(result: Result) -> Figure:
     return figure
 
 
-def study(result: Result) -> Figure:
+def study(result: Result, layout: Layout) -> Figure:
     """Draw each measure with its Monte Carlo error: a row per design, a marker per recipe."""
     columns, alpha = result.columns, alpha_of(result)
     labels, shared = _cell_labels(columns)
@@ -93,7 +94,7 @@ def study(result: Result) -> Figure:
     place = np.array([cells.index(label) for label in labels])
     height = 1.2 + min(len(cells) * max(0.2, 0.09 * len(recipes) + 0.05), 40)
     remark = f"{shared}. {_BARS}" if shared else _BARS
-    figure = new_figure(result, "Monte Carlo study", height, remark)
+    figure = new_figure(result, layout, "Monte Carlo study", height, remark)
     panels = figure.subplots(1, len(_MEASURES), sharey=True)
     looks = [(PALETTE[k % len(PALETTE)], _MARKERS[k % len(_MARKERS)]) for k in range(len(recipes))]
     for axes, (name, title) in zip(panels, _MEASURES.items(), strict=True):

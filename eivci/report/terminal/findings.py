@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from eivci.arrays import Ints
 from eivci.errors import counted, listed, some
 from eivci.report import summary
 from eivci.report.found_sets import further_sets
@@ -57,6 +58,7 @@ def fit(page: Page, result: Result) -> None:
         if not len(rows):
             page.gap()
             page.line(lead + ".", "bold")
+    rows = np.r_[rows, _other_contrasts(page, result, rows)]
     show_tests(page, result)
     page.gap()
     if count > len(shown) and "response" in columns:
@@ -75,6 +77,15 @@ def fit(page: Page, result: Result) -> None:
             f"that few rows or clusters determine: {some(own, 3)}."
         )
     show_statuses(page, columns["status"], result.warnings)
+
+
+def _other_contrasts(page: Page, result: Result, shown: Ints) -> Ints:
+    left = summary.contrasts_beyond(result.columns, shown)
+    lead = "Other contrasts" if (result.columns["index"][shown] == 0).any() else "Contrasts"
+    lead += f". The {MOST_ROWS} clearest:" if len(left) > MOST_ROWS else ":"
+    rows = left[:MOST_ROWS] if len(left) > MOST_ROWS else np.sort(left)
+    show_rows(page, result, rows, {0: lead})
+    return rows
 
 
 def graph(page: Page, result: Result) -> None:

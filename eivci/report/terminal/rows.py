@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from eivci.arrays import Columns, Ints
 from eivci.report import summary
+from eivci.report.found_sets import region
 from eivci.report.numbers import decimals_for, limits, probability, rounded_each
 from eivci.report.terminal.page import MOST_ROWS, Column, Page, text_column
 from eivci.results import STATUSES, Result
@@ -68,6 +69,7 @@ def _coefficients(page: Page, result: Result, table: Columns) -> list[Column]:
     unadjusted = Column("p", [probability(value) for value in table["p_value"]])
     return [
         *label_columns(table, index_optional=3),
+        *_places(table),
         *text_column("allele", list(table.get("allele", ())), names=True),
         Column("estimate", rounded_each(table["estimate"], decimals)),
         Column("s.e.", rounded_each(table["std_error"], decimals), optional=4),
@@ -76,6 +78,11 @@ def _coefficients(page: Page, result: Result, table: Columns) -> list[Column]:
         *([unadjusted] if page.detailed else []),
         Column("p adj.", [probability(value) for value in table["p_adjusted"]], optional=1),
     ]
+
+
+def _places(table: Columns) -> list[Column]:
+    cells = [region(summary.take(table, np.array([row]))) for row in range(len(table["name"]))]
+    return [Column("position", cells, left=True, optional=2)] if any(cells) else []
 
 
 def marked_table(

@@ -18,7 +18,7 @@ from eivci.results import Result
 
 
 def sensitivity(page: Page, result: Result) -> None:
-    """Show the scales over which each band excludes 0."""
+    """Show the findings that hold at every scale, and then the scales at which the others do."""
     columns, ranges = result.columns, result.sides.get("ranges")
     scales, excluded = np.unique(columns["scale"]), summary.ruled_out(columns)
     span = _span(scales[0], scales[-1])
@@ -28,39 +28,53 @@ def sensitivity(page: Page, result: Result) -> None:
         listed = _span(excluded[0], excluded[-1]) if run else ", ".join(f"{s:g}" for s in excluded)
         page.line(f"The data rule out {counted(len(excluded), 'scale')}: {listed}.", "yellow")
     if ranges is not None:
-        _lasting_findings(page, result, ranges)
+        _findings(page, result, ranges)
+    else:
+        page.gap()
+        page.line(summary.lasting_finding(result) + ".", "bold")
     if ranges is None or page.detailed:
         show_clearest(page, result)
     show_tests(page, result)
     show_statuses(page, columns["status"][columns["status"] != "ruled-out"], result.warnings)
 
 
-def _lasting_findings(page: Page, result: Result, ranges: Columns) -> None:
-    columns = result.columns
-    order = summary.most_robust_first(columns)
-    found = ranges["sign"] != 0
-    # Rows may have been deleted from a table that is opened without its record.
-    present = set(order)
-    rows = np.flatnonzero(found & [label in present for label in summary.labels_of(ranges)])
-    count = len(set(summary.labels_of(summary.take(ranges, rows))))
-    lead = summary.finding(result, summary.excludes_zero(columns))
-    if count:
-        lead += f". The {MOST_ROWS} most robust:" if count > MOST_ROWS else ":"
-        if count > MOST_ROWS:
-            runs = summary.rows_by_label(ranges)
-            rows = np.concatenate([runs[label] for label in order[:MOST_ROWS]])
-        _ranges(page, columns, summary.take(ranges, rows), lead)
-        page.gap()
-        if len(order) > count:
-            never = some(ranges["name"][~found].tolist())
-            others = f"the other {len(order) - count:,}" if "response" in ranges else never
-            page.line(f"It includes 0 at every scale for {others}.")
+def _findings(page: Page, result: Result, ranges: Columns) -> None:
+    columns, runs = result.columns, summary.rows_by_label(ranges)
+    order, lasting = summary.most_robust_first(columns), summary.lasting(columns)
+    found = [label for label in order if label in runs and ranges["sign"][runs[label][0]]]
+    shown = found[:MOST_ROWS]
+    if len(found) <= MOST_ROWS:
+        shown.sort(key=lambda label: (label not in lasting, runs[label][0]))
+    always = sum(label in lasting for label in shown)
+    headings, others = {}, len(found) - len(lasting)
+    if always:
+        headings[0] = summary.lasting_finding(result) + _most_robust(always, len(lasting))
     else:
         page.gap()
-        page.line(lead + ".", "bold")
+        page.line(summary.lasting_finding(result) + ".", "bold")
+    partly = f"At some scales only, it excludes 0 for {others:,}" + " more" * bool(always)
+    if len(shown) > always:
+        headings[always] = partly + _most_robust(len(shown) - always, others)
+    if not shown:
+        return
+    rows = np.concatenate([runs[label] for label in shown])
+    _ranges(page, columns, summary.take(ranges, rows), headings)
+    page.gap()
+    if others > 0 and len(shown) == always:
+        page.line(partly + ".")
+    if len(order) > len(found):
+        never = some(ranges["name"][ranges["sign"] == 0].tolist())
+        rest = f"the other {len(order) - len(found):,}" if "response" in ranges else never
+        page.line(f"It includes 0 at every scale for {rest}.")
+    if len(found) > len(shown):
+        page.line(f"{'result.ranges' if page.in_python else 'The file of ranges'} has them all.")
 
 
-def _ranges(page: Page, columns: Columns, ranges: Columns, lead: str) -> None:
+def _most_robust(shown: int, total: int) -> str:
+    return f". The {shown} most robust:" if shown < total else ":"
+
+
+def _ranges(page: Page, columns: Columns, ranges: Columns, headings: dict[int, str]) -> None:
     spans = list(zip(ranges["scale_from"], ranges["scale_to"], strict=True))
     statuses, stated, rows_of = [], [], summary.rows_by_label(columns)
     for label, (first, last) in zip(summary.labels_of(ranges), spans, strict=True):
@@ -83,7 +97,7 @@ def _ranges(page: Page, columns: Columns, ranges: Columns, lead: str) -> None:
         cells = rounded_each(columns["estimate"][stated], decimals)
         if set(cells) != {NO_VALUE}:
             table.append(Column("estimate at 1", cells, optional=1))
-    marked_table(page, table, statuses, {0: lead})
+    marked_table(page, table, statuses, headings)
 
 
 def _span(first: float, last: float) -> str:
