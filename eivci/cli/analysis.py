@@ -34,7 +34,7 @@ def input_paths(call: Call) -> list[str]:
     named: list[Any] = list(call.arguments)
     for name, option in options_of(call.command).items():
         value = call.options.get(name)
-        if option.kind is Kind.SPEC:
+        if option.kind in (Kind.SPEC, Kind.SPECS):
             named += listed_files(value)
         if option.files is Files.READ:
             named += value if isinstance(value, list) else [value]

@@ -86,9 +86,9 @@ def _convert(option: Option, value: Any) -> Any:
     if kind is Kind.AMOUNT and isinstance(value, list | dict):
         numbers = value.values() if isinstance(value, dict) else value
         return value if all(type(number) in (int, float) for number in numbers) else None
-    several = kind in (Kind.SPEC, Kind.SEVERAL, Kind.SCALES) and isinstance(value, list)
+    several = kind in (Kind.SPEC, Kind.SPECS, Kind.SEVERAL, Kind.SCALES) and isinstance(value, list)
     items = value if several else [value]
-    allowed = (str, int) if kind in (Kind.TEXT, Kind.SPEC) else (str, int, float)
+    allowed = (str, int) if kind in (Kind.TEXT, Kind.SPEC, Kind.SPECS) else (str, int, float)
     if not all(type(item) in allowed for item in items):
         return None
     words = [str(item) for item in items]
@@ -97,7 +97,7 @@ def _convert(option: Option, value: Any) -> Any:
         words = [spec_item(word) if "," in word else word for word in words]
     if option.files is not Files.NONE:
         words = [os.path.expanduser(word) for word in words]
-    return words if kind is Kind.SEVERAL else ",".join(words)
+    return words if kind in (Kind.SEVERAL, Kind.SPECS) else ",".join(words)
 
 
 def _shown(value: Any) -> str:

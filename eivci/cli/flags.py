@@ -103,11 +103,11 @@ def _value(option: Option, words: list[str]) -> Any:
     # An unset shell variable gives an empty word, which must not pass for the default.
     if "" in words and not option.may_be_empty:
         raise InputError(f"{flag} needs a value ({option.metavar}), but was given an empty one.")
-    if option.kind is Kind.SEVERAL:
+    if option.kind in (Kind.SEVERAL, Kind.SPECS):
         return words
     if option.kind is Kind.SPEC:
-        return ",".join(words)
-    # If the last one won, --cluster school --cluster class would pass for two-way clustering.
+        return ",".join(dict.fromkeys(words))
+    # If the last one won, --weights a --weights b would pass for their product.
     if len(set(words)) > 1:
         raise InputError(f"{flag} takes one value, but was given {some(words)}.")
     if option.kind not in (Kind.NUMBER, Kind.WHOLE):

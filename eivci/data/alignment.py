@@ -1,5 +1,6 @@
 """Lining up the rows of another table with the data's: by id, by row labels or by position."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Ints
+from eivci.arrays import Bools, Ints
 from eivci.data.names import Names, fold, is_count, is_identifier, looks_like_label
 from eivci.data.roles import Roles
 from eivci.data.sources import Sources, pandas_labels
@@ -28,6 +29,8 @@ class Aligned:
     """The table's row for each row of the data; None when they pair by position."""
     key: int | None = None
     """The column that holds the ids."""
+    absent: Bools | None = None
+    """The rows of the data that the table lacks, where that is allowed. They read as missing."""
 
     @property
     def columns(self) -> list[int]:
@@ -40,7 +43,9 @@ class Aligned:
 def labels_in(table: Table, column: int | None = None) -> list[str]:
     """Return a column, or by default the row labels, with "" for gaps."""
     labels = (table.row_labels or []) if column is None else table.labels(column)
-    return [(label or "").strip() for label in labels]
+    texts = ((label or "").strip() for label in labels)
+    # An accent may be stored apart from its letter, as macOS does, and looks the same.
+    return [text if text.isascii() else unicodedata.normalize("NFC", text) for text in texts]
 
 
 def _are_numbers(labels: list[str]) -> bool:
@@ -81,15 +86,25 @@ class Aligner:
         self.ids = [] if inputs.id is None else list(_rows_by_id(self.data, roles.id))
 
     def align(
-        self, table: Table, value: Any, *, like_data: bool = False, spare: Sequence[int] = ()
+        self,
+        table: Table,
+        value: Any,
+        *,
+        like_data: bool = False,
+        spare: Sequence[int] = (),
+        partial: bool = False,
     ) -> Aligned:
-        """Match a table, read from `value`, to the data. `spare` columns may hold row labels."""
+        """Match a table, read from `value`, to the data.
+
+        `spare` columns may hold row labels. A `partial` table may lack some of the data's ids.
+        """
         key = self._key(table, spare)
         # A mask made from the whole table has the id's name over a column of ones.
         keyed = key is not None and len(set(table.labels(key))) > 1
         if self.id_name is not None:
             if keyed or self._labels_are_ids(table):
-                return Aligned(table, self._join(table, key if keyed else None), key)
+                rows = self._join(table, key if keyed else None, partial)
+                return Aligned(table, np.maximum(rows, 0), key, rows < 0 if partial else None)
             if table.checksum is not None:
                 self.sources.notes.append(
                     f"{table.source} has no column {self.id_name!r}, so its rows pair with those "
@@ -139,22 +154,22 @@ class Aligner:
             return False
         return not _are_numbers(labels) or (not is_count(labels) and set(self.ids) <= set(labels))
 
-    def _join(self, table: Table, column: int | None) -> Ints:
+    def _join(self, table: Table, column: int | None, partial: bool) -> Ints:
         rows = _rows_by_id(table, column)
         absent = [row for row, label in enumerate(self.ids) if label not in rows]
-        if absent:
+        if absent and (not partial or len(absent) == len(self.ids)):
             others = f", nor for {len(absent) - 1:,} more" if len(absent) > 1 else ""
             raise InputError(
                 f"{table.source} has no row for the id {self.ids[absent[0]]!r} "
                 f"({self.data.place(absent[0])}){others}. Add a row for each id, or take those "
                 f"rows out of {self.data.source}."
             )
-        if extra := len(rows) - len(self.ids):
+        if extra := len(rows) - len(self.ids) + len(absent):
             self.sources.notes.append(
                 f"Left out {counted(extra, 'row')} of {table.source} with an id that is not in "
                 f"{self.data.source}."
             )
-        return np.array([rows[label] for label in self.ids], np.intp)
+        return np.array([rows.get(label, -1) for label in self.ids], np.intp)
 
     def _require_same_length(self, table: Table) -> None:
         if table.n_rows == self.data.n_rows:
@@ -212,7 +227,8 @@ class Aligner:
 
     @cached_property
     def _own_labels(self) -> dict[int, list[str]]:
-        spare = [column for column in self.roles.aside if column not in self.roles.response]
+        responses = set(self.roles.response_columns)
+        spare = [column for column in self.roles.aside if column not in responses]
         return _label_columns(self.data, spare)
 
     def _check_label_columns(self, table: Table, others: list[list[str]]) -> None:
@@ -245,7 +261,7 @@ class Aligner:
         roles = self.roles
         if not (table.has_header and self.data.has_header):
             return
-        copies = {*roles.per_row_columns, *roles.response}
+        copies = {*roles.per_row_columns, *roles.response_columns}
         shared = [
             (own, column)
             for column in (range(len(table.names)) if like_data else spare)

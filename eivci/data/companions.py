@@ -1,10 +1,11 @@
-"""Tables like the data, as `mask`, `cell_sd` and `replicates` take: matching their columns."""
+"""Tables like the data, as `mask`, `cell_sd` and `true_values` take: matching their columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from eivci.data.alignment import Aligned
 from eivci.data.names import is_sequence
+from eivci.data.patterns import COMPANIONS, patterns_in
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample
 from eivci.data.sources import require_no_text
@@ -20,8 +21,28 @@ class CovariateColumns:
     covariates: list[int]
     columns: list[int]
     """The table's column for each covariate."""
-    response: int | None = None
-    """The table's column for the response, if it has one."""
+    responses: dict[int, int] = field(default_factory=dict)
+    """The table's column for each of the data's columns of responses that it has."""
+
+
+def companions_of(sample: Sample, option: str, value: Any) -> CovariateColumns:
+    """Return the standard errors or true values that a pattern finds, or that a table holds."""
+    if not patterns_in(option, value):
+        return covariate_columns(sample, option, value)
+    roles, noun = sample.roles, COMPANIONS[option].noun
+    covariates = sorted(roles.companions)
+    if not covariates:
+        raise InputError(
+            f"`{option}`: no covariate has a column of {noun}, as the pattern fits only those of "
+            "the response or of columns that are dropped."
+        )
+    if factors := [roles.names[j] for j in covariates if j in roles.factors]:
+        raise InputError(
+            f"`{option}`: there are {noun} for {some(factors)}, but a factor is exact. Drop them, "
+            "or leave it out of `categorical`."
+        )
+    columns = [roles.companions[j] for j in covariates]
+    return CovariateColumns(Aligned(roles.table), covariates, columns)
 
 
 def covariate_columns(
@@ -30,8 +51,8 @@ def covariate_columns(
     """Match a table like the data to the covariates, of which it may leave some out."""
     roles = sample.roles
     if isinstance(value, str) and not exists(value) and value.split(",")[0] in roles.header.exact:
-        readings = "`replicates='{name}_rep{k}'` or '{name}{k}'"
-        example = readings if option == "replicates" else "`cell_sd='{name}_csem'`"
+        long = " or '{name}{k}'. If each reading has a row, add `id`" * (option == "replicates")
+        example = f"`{option}={COMPANIONS[option].example}`{long}"
         raise InputError(
             f"`{option}` takes a file or a pattern, not the columns {value!r}. Write {{name}} for "
             f"the part of their names that is the covariate's, as in {example}."
@@ -44,16 +65,16 @@ def covariate_columns(
             f"`{option}`: {table.source} has none of the covariates of {roles.table.source}, "
             f"only {some(table.names)}."
         )
-    response = next((matched[column] for column in roles.response if column in matched), None)
-    if response is not None and (option != "replicates" or table.is_text(response)):
-        response = None
+    responses = {column: matched[column] for column in roles.response_columns if column in matched}
+    if responses and (option != "replicates" or any(map(table.is_text, responses.values()))):
+        responses = {}
         sample.sources.notes.append(
             f"The response's column in {table.source} is not used: error in the response needs "
             "no correction."
         )
     columns = [matched[roles.columns[j]] for j in covariates]
     require_no_text(option, table, columns, "Give numbers, or leave the column out.")
-    return CovariateColumns(aligned, covariates, columns, response)
+    return CovariateColumns(aligned, covariates, columns, responses)
 
 
 def open_companion(
@@ -61,7 +82,7 @@ def open_companion(
 ) -> tuple[Aligned, dict[int, int]]:
     """Align a table, and map the data's columns to its own: by name, or else by position."""
     table, known = sample.sources.like_data(option, value, sample.table, name), sample.roles.known
-    aligned = sample.aligner.align(table, value, like_data=True)
+    aligned = sample.aligner.align(table, value, like_data=True, partial=option == "true_values")
     if table.has_header:
         names = [table.names[column] for column in aligned.columns]
         found = [known.find(name, f"`{option}`: {table.source}") for name in names]

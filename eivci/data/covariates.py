@@ -7,16 +7,13 @@ import numpy as np
 
 from eivci.arrays import Floats, Ints
 from eivci.data.companions import CovariateColumns
-from eivci.data.labels import Factor, read_factor
-from eivci.data.names import Names
+from eivci.data.factors import Factor, read_factor
 from eivci.data.replicates import read_replicates
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample, blocks
-from eivci.data.spec import Chooser
 from eivci.dataset import Replicates
 from eivci.diagnostics.replicates import mean_of
 from eivci.errors import InputError
-from eivci.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -62,28 +59,6 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
 
     names, owners = _names(roles, factors), np.repeat(np.arange(count), widths)
     return Covariates(z, names, owners, starts, list(factors.values()), replicates, readings)
-
-
-def choose_targets(sample: Sample, covariates: Covariates, inputs: Inputs) -> tuple[Ints, Ints]:
-    """Return the columns of z in `S`, and those that stay in every regression."""
-    roles, owners, count = sample.roles, covariates.owners, len(sample.roles.names)
-    indicators = np.flatnonzero(np.isin(owners, list(roles.factors)))
-    names = Names(roles.names + [covariates.names[j] for j in indicators], roles.table.source)
-    chooser = Chooser(names, count, sample.sources.lines, why_absent=roles.why_absent)
-
-    def columns(option: str, spec: object) -> Ints:
-        chosen = np.zeros(len(names.names), np.bool_)
-        chosen[list(chooser.choose(option, spec).chosen)] = True
-        in_z = chosen[owners]
-        in_z[indicators] |= chosen[count:]
-        return np.flatnonzero(in_z)
-
-    targets = np.arange(len(owners)) if inputs.S is None else columns("S", inputs.S)
-    if not targets.size:
-        raise InputError("`S` chooses no covariate. Give numbers such as 1:10, names, or all.")
-    if inputs.keep is None:
-        return targets, indicators
-    return targets, np.union1d(indicators, columns("keep", inputs.keep))
 
 
 def _names(roles: Roles, factors: dict[int, Factor]) -> list[str]:

@@ -41,7 +41,7 @@ def read_mask(sample: Sample, value: Any) -> Mask:
             f"`mask`: {aligned.table.source} has no column for {some(absent)} of {data.source}. "
             "Give every covariate one, all ones if it has no gaps."
         )
-    others = [roles.columns[factor] for factor in roles.factors] + roles.response
+    others = [roles.columns[factor] for factor in roles.factors] + roles.response_columns
     used = measured + [column for column in others if column in matched]
     columns = [matched[column] for column in used]
 
@@ -59,7 +59,10 @@ def read_mask(sample: Sample, value: Any) -> Mask:
     slots[used] = np.arange(len(used))
 
     inverted, own = f"The mask {aligned.table.source} looks inverted", hidden[:, : len(measured)]
-    for what, cells in (("covariates", own), ("response", hidden[:, slots[roles.response]])):
+    for what, cells in (
+        ("covariates", own),
+        ("response", hidden[:, slots[roles.response_columns]]),
+    ):
         if measured and cells.size and cells.all():
             raise InputError(f"{inverted}: it hides every cell of the {what}. {MEANING}")
     compared = [measured[j] for j in columns_to_compare(own)]
@@ -74,14 +77,15 @@ def read_usable_rows(
 ) -> tuple[Sample, Covariates, bool]:
     """Return the rows to use, their covariates, and whether those had missing values.
 
-    `y` has the response for every row of the table, and `treatment` is the value of `missing`.
+    `y` has the responses for every row of the table, and `treatment` is the value of `missing`.
     """
-    sources, response = sample.sources, sample.roles.response_name
-    lacking = np.zeros(len(sample.rows), np.bool_) if y is None else np.isnan(y)
-    sample = _without(sample, lacking, f"with a value of {response!r}")
+    sources, names = sample.sources, list(sample.roles.responses)
+    response = repr(names[0]) if len(names) == 1 else "any response"
+    lacking = np.zeros(len(sample.rows), np.bool_) if y is None else np.isnan(np.fmax.reduce(y, 1))
+    sample = _without(sample, lacking, f"with a value of {response}")
     if lacking.any():
         sources.notes.append(
-            f"Dropped {counted(int(lacking.sum()), 'row')} with no value of {response!r}."
+            f"Dropped {counted(int(lacking.sum()), 'row')} with no value of {response}."
         )
     covariates = read_covariates(sample, readings)
     per_row, columns, filled = _count_gaps(covariates.z)
@@ -99,7 +103,7 @@ def read_usable_rows(
             f"Dropped {counted(int(unused.sum()), 'row')} with gaps, leaving {len(sample.rows):,}."
         )
         if y is not None:
-            sources.warnings += check_dropped(covariates.z, y[rows], unused, response)
+            sources.warnings += check_dropped(covariates.z, y[rows], unused, names)
         del covariates  # Reading again, and not slicing, keeps to one copy of z.
         return sample, read_covariates(sample, readings), True
     # Without a response, such a row would count in n and say nothing.

@@ -1,22 +1,23 @@
 """The measurement error of z, from whichever option describes it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eivci.arrays import Ints
-from eivci.data.alignment import Aligned
-from eivci.data.companions import CovariateColumns, covariate_columns
+from eivci.data.companions import CovariateColumns, companions_of
 from eivci.data.covariates import Covariates
-from eivci.data.noise_values import QUANTITIES, read_values
-from eivci.data.patterns import patterns_in
+from eivci.data.noise_values import FREEDOM, QUANTITIES, NoiseValues, read_values
 from eivci.data.replicates import check_replicates
 from eivci.data.sample import Sample, blocks
 from eivci.data.spec import exists
+from eivci.data.true_values import read_validation
 from eivci.data.variances import per_covariate
-from eivci.dataset import CellError, KnownError, Noise, Reliability
+from eivci.dataset import CellError, Dataset, KnownError, NoiseFreedom, Reliability, SharedError
 from eivci.errors import InputError, counted, some
 from eivci.inputs import Inputs
+from eivci.moments.noise import noisy_columns
 
 NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
   `gamma=NUMBER|FILE`        error variances; `gamma=0` if there is no error
@@ -24,65 +25,106 @@ NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
   `reliability=NUMBER|FILE`  var(x)/var(z), above 0 and at most 1
   `cell_sd=FILE|PATTERN`     a standard error for each cell
   `replicates=FILE|PATTERN`  further readings
+  `true_values=FILE|PATTERN` error-free values for some rows
   `mask=FILE`                which cells are observed, if gaps are filled with a number"""
 
 
 def noise_option(inputs: Inputs) -> str | None:
     """Return the keyword of the one option that describes the error, if there is one."""
-    options = (*QUANTITIES, "cell_sd", "replicates")
+    options = (*QUANTITIES, "cell_sd", "replicates", "true_values")
     given = [option for option in options if getattr(inputs, option) is not None]
     if len(given) > 1:
         raise InputError(
             f"`{'` and `'.join(given)}` each describe the measurement error. Give only one of them."
         )
+    if inputs.noise_df is not None and not set(given) & set(QUANTITIES):
+        own = (
+            f" `{given[0]}` allows for its own uncertainty."
+            if given[0:1] not in ([], ["cell_sd"])
+            else ""
+        )
+        raise InputError(
+            "`noise_df` says how well another sample estimated `gamma`, `error_sd` or "
+            f"`reliability`, and none of them is given.{own} Leave `noise_df` out."
+        )
     return given[0] if given else None
 
 
-def read_noise(sample: Sample, covariates: Covariates, inputs: Inputs, keep: Ints) -> Noise:
-    """Return the error of each column of z. `keep` has those that stay in every regression."""
-    option, owners, notes = noise_option(inputs), covariates.owners, sample.sources.notes
+def with_noise(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
+    """Give each column of z its error. `data.keep` has those that stay in every regression."""
+    option = data.noise_option
     if option is None:
-        notes.append("With no noise option, the cells that are observed are taken as exact.")
-        return KnownError(np.zeros(len(owners)))
+        sample.sources.notes.append(
+            "With no noise option, the cells that are observed are taken as exact."
+        )
+        return data
     if covariates.replicates is not None:
         check_replicates(sample, covariates.readings, covariates.replicates.readings)
-        return covariates.replicates
+        return replace(data, noise=covariates.replicates)
+    if option == "true_values":
+        return replace(data, noise=read_validation(sample, covariates, inputs.true_values))
     if option == "cell_sd":
-        return _cell_error(sample, covariates, _find_standard_errors(sample, inputs.cell_sd))
+        errors = _find_standard_errors(sample, inputs.cell_sd)
+        return replace(data, noise=_cell_error(sample, covariates, errors))
     given = read_values(sample, QUANTITIES[option], getattr(inputs, option))
-    values = per_covariate(sample, given)
-    kept = sorted(set(owners[keep].tolist())) if given.values.ndim == 0 else []
+    data = _with_stated(data, sample, covariates.owners, given)
+    if inputs.noise_df is None:
+        return data
+    degrees = read_values(sample, FREEDOM, inputs.noise_df)
+    return replace(data, noise_freedom=_freedom(data, sample, covariates.owners, given, degrees))
+
+
+def _with_stated(data: Dataset, sample: Sample, owners: Ints, given: NoiseValues) -> Dataset:
+    option, notes = given.quantity.option, sample.sources.notes
+    values, with_y = per_covariate(sample, given)
+    kept = sorted(set(owners[data.keep].tolist())) if given.values.ndim == 0 else []
     if reached := [sample.roles.names[j] for j in kept if values[j] != given.quantity.exact]:
         notes.append(
             f"`{option}={given.values:g}` applies to the columns in `keep` too "
             f"({some(reached)}). If they are exact, give a file that names only the others."
         )
-    if covariates.factors:
+    if len(owners) > len(values):
         values = values[np.ix_(*[owners] * values.ndim)]
     if option == "reliability":
-        return Reliability(values)
-    return KnownError(values**2 if option == "error_sd" else values)
+        return replace(data, noise=Reliability(values))
+    data = replace(data, noise=KnownError(values**2 if option == "error_sd" else values))
+    if with_y is None:
+        return data
+    with_y, y = with_y[:, owners], data.response_columns
+    shared = tuple(
+        SharedError(
+            len(owners) + r, j, np.where(np.isnan(data.z[:, j] + y[:, r]), np.nan, with_y[r, j])
+        )
+        for r, j in np.argwhere(with_y).tolist()
+    )
+    names = some([data.names[j] for j in np.flatnonzero(with_y.any(axis=0))], 3)
+    notes.append(f"By {given.source}, the response shares error with {names}. That is allowed for.")
+    return replace(data, shared=shared)
+
+
+def _freedom(
+    data: Dataset, sample: Sample, owners: Ints, error: NoiseValues, degrees: NoiseValues
+) -> NoiseFreedom:
+    """Say what another study estimated, which follows from the form in which it was stated."""
+    if degrees.values.ndim == 2:
+        raise InputError(f"{degrees.where} is a matrix. Give one number, or one for each column.")
+    freedom = np.where(noisy_columns(data), per_covariate(sample, degrees)[0][owners], np.inf)
+    if np.isinf(freedom).all():
+        raise InputError(
+            f"`noise_df` applies to no column to which `{data.noise_option}` gives an error. "
+            "Leave it out."
+        )
+    if data.shared or (isinstance(data.noise, KnownError) and data.noise.gamma.ndim == 2):
+        return NoiseFreedom(freedom, "matrix")
+    one = error.values.ndim == degrees.values.ndim == 0
+    return NoiseFreedom(freedom, "one number" if one else "by column")
 
 
 def _find_standard_errors(sample: Sample, value: Any) -> CovariateColumns:
-    roles = sample.roles
     numeral = isinstance(value, str) and value.replace(".", "", 1).isdigit() and not exists(value)
     if numeral or isinstance(value, int | float):
         raise InputError(f"`cell_sd` takes a table or a pattern. For {value}, use `error_sd`.")
-    if not patterns_in("cell_sd", value):
-        return covariate_columns(sample, "cell_sd", value)
-    covariates = sorted(roles.errors)
-    if not covariates:
-        raise InputError(
-            "`cell_sd`: no covariate has a column of standard errors, as the pattern fits only "
-            "those of the response or of columns that are dropped."
-        )
-    if factors := [roles.names[j] for j in covariates if j in roles.factors]:
-        raise InputError(
-            f"`cell_sd`: there are standard errors for {some(factors)}, but a factor is exact. "
-            "Drop them, or leave it out of `categorical`."
-        )
-    return CovariateColumns(Aligned(roles.table), covariates, [roles.errors[j] for j in covariates])
+    return companions_of(sample, "cell_sd", value)
 
 
 def _cell_error(sample: Sample, covariates: Covariates, errors: CovariateColumns) -> CellError:

@@ -1,4 +1,4 @@
-"""Reading `gamma`, `error_sd` or `reliability`: a number, a mapping, or a table in any shape."""
+"""Reading `gamma` or an option like it: a number, a mapping, or a table in any shape."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -45,6 +45,8 @@ QUANTITIES = {
     ),
     "reliability": Quantity("reliability", "reliability", 1.0, "reliability rel icc"),
 }
+
+FREEDOM = Quantity("noise_df", "number of degrees of freedom", np.inf, "df dof degreesoffreedom")
 
 
 @dataclass(frozen=True)
@@ -170,7 +172,8 @@ def _check_meaning(option: str, source: str, heading: str) -> None:
 def _heading(name: str) -> str | None:
     """Return the option whose values a column with this heading would hold."""
     word = "".join(filter(str.isalnum, fold(name)))
-    return next((q.option for q in QUANTITIES.values() if word in q.headings.split()), None)
+    known = [*QUANTITIES.values(), FREEDOM]
+    return next((q.option for q in known if word in q.headings.split()), None)
 
 
 def _is_known(name: str, roles: Roles) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from eivci.data.names import Names, fold
 from eivci.data.spec import exists
@@ -11,6 +11,20 @@ from eivci.errors import InputError, some
 
 MOST_UNMARKED_READINGS = 20
 """Past this, columns told apart by a bare number are taken for a series such as x1, x2, ..."""
+
+
+class Companion(NamedTuple):
+    """What an option's pattern finds beside a covariate's own column."""
+
+    noun: str
+    example: str
+
+
+COMPANIONS = {
+    "cell_sd": Companion("standard errors", "'{name}_csem'"),
+    "true_values": Companion("true values", "'{name}_gold'"),
+    "replicates": Companion("readings", "'{name}_rep{k}'"),
+}
 
 
 @dataclass(frozen=True)
@@ -41,16 +55,15 @@ def patterns_in(option: str, value: Any) -> list[Pattern]:
 
 def _compile(option: str, text: str) -> Pattern:
     fields = {"{name}": r"(?P<name>.+?)"}
-    example = "'{name}_csem'"
     if option == "replicates":
-        fields["{k}"], example = r"[0-9]+", "'{name}_rep{k}'"
+        fields["{k}"] = r"[0-9]+"
     parts = re.split(r"(\{[^{}]*\})", text.strip())
     literal = "".join(part for part in parts if part not in fields)
     counts = parts.count("{name}"), parts.count("{k}")
     if counts[0] != 1 or counts[1] > 1 or re.search("[{}]", literal) or text.strip() == "{name}":
         raise InputError(
             f"`{option}`: {text!r} is neither a file nor a pattern. A pattern has {{name}} once, "
-            f"with what sets these columns apart, as in {example}."
+            f"with what sets these columns apart, as in {COMPANIONS[option].example}."
         )
     expression = "".join(fields.get(part) or re.escape(part) for part in parts)
     marked = any(letter.isalpha() for letter in literal)
@@ -144,12 +157,13 @@ def _merge_spellings(members: dict[str, list[int]], header: Names) -> None:
                     del members[name]
 
 
-def error_columns(
-    patterns: Sequence[Pattern], header: Names, labels: Collection[int | None]
+def companion_columns(
+    option: str, value: Any, header: Names, labels: Collection[int | None]
 ) -> dict[int, int | None]:
-    """Map each column of standard errors to the column it belongs to, or None if there is none."""
+    """Map each column that fits a pattern to the column it belongs to, or None if there is none."""
+    patterns = patterns_in(option, value)
     found = _matches(patterns, header, labels)
     for pattern in patterns:
         if not any(used is pattern for _, used in found.values()):
-            raise _no_match("cell_sd", pattern, header, "column of standard errors")
-    return {column: header.find(stem, "`cell_sd`") for column, (stem, _) in found.items()}
+            raise _no_match(option, pattern, header, f"column of {COMPANIONS[option].noun}")
+    return {column: header.find(stem, f"`{option}`") for column, (stem, _) in found.items()}

@@ -123,22 +123,22 @@ def check_replicates(sample: Sample, readings: Sequence[CovariateColumns], value
 
 
 def response_readings(
-    sample: Sample, readings: Sequence[CovariateColumns]
+    sample: Sample, readings: Sequence[CovariateColumns], own: list[int]
 ) -> ResponseReadings | None:
-    """Return the response's readings if it has several, with the visit of every reading."""
+    """Return the readings of the response in the `own` columns, if it has several, with visits."""
     roles = sample.roles
-    if group := roles.group_with(roles.response[0]):
+    if group := roles.group_with(own[0]):
         names = [_visit(roles, group.name, column) for column in group.columns]
-        values, in_y = sample.numbers(group.columns).T, np.isin(group.columns, roles.response)
+        values, in_y = sample.numbers(group.columns).T, np.isin(group.columns, own)
     else:
         names, parts = ["0"], []
         for k, reading in enumerate(readings):
-            if reading.response is not None:
+            if own[0] in reading.responses:
                 names.append(str(k))
-                parts.append(sample.read(reading.aligned, [reading.response]))
+                parts.append(sample.read(reading.aligned, [reading.responses[own[0]]]))
         if not parts:
             return None
-        values = np.hstack([sample.numbers(roles.response), *parts]).T
+        values = np.hstack([sample.numbers(own), *parts]).T
         in_y = np.arange(len(names)) == 0
     visits: dict[int, dict[int, str]] = {j: {} for j in readings[0].covariates}
     for k, reading in enumerate(readings):

@@ -1,4 +1,4 @@
-"""The response y, from a column of the data or from a table of its own."""
+"""The responses, from columns of the data or from a table of their own."""
 
 from dataclasses import dataclass
 from numbers import Number
@@ -13,7 +13,7 @@ from eivci.data.roles import Roles
 from eivci.data.sample import Sample, numeric_columns
 from eivci.data.selection import Selection
 from eivci.data.sources import Sources, require_no_text
-from eivci.data.spec import exists
+from eivci.data.spec import Chooser, exists, items
 from eivci.diagnostics.replicates import mean_of
 from eivci.diagnostics.response import Likeness, likeness, likeness_of_labels
 from eivci.errors import InputError, counted, some
@@ -30,15 +30,22 @@ class ResponseTable:
 
     table: Table
     value: Any
-    column: int | None
+    columns: list[int] | None
     """None when the values lie along its one row."""
 
 
-def find_response(roles: Roles, inputs: Inputs, sources: Sources) -> ResponseTable | None:
-    """Set the response's columns aside, or open its table. A column's name wins over a file's."""
+def find_responses(roles: Roles, inputs: Inputs, sources: Sources) -> ResponseTable | None:
+    """Set the responses' columns aside, or open their table. A column's name wins over a file's."""
     y = inputs.y
-    if y is None or (isinstance(y, str) and (y in roles.header.exact or not exists(y))):
-        _set_aside(roles, y, sources)
+    named = isinstance(y, str) and (y in roles.header.exact or not exists(y))
+    if y is None or named or roles.lists_names(y):
+        if inputs.y_column is not None:
+            raise InputError(
+                "`y_column` chooses among the columns of a table that `y` gives, but `y` is no "
+                f"file here. For columns of {roles.table.source}, give their names to `y`."
+            )
+        for position in _positions(roles, y, sources):
+            _set_aside(roles, position, sources)
         return None
     if isinstance(y, Number):
         raise InputError(
@@ -46,35 +53,58 @@ def find_response(roles: Roles, inputs: Inputs, sources: Sources) -> ResponseTab
         )
     table = sources.response(y, roles.table.n_rows)
     if table.n_rows == 1 and len(table.names) == roles.table.n_rows > 1:
+        roles.responses["y"] = []
         return ResponseTable(table, y, None)
-    column = _response_column(table, inputs.id)
+    columns = _response_columns(table, inputs, sources)
+    names = [table.names[c] if table.has_header else f"y{k + 1}" for k, c in enumerate(columns)]
     # R calls a bare vector x or V1, and pandas calls it 0.
-    if table.has_header and table.names[column] not in ("x", "V1", "0"):
-        roles.response_name = table.names[column]
-    return ResponseTable(table, y, column)
+    bare = len(columns) == 1 and (not table.has_header or names[0] in ("x", "V1", "0"))
+    roles.responses = {name: [] for name in (["y"] if bare else names)}
+    return ResponseTable(table, y, columns)
 
 
-def _set_aside(roles: Roles, y: str | None, sources: Sources) -> None:
-    table, known = roles.table, roles.known
-    position = known.find("y" if y is None else y, "`y`")
-    if position is None:
-        if y is not None:
+def _positions(roles: Roles, y: Any, sources: Sources) -> list[int]:
+    """Return the responses' positions among the known names."""
+    known = roles.known
+    if y is None or isinstance(y, str):
+        if (position := known.find("y" if y is None else y, "`y`")) is not None:
+            return [position]
+        if y is None:
+            raise _no_response(roles.table)
+        if len(list(items(y))) < 2 and not {*"*?[@:\"'"} & {*y}:
             raise InputError(f"`y`: there is no file {y!r}, and {known.unknown(y)}")
-        raise _no_response(table)
-    name = roles.response_name = known.names[position]
-    roles.response = [position] if position < len(table.names) else roles.columns_named(position)
-    if reason := roles.aside.get(roles.response[0]):
+        if files := [item for item, _ in items(y) if exists(item) and item not in known.exact]:
+            raise InputError(
+                f"`y` takes one file, or columns of {known.source}, but was given {some(files)} in "
+                "a list. Put the responses in one file, and choose them with `y_column`."
+            )
+    choice = Chooser(known, len(roles.table.names), sources.lines).choose("y", y)
+    sources.notes += choice.explained("y", known.names)
+    # A glob that covers a variable's readings stands for the variable.
+    groups = {c: known.exact[name] for name, group in roles.groups.items() for c in group.columns}
+    chosen = [at if at in choice.singled else groups.get(at, at) for at in choice.order]
+    chosen = [at for at in dict.fromkeys(chosen) if at in choice.singled or at not in roles.aside]
+    if not chosen:
+        raise InputError(f"`y`: {y!r} chooses no column of {known.source} that is free to be one.")
+    return chosen
+
+
+def _set_aside(roles: Roles, position: int, sources: Sources) -> None:
+    table, name = roles.table, roles.known.names[position]
+    columns = [position] if position < len(table.names) else roles.columns_named(position)
+    if reason := roles.aside.get(columns[0]):
         raise InputError(f"`y`: {name!r} cannot be the response, because it {reason}.")
-    if group := roles.group_with(roles.response[0]):
+    roles.responses[name] = columns
+    if group := roles.group_with(columns[0]):
         group.check_size(group.columns, roles.header)
         roles.aside.update(dict.fromkeys(group.columns, "is a reading of the response"))
-        others = [table.names[c] for c in group.columns if c not in roles.response]
+        others = [table.names[c] for c in group.columns if c not in columns]
         sources.notes.append(
             f"The response is {name!r}; its other readings ({some(others)}) are not part of it."
             if others
             else f"The response {name!r} is the mean of its {len(group.columns)} readings."
         )
-    if len(roles.response) == 1:
+    if len(columns) == 1:
         roles.aside[position] = "is the response"
 
 
@@ -89,52 +119,68 @@ def _no_response(table: Table) -> InputError:
     )
 
 
-def _response_column(table: Table, id_name: str | None) -> int:
-    names, header = table.names, Names(table.names, table.source)
+def _response_columns(table: Table, inputs: Inputs, sources: Sources) -> list[int]:
+    """Return the columns that `y_column` chooses, or else those that can only be responses."""
+    names, header, id_name = table.names, Names(table.names, table.source), inputs.id
     key = None if id_name is None else header.find(id_name, "`id`")
     columns = [column for column in range(len(names)) if column != key]
-    if len(columns) > 1:
-        if (named := header.find("y", "`y`")) is not None:
-            return named
+    several = len(columns) > 1
+    if several:
         columns = [column for column in columns if not looks_like_label(names[column])]
     labelled = table.is_text(0) or (id_name is not None and not table.has_header)
-    if len(columns) == 2 and columns[0] == 0 and labelled:
+    if len(columns) > 1 and columns[0] == 0 and labelled:
         columns = columns[1:]
-    if len(columns) != 1:
-        raise InputError(
-            f"`y`: {table.source} has {counted(len(names), 'column')} ({some(names)}), so the "
-            "response is unclear. Give it one column, besides any that `id` names, or call the "
-            "response 'y'."
-        )
-    return columns[0]
+    if inputs.y_column is not None:
+        # Numbers count the traits, as PLINK's --mpheno does.
+        order = columns + sorted(set(range(len(names))).difference(columns))
+        menu = Names([names[column] for column in order], table.source)
+        choice = Chooser(menu, len(columns), sources.lines).choose("y_column", inputs.y_column)
+        sources.notes += choice.explained("y_column", menu.names)
+        if chosen := [
+            order[at] for at in choice.order if at < len(columns) or at in choice.singled
+        ]:
+            return chosen
+    elif several and (named := header.find("y", "`y`")) is not None:
+        return [named]
+    # An array or a frame is made for the purpose, but a file may hold anything besides.
+    elif len(columns) == 1 or (columns and table.checksum is None):
+        return columns
+    example = as_spec(names[columns[0]]) if columns else "NAME"
+    raise InputError(
+        f"`y`: {table.source} has {counted(len(names), 'column')} ({some(names)}), so the "
+        f"response is unclear. Choose with `y_column={example!r}`, or `y_column='all'` for each."
+    )
 
 
-def read_response_column(sample: Sample) -> Floats:
-    """Return y from the data, NaN where it is missing."""
-    columns = sample.roles.response
-    hidden = sample.hidden(columns)
-    if hidden is None or not hidden.any():
-        require_no_text("y", sample.table, columns, NUMBERS_ONLY)
-    return mean_of(sample.numbers(columns).T)
+def read_response_columns(sample: Sample) -> Floats:
+    """Return the responses that the data hold, (rows, responses), NaN where missing."""
+    found = []
+    for columns in sample.roles.responses.values():
+        hidden = sample.hidden(columns)
+        if hidden is None or not hidden.any():
+            require_no_text("y", sample.table, columns, NUMBERS_ONLY)
+        found.append(mean_of(sample.numbers(columns).T))
+    return np.array(found).T
 
 
 def read_response_table(sample: Sample, own: ResponseTable, selection: Selection) -> Floats:
-    """Return y in the data's order, NaN where it is missing, and rule out the data's copy of it."""
+    """Return the same from a table of their own, and rule out the data's copies of them."""
     table, columns = own.table, range(len(own.table.names))
-    if own.column is None:
+    if own.columns is None:
         sample.aligner.check_across(table)
-        y = table.numbers(columns)[0]
+        y = table.numbers(columns).T
     else:
-        require_no_text("y", table, [own.column], NUMBERS_ONLY)
-        spare = [column for column in columns if column != own.column]
-        y = sample.read(sample.aligner.align(table, own.value, spare=spare), [own.column])[:, 0]
-    _judge_namesake(sample, y, selection)
+        require_no_text("y", table, own.columns, NUMBERS_ONLY)
+        spare = sorted(set(columns).difference(own.columns))
+        y = sample.read(sample.aligner.align(table, own.value, spare=spare), own.columns)
+    for name, values in zip(sample.roles.responses, y.T, strict=True):
+        _judge_namesake(sample, name, values, selection)
     return y
 
 
-def _judge_namesake(sample: Sample, y: Floats, selection: Selection) -> None:
-    """Decide by its values whether a column with the response's name is a covariate."""
-    roles, sources, name = sample.roles, sample.sources, sample.roles.response_name
+def _judge_namesake(sample: Sample, name: str, y: Floats, selection: Selection) -> None:
+    """Decide by its values whether a column with a response's name is a covariate."""
+    roles, sources = sample.roles, sample.sources
     name = "Y" if name == "y" and name not in roles.known.exact else name
     named = roles.columns_named(roles.known.exact[name]) if name in roles.known.exact else []
     columns = [c for c in named if c not in roles.insisted and c not in roles.aside]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from eivci.data.names import Names, fold
 from eivci.data.patterns import ReplicateGroup
@@ -22,9 +23,13 @@ class Roles:
     """Each covariate's first column."""
     readings: dict[int, list[int]] = field(default_factory=dict)
     """The columns of each covariate that has several."""
-    errors: dict[int, int] = field(default_factory=dict)
-    """The column of standard errors of each covariate that has one."""
+    companions: dict[int, int] = field(default_factory=dict)
+    """The column of standard errors, or of true values, of each covariate that has one."""
     factors: set[int] = field(default_factory=set)
+    typed_factors: set[int] = field(default_factory=set)
+    """The columns that are factors by their type alone, and keep the order of their levels."""
+    references: dict[int, str] = field(default_factory=dict)
+    """The reference level of each factor for which one was asked."""
     every_level: int | None = None
     """The factor that has no reference level, because the model has no intercept."""
     left_out: list[int] = field(default_factory=list)
@@ -36,9 +41,8 @@ class Roles:
     reordered: bool = False
     """Whether `columns` lists the covariates in another order than the table's."""
     groups: dict[str, ReplicateGroup] = field(default_factory=dict)
-    response: list[int] = field(default_factory=list)
-    """The columns whose mean is y; none when y is a table of its own."""
-    response_name: str = "y"
+    responses: dict[str, list[int]] = field(default_factory=dict)
+    """By name, the columns whose mean is each response; none if it is in a table of its own."""
     id: int | None = None
     per_row: dict[str, list[int | None]] = field(default_factory=dict)
     """The columns that each per-row option names, by keyword. None is the row labels."""
@@ -58,6 +62,19 @@ class Roles:
     @property
     def per_row_columns(self) -> set[int | None]:
         return {column for columns in self.per_row.values() for column in columns}
+
+    @property
+    def response_columns(self) -> list[int]:
+        return [column for columns in self.responses.values() for column in columns]
+
+    def lists_names(self, value: Any) -> bool:
+        """Whether a value is a list of names, and not of a label or a numeral for each row."""
+        texts = isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
+        return (
+            texts
+            and len(value) > 0
+            and (len(value) != self.table.n_rows or value[0] in self.known.exact)
+        )
 
     def is_index(self, name: str) -> bool:
         """Whether a name is that of the table's row labels, and of no column."""

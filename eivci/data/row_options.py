@@ -1,89 +1,137 @@
-"""Options that give each row a label or a number, as `cluster` does.
+"""Options that give each row a label or a number, as `cluster` and `weights` do.
 
 Such an option names columns of the data, or its row labels; from Python it may also be an array,
 a Series or a table, which is aligned to the data's rows. `ROW_OPTIONS` lists them all.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Number
-from typing import Any
+from numbers import Integral, Number
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eivci.data.alignment import Aligned, labels_in
 from eivci.data.labels import group_codes
+from eivci.data.names import Names
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample
-from eivci.data.sources import require_no_text
-from eivci.data.spec import items
+from eivci.data.sources import Sources, require_no_text
+from eivci.data.spec import Chooser
 from eivci.errors import InputError, counted
 from eivci.inputs import Inputs
+
+Values: TypeAlias = NDArray[Any]
 
 
 @dataclass(frozen=True)
 class RowOption:
     keyword: str
-    """The attribute of `Inputs`."""
-    field: str
-    """The attribute of `Dataset`. It gets shape (n,), or (n, k) if `most` is over 1."""
+    fields: Callable[[dict[str, Values]], dict[str, Any]]
+    """Turns the values of each column, by its name, into fields of `Dataset`."""
     if_missing: str
     """The advice for a row without a value."""
     numeric: bool = False
     """Whether the values are numbers. Labels become codes from 0, in order of appearance."""
     most: int = 1
     """How many columns it takes."""
-    check: Callable[[NDArray[Any], Callable[[int], str]], str | None] | None = None
-    """Takes one column's values, and a function for a row's cell as text. Returns a refusal."""
+    check: Callable[[Values, Callable[[int], str]], str | None] | None = None
+    """Takes one column's values, and a function that describes a row's cell. Returns a refusal."""
 
 
-def _two_clusters(codes: NDArray[Any], cell: Callable[[int], str]) -> str | None:
+def _each_to(*fields: str) -> Callable[[dict[str, Values]], dict[str, Any]]:
+    return lambda columns: dict(zip(fields, columns.values(), strict=False))
+
+
+def _two_clusters(codes: Values, cell: Callable[[int], str]) -> str | None:
     if codes.any():
         return None
     return (
-        f"every row is in the one cluster {cell(0)!r}. At least 2 are needed, and many more for "
+        f"every row is in one cluster: {cell(0)}. At least 2 are needed, and many more for "
         "reliable intervals."
     )
+
+
+def _sampling_weights(weights: Values, cell: Callable[[int], str]) -> str | None:
+    if (negative := np.flatnonzero(weights < 0)).size:
+        return (
+            f"{cell(negative[0])}, but a weight cannot be negative "
+            f"({counted(len(negative), 'such row')} in all). Give 0 to leave a row out."
+        )
+    if not weights.any():
+        return f"every row used has a weight of 0: {cell(0)}. Name the column of sampling weights."
+    return None
 
 
 ROW_OPTIONS = (
     RowOption(
         "cluster",
-        "clusters",
+        _each_to("clusters", "second_clusters"),
         "Give every row a cluster; a row that stands alone can have a label of its own.",
+        most=2,
         check=_two_clusters,
+    ),
+    RowOption(
+        "absorb",
+        lambda columns: {"absorbed": columns},
+        "Give every row a level, such as 'unknown', or take the row out.",
+        most=10,
+    ),
+    RowOption(
+        "weights",
+        _each_to("weights"),
+        "Give every row a weight, 0 to leave it out.",
+        numeric=True,
+        check=_sampling_weights,
     ),
 )
 
 
-def set_aside_row_options(roles: Roles, inputs: Inputs) -> None:
+def set_aside_row_options(roles: Roles, inputs: Inputs, sources: Sources) -> None:
     """Keep the columns that these options name from being covariates."""
     for option in ROW_OPTIONS:
-        if names := _names_in(option, getattr(inputs, option.keyword), roles):
+        if names := _names_in(option, getattr(inputs, option.keyword), roles, sources):
             columns = (roles.set_aside(option.keyword, name) for name in names)
             roles.per_row[option.keyword] = list(dict.fromkeys(columns))
 
 
-def _names_in(option: RowOption, value: Any, roles: Roles) -> list[str]:
+def _names_in(option: RowOption, value: Any, roles: Roles, sources: Sources) -> list[str]:
     """Return the names that a value gives, or none if it holds the rows' values themselves."""
     if isinstance(value, str):
         if option.most == 1 or value in roles.header.exact or roles.is_index(value):
             return [value]
-        return [item if quoted else item.strip() for item, quoted in items(value)] or [value]
-    few = isinstance(value, list | tuple) and len(value) <= option.most
-    return list(value) if few and all(isinstance(name, str) for name in value) else []
+    elif not (roles.lists_names(value) and len(value) <= max(option.most, 2)):
+        return []
+    table, label = roles.table, roles.table.row_label_name
+    names = table.names + [label] * roles.is_index(label) if label else table.names
+    chooser = Chooser(Names(names, table.source), len(table.names), sources.lines)
+    choice = chooser.choose(option.keyword, value)
+    sources.notes += choice.explained(option.keyword, names)
+    return [names[position] for position in choice.order] or [str(value)]
 
 
 def read_row_options(sample: Sample, inputs: Inputs) -> dict[str, Any]:
     """Return the values in the rows in use of each option that is given, by field of `Dataset`."""
-    found = {}
+    found: dict[str, Any] = {"lags": _lags(sample, inputs)}
     for option in ROW_OPTIONS:
         if (value := getattr(inputs, option.keyword)) is not None:
             aligned, columns = _locate(sample, option, value)
-            values = [_read_column(sample, option, aligned, column) for column in columns]
-            found[option.field] = values[0] if option.most == 1 else np.column_stack(values)
+            found |= option.fields(
+                {
+                    _name(aligned, column): _read_column(sample, option, aligned, column)
+                    for column in columns
+                }
+            )
     return found
+
+
+def _name(aligned: Aligned, column: int | None) -> str:
+    table = aligned.table
+    if column is None:
+        return table.row_label_name or "the row labels"
+    return table.names[column] if table.has_header else f"factor {column + 1}"
 
 
 def _locate(sample: Sample, option: RowOption, value: Any) -> tuple[Aligned, list[int | None]]:
@@ -106,13 +154,11 @@ def _locate(sample: Sample, option: RowOption, value: Any) -> tuple[Aligned, lis
     return aligned, columns
 
 
-def _read_column(
-    sample: Sample, option: RowOption, aligned: Aligned, column: int | None
-) -> NDArray[Any]:
+def _read_column(sample: Sample, option: RowOption, aligned: Aligned, column: int | None) -> Values:
     table, rows, where = aligned.table, aligned.rows(sample.rows), f"`{option.keyword}`"
-    values: NDArray[Any]
+    values: Values
     if not option.numeric:
-        values = group_codes(table, column, rows)
+        values = group_codes(table, column, rows, sample.sources.notes)
     elif column is None:
         raise InputError(f"{where} names the row labels of {table.source}. Make them a column.")
     else:
@@ -123,7 +169,33 @@ def _read_column(
             f"{where}: {sample.place(aligned, gaps[0], column)} is empty "
             f"({counted(len(gaps), 'such row')} in all). {option.if_missing}"
         )
-    fault = option.check and option.check(values, lambda row: labels_in(table, column)[rows[row]])
-    if fault:
+
+    def cell(row: int) -> str:
+        return f"{sample.place(aligned, row, column)} holds {labels_in(table, column)[rows[row]]!r}"
+
+    if fault := option.check and option.check(values, cell):
         raise InputError(f"{where}: {fault}")
     return values
+
+
+def _lags(sample: Sample, inputs: Inputs) -> int | None:
+    """Return the lags of a Newey–West variance. `auto` is Lazarus et al.'s (2018) 1.3 √n."""
+    given, n = inputs.newey_west, len(sample.rows)
+    if given is None or given is False:
+        return None
+    if inputs.cluster is not None:
+        raise InputError(
+            "`newey_west` and `cluster` each say which rows are dependent. Give one: clusters "
+            "already allow for any serial correlation within them."
+        )
+    text = str(given).strip().lower() if isinstance(given, str | Integral) else ""
+    if text in ("auto", "true"):
+        lags = min(math.ceil(1.3 * math.sqrt(n)), n // 4)
+    elif not (text.isascii() and text.isdigit()):
+        raise InputError(f"`newey_west` takes a whole number of lags or 'auto', not {given!r}.")
+    elif (lags := int(text[:18])) >= n // 2:
+        raise InputError(
+            f"`newey_west={text:.20}` spans too many of the {n:,} rows of {sample.table.source}. "
+            "Give far fewer lags, or `newey_west='auto'`."
+        )
+    return lags

@@ -70,13 +70,18 @@ class Sample:
     def read(self, other: Aligned, columns: Sequence[int], ignore: Bools | None = None) -> Floats:
         """Return columns of any table, with NaN in the cells to `ignore` (rows of the data)."""
         table, order = other.table, other.order
-        if order is not None and (ignore is not None or len(order) < table.n_rows):
+        present = slice(None) if other.absent is None else ~other.absent
+        if order is not None and (ignore is not None or len(order[present]) < table.n_rows):
             unused = np.ones((table.n_rows, len(columns)), np.bool_)
-            unused[order] = False if ignore is None else ignore
+            unused[order[present]] = False if ignore is None else ignore[present]
             ignore = unused
         values = table.numbers(columns, ignore)
-        whole = order is None and len(self.rows) == table.n_rows
-        return values if whole else values[other.rows(self.rows)]
+        if order is None and len(self.rows) == table.n_rows:
+            return values
+        values = values[other.rows(self.rows)]
+        if other.absent is not None:
+            values[other.absent[self.rows]] = np.nan
+        return values
 
     def place(self, other: Aligned, row: int, column: int | None) -> str:
         """Say where a table has the cell for the `row`th of the rows in use."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from eivci.data.names import Names, is_identifier, looks_like_label
+from eivci.data.patterns import COMPANIONS
 from eivci.data.roles import Roles
 from eivci.data.sample import numeric_columns
 from eivci.data.sources import Sources
@@ -63,6 +64,7 @@ class Selection:
         )
         if typed:
             self.factors.update(typed)
+            self.roles.typed_factors.update(typed)
             self.sources.notes.append(
                 f"Taken as factors, being categories in {table.source}: "
                 f"{some([table.names[column] for column in typed])}. To use one as a number, "
@@ -97,10 +99,7 @@ class Selection:
             return Choice()
         chooser, _ = self._menu
         choice = chooser.choose(option, spec)
-        if choice.by_number:
-            picked = [chooser.names.names[entry] for entry in sorted(choice.by_number)]
-            span = some(picked) if len(picked) <= 5 else f"{picked[0]!r}, ..., {picked[-1]!r}"
-            self.sources.notes.append(f"The numbers in `{option}` stand for {span}.")
+        self.sources.notes += choice.explained(option, chooser.names.names)
         order = [entry for entry in choice.order if entry < chooser.count]
         return Choice(self._columns(choice.chosen), self._columns(choice.singled), order=order)
 
@@ -171,27 +170,29 @@ class Selection:
                 roles.names[covariate] = group.name
                 roles.readings[covariate] = columns
 
-    def attach_errors(self, owners: dict[int, int | None]) -> None:
-        """Give each covariate its standard errors. `owners` maps their columns to the values'."""
+    def attach_companions(self, option: str, owners: dict[int, int | None]) -> None:
+        """Give each covariate its companion column. `owners` maps those to the values' columns."""
         roles, names = self.roles, self.roles.table.names
         covariates = {column: j for j, column in enumerate(roles.columns)} if owners else {}
+        responses = set(roles.response_columns)
         for column, owner in owners.items():
-            if column in self.dropped or column in roles.response:
+            if column in self.dropped or column in responses:
                 continue
             if owner is None:
                 raise InputError(
-                    f"`cell_sd`: {names[column]!r} fits the pattern, but {roles.table.source} has "
-                    "no column whose standard errors it could be. Rename it, or give it to `drop`."
+                    f"`{option}`: {names[column]!r} fits the pattern, but {roles.table.source} has "
+                    f"no column whose {COMPANIONS[option].noun} it could be. Rename it, or give "
+                    "it to `drop`."
                 )
-            if owner in roles.response:
+            if owner in responses:
                 self.sources.notes.append(
                     f"{names[column]!r} belongs to the response and is not used: error in the "
                     "response needs no correction."
                 )
             elif owner in covariates:
-                first = roles.errors.setdefault(covariates[owner], column)
+                first = roles.companions.setdefault(covariates[owner], column)
                 if first != column:
                     raise InputError(
-                        f"`cell_sd`: {names[first]!r} and {names[column]!r} both give the errors "
-                        f"of {names[owner]!r}. Drop one."
+                        f"`{option}`: {names[first]!r} and {names[column]!r} both give the "
+                        f"{COMPANIONS[option].noun} of {names[owner]!r}. Drop one."
                     )

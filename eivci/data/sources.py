@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 from eivci.data.names import Names, is_sequence
-from eivci.data.spec import listed_files
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
 from eivci.io import Expected, as_table, read_list
@@ -19,11 +18,6 @@ from eivci.wording import clipped
 
 def is_path(value: Any) -> bool:
     return isinstance(value, str | os.PathLike)
-
-
-def keyword(option: str) -> str:
-    """Return an option's keyword, given that or its flag."""
-    return option.lstrip("-").replace("-", "_")
 
 
 def pandas_labels(value: Any, *, across: bool) -> Any:
@@ -40,23 +34,9 @@ def require_no_text(option: str, table: Table, columns: Sequence[int], advice: s
     for column in filter(table.is_text, columns):
         row, word = next((row, word) for row, word in enumerate(table.labels(column)) if word)
         raise InputError(
-            f"`{keyword(option)}`: {table.place(row, column)} starts a column of text, with "
+            f"`{option}`: {table.place(row, column)} starts a column of text, with "
             f"{clipped(word)!r}. {advice}"
         )
-
-
-def input_paths(inputs: Inputs) -> list[str]:
-    """Return every existing file that the options name, without reading any."""
-    values = [inputs.data, inputs.y, inputs.gamma, inputs.error_sd, inputs.reliability]
-    values += [inputs.mask, inputs.cell_sd]
-    several = isinstance(inputs.replicates, list | tuple)
-    values += inputs.replicates if several else [inputs.replicates]
-    if isinstance(inputs.cluster, os.PathLike):
-        values.append(inputs.cluster)
-    for spec in (inputs.S, inputs.columns, inputs.drop, inputs.keep, inputs.categorical):
-        values += listed_files(spec)
-    paths = dict.fromkeys(os.path.expanduser(value) for value in values if is_path(value))
-    return [path for path in paths if path != "-" and os.path.isfile(path)]
 
 
 class Sources:
@@ -140,14 +120,12 @@ class Sources:
         fmt = replace(self._any_file, transpose=transpose)
         # An object's own name already starts each message.
         with nullcontext() if expected.format and not is_path(value) else _naming(option):
-            table = as_table(value, name or keyword(option), fmt, expected)
+            table = as_table(value, name or option, fmt, expected)
         return self._accept(option, value, table)
 
     def _check_unread(self, option: str, value: Any) -> None:
         if isinstance(value, str) and value == "-" and any(f["path"] == "-" for f in self.files):
-            raise InputError(
-                f"`{keyword(option)}`: standard input can be read only once. Give a file."
-            )
+            raise InputError(f"`{option}`: standard input can be read only once. Give a file.")
 
     def _check_numbered_columns(self, option: str, labels: Any) -> None:
         """pandas' default labels count as no names, so only this sees that they were reordered."""
@@ -157,7 +135,7 @@ class Sources:
         count = list(range(len(ours)))
         if count in (list(ours), list(labels)) and set(ours) == set(labels):
             raise InputError(
-                f"`{keyword(option)}`: the columns are numbered in another order than those of "
+                f"`{option}`: the columns are numbered in another order than those of "
                 "the data. Put them in the same order, or give the columns names."
             )
 
@@ -172,7 +150,7 @@ class Sources:
         return table
 
     def _record(self, option: str, path: str, checksum: str) -> None:
-        entry = {"role": keyword(option), "path": path, "sha256": checksum}
+        entry = {"role": option, "path": path, "sha256": checksum}
         if entry not in self.files:
             self.files.append(entry)
 
@@ -183,4 +161,4 @@ def _naming(option: str) -> Iterator[None]:
     try:
         yield
     except InputError as failure:
-        raise InputError(f"`{keyword(option)}`: {failure}") from None
+        raise InputError(f"`{option}`: {failure}") from None

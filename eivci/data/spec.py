@@ -1,13 +1,13 @@
-"""SPEC, the grammar in which `S`, `keep`, `columns`, `drop` and `categorical` choose columns."""
+"""SPEC, the grammar in which options such as `S`, `drop` and `y` choose columns."""
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from eivci.data.names import Names
-from eivci.errors import InputError, counted
+from eivci.errors import InputError, counted, some
 from eivci.wording import clipped
 
 _ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*+)"|'((?:[^']|'')*+)')\s*(?:,|\Z)|([^,]*)(?:,|\Z)""")
@@ -33,6 +33,14 @@ class Choice:
         new = [position for position in positions if position not in self.chosen]
         self.chosen.update(new)
         self.order += new
+
+    def explained(self, option: str, names: Sequence[str]) -> list[str]:
+        """Return a note on what any numbers stood for, since they could count other things."""
+        picked = [names[position] for position in sorted(self.by_number)]
+        if not picked:
+            return []
+        span = some(picked) if len(picked) <= 5 else f"{picked[0]!r}, ..., {picked[-1]!r}"
+        return [f"The numbers in `{option}` stand for {span}."]
 
     def single(self, position: int) -> None:
         self.add([position])
@@ -61,12 +69,9 @@ def listed_files(spec: Any) -> list[str]:
     """Return the paths that a SPEC may read."""
     if isinstance(spec, os.PathLike):
         return [os.fspath(spec)]
-    if isinstance(spec, list | tuple):
-        texts = [item for item in spec if isinstance(item, str)]
-    elif isinstance(spec, str):
-        texts = [spec, *(item.strip() for item, quoted in items(spec) if not quoted)]
-    else:
-        texts = []
+    specs = spec if isinstance(spec, list | tuple) else [spec]
+    texts = [text for text in specs if isinstance(text, str)]
+    texts += [item.strip() for text in texts for item, quoted in items(text) if not quoted]
     return [text[1:] for text in texts if text.startswith("@")]
 
 

@@ -8,12 +8,30 @@ _CLEAR = 2.8
 _FEWEST = 10
 
 
-def check_dropped(z: Floats, y: Floats, dropped: Bools, response: str) -> list[str]:
-    """Warn if being dropped predicts y, given the complete columns that predict either best."""
+def check_dropped(z: Floats, y: Floats, dropped: Bools, responses: list[str]) -> list[str]:
+    """Warn if being dropped predicts a response. `y` is (n, responses), NaN where missing."""
+    complete = z[:, ~np.isnan(z).any(axis=0)]
+    sizes = [
+        _dependence(complete[seen], values[seen], dropped[seen])
+        for values, seen in zip(y.T, ~np.isnan(y.T), strict=True)
+    ]
+    # The bound grows as the largest of several chance statistics does.
+    if (size := max(sizes)) ** 2 < _CLEAR**2 + 2 * np.log(len(sizes)):
+        return []
+    return [
+        f"The gaps are not random: the dropped rows differ in {responses[sizes.index(size)]!r}, "
+        f"given the complete columns (|z| {size:.1f}). If the gaps depend on the response, "
+        "`missing='drop'` is biased, and `missing='anchored'` allows for that. If they depend on "
+        "covariates alone, it is not."
+    ]
+
+
+def _dependence(complete: Floats, y: Floats, dropped: Bools) -> float:
+    """Return |z| for y on being dropped, given the complete columns that predict either best."""
     n = len(y)
     if min(dropped.sum(), n - dropped.sum()) < _FEWEST:
-        return []
-    table = np.column_stack([z[:, ~np.isnan(z).any(axis=0)], y, dropped])
+        return 0.0
+    table = np.column_stack([complete, y, dropped])
     table /= np.maximum(np.abs(table).max(axis=0), 1e-300)
     table -= table.mean(axis=0)
     table /= np.maximum(np.linalg.norm(table, axis=0), 1e-12)
@@ -22,11 +40,4 @@ def check_dropped(z: Floats, y: Floats, dropped: Bools, response: str) -> list[s
     rest = table[:, -2:] - controls @ np.linalg.lstsq(controls, table[:, -2:])[0]
     products = rest[:, 0] * rest[:, 1]
     size = abs(products.sum()) / max(np.linalg.norm(products), 1e-12)
-    if size * np.sqrt(1 - controls.shape[1] / n) < _CLEAR:
-        return []
-    return [
-        f"The gaps are not random: the dropped rows differ in {response!r}, given the complete "
-        f"columns (|z| {size:.1f}). If the gaps depend on the response, `missing='drop'` is "
-        "biased, and `missing='anchored'` allows for that. If they depend on covariates alone, it "
-        "is not."
-    ]
+    return float(size * np.sqrt(1 - controls.shape[1] / n))

@@ -49,27 +49,31 @@ def sampled_rows(n: int) -> Ints:
 
 def check_response_parts(data: Dataset, unused: Mapping[str, Floats]) -> Dataset:
     """Doubt a response that is an unused column plus noisy covariates, as a change score is."""
-    noisy = noisy_columns(data)
-    if data.y is None or not noisy.any():
-        return data
-    rows = sampled_rows(len(data.z))
-    for name, column in unused.items():
-        seen = ~np.isnan(column)
-        y, z = data.y[rows[seen]], data.z[rows[seen]]
-        parts = [j for j in _exact_parts(y, column[seen], z) if noisy[j]]
-        if parts and not _is_change(column[seen], y, z[:, parts[0]]):
-            shared = [data.names[j] for j in parts]
-            warning = (
-                f"The response {data.response!r} is an exact combination of {name!r} and "
-                f"{some(shared, 3)}, as a change score is. If it was computed from them, it shares "
-                f"their error, and the estimates are biased. Take {name!r} as the response, with "
-                f"`y={name!r}` `drop={data.response!r}`: for a difference, that changes only the "
-                f"coefficient of {shared[0]!r}, by 1. If it is {name!r} that was computed, the "
-                "estimates stand: remove that column from the table."
-            )
-            doubts = data.doubts | {len(data.names): "misstated"}
-            return replace(data, doubts=doubts, warnings=[*data.warnings, warning])
+    noisy, rows = noisy_columns(data), sampled_rows(len(data.z))
+    stated = {entry.first for entry in data.shared}
+    for r, response in enumerate(data.response_names if noisy.any() else ()):
+        y = data.response_columns[rows, r]
+        for name, column in ({} if len(data.names) + r in stated else unused).items():
+            seen = ~np.isnan(column + y)
+            z = data.z[rows[seen]]
+            parts = [j for j in _exact_parts(y[seen], column[seen], z) if noisy[j]]
+            if parts and not _is_change(column[seen], y[seen], z[:, parts[0]]):
+                warning = _shares_error(response, name, [data.names[j] for j in parts])
+                doubts = data.doubts | {len(data.names) + r: "misstated"}
+                data = replace(data, doubts=doubts, warnings=[*data.warnings, warning])
+                break
     return data
+
+
+def _shares_error(response: str, unused: str, parts: list[str]) -> str:
+    return (
+        f"The response {response!r} is an exact combination of {unused!r} and {some(parts, 3)}, as "
+        "a change score is. If it was computed from them, it shares their error, and the estimates "
+        f"are biased. Take {unused!r} as the response, with `y={unused!r}` `drop={response!r}`: "
+        f"for a difference, that changes only the coefficient of {parts[0]!r}, by 1. Or give "
+        f"`gamma` a covariance matrix that names {response!r} too. If it is {unused!r} that was "
+        "computed, the estimates stand: remove that column from the table."
+    )
 
 
 def _is_change(unused: Floats, y: Floats, baseline: Floats) -> bool:

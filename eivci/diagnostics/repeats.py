@@ -18,15 +18,17 @@ _COLUMNS_FIRST = 16
 def check_repeats(data: Dataset) -> Dataset:
     """Doubt every row of the result if more rows are copies than equal values by chance explain."""
     n = len(data.z)
-    z, y = (data.z[:, :-1], data.z[:, -1]) if data.y is None else (data.z, data.y)
-    of_y, enough = _hashes(y[:, None]), max((_INFLATION - 1) * n / 2, _FEWEST_COPIES)
+    z, y = (data.z[:, :-1], data.z[:, -1:]) if data.y is None else (data.z, data.response_columns)
+    of_y, enough = _hashes(y), max((_INFLATION - 1) * n / 2, _FEWEST_COPIES)
     if not z.size or _equal_pairs(of_y + _hashes(z[:, :_COLUMNS_FIRST]) * 3) < enough:
         return data
     of_z = _hashes(z) * 3
     whole = of_y + of_z
     pairs = _equal_pairs(whole)
     # A cluster may hold any dependence, copies included.
-    inside = 0 if data.clusters is None else _equal_pairs(whole + data.clusters.astype(np.uint64))
+    inside = max(
+        (_equal_pairs(whole + way.astype(np.uint64)) for way in data.cluster_ways), default=0
+    )
     same_z, same_y = _equal_pairs(of_z), _equal_pairs(of_y) / (n * (n - 1) / 2)
     copies = n - len(np.unique(whole))
     always = pairs >= 0.95 * same_z and same_y**copies < 1e-6
@@ -38,7 +40,7 @@ def check_repeats(data: Dataset) -> Dataset:
         f"{np.sqrt(1 + 2 * (pairs - inside) / n):.1f} times too small. Remove the duplicates, or "
         "give `cluster` a column that labels the original rows."
     )
-    doubts = {len(data.names): "repeated"} | data.doubts
+    doubts = {len(data.names) + r: "repeated" for r in range(y.shape[1])} | data.doubts
     return replace(data, doubts=doubts, warnings=[*data.warnings, warning])
 
 

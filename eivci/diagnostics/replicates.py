@@ -130,14 +130,16 @@ class ResponseReadings:
     """For each replicated covariate, the visit of each reading that it has."""
 
 
-def with_shared_error(data: Dataset, response: ResponseReadings | None) -> Dataset:
-    """Add the covariance of the response's error with each replicated covariate's."""
+def with_shared_error(data: Dataset, which: int, response: ResponseReadings | None) -> Dataset:
+    """Add the covariance of one response's error with each replicated covariate's."""
     noise = data.noise
     if response is None or not isinstance(noise, Replicates):
         return data
     y, used = np.array(response.values, order="C"), response.in_y
     if remove_shifts(y[:, :, None], np.ones(1, bool)) and used.sum() > 1:
-        data = replace(data, y=mean_of(y[used]))
+        values = data.response_columns.copy()
+        values[:, which] = mean_of(y[used])
+        data = replace(data, y=values if data.responses else values[:, 0])
     in_y, shared = ~np.isnan(y) & used[:, None], []
     of_visit = {visit: k for k, visit in enumerate(response.visits)}
     for place, visits in enumerate(response.covariate_visits):
@@ -152,11 +154,11 @@ def with_shared_error(data: Dataset, response: ResponseReadings | None) -> Datas
         spare = np.full(own.shape, np.nan)
         by_row = shared_covariance(x, np.vstack([y, spare]), in_x, np.vstack([in_y, spare > 0]))
         if by_row is not None:
-            shared.append(SharedError(len(data.names), int(noise.columns[place]), by_row))
+            shared.append(SharedError(len(data.names) + which, int(noise.columns[place]), by_row))
     if not shared:
         return data
     note = (
-        f"The readings of {data.response!r} give the covariance of its error with that of "
-        f"{some([data.names[entry.second] for entry in shared], 3)}, which is corrected for."
+        f"The readings of {data.response_names[which]!r} give the covariance of its error with "
+        f"that of {some([data.names[one.second] for one in shared], 3)}, which is corrected for."
     )
-    return replace(data, shared=tuple(shared), notes=[*data.notes, note])
+    return replace(data, shared=(*data.shared, *shared), notes=[*data.notes, note])

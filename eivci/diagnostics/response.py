@@ -28,18 +28,19 @@ class Likeness(IntEnum):
 
 def check_response(data: Dataset) -> None:
     """Refuse a response that never varies, or that is among the covariates."""
-    if data.y is None:
-        return
-    if np.all(data.y == data.y[0]):
-        raise InputError(
-            f"The response {data.response!r} is constant: it is {data.y[0]:g} in every row used, "
-            "so there is nothing to explain. Check `y`."
-        )
-    for j in columns_equal_to(data.z, data.y):
-        raise InputError(
-            f"Column {data.names[j]!r} of {data.source} is the response over again, and would "
-            "explain it wholly. Give it to `drop`."
-        )
+    for name, y in zip(data.response_names, data.response_columns.T, strict=True):
+        if np.isnan(y).all():
+            raise InputError(f"The response {name!r} is empty in every row used. Check `y`.")
+        if np.nanmin(y) == np.nanmax(y):
+            raise InputError(
+                f"The response {name!r} is constant: it is {np.nanmin(y):g} in every row used, so "
+                "there is nothing to explain. Check `y`."
+            )
+        for j in columns_equal_to(data.z, y):
+            raise InputError(
+                f"Column {data.names[j]!r} of {data.source} is the response over again, and would "
+                "explain it wholly. Give it to `drop`."
+            )
 
 
 def likeness(x: Floats, y: Floats) -> Likeness:

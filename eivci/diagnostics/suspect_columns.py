@@ -34,9 +34,8 @@ def check_columns(
 
 
 def _filler_warnings(data: Dataset, replicates: Replicates | None) -> Iterator[str]:
-    tables, y = [(data.z, data.names)], data.y
-    if y is not None:
-        tables.append((y[:, None], [data.response]))
+    y = data.response_columns
+    tables = [(data.z, data.names), (y, list(data.response_names))]
     if replicates is not None:
         names = [data.names[j] for j in replicates.columns]
         tables += [(reading, names) for reading in replicates.readings]
@@ -49,7 +48,7 @@ def _filler_warnings(data: Dataset, replicates: Replicates | None) -> Iterator[s
             f"The value {code:g} lies far from all others in {some(list(holders))}, and is used "
             f"as a number. If it marks a gap, add `na='{code:g}'`."
         )
-    if y is not None and not (y[-2:].any() or data.z[-2:].any()) and (y % 1).any():
+    if not (y[-2:].any() or data.z[-2:].any()) and (y % 1).any():
         yield (
             f"The last rows of {data.source} hold only zeros, as formulas that point at "
             "empty cells give. Delete them unless they are observations."

@@ -157,6 +157,14 @@ class Table:
             return column in self._not_numbers and 0 in self._words(column)[0].text_columns
         return True  # Why it cannot be converted is said if it is used.
 
+    def has_words(self, column: int) -> bool:
+        """Whether some cell says more than its value does, as 01 does beside 1."""
+        if isinstance(self._stored, TypedColumns):
+            return column in self._not_numbers
+        return self._stored.cells.codes is not None and bool(
+            self._stored.cells.codes[:, column].any()
+        )
+
     def type_of(self, column: int) -> ColumnType:
         """Return factor if the source says so, and otherwise what most of the values are."""
         if column in self.categories:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from eivci.options import drawing, fitting, reading, running, simulating
+from eivci.options import drawing, fitting, models, reading, running, simulating
 from eivci.options.record import Group, Option, Role
 
 GROUPS = (
@@ -13,6 +13,8 @@ GROUPS = (
     simulating.STUDY,
     reading.COLUMNS,
     reading.NOISE,
+    models.DESIGN,
+    models.QUESTIONS,
     running.OUTPUT,
     drawing.PICTURE,
     fitting.INFERENCE,

@@ -11,11 +11,19 @@ COLUMNS = Group(
         Option(
             "y",
             Role.PER_ROW,
-            Kind.TEXT,
-            "NAME|FILE",
-            "The response: a column (default y) or its own table.",
-            python="Also an array, list or Series.",
+            Kind.SPEC,
+            "SPEC|FILE",
+            "The response, or several: columns (default y) or a table of their own.",
+            python="Also an array, Series or data frame.",
             files=Files.READ,
+            only=REGRESSIONS,
+        ),
+        Option(
+            "y_column",
+            Role.PER_COLUMN,
+            Kind.SPEC,
+            "SPEC",
+            "The responses in a `y` file that holds several.",
             only=REGRESSIONS,
         ),
         Option(
@@ -42,20 +50,20 @@ COLUMNS = Group(
             "Error-free factors, expanded to indicators and kept.",
         ),
         Option(
+            "reference",
+            Role.PER_COLUMN,
+            Kind.SEVERAL,
+            "FACTOR=LEVEL",
+            "A factor's reference level (repeatable). Default: its first.",
+            python="Also a mapping from factors to levels.",
+        ),
+        Option(
             "id",
             Role.PER_ROW,
             Kind.TEXT,
             "NAME",
             "The column of row labels. Other files are joined on it; "
             "without it, rows pair by position.",
-        ),
-        Option(
-            "cluster",
-            Role.PER_ROW,
-            Kind.TEXT,
-            "NAME",
-            "The column that labels clusters of dependent rows.",
-            python="Also an array, list or Series of labels.",
         ),
         Option(
             "intercept", Role.METHOD, Kind.SWITCH, "", "Fit an intercept, by centring. Default: on."
@@ -71,7 +79,7 @@ ERRORS = (
         Role.PER_COLUMN,
         Kind.AMOUNT,
         "NUMBER|FILE",
-        "Error variances: one for all, one per column, or a p by p matrix.",
+        "Error variances: one for all, one per column, or a matrix, which may name the response.",
         python=_AMOUNTS,
         files=Files.READ,
     ),
@@ -105,8 +113,17 @@ ERRORS = (
         Role.PER_CELL,
         Kind.SEVERAL,
         "FILE|PATTERN",
-        "Further readings: a table like DATA (repeatable), or columns such as '{name}_rep{k}'.",
+        "Further readings: a table like DATA (repeatable), or columns such as '{name}_rep{k}'. "
+        "If each `id` has a row for each reading, the columns that were read again.",
         python="Also an array of shape (further readings, n, p).",
+        files=Files.READ,
+    ),
+    Option(
+        "true_values",
+        Role.PER_CELL,
+        Kind.TEXT,
+        "FILE|PATTERN",
+        "Error-free values for some rows: a table like DATA, or columns such as '{name}_gold'.",
         files=Files.READ,
     ),
 )
@@ -117,6 +134,15 @@ NOISE = Group(
     ANALYSES,
     (
         *ERRORS,
+        Option(
+            "noise_df",
+            Role.PER_COLUMN,
+            Kind.AMOUNT,
+            "NUMBER|FILE",
+            "The stated error was estimated in another sample, on this many degrees of freedom.",
+            python=_AMOUNTS,
+            files=Files.READ,
+        ),
         Option(
             "mask",
             Role.PER_CELL,
@@ -135,7 +161,7 @@ NOISE = Group(
             choices=("anchored", "pairwise", "pooled", "drop"),
         ),
     ),
-    "Give one of the first five, unless gaps are the only noise. `gamma=0` says that there is no "
+    "Give one of the first six, unless gaps are the only noise. `gamma=0` says that there is no "
     "error. Gaps, from empty cells or `mask`, combine with any of them.",
 )
 

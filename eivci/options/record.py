@@ -19,6 +19,8 @@ class Kind(Enum):
     SWITCH = "true or false"
     SPEC = "text in quotes, a whole number, or a list of them"
     """A choice of columns, which may name files as @FILE. Repeating it adds to the list."""
+    SPECS = "a SPEC in quotes, or a list of them"
+    """Repeatable, and each is a choice of its own."""
     SEVERAL = "text in quotes, or a list of it"
     """Repeatable, and passed on as a list."""
     AMOUNT = "a number, a file name in quotes, a list of numbers, or a table of numbers by name"

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from eivci.data import cells, input_paths
+from eivci.data import sample
 from eivci.inputs import Inputs
 from eivci.io.table import Table
 from eivci.io.text.data_rows import DataRows
@@ -100,7 +100,7 @@ def test_an_array_is_not_copied(read, frame, order):
 
 @pytest.mark.parametrize("case", ["rows", "drop", "factor", "columns"])
 def test_one_copy_at_most_and_no_table_is_kept(read, monkeypatch, case):
-    monkeypatch.setattr(cells, "BLOCK_CELLS", 20_000)
+    monkeypatch.setattr(sample, "BLOCK_CELLS", 20_000)
     rng = np.random.default_rng(5)
     z, y = rng.normal(size=(1000, 1000)), rng.normal(size=1000)
     z[:, 5] = z[:, 5] > 0
@@ -131,7 +131,7 @@ def test_block_size_changes_nothing(read, frame, monkeypatch):
     seen = rng.random((40, 4)) > 0.1
     noises = [{"cell_sd": rng.random((40, 4))}, {"replicates": rng.normal(size=(2, 40, 4))}]
     whole = [read(frame, mask=seen, missing="drop", **noise) for noise in noises]
-    monkeypatch.setattr(cells, "BLOCK_CELLS", 1)
+    monkeypatch.setattr(sample, "BLOCK_CELLS", 1)
     for noise, expected in zip(noises, whole, strict=True):
         found = read(frame, mask=seen, missing="drop", **noise)
         np.testing.assert_equal(vars(found.noise), vars(expected.noise))

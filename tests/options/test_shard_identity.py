@@ -22,6 +22,17 @@ CHANGES = {
     "categorical": ("groups.csv --gamma 0 --categorical", "g", "g,h"),
     "id": ("ids.csv --gamma 0.1 --columns a,b,c --mask id_mask.csv --id", "first", "second"),
     "cluster": ("groups.csv --gamma 0.1 --columns a,b,c --cluster", "school", "town"),
+    "y_column": (f"{PLAIN} --drop y,e --y two_ys.csv --y-column", "u", "v"),
+    "reference": ("groups.csv --gamma 0 --categorical h --reference", "h=1", "h=2"),
+    "weights": ("weights.csv --gamma 0.1 --columns a,b,c --weights", "w", "v"),
+    "absorb": ("groups.csv --gamma 0.1 --columns a,b,c --absorb", "g", "h"),
+    "newey_west": (f"{PLAIN} --newey-west", "2", "3"),
+    "terms": (f"{PLAIN} --terms", "a*b", "a*c"),
+    "contrast": (f"{PLAIN} --contrast", "a+b", "a-b"),
+    "test": (f"{PLAIN} --test", "a,b", "a,c"),
+    "covariance": (PLAIN, "--covariance v.csv", ""),
+    "true_values": ("data.csv --true-values", "again.csv", "other_again.csv"),
+    "noise_df": (f"{PLAIN} --noise-df", "50", "51"),
     "intercept": (PLAIN, "--intercept", "--no-intercept"),
     "gamma": ("data.csv --gamma", "0.1", "0.11"),
     "error_sd": ("data.csv --error-sd", "0.3", "0.31"),
@@ -90,6 +101,8 @@ def files(tmp_path_factory):
         save(z + table()[list(z)] / 4, f"{prefix}again.csv")
         save((table().assign(y=0) < 1.5).astype(int), f"{prefix}mask.csv")
     save(data.assign(g=rows % 2, h=rows % 3, school=rows // 2, town=rows % 29), "groups.csv")
+    save(table()[["a", "b"]].set_axis(["u", "v"], axis=1), "two_ys.csv")
+    save(data.assign(w=1 + rows % 2, v=1 + rows % 3), "weights.csv")
     ids = [f"r{row}" for row in rows]
     save(data.assign(first=ids, second=ids), "ids.csv")
     mask = (table()[list("abc")] < 1.5).astype(int)
@@ -145,7 +158,7 @@ def test_shards_that_differ_in_one_option_are_refused(merged, command, name):
     assert name in CHANGES, f"List a change of {name}, to show that it reaches the shard identity."
     line, one, other = CHANGES[name]
     flags = options_of(command)[name].flags
-    assert line.endswith(flags[0]) or (one, other) == flags
+    assert line.endswith(flags[0]) or flags[0] == one.split()[0]
     status, said = merged(command, line, one, other)
     assert status == 2 and "differs from" in said
 

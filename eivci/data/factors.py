@@ -1,0 +1,155 @@
+"""Factors among the covariates: their levels, their reference level, and their indicators."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Floats, Ints
+from eivci.data.alignment import labels_in
+from eivci.data.labels import text_codes
+from eivci.data.names import Names, fold
+from eivci.data.roles import Roles
+from eivci.data.sample import Sample, numeric_columns
+from eivci.data.sources import Sources
+from eivci.errors import InputError, counted, nearest, some
+from eivci.io.text.number_parser import spell
+
+_FEWEST_SPARE_ROWS = 20
+"""Beyond one for each level. An unbalanced panel has many levels with a single row."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    name: str
+    levels: list[str]
+    """The first is the reference."""
+    codes: Ints
+    """Each row's position in `levels`, or -1 for a gap."""
+    reference: bool = True
+    """Whether the first level is a reference, and has no indicator."""
+
+    @property
+    def shown(self) -> range:
+        """The levels that get an indicator. A lone level does, so as to be reported as constant."""
+        return range(self.reference and len(self.levels) > 1, len(self.levels))
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{self.name}={self.levels[level]}" for level in self.shown]
+
+    def indicators(self) -> Floats:
+        values = (self.codes[:, None] == np.array(self.shown)).astype(np.float64)
+        values[self.codes < 0] = np.nan
+        return values
+
+
+def choose_references(roles: Roles, given: Any, intercept: bool) -> None:
+    """Settle which level each factor leaves out. With no intercept, one factor leaves out none."""
+    covariates = Names(roles.names, roles.table.source)
+    for name, level in _references(given, roles.known):
+        covariate = covariates.find(name, "`reference`")
+        if covariate is None:
+            reason = roles.why_absent(name)
+            problem = f"{name!r} is not a covariate: it {reason}." if reason else ""
+            raise InputError(f"`reference`: {problem or covariates.unknown(name)}")
+        if covariate not in roles.factors:
+            raise InputError(f"`reference`: {name!r} is no factor. Add `categorical={name!r}`.")
+        if roles.references.setdefault(covariate, level) != level:
+            raise InputError(f"`reference` gives {name!r} two levels. Give it one.")
+    if not intercept and roles.factors and not _has_constant(roles):
+        roles.every_level = min(roles.factors - roles.references.keys(), default=None)
+        if roles.every_level is None:
+            raise InputError(
+                "With `intercept=False`, one factor has an indicator for every level, but "
+                "`reference` names them all. Leave one out of it, or fit the intercept."
+            )
+
+
+def _references(given: Any, known: Names) -> Iterator[tuple[str, str]]:
+    if isinstance(given, Mapping):
+        yield from ((spell(name), spell(level)) for name, level in given.items())
+        return
+    for text in [] if given is None else given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(text, str) or "=" not in text:
+            raise InputError(f"`reference` takes FACTOR=LEVEL, as in 'arm=placebo', not {text!r}.")
+        # The name and the level may each hold an equals sign.
+        cuts = [at for at, sign in enumerate(text) if sign == "="]
+        cut = next((at for at in cuts if known.find(text[:at], "`reference`") is not None), cuts[0])
+        yield text[:cut].strip(), text[cut + 1 :].strip()
+
+
+def _has_constant(roles: Roles) -> bool:
+    plain = [column for j, column in enumerate(roles.columns) if j not in roles.factors]
+    columns = numeric_columns(roles.table, plain)
+    return any(values[0] and (values == values[0]).all() for _, values in columns)
+
+
+def read_factor(sample: Sample, covariate: int) -> Factor:
+    """Code a factor over the rows in use, with the levels that occur there."""
+    roles, rows = sample.roles, sample.rows
+    column, name = roles.columns[covariate], roles.names[covariate]
+    labels = labels_in(roles.table, column)
+    if (hidden := sample.hidden([column])) is not None:
+        for row in np.flatnonzero(hidden):
+            labels[row] = ""
+    codes, seen = text_codes(labels, rows, repr(name), sample.sources.notes)
+    if not seen:
+        raise InputError(f"`categorical`: {name!r} is empty in {roles.table.source}. Drop it.")
+    if len(seen) > max(len(rows) / 2, len(rows) - _FEWEST_SPARE_ROWS, 2):
+        raise InputError(
+            f"`categorical`: {name!r} has {len(seen):,} levels in {len(rows):,} rows, too many "
+            "for a factor. If it labels the rows, give it to `id`, `cluster` or `drop`; if it is "
+            "a measurement, leave it out of `categorical`."
+        )
+    levels = _sorted_levels(seen)
+    if column in roles.typed_factors:
+        declared = {spell(one): at for at, one in enumerate(roles.table.factor(column).levels)}
+        levels.sort(key=lambda level: declared.get(level, len(declared)))
+    if covariate in roles.references:
+        levels.insert(0, levels.pop(_place_of(roles.references[covariate], levels, name, roles)))
+    ranks = {level: rank for rank, level in enumerate(levels)}
+    ranked = np.array([*(ranks[level] for level in seen), -1], np.intp)[codes]
+    return Factor(name, levels, ranked, covariate != roles.every_level)
+
+
+def _sorted_levels(levels: list[str]) -> list[str]:
+    """Sort by value if every level is a number, and otherwise as a dictionary would."""
+    try:
+        if all(math.isfinite(float(level)) for level in levels):
+            return sorted(levels, key=lambda level: (float(level), level))
+    except ValueError:
+        pass
+    return sorted(levels, key=lambda level: (level.casefold(), level))
+
+
+def _place_of(level: str, levels: list[str], name: str, roles: Roles) -> int:
+    known = Names(levels, f"the levels of {name!r}")
+    for spelling in level, level.removesuffix(".0"):
+        if (place := known.find(spelling, "`reference`")) is not None:
+            return place
+    raise InputError(
+        f"`reference`: {name!r} has no level {level!r} in the rows of {roles.table.source} that "
+        f"are used. Its levels are {some(levels, 10)}.{nearest(level, levels)}"
+    )
+
+
+def describe_factor(factor: Factor, sources: Sources) -> None:
+    sources.notes.append(
+        f"{factor.name!r} has {counted(len(factor.levels), 'level')}; "
+        + (
+            f"the reference is {factor.levels[0]!r}."
+            if factor.reference
+            else "with no intercept, each has an indicator."
+        )
+    )
+    spellings: dict[str, str] = {}
+    for level in factor.levels:
+        if spellings.setdefault(fold(level), level) != level:
+            sources.warnings.append(
+                f"{factor.name!r} has the levels {spellings[fold(level)]!r} and {level!r}, which "
+                "differ only in case or spaces, and are treated as different."
+            )
+            break

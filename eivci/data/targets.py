@@ -1,0 +1,193 @@
+"""What is asked about the coefficients: `S`, `keep`, `terms`, `contrast` and `test`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Ints
+from eivci.data.covariates import Covariates
+from eivci.data.expressions import parse_contrast, parse_term
+from eivci.data.names import Names
+from eivci.data.sample import Sample
+from eivci.data.spec import Chooser, items
+from eivci.dataset import Contrast, Dataset, JointTest
+from eivci.errors import InputError, some
+from eivci.inputs import Inputs
+from eivci.subsets import with_exact_columns
+
+_MOST_TERM_COLUMNS = 10_000
+
+
+class Coefficients:
+    """The names by which users know the columns of z: covariates, terms, and factors' levels.
+
+    The terms are columns after those of the covariates, and are numbered after them.
+    """
+
+    def __init__(self, sample: Sample, covariates: Covariates, inputs: Inputs) -> None:
+        self._sample, self._covariates, roles = sample, covariates, sample.roles
+        self.term_parents: dict[int, tuple[int, ...]] = {}
+        self.term_names: list[str] = []
+        self._numbered, self._owners = list(roles.names), covariates.owners
+        self.indicators = np.flatnonzero(np.isin(self._owners, list(roles.factors)))
+        self._levels: dict[str, int | None] = {
+            covariates.names[j]: j for j in self.indicators.tolist()
+        }
+        """Each name that stands for a part of a covariate. A reference level has no column."""
+        for factor in covariates.factors:
+            self._levels.setdefault(f"{factor.name}={factor.levels[0]}", None)
+        self._index()
+        for text in _texts("terms", inputs.terms, "'score*female,dose^2'"):
+            whole = text in self._names.exact
+            for item in [text] if whole else _term_items(text):
+                self._add_term(item)
+        if self.term_parents:
+            self._index()
+        self.targets = self._targets(inputs.S)
+        """The columns in `S`."""
+        self.kept = (
+            self.indicators
+            if inputs.keep is None
+            else np.union1d(self.indicators, self.choose("keep", inputs.keep))
+        )
+        """The columns that stay in every regression: those of `keep`, and all factors'."""
+
+    def _index(self) -> None:
+        numbered = set(self._numbered) if self._levels else set()
+        parts = [name for name in self._levels if name not in numbered]
+        self._names = Names(self._numbered + parts, self._sample.table.source)
+        lines, absent = self._sample.sources.lines, self._sample.roles.why_absent
+        self._chooser = Chooser(self._names, len(self._numbered), lines, why_absent=absent)
+        self._count = len(self._numbered)
+
+    def _columns(self, positions: Iterable[int]) -> Ints:
+        """Return the columns of z that some positions among the names stand for, ascending."""
+        chosen = np.array(sorted(positions), np.intp)
+        levels = (self._levels[self._names.names[at]] for at in chosen[chosen >= self._count])
+        whole = np.flatnonzero(np.isin(self._owners, chosen[chosen < self._count]))
+        return np.union1d(whole, np.array([j for j in levels if j is not None], np.intp))
+
+    def _add_term(self, text: str) -> None:
+        covariates, notes = self._covariates, self._sample.sources.notes
+        factors = parse_term(text, self._names, self._sample.roles.why_absent)
+        if len(factors) == 1:
+            notes.append(f"`terms`: {text!r} is a covariate already, and is used as it stands.")
+            return
+        choices = [self._columns([position]).tolist() for position in factors]
+        if (
+            np.prod([float(len(one)) for one in choices]) + len(self.term_names)
+            > _MOST_TERM_COLUMNS
+        ):
+            raise InputError(
+                f"`terms`: with {text!r} there would be over {_MOST_TERM_COLUMNS:,} products. "
+                "To cross two factors with many levels, make a column of the pairs for `absorb`."
+            )
+        known = {tuple(sorted(parents)) for parents in self.term_parents.values()}
+        new = [parents for parents in product(*choices) if tuple(sorted(parents)) not in known]
+        levelled = [at for at in factors if np.isin(self._columns([at]), self.indicators).any()]
+        if not all(choices) or len(set(levelled)) < len(levelled) or not new:
+            cause = "repeats an earlier term" if all(choices) else "has a reference level in it"
+            cause = (
+                cause if len(set(levelled)) == len(levelled) else "multiplies a factor by itself"
+            )
+            raise InputError(f"`terms`: {text!r} {cause}, and would add nothing. Leave it out.")
+        for parents in new:
+            name = text if len(new) == 1 else "*".join(covariates.names[j] for j in parents)
+            self.term_parents[len(self._owners)] = parents
+            self.term_names.append(name)
+            self._levels[name] = len(self._owners)
+            self._owners = np.append(self._owners, len(self._numbered))
+        self._numbered.append(text)
+
+    def choose(self, option: str, spec: Any) -> Ints:
+        """Return the columns that a SPEC chooses."""
+        return self._columns(self._chooser.choose(option, spec).chosen)
+
+    def _targets(self, spec: Any) -> Ints:
+        targets = np.arange(len(self._owners)) if spec is None else self.choose("S", spec)
+        if not targets.size:
+            raise InputError("`S` chooses no covariate. Give numbers such as 1:10, names, or all.")
+        if self.term_parents and not np.isin(list(self.term_parents), targets).any():
+            self._sample.sources.notes.append(
+                f"The terms are only controls, as `S` has none of them. Their numbers are "
+                f"{len(self._sample.roles.names) + 1}:{self._count}."
+            )
+        return targets
+
+    def contrast(self, text: str) -> Contrast:
+        weights = parse_contrast(text, self._names, self._sample.roles.why_absent)
+        by_column: dict[int, float] = {}
+        for position, weight in weights.items():
+            columns = [] if position is None else self._columns([position]).tolist()
+            if len(columns) > 1:
+                names = [*self._covariates.names, *self.term_names]
+                raise InputError(
+                    f"`contrast`: {text!r} names a factor, which has several coefficients. Name "
+                    f"its levels, as in {some([names[j] for j in columns], 2)}, or give it to "
+                    "`test`."
+                )
+            by_column |= {column: by_column.get(column, 0) + weight for column in columns}
+        columns = sorted(column for column, weight in by_column.items() if weight)
+        if not columns:
+            raise InputError(
+                f"`contrast`: {text!r} is 0 whatever the data, as a reference level's effect is."
+            )
+        ordered = np.array([by_column[column] for column in columns])
+        return Contrast(text, np.array(columns), ordered, weights.get(None, 0.0))
+
+    def test(self, spec: Any) -> JointTest:
+        columns = self.choose("test", spec)
+        name = (
+            spec
+            if isinstance(spec, str)
+            else ",".join(spec)
+            if isinstance(spec, Iterable)
+            else f"@{spec}"
+        )
+        if not columns.size:
+            raise InputError(f"`test`: {name!r} chooses no coefficient. Name some, or a factor.")
+        return JointTest(name, columns)
+
+    def questions(self, inputs: Inputs) -> dict[str, Any]:
+        """Return the fields of `Dataset` that hold contrasts, tests and the wish for covariances."""
+        tests = inputs.test if isinstance(inputs.test, list | tuple) else [inputs.test]
+        return {
+            "contrasts": tuple(
+                map(self.contrast, _texts("contrast", inputs.contrast, "'x1 - x2'"))
+            ),
+            "tests": tuple(self.test(spec) for spec in tests if spec is not None),
+            "covariance": inputs.covariance not in (None, False),
+        }
+
+    def with_terms(self, data: Dataset) -> Dataset:
+        """Add the terms' columns to a data set of the covariates alone."""
+        if not self.term_parents:
+            return data
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.array([data.z[:, one].prod(axis=1) for one in self.term_parents.values()]).T
+        if large := [self.term_names[at] for at in np.flatnonzero(np.isinf(values).any(axis=0))]:
+            raise InputError(f"`terms`: {some(large)} is too large. Rescale its columns first.")
+        data = with_exact_columns(data, values, self.term_names)
+        return replace(data, numbers=self._owners + 1, terms=self.term_parents, keep=self.kept)
+
+
+def _texts(option: str, value: Any, example: str) -> list[str]:
+    """Return an option's text, or each of its texts, once."""
+    values = [] if value is None else value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(text, str) for text in values):
+        raise InputError(f"`{option}` takes text such as {example}, or a list of such texts.")
+    return list(dict.fromkeys(text.strip() for text in values))
+
+
+def _term_items(text: str) -> list[str]:
+    """Split a comma list of terms. A name in quotes keeps its quotes, and may hold commas."""
+    found: list[str] = []
+    for item, quoted in items(text):
+        if found and found[-1].count('"') % 2:
+            found[-1] += "," + item
+        else:
+            found.append(item if quoted else item.strip())
+    return found
