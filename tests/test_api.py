@@ -36,7 +36,8 @@ def test_the_public_names_and_columns(data):
     assert list(result.table["index"]) == list(range(1, 11))
     assert result.record["critical_value"] == result.critical_value > 1.96
     keywords = {*INPUTS, *FORMAT, *SETTINGS, "jobs", "scheduler"}
-    assert set(inspect.signature(eivci.graph).parameters) == keywords - {"y"} | {"z"}
+    keywords -= {"y", "y_column", "terms", "contrast", "test", "covariance"}
+    assert set(inspect.signature(eivci.graph).parameters) == keywords | {"z"}
 
 
 def test_a_switch_can_be_spelled_as_its_flag(data):

@@ -10,9 +10,11 @@ _FEWEST = 10
 
 def check_dropped(z: Floats, y: Floats, dropped: Bools, responses: list[str]) -> list[str]:
     """Warn if being dropped predicts a response. `y` is (n, responses), NaN where missing."""
-    complete = z[:, ~np.isnan(z).any(axis=0)]
+    if min(dropped.sum(), (~dropped).sum()) < _FEWEST:
+        return []
+    complete = ~np.isnan(z).any(axis=0)
     sizes = [
-        _dependence(complete[seen], values[seen], dropped[seen])
+        _dependence(z[np.ix_(seen, complete)], values[seen], dropped[seen])
         for values, seen in zip(y.T, ~np.isnan(y.T), strict=True)
     ]
     # The bound grows as the largest of several chance statistics does.

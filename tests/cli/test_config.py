@@ -135,7 +135,7 @@ def test_a_shard_sets_the_plot_aside(configured):
         ("S = [[1]]", "line 1: S must be text in quotes"),
         ("S = 10:20:30", "line 1: S must be text in quotes"),
         ("S = []", "line 1: S is empty"),
-        ('y = ["a", "b"]', "line 1: y must be text in quotes"),
+        ('id = ["a", "b"]', "line 1: id must be text in quotes"),
         ("refit = true\nno-refit = true", "line 2: no-refit repeats refit"),
         ("seed = 1\nalpha = 0.95", "line 2: --alpha is the chance of a miss"),
         ('method = "conik"', "line 1: --method is one of"),

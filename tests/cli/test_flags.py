@@ -22,9 +22,9 @@ def test_fit_has_a_flag_for_every_input_and_setting():
 @pytest.mark.parametrize(
     ("name", "added", "removed"),
     [
-        ("graph", set(), {"y", "sets"}),
-        ("sensitivity", {"scale"}, {"shard", "sets"}),
-        ("calibrate", {"runs"}, {"shard"}),
+        ("graph", set(), {"y", "y_column", "sets", "terms", "contrast", "test", "covariance"}),
+        ("sensitivity", {"scale"}, {"shard", "sets", "covariance"}),
+        ("calibrate", {"runs"}, {"shard", "covariance"}),
     ],
 )
 def test_other_analyses_share_the_options_of_fit(name, added, removed):
@@ -110,8 +110,8 @@ def test_a_file_may_begin_with_a_dash_after_two(asked):
         ("fit data.csv --draws 2.5", "--draws must be a whole number, not '2.5'"),
         ("fit data.csv --refit=no", "does not take a value"),
         (
-            "fit data.csv --cluster a --cluster b",
-            "--cluster takes one value, but was given 'a', 'b'",
+            "fit data.csv --weights a --weights b",
+            "--weights takes one value, but was given 'a', 'b'",
         ),
     ],
 )

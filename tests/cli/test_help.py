@@ -95,12 +95,12 @@ def completions(monkeypatch, capsys):
     ("line", "expected"),
     [
         ("s", ["sensitivity", "simulate", "study"]),
-        ("fit data.csv --re", ["--reliability", "--replicates", "--refit"]),
+        ("fit data.csv --re", ["--reference", "--reliability", "--replicates", "--refit"]),
         ("fit data.csv --no-re", ["--no-refit"]),
         ("fit data.csv --method ", ["stepwise", "forward", "conic", "lasso", "full"]),
         ("graph data.csv --gamma 1 --missing p", ["pairwise", "pooled"]),
         ("simulate --design heavy", ["heavy-noise", "heavy-tails"]),
-        ("fit data.csv --refit --drop a --re", ["--reliability", "--replicates"]),
+        ("fit data.csv --refit --drop a --re", ["--reference", "--reliability", "--replicates"]),
         ("fit data.csv --drop a --dr", ["--drop", "--draws"]),
         ("--v", ["--version"]),
         # Nothing on offer is the shell's cue to complete file names.

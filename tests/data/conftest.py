@@ -7,6 +7,7 @@ import pytest
 from eivci.data import load
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
+from eivci.options import ERRORS
 from eivci.spelling import as_flags
 
 
@@ -47,7 +48,7 @@ def read():
 
     def call(data, response=True, **options):
         fmt = {name: options.pop(name) for name in vars(Format()) if name in options}
-        if options.keys().isdisjoint(["error_sd", "reliability", "cell_sd", "replicates"]):
+        if options.keys().isdisjoint(option.name for option in ERRORS):
             options.setdefault("gamma", 0)
         found = load(Inputs(data, format=Format(**fmt), **options), response=response)
         notes, warnings = (list(map(as_flags, said)) for said in (found.notes, found.warnings))

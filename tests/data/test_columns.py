@@ -191,4 +191,4 @@ def test_bad_clusters(refusal, frame, save):
     assert "data.csv, line 5, column 'g' is empty" in refusal(gappy, cluster="g")
     assert "At least 2" in refusal(frame.assign(g="u"), cluster="g")
     assert "39 rows" in refusal(frame, cluster=np.arange(39))
-    assert "2 columns" in refusal(frame, cluster=np.ones((40, 2)))
+    assert "3 columns" in refusal(frame, cluster=np.ones((40, 3)))

@@ -101,13 +101,26 @@ def test_a_singular_matrix_survives_rounding(read, frame):
     assert read(frame, gamma=np.outer(shared, shared).round(8)).noise.gamma.shape == (4, 4)
 
 
-def test_entries_for_the_response_and_dropped_columns_are_passed_over(read, refusal, frame):
+def test_entries_for_the_response_and_dropped_columns_are_passed_over(read, frame):
     gamma = {"y": 0.5, "a": np.nan, "b": 0.2}
     for data, y in ((frame, None), (frame[NAMES], frame.y)):
         dataset = read(data, y=y, gamma=gamma, drop="a")
         assert dataset.noise.gamma.tolist() == [0.2, 0, 0]
         assert any("response's entry" in note for note in dataset.notes)
-    assert "response's error is correlated" in refusal(frame, gamma=frame.cov() / 9)
+
+
+def test_a_matrix_that_names_the_response(read, refusal, frame):
+    gamma = frame.cov() / 9
+    for data, y in ((frame, None), (frame[NAMES], frame.y)):
+        shared = read(data, y=y, gamma=gamma).shared
+        assert [(entry.first, entry.second) for entry in shared] == [(4, j) for j in range(4)]
+        assert [entry.by_row[0] for entry in shared] == gamma.y[NAMES].tolist()
+    gamma.loc["y", "y"] = 0
+    assert len(read(frame, gamma=gamma).shared) == 4
+    gamma.loc["y", "y"] = 1e-9
+    assert "more than their variances" in refusal(frame, gamma=gamma)
+    gamma.loc["y", "a"] = 0
+    assert "not symmetric" in refusal(frame, gamma=gamma)
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from eivci.cli.analysis import input_paths
+from eivci.cli.command import Call
 from eivci.data import sample
-from eivci.inputs import Inputs
 from eivci.io.table import Table
 from eivci.io.text.data_rows import DataRows
 from eivci.spelling import as_flags
@@ -34,14 +35,8 @@ def test_every_file_is_listed_with_its_checksum(read, frame, save):
     assert {file["role"]: file["path"] for file in files} == roles | {"S": "s.txt", "keep": "s.txt"}
     for file in files:
         assert file["sha256"] == hashlib.sha256(Path(file["path"]).read_bytes()).hexdigest()
-    assert sorted(input_paths(Inputs(data, **options))) == sorted([*roles.values(), "s.txt"])
-
-
-def test_input_paths_passes_over_what_is_not_a_file(save, tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
-    save("", "r.csv")
-    inputs = Inputs("-", y="y", gamma="0.2", replicates=["~/r.csv", np.ones(2)], S=[1], drop="@no")
-    assert input_paths(inputs) == [str(tmp_path / "r.csv")]
+    call = Call("fit", [data], {name: str(value) for name, value in options.items()})
+    assert sorted(input_paths(call)) == sorted([*roles.values(), "s.txt"])
 
 
 def test_standard_input_serves_one_option(read, refusal, frame, save, monkeypatch):

@@ -82,14 +82,15 @@ def test_the_run_record_holds_every_option_that_shapes_the_data_or_the_method():
     assert json.loads(json.dumps(settings))["keep"] == ["x1"]
 
 
-READERS = [o for o in options_of("fit").values() if o.files is Files.READ or o.kind is Kind.SPEC]
+SPECS = (Kind.SPEC, Kind.SPECS)
+READERS = [o for o in options_of("fit").values() if o.files is Files.READ or o.kind in SPECS]
 
 
 @pytest.mark.parametrize("option", READERS, ids=lambda option: option.name)
 def test_no_output_replaces_a_file_that_an_option_names(option, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("mine.csv").write_text("# mine")
-    value = "a,@mine.csv" if option.kind is Kind.SPEC else "mine.csv"
+    value = "a,@mine.csv" if option.files is Files.NONE else "mine.csv"
     assert run(["fit", "data.csv", option.flags[0], value, "--out", "mine.csv"]) == 2
     assert "would overwrite the input mine.csv" in capsys.readouterr().err
     assert Path("mine.csv").read_text() == "# mine"
