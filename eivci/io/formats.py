@@ -64,6 +64,13 @@ FORMATS = [
         _TOP + rb"(# Program:featureCounts|Geneid\tChr\tStart)",
         options=_ENCODING,
     ),
+    FileFormat(
+        "VCF",
+        "eivci.io.genotypes.vcf_reader:read_vcf",
+        _TOP + rb"(##fileformat=VCF|(##[^\n]*\n)*#CHROM\tPOS\tID\tREF\tALT\tQUAL\t[^\n]*\tFORMAT)",
+        options=_ENCODING,
+    ),
+    FileFormat("BCF", "eivci.io.genotypes.vcf_reader:read_bcf", rb"BCF[\x02\x04]"),
     FileFormat("PLINK", _PLINK, rb"\x6c\x1b", options=_ENCODING),
     FileFormat("PLINK", _PLINK, _BINARY, (".bed", ".pgen"), options=_ENCODING),
     FileFormat(

@@ -4,8 +4,10 @@ import hashlib
 import importlib
 import io
 import os
+import shutil
 import stat
 import sys
+import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -88,6 +90,17 @@ class Source:
                 limits.check_memory(self.name, len(content))
                 allowed = 3 * len(content) // 2
         return content
+
+    @contextmanager
+    def on_disk(self) -> Iterator[str]:
+        """Give the absolute path of the content, in a temporary copy if it is packed or piped."""
+        if self.plain_path is not None:
+            yield os.path.abspath(self.plain_path)
+            return
+        with tempfile.TemporaryDirectory(prefix="eivci-") as folder:
+            with open(path := os.path.join(folder, "content"), "wb") as copy:
+                shutil.copyfileobj(self._content, copy, _CHUNK)
+            yield path
 
     def include(self, path: str, label: str = "") -> None:
         """Let the checksum cover another file of the same table, such as a part in a folder."""

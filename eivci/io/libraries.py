@@ -1,6 +1,6 @@
 """Calling the libraries that read other programs' formats, which may be absent or may fail."""
 
-import importlib
+import importlib.util
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,15 +9,19 @@ from typing import Any
 from eivci.errors import InputError
 
 
-def load(module: str, package: str, source: str) -> Any:
-    """Import a library of the `formats` extra, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
+def require(module: str, package: str, source: str) -> str:
+    """Return the name of a library of the `formats` extra, or say how to install it."""
+    if importlib.util.find_spec(module) is None:
         raise InputError(
             f"Reading {source} needs {package}, which is not installed. Run pip install "
             f'".[formats]" in the folder of eivci\'s source, or pip install {package}.'
-        ) from error
+        )
+    return module
+
+
+def load(module: str, package: str, source: str) -> Any:
+    """Import a library of the `formats` extra."""
+    return importlib.import_module(require(module, package, source))
 
 
 def damaged(source: str, kind: str, cause: object, fix: str = "") -> InputError:
