@@ -33,6 +33,13 @@ def test_the_header_says_what_was_done(entries, expected):
         assert expected in flowing(page)
 
 
+@pytest.mark.parametrize("estimated", [False, True])
+def test_fewer_degrees_of_freedom_are_put_down_to_the_error_only_if_it_is_estimated(estimated):
+    result = made_up.fit(2, 1, own_degrees_of_freedom={"x1": 40.0})
+    result.record["settings"]["noise_df"] = 50 if estimated else None
+    assert ("whose error is estimated: 'x1'" in flowing(view(result))) == estimated
+
+
 def test_fifty_responses_fit_on_a_screen():
     result = several({f"t{k}": made_up.fit(40, k % 3, n=300 + k) for k in range(50)})
     page = view(result)

@@ -18,6 +18,7 @@ from eivci.report.plots.positions import Positions, of_covariates
 from eivci.results import Result
 
 _MOST_STRIPS = 5
+_MOST_NAMED_IN_STRIP = 5
 _MOST_VECTOR_POINTS = 5000
 _LIGHT = "#BDBDBD"
 _SET_MARKS: dict[str, dict[str, Any]] = {
@@ -83,6 +84,7 @@ def draw(
         own = named[strip.rows[named]]
         # A covariate that many responses share is named once, at its highest point.
         own = own[np.sort(np.unique(columns["name"][own], return_index=True)[1])]
+        own = own[: _MOST_NAMED_IN_STRIP if len(strips) > 1 else None]
         labels = summary.labels_of(summary.take(columns, own))
         names = [fitted_label(label if strip.pooled else label[-1:], 1.4) for label in labels]
         label_points(figure, axes, points[own], names, points[strip.rows & drawn])

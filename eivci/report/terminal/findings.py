@@ -22,6 +22,7 @@ from eivci.report.terminal.sets import nothing_found, show_sets
 from eivci.results import Result
 
 _RUNNERS_UP = 5
+_ESTIMATED_ERROR = ("noise_df", "true_values", "replicates")
 
 
 def fit(page: Page, result: Result) -> None:
@@ -59,11 +60,12 @@ def fit(page: Page, result: Result) -> None:
             page.gap()
             page.line(lead + ".", "bold")
     rows = np.r_[rows, _other_contrasts(page, result, rows)]
-    show_tests(page, result)
-    page.gap()
     if count > len(shown) and "response" in columns:
+        page.gap()
         tally = Counter(columns["response"][found].tolist()).most_common()
         page.item("Findings by response: ", listed(tally, "{0[0]} ({0[1]:,})".format, 20) + ".")
+    show_tests(page, result)
+    page.gap()
     if total > len(rows):
         point_to_table(page, total)
     if total > 1 and (critical := result.record.get("critical_value")):
@@ -72,9 +74,13 @@ def fit(page: Page, result: Result) -> None:
             "for all at once."
         )
     if own := list(result.record.get("own_degrees_of_freedom", ())):
+        given = result.record["settings"]
+        estimated = ", or whose error is estimated" * any(
+            given.get(name) for name in _ESTIMATED_ERROR
+        )
         page.line(
             f"Fewer degrees of freedom widen the limits of {counted(len(own), 'coefficient')} "
-            f"that few rows or clusters determine: {some(own, 3)}."
+            f"that few rows or clusters determine{estimated}: {some(own, 3)}."
         )
     show_statuses(page, columns["status"], result.warnings)
 
