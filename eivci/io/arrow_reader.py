@@ -145,6 +145,11 @@ def _refusing(message: str) -> Iterator[None]:
     except (pa.ArrowException, OSError, ValueError, OverflowError, LookupError) as error:
         before, _, after = message.rpartition("{}")
         cause = " ".join(str(error).split())[:200].rstrip(".")
+        if "crypt" in cause.lower() and " starts as a " in before:
+            source = before.rpartition(" starts as a ")[0]
+            raise InputError(
+                f"{source} has encrypted columns. Save it without encryption."
+            ) from error
         raise InputError(before + cause + after) from error
 
 
@@ -247,12 +252,24 @@ def _objects(column: Any, in_pandas: str) -> Column:
     if pa.types.is_dictionary(kind) and not pa.types.is_nested(kind.value_type):
         levels = (level for chunk in column.chunks for level in chunk.dictionary.to_pylist())
         return Categories.of(column.to_pylist(), (v for v in levels if v is not None and v == v))
-    if pa.types.is_duration(kind) or in_pandas.startswith("period"):
-        counts = column.cast(pa.int64()).to_pylist()
-        return [v if v is None else f"{v} {getattr(kind, 'unit', in_pandas)}" for v in counts]
+    if in_pandas.startswith("period"):
+        return _periods(column.cast(pa.int64()).to_pylist(), in_pandas)
+    if pa.types.is_duration(kind):
+        return [v if v is None else f"{v} {kind.unit}" for v in column.cast(pa.int64()).to_pylist()]
     if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
         column = column.cast(pa.string())
     return list(column.to_pylist())
+
+
+def _periods(ordinals: list[int | None], dtype: str) -> list[str | None]:
+    """Spell periods as pandas does, but a year as its first day, so that it is no number."""
+    import pandas as pd
+
+    unit = dtype.removeprefix("period[").removesuffix("]")
+    if unit.startswith("A"):  # The name of a year before pandas 2.2.
+        unit = f"Y{unit[1:]}"
+    texts = (v if v is None else str(pd.Period(ordinal=v, freq=unit)) for v in ordinals)
+    return [f"{text}-01-01" if text and text.isdigit() else text for text in texts]
 
 
 def _release(held: list[_Fetch]) -> None:

@@ -20,6 +20,14 @@ _SEPARATORS = {
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 
+class _GapWords(tuple[str, ...]):
+    """The spellings of `na`, among which <* stands for <0.5, <LOD and so on."""
+
+    def __contains__(self, word: Any) -> bool:
+        has = super().__contains__
+        return has(word) or (word.startswith(("<", ">", "≤", "≥")) and has(f"{word[0]}*"))
+
+
 @dataclass(frozen=True)
 class Expected:
     """What the data lead one to expect of another table, such as a mask or a file of variances.
@@ -91,7 +99,7 @@ def checked(fmt: Format, expected: Expected | None = None) -> ReadOptions:
     na = (given,) if isinstance(given, str | Real) else given
     sheet = None if fmt.sheet is None else str(fmt.sheet)
     options = replace(ReadOptions(**vars(fmt)), expected=expected)
-    na = tuple(str(word).strip() for word in na)
+    na = _GapWords(str(word).strip() for word in na)
     return replace(options, sep=sep, decimal=decimal, na=na, sheet=sheet)
 
 

@@ -1,7 +1,5 @@
 """A table of named, typed columns, whatever held it, and the draft of one that a reader makes."""
 
-import re
-import shlex
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,16 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
-from eivci.errors import InputError, counted, some
-from eivci.io import limits
+from eivci.errors import InputError, counted
+from eivci.io import faulty_cells, limits
 from eivci.io.columns import Categories, ColumnType, Markers, TypedColumns, take_columns
 from eivci.io.read_options import ReadOptions
-from eivci.io.text.notation import GAPS, NUMERIC, Kind, label, read
+from eivci.io.text.notation import GAPS, NUMERIC, Kind, is_beyond_limit, read
 from eivci.io.text.number_parser import Cells
 from eivci.io.text.word_values import Fault, WordValues
-from eivci.wording import as_typed, clipped
-
-_SEVERAL_CELLS = re.compile(r"\d[\t;|~]|[\t;|~]\d|\d[ ,:]+-?\d+[.,]\d")
 
 
 @dataclass
@@ -36,6 +31,9 @@ class Draft:
     row_place: Callable[[int], str] = field(default=lambda row: f"row {row + 1}")
     header_place: str | None = None
     """Where the names stand, if in a row of their own."""
+    label_rows: int = 0
+    """How many rows of labels were skipped under the header."""
+    is_sheet: bool = False
     prefix: str = "V"
     """Starts the names of columns that have none."""
     notes: list[str] = field(default_factory=list)
@@ -143,7 +141,7 @@ class Table:
         words, at = self._words(column)
         found = words.cells.texts(at)
         if at in words.text_columns:
-            missing = GAPS | set(self._fmt.na)
+            missing = {word for word in set(found) if word in GAPS or word in self._fmt.na}
             return [None if word in missing else word for word in found]
         gaps = np.isnan(self._without_codes(words.cells.values[:, at]))
         gaps &= words.faults.get(at, 0) == 0
@@ -247,35 +245,26 @@ class Table:
         row = int(rows[0])
         words, at = self._words(column)
         word = words.cells.part(np.s_[row : row + 1]).texts(at)[0]
+        place, draft = self.place(row, column), self._draft
+        if is_beyond_limit(word) and not self._fmt.per_variable and self._has_limit(column):
+            found = [w for c in faulty if self._has_limit(c) for w in self._faulty_words(c)]
+            return faulty_cells.why_beyond_limit(place, word, rows.size, found)
+        advice = faulty_cells.if_formatted(word) if draft.is_sheet else ""
         if self.is_text(column):
-            return self._why_text(list(filter(self.is_text, faulty)), word)
-        start = f"{self.place(row, column)}: {clipped(word)!r}"
-        if words.faults[at][row] == Fault.AMBIGUOUS:
-            _, point, comma = read(word)
-            return (
-                f"{start} could be {label(point)} or {label(comma)}. "
-                "Name the decimal mark with `decimal='.'` or `decimal=','`"
-            )
-        if words.faults[at][row] == Fault.MIXED:
-            return (
-                f"{start} has another decimal mark than the rest of its column. Correct the "
-                "cell or, if the column has thousands separators, name its mark with `decimal`."
-            )
-        more = f", nor are {rows.size - 1:,} more in this column" if rows.size > 2 else ""
-        advice = f"Correct it or, if it marks a gap, give `na`={clipped(word)!r}."
-        if row == 0 and self._draft.header_place:
-            fix = self._fmt.remedy("pass over what is above it with `skip_rows`", "put it first")
-            advice += f" If this row holds the names, {fix}; if it holds units, delete it."
-        return f"{start} is not a number{more}. {advice}"
+            names = [self.names[c] for c in faulty if self.is_text(c)]
+            return faulty_cells.why_text(self.source, names, word, bool(self.checksum)) + advice
+        fault = words.faults[at][row]
+        if row == 0 and draft.header_place and fault == Fault.TEXT:
+            advice += faulty_cells.if_not_data(draft.label_rows, self._fmt)
+        return faulty_cells.why_no_number(place, word, fault, rows.size) + advice
 
-    def _why_text(self, columns: list[int], word: str) -> str:
-        name, *others = (self.names[column] for column in columns)
-        also = f" There is text in {some(others)} too." if others else ""
-        if self.checksum and _SEVERAL_CELLS.search(word):
-            also += " If it is really several columns, name their separator with `sep`."
-        one, every = shlex.split(f"{as_typed(name)} {as_typed(name, *others)}")
-        return (
-            f"{self.source}: column {name!r} holds text, such as {clipped(word)!r}.{also} Add "
-            f"`drop={every if len(others) <= 5 else one!r}` to leave it out, `id={name!r}` if it "
-            f"labels the rows, or `categorical={one!r}` to make it a factor."
-        )
+    def _faulty_words(self, column: int) -> list[str]:
+        words, at = self._words(column)
+        return words.cells.part(np.s_[words.faults[at] > 0, at : at + 1]).texts(0)
+
+    def _has_limit(self, column: int) -> bool:
+        """Whether a column is of measurements, however few, and not of classes such as <18."""
+        words, at = self._words(column)
+        measured = not np.isnan(words.cells.values[:, at]).all()
+        limited = map(is_beyond_limit, self._faulty_words(column))
+        return not self.is_text(column) or (measured and all(limited))

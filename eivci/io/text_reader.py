@@ -128,6 +128,8 @@ def read_rows(split: Splitter, source: str, fmt: ReadOptions) -> Draft:
         layout.header,
         row_place=lambda row: f"{unit} {lines[row]}",
         header_place=None if layout.header is None else f"{unit} {layout.start}",
+        label_rows=len(layout.label_lines),
+        is_sheet=sep is None,
         notes=[*body.notes, *filter(None, [layout.note]), *later],
         warnings=[layout.warning] if layout.warning else [],
     )

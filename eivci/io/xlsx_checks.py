@@ -6,6 +6,7 @@ an empty cell. So each sheet's XML is looked through before it is read.
 
 import posixpath
 import zipfile
+from collections.abc import Container
 from functools import cache, reduce
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -24,11 +25,17 @@ _OTHER_ZIPS = {
 }
 
 
+Cell = tuple[int, int]
+
+
 class SpecialCells(NamedTuple):
     """Cells by their row and column, both from 1."""
 
-    errors: dict[tuple[int, int], str]
-    formulas: list[tuple[int, int]]
+    stored: dict[Cell, str]
+    """The text of each error, and of each cell that was asked for."""
+    formulas: list[Cell]
+    text_formulas: set[Cell]
+    """Those whose stored result is text, and so may be empty."""
 
 
 def check_archive(archive: zipfile.ZipFile, packed: int, source: str) -> None:
@@ -66,34 +73,39 @@ def sheet_members(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
     )
 
 
-def scan_sheet(archive: zipfile.ZipFile, member: str, place: str) -> SpecialCells:
+def scan_sheet(
+    archive: zipfile.ZipFile, member: str, place: str, wanted: Container[Cell] = ()
+) -> SpecialCells:
     """Find a sheet's errors and formulas, and refuse a sheet that spans too many cells."""
-    found = SpecialCells({}, [])
+    found = SpecialCells({}, [], set())
     row = column = height = width = 0
-    is_error = False
+    kind, keep = "", False
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, height, width, is_error
+        nonlocal row, column, height, width, kind, keep
         tag = tag.rpartition(":")[2]
-        if is_error:
-            parser.CharacterDataHandler = keep_error if tag == "v" else None
+        if keep:
+            parser.CharacterDataHandler = keep_text if tag == "v" else None
         if tag == "c":
             column += 1
             if reference := attributes.get("r"):
                 letters = reference.rstrip("0123456789")
                 row, column = int(reference[len(letters) :]), _column_number(letters)
-            is_error = attributes.get("t") == "e"
+            kind = attributes.get("t", "")
+            keep = kind == "e" or (row, column) in wanted
         elif tag in ("v", "is"):
             height, width = max(height, row), max(width, column)
         elif tag == "row":
             row, column = int(attributes.get("r", row + 1)), 0
         elif tag == "f" and column:
             found.formulas.append((row, column))
+            if kind in ("str", "s", "inlineStr"):
+                found.text_formulas.add((row, column))
         elif tag == "extLst":  # Validation rules have formulas too.
             column = 0
 
-    def keep_error(text: str) -> None:
-        found.errors[row, column] = found.errors.get((row, column), "") + text
+    def keep_text(text: str) -> None:
+        found.stored[row, column] = found.stored.get((row, column), "") + text
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = start

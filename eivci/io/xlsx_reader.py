@@ -2,7 +2,9 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from functools import partial
 from typing import IO, Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -58,14 +60,17 @@ def _read_sheet(
     found = None
     for title in dict.fromkeys(named + visible) if fmt.sheet is None else named:
         place = source if len(titles) == 1 else f"{source}, sheet {title!r}"
-        special = scan_sheet(archive, members[title], place)
-        records = _records(book.get_sheet_by_name(title), special, uncalculated, place)
+        scan = partial(scan_sheet, archive, members[title], place)
+        special = scan()
+        rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        durations = _restore_durations(rows, scan)
+        records = _records(rows, special, uncalculated, place)
         is_table = _is_table(records)
         if is_table or (records and not found):
             others = [other for other in visible if other != title]
             fix = fmt.remedy("give `sheet`", "save the sheet as a file of its own")
             note = f"read sheet {title!r}; for {some(others)}, {fix}"
-            found = place, records, [note] if others and title not in named else []
+            found = place, records, [note] * (bool(others) and title not in named) + durations
         if is_table:
             break
     if not found:
@@ -86,23 +91,44 @@ def _is_table(records: list[Record]) -> bool:
     return bool(last) and 2 * sum(Row(record).has_numbers() for record in last) >= len(last)
 
 
-def _records(sheet: Any, special: SpecialCells, uncalculated: bool, place: str) -> list[Record]:
+def _restore_durations(rows: list[list[Any]], scan: Callable[..., SpecialCells]) -> list[str]:
+    """Put back the numbers that calamine has made into durations and rounded. Return any note."""
+    wanted = {
+        (row, column)
+        for row, cells in enumerate(rows, 1)
+        if timedelta in map(type, cells)
+        for column, cell in enumerate(cells, 1)
+        if isinstance(cell, timedelta)
+    }
+    if not wanted:
+        return []
+    stored = scan(wanted).stored
+    for row, column in wanted:
+        rows[row - 1][column - 1] = float(stored[row, column])
+    row, column = min(wanted)
+    return [f"took durations, as in row {row}, column {column}, for the stored numbers of days"]
+
+
+def _records(
+    rows: list[list[Any]], special: SpecialCells, uncalculated: bool, place: str
+) -> list[Record]:
     """Return the rows that hold anything. Refuse formulas that would pass for gaps or zeros."""
-    rows = sheet.to_python(skip_empty_area=False)
-    for (row, column), error in special.errors.items():
+    for (row, column), error in special.stored.items():
         rows[row - 1][column - 1] = error.strip()
-    # One stored result shows a calculated sheet, whose formulas may give "". A program that
-    # cannot calculate stores nothing, or else 0 and a request to calculate on opening.
+    results = {
+        (r, c): next((v for cells in rows[r - 1 : r] for v in cells[c - 1 : c]), "")
+        for r, c in special.formulas
+    }
+    # A program that cannot calculate stores nothing, or else 0 and a request to calculate on
+    # opening. In a calculated sheet, only a formula that gives text may give "".
     blank = ("", 0) if uncalculated else ("",)
-    results = (
-        v for r, c in special.formulas for cells in rows[r - 1 : r] for v in cells[c - 1 : c]
-    )
-    if special.formulas and all(result in blank for result in results):
-        row, column = special.formulas[0]
-        raise InputError(
-            f"{place}, row {row}, column {column}: the formula has no stored result. "
-            "Open the workbook in a spreadsheet program and save it again."
-        )
+    none = all(result in blank for result in results.values())
+    for (row, column), result in results.items():
+        if none or (result == "" and (row, column) not in special.text_formulas):
+            raise InputError(
+                f"{place}, row {row}, column {column}: the formula has no stored result. "
+                "Open the workbook in a spreadsheet program, recalculate it and save it again."
+            )
     texts = ((number, join_values(row).rstrip()) for number, row in enumerate(rows, 1))
     return [Record(number, text, text.count("\n") + 1) for number, text in texts if text]
 

@@ -258,7 +258,7 @@ def test_values_without_a_name_are_kept_and_noted(files):
         ('a,b,c\n1,"p,3\n4,"q,6\n7,r,9\n', "line 2: a quotation mark"),
         ('a,b,c\n1,",3\n4,",6\n7,r,9\n', "line 2: a quotation mark"),
         ("a,b\nkg,cm\n1,2\n3,4\n5,6\n", "line 2, column 'a': 'kg' is not a number"),
-        ("y\nn.d.\n1\n2\n", "line 2, column 'y': 'n.d.' is not a number"),
+        ("y\nn.d.\n1\n2\n", "line 2, column 'y': 'n.d.' is beyond a detection limit"),
     ],
 )
 def test_faults_are_refused_with_their_place(files, content, start):

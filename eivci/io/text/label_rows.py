@@ -4,7 +4,7 @@ import re
 
 from eivci.errors import InputError
 from eivci.io.read_options import ReadOptions
-from eivci.io.text.notation import Kind
+from eivci.io.text.notation import Kind, is_beyond_limit
 from eivci.io.text.records import Row, Sample
 from eivci.wording import clipped
 
@@ -18,7 +18,7 @@ _UNIT_OR_PHRASE = re.compile(
 )
 # What an observation has in place of a number.
 _NO_VALUE = re.compile(
-    r"[<>≤≥].*|n\.?[dr]\.?|b?(dl|lo[dq])|(not?|don.?t|below|above) \w+( \w+)?|"
+    r"n\.?r\.?|(not?|don.?t) \w+( \w+)?|"
     r"(refus|unknown|absent|fail|pending|skip|declin|invalid|error|withdr|lost)\w*( \w+){0,2}",
     re.I,
 )
@@ -71,10 +71,14 @@ def has_heading(row: Row, below: Sample) -> bool:
     return bool(below.rows) and numbered and whole and not re.search(r"\d", row.cell(0))
 
 
+def _is_no_value(cell: str) -> bool:
+    return is_beyond_limit(cell) or bool(_NO_VALUE.fullmatch(cell))
+
+
 def _is_like_data(row: Row, words: list[int], below: Sample) -> bool:
     """Whether the words are ones that the observations have too, or could have."""
     again = any(row.cell(at) == other.cell(at) for other in below.ends for at in words)
-    return again or all(_NO_VALUE.fullmatch(row.cell(at)) for at in words)
+    return again or all(_is_no_value(row.cell(at)) for at in words)
 
 
 def _is_labels(row: Row, words: list[int], below: Sample) -> bool:
@@ -87,7 +91,7 @@ def _is_labels(row: Row, words: list[int], below: Sample) -> bool:
     if any(shape(row.cell(at)) == shape(other.cell(at)) for other in below.ends for at in texts):
         return False
     cells = [row.cell(at) for at in words]
-    if 2 * sum(bool(_NO_VALUE.fullmatch(cell)) for cell in cells) >= len(cells):
+    if 2 * sum(map(_is_no_value, cells)) >= len(cells):
         return False
     if has_heading(row, below) and below.has_row_names() and len(set(words) - {0}) > 1:
         return True

@@ -42,6 +42,12 @@ GAPS = frozenset(
 """Gaps wherever they stand. Other spellings, such as None, may be a category's name."""
 # Na is sodium.
 _GAPS_AMONG_NUMBERS = re.compile(r"na|(?i:\.[a-z_]|n/a|n\.a\.|nan|null|none|missing|\?)")
+_LIMIT = r"([lu]?lo[dq]|[mi]?dl|rl|limit|detection( limit)?|limit of \w+|range)"
+_BEYOND_LIMIT = re.compile(
+    rf"[<>≤≥]=? ?([-−]?[\d.,]+(e[-+]?\d+)?( ?[^\d\s]\S*)?|{_LIMIT})|(b|below |above )?{_LIMIT}|"
+    r"n\.?d\.?|[ab](lq|ql)|oor ?[<>]?|(not |non-?|un)detect(s|ed|able)?|undetermined",
+    re.I,
+)
 _FAILURES = frozenset(
     {"#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#WERT!", "#ZAHL!", "#VALEUR!", "#NOMBRE!"}
 )
@@ -110,6 +116,11 @@ def read(text: str) -> Reading:
 def is_number(text: str) -> bool:
     """Whether a trimmed cell is a number under either decimal mark."""
     return read(text).kind in NUMERIC
+
+
+def is_beyond_limit(text: str) -> bool:
+    """Whether a trimmed cell says, as <1.5 or BDL does, that a value was too small or too large."""
+    return bool(_BEYOND_LIMIT.fullmatch(text))
 
 
 def label(value: float) -> str:

@@ -151,7 +151,8 @@ class Collector:
     def add(self, text: str) -> None:
         self._waiting.append(text)
         self._waiting_size += len(text) + 1
-        if self._waiting_size >= _BLOCK:
+        # The first block is long enough to show that the table will repay Arrow's import.
+        if self._waiting_size >= (_BLOCK if self._values else 3 * _BLOCK):
             self._convert()
 
     def finish(self, rows: int, columns: int) -> Cells:
@@ -183,7 +184,7 @@ class Collector:
         plain = ~odd & (ends > starts)
         pointed = data.replace(b",", b".") if self._mark == "," else data
         # Both parsers round correctly. Arrow's is far quicker, once it has repaid its import.
-        if len(self._values) // 8 + plain.size <= _PYTHON_CELLS:
+        if not self._values and plain.size <= _PYTHON_CELLS and len(data) < 3 * _BLOCK:
             values = _parse_by_python(pointed, plain)
         else:
             values = _parse_by_arrow(pointed, breaks, plain)
@@ -214,7 +215,8 @@ class Collector:
 
 
 def _likely_mark(text: str, commas_likely: bool) -> str | None:
-    marked = [cell for cell in text.split("\n") if "." in cell or "," in cell]
+    first = text[: max(_BLOCK, text.find("\n", _BLOCK))].split("\n")
+    marked = [cell for cell in first if "." in cell or "," in cell]
     votes: Counter[Kind] = Counter()
     unsure: Counter[str] = Counter()
     for cell in marked[:: 1 + len(marked) // _VOTERS]:

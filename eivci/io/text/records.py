@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.read_options import SPACES
@@ -17,6 +19,7 @@ from eivci.io.text.number_parser import join
 NO_SEPARATOR = "\x1f"
 """Stands for the separator of a file with one column."""
 
+_LONG_LINE = 5000
 _FIRST_ROWS = 100
 _FIRST_WIDE_ROWS = 6
 _FIRST_CHARACTERS = 1 << 20
@@ -62,6 +65,9 @@ def read_records(lines: Iterator[Line], sep: str, source: str) -> Iterator[Recor
             yield Record(number, "", 0)
             continue
         if '"' not in line:
+            if len(line) > _LONG_LINE and sep != SPACES and line.isascii() and sep.isascii():
+                yield _long_record(number, line, sep)
+                continue
             text = _unquoted(line, sep)
         else:
             try:
@@ -72,6 +78,14 @@ def read_records(lines: Iterator[Line], sep: str, source: str) -> Iterator[Recor
                     "Close or remove it, or check that the file is complete."
                 ) from error
         yield Record(number, text, text.count("\n") + 1, line[-1] == '"')
+
+
+def _long_record(number: int, line: str, sep: str) -> Record:
+    """Split a line several times as quickly as str.replace and str.count do."""
+    raw = np.frombuffer(line.encode(), np.uint8)
+    found = raw == ord(sep)
+    joined = raw ^ found.view(np.uint8) * np.uint8(ord(sep) ^ ord("\n"))
+    return Record(number, str(joined.data, "ascii"), int(np.count_nonzero(found)) + 1)
 
 
 def _unquoted(line: str, sep: str) -> str:
