@@ -63,9 +63,8 @@ def _findings(page: Page, result: Result, ranges: Columns) -> None:
     if others > 0 and len(shown) == always:
         page.line(partly + ".")
     if len(order) > len(found):
-        never = some(ranges["name"][ranges["sign"] == 0].tolist())
-        rest = f"the other {len(order) - len(found):,}" if "response" in ranges else never
-        page.line(f"It includes 0 at every scale for {rest}.")
+        never = summary.labels_of(summary.take(ranges, np.flatnonzero(ranges["sign"] == 0)))
+        page.line(f"It includes 0 at every scale for {some([' on '.join(one) for one in never])}.")
     if len(found) > len(shown):
         page.line(f"{'result.ranges' if page.in_python else 'The file of ranges'} has them all.")
 
