@@ -40,6 +40,13 @@ class Categories:
         codes = [-1 if v is None or v != v else seen.setdefault(v, len(seen)) for v in values]
         return cls(np.array(codes, np.intp), list(seen))
 
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        """Return the values of a column of numbers that carry labels."""
+        return np.array([*self.levels, np.nan], np.float64)[self.codes]
+
     def tolist(self) -> list[Any]:
         levels = [*self.levels, None]
         return [levels[code] for code in self.codes.tolist()]

@@ -71,6 +71,23 @@ FORMATS = [
         options=_ENCODING,
     ),
     FileFormat("BCF", "eivci.io.genotypes.vcf_reader:read_bcf", rb"BCF[\x02\x04]"),
+    *(
+        FileFormat(name, f"eivci.io.packages.readstat_reader:{reader}", start, options=_ENCODING)
+        for name, reader, start in [
+            ("Stata", "read_dta", rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]"),
+            ("SPSS", "read_sav", rb"\$FL[23]@"),
+            ("SAS", "read_sas7bdat", rb"\x00{12}\xc2\xea\x81\x60"),
+            ("SAS", "read_xport", rb"HEADER RECORD\*{7}LIB"),
+        ]
+    ),
+    FileFormat("SPSS", "eivci.io.packages.readstat_reader:read_por", rb".{456,480}SPSSPORT"),
+    FileFormat(
+        "R",
+        "eivci.io.packages.r_reader:read_r",
+        rb"RD[ABX][23]\r?\n|X\n\x00{3}[\x02\x03]|B\n[\x02\x03]\x00{3}|A\s+[23]\s+\d{6}\s+\d{6}\s",
+        options=("encoding", "sheet"),
+    ),
+    FileFormat("NumPy", "eivci.io.npy_reader:read_npy", rb"\x93NUMPY"),
     FileFormat("PLINK", _PLINK, rb"\x6c\x1b", options=_ENCODING),
     FileFormat("PLINK", _PLINK, _BINARY, (".bed", ".pgen"), options=_ENCODING),
     FileFormat(
@@ -101,22 +118,16 @@ _REFUSED = (
     (_BINARY + b"PARE", "an encrypted Parquet file", "Save it without encryption."),
     (rb"\xd0\xcf\x11\xe0", "an old Excel (.xls) or password-protected workbook", SAVE_AGAIN),
     (
-        rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
-        "a Stata data set",
-        "In Stata, save it as CSV with `export delimited`.",
+        rb"\x00{12}\xc2\xea\x81\x63",
+        "a SAS catalog of formats",
+        "Name the .sas7bdat file, and leave this one beside it.",
     ),
     (
-        rb"RD[ABX][23]\n|[XB]\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n",
-        "an R data file",
-        "In R, save the table with write.csv().",
+        rb"\*\*COMPRESSED\*\* ",
+        "a SAS file from PROC CPORT",
+        "In SAS, restore it with PROC CIMPORT, and name the .sas7bdat file.",
     ),
-    (rb"\$FL[23]", "an SPSS data set", "In SPSS, export it as CSV."),
-    (
-        rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
-        "a SAS data set",
-        "In SAS, save it as CSV with PROC EXPORT.",
-    ),
-    (rb"\x93NUMPY", "a NumPy array file", "Load it in Python, and pass the array to eivci."),
+    (rb".{8}ENCRYPTEDSAV", "an encrypted SPSS data set", "Save it without a password."),
     (rb"\x80[\x02-\x05]", "a Python pickle", SAVE_AGAIN),
     (rb"\x89HDF|MATLAB \d", "an HDF5 or MATLAB file", SAVE_AGAIN),
     (rb"SQLite format 3", "an SQLite database", SAVE_AGAIN),

@@ -107,6 +107,8 @@ class Table:
         comma = (fmt.decimal or (stored.mark if isinstance(stored, Cells) else None)) == ","
         codes = (reading for reading in map(read, fmt.na) if reading.kind in NUMERIC)
         self._missing_codes = [code.comma if comma else code.point for code in codes]
+        if isinstance(stored, TypedColumns):  # Single precision holds -99.99 only nearly.
+            self._missing_codes += [float(np.float32(c)) for c in self._missing_codes if c % 1]
 
     def numbers(self, columns: Sequence[int], ignore: Bools | None = None) -> Floats:
         """Return (n_rows, len(columns)) values in either memory order, NaN for missing values.

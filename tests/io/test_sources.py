@@ -111,21 +111,11 @@ def zipped(*names, content="a\n1\n"):
     return buffer.getvalue()
 
 
-def stata(frame, version):
-    buffer = io.BytesIO()
-    frame[["y"]].to_stata(buffer, version=version)
-    return buffer.getvalue()
-
-
 @pytest.mark.parametrize(
     ("make", "named"),
     [
         (lambda f: b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), ".xls"),
-        (lambda f: stata(f, 114), "Stata"),
-        (lambda f: stata(f, 118), "Stata"),
-        (lambda f: gzip.compress(b"X\n\x00\x00\x00\x03\x00\x04\x03\x01"), "R data"),
-        (lambda f: gzip.compress(b"RDX3\nX\n\x00\x00\x00\x03"), "R data"),
-        (lambda f: b"$FL2@(#) SPSS DATA FILE", "SPSS"),
+        (lambda f: "**COMPRESSED** " * 5, "PROC CIMPORT"),
         (lambda f: pickle.dumps([1.0]), "pickle"),
         (lambda f: zipped("data.csv"), "zip archive"),
         (lambda f: zipped("content.xml"), "OpenDocument"),

@@ -1,0 +1,62 @@
+"""NumPy's .npy files. A plain file is mapped, so that columns are read only when asked for."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from eivci.errors import InputError
+from eivci.io import limits
+from eivci.io.columns import TypedColumns
+from eivci.io.input_bytes import Source
+from eivci.io.libraries import damaged, refusing
+from eivci.io.python_objects import read_object
+from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
+
+_KIND = "a NumPy array file"
+_LONGEST_HEADER = 10_000_000
+"""Characters. A structured array names all its columns there."""
+
+
+def read_npy(source: Source, fmt: ReadOptions) -> Draft:
+    """Read a vector, a matrix, or a structured array whose fields name the columns."""
+    with source.on_disk() as path:
+        array = _array(source, path)
+    if array.ndim == 2 and array.dtype.kind in "fbiu":
+        # The limit on cells is for tables that are held whole.
+        limits.check_shape(source.name, len(array), 1, allocate=False)
+        limits.check_shape(source.name, 1, array.shape[1], allocate=False)
+        return Draft(source.name, TypedColumns.of_array(array), None)
+    draft = read_object(array, source.name)
+    draft.prefix = "V"
+    return draft
+
+
+def _array(source: Source, path: str) -> NDArray[Any]:
+    with open(path, "rb") as file, refusing(source.name, _KIND):
+        version = npy.read_magic(file)
+        read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        if version != (1, 0) and int.from_bytes(source.head[8:12], "little") > _LONGEST_HEADER:
+            raise ValueError("its header is too long")
+        shape, _, dtype = read_header(file, _LONGEST_HEADER)
+        start = file.tell()
+    if dtype.hasobject:
+        raise InputError(
+            f"{source.name} holds pickled Python objects, which could run code and which eivci "
+            "does not load. Save an array of numbers, as with array.astype(float)."
+        )
+    count = math.prod(shape)
+    size, expected = os.path.getsize(path), start + count * dtype.itemsize
+    if size != expected or (not dtype.itemsize and count):
+        cause = f"it has {size:,} bytes, and an array of shape {shape} needs {expected:,}"
+        raise damaged(source.name, _KIND, cause)
+    is_mapped = source.plain_path is not None and size > start
+    if not is_mapped:
+        limits.check_memory(source.name, size)
+    with refusing(source.name, _KIND):
+        array = np.load(path, "r" if is_mapped else None, False, max_header_size=_LONGEST_HEADER)
+    return np.asarray(array)

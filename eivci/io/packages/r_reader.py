@@ -1,0 +1,33 @@
+"""R's .rds and .RData files, through rdata: a data frame, a matrix or a vector. No R code runs."""
+
+import os
+
+from eivci.io.input_bytes import Source
+from eivci.io.isolation import LibraryError, isolated
+from eivci.io.libraries import damaged, require
+from eivci.io.packages.r_objects import read_r_table
+from eivci.io.packages.variables import draft_of
+from eivci.io.python_objects import read_object
+from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
+
+
+def read_r(source: Source, fmt: ReadOptions) -> Draft:
+    """Read the file's table. `sheet` names one among several in a workspace or a list."""
+    library = require("rdata", "rdata", source.name) + ".parser"
+    with source.on_disk() as path:
+        arguments = source.name, path, fmt.sheet, fmt.encoding
+        try:
+            (found,) = isolated(library, os.path.getsize(path), read_r_table, *arguments)
+        except LibraryError as error:
+            raise damaged(source.name, "an R data file", error) from error
+    if isinstance(found.content, list):
+        draft = draft_of(source.name, found.content, found.rows, fmt)
+        if not any(draft.header or ()):
+            draft.header = None
+    else:
+        draft = Draft(source.name, read_object(found.content, source.name).columns, None)
+        draft.header = found.column_names
+    draft.row_labels = found.row_names
+    draft.notes += filter(None, [found.note])
+    return draft
