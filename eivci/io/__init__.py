@@ -79,5 +79,7 @@ def _note_idle_options(draft: Draft, fmt: ReadOptions, used: tuple[str, ...], wh
     # A reader that takes `skip_rows` has also acted on `header`.
     if "skip_rows" not in used and fmt.header not in (None, draft.header is not None):
         idle.append(f"`header={bool(fmt.header)}`")
+    if "skip_rows" not in used and fmt.label_rows:
+        idle.append("`label_rows`")
     if idle and not fmt.expected:
         draft.notes.append(f"ignored {listed(idle, 'and')}, which cannot apply to {what}")

@@ -14,18 +14,19 @@ from eivci.io.table import Draft
 from eivci.io.text.decoding import Line, read_lines
 from eivci.io.text.number_parser import Collector, split
 from eivci.io.text.records import Record, read_records
-from eivci.io.text_reader import parse_text, read_text
+from eivci.io.text_reader import parse_text
 
 _AGAIN = "Check that the file is complete."
 _MOST_STRAYS = 1000
 """Lines that breaks inside GEO's descriptions could account for."""
+_ALIGNMENTS = (".bam", ".sam", ".cram")
 _FEATURE_COLUMNS = ("Chr", "Start", "End", "Strand", "Length")
 
 
 def read_gct(source: Source, fmt: ReadOptions) -> ByVariable:
     """Read GCT 1.2 or 1.3, whose second line counts its genes, samples and their annotations."""
     notes: list[str] = []
-    lines = _filled(read_lines(source, fmt.encoding, notes))
+    lines = _filled(read_lines(source, fmt.encoding, notes, ended=True))
     version, sizes = [*(text for _, text in islice(lines, 2)), "", ""][:2]
     counts = sizes.split() + (["1", "0"] if "1.2" in version else [])
     if len(counts) == 2:
@@ -89,17 +90,24 @@ def read_geo(source: Source, fmt: ReadOptions) -> Draft:
 
 def read_feature_counts(source: Source, fmt: ReadOptions) -> ByVariable:
     """Read featureCounts' table, in which each sample is named by the path of its BAM file."""
-    options = replace(fmt, transpose=True, header=True, sep=None, skip_rows=None)
-    draft = ByVariable(**{**vars(read_text(source, options)), "oriented": True})
+    options = replace(fmt, transpose=True, header=True, sep=None, skip_rows=None, label_rows=0)
+    notes: list[str] = []
+    lines = read_lines(source, fmt.encoding, notes, ended=True)
+    draft = ByVariable(**{**vars(parse_text(lines, source, options, notes)), "oriented": True})
     header = draft.header or []
-    draft.annotations = [at for at, name in enumerate(header) if name in _FEATURE_COLUMNS]
+    # What --extraAttributes adds lies between Length and the first sample.
+    aligned = [at for at, name in enumerate(header) if name.lower().endswith(_ALIGNMENTS)]
+    first = aligned[0] if aligned and len(aligned) == len(header) - aligned[0] else 0
+    draft.annotations = [
+        at for at, name in enumerate(header) if name in _FEATURE_COLUMNS or 0 < at < first
+    ]
     draft.shorten = _sample_names
     return draft
 
 
 def _sample_names(paths: list[str]) -> list[str]:
     """Take from the paths of BAM files the folders and the ending that they all share."""
-    if not all(path.lower().endswith((".bam", ".sam", ".cram")) for path in paths):
+    if not all(path.lower().endswith(_ALIGNMENTS) for path in paths):
         return paths
     start = re.sub(r"[^/\\]*$", "", _shared_start(paths))
     shared = _shared_start([path[len(start) :][::-1] for path in paths])[::-1]

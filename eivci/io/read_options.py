@@ -88,6 +88,8 @@ def checked(fmt: Format, expected: Expected | None = None) -> ReadOptions:
         rows: Any = getattr(fmt, option)
         if rows is not None and (not isinstance(rows, Integral) or int(rows) < 0):
             raise InputError(f"`{option}` is {rows!r}. Give a whole number, 0 or more.")
+    if fmt.label_rows and fmt.header is False:
+        raise InputError("`label_rows` lie under a header. With `header=False`, give `skip_rows`.")
     if fmt.annotations is not None and not fmt.transpose:
         raise InputError(
             "`annotations` names columns of a table with one row per variable, and needs "

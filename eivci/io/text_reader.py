@@ -131,7 +131,7 @@ def read_rows(split: Splitter, source: str, fmt: ReadOptions) -> Draft:
         label_rows=len(layout.label_lines),
         is_sheet=sep is None,
         notes=[*body.notes, *filter(None, [layout.note]), *later],
-        warnings=[layout.warning] if layout.warning else [],
+        warnings=[*filter(None, [layout.warning]), *body.warnings],
     )
 
 

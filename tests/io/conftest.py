@@ -1,3 +1,6 @@
+import ast
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,6 +25,17 @@ class Files:
     def read(self, content, **options):
         return read_table(self.save(content), Format(**options))
 
+    def advice(self, message):
+        """Return the options that a message gives a value, each as a Format's keyword."""
+        found = re.findall(r"`(\w+)=([^`]+)`", str(message))
+        return [{name: ast.literal_eval(value)} for name, value in found]
+
+    def error(self, content, **options):
+        """Return a refusal as Python callers see it."""
+        with pytest.raises(InputError) as caught:
+            self.values(content, **options)
+        return str(caught.value)
+
     def values(self, content, **options):
         """Return the rows, with None for gaps."""
         table = self.read(content, **options)
@@ -29,9 +43,7 @@ class Files:
         return [[None if np.isnan(value) else value for value in row] for row in rows]
 
     def refusal(self, content, **options):
-        with pytest.raises(InputError) as caught:
-            self.values(content, **options)
-        return as_flags(str(caught.value)).replace(f"{self.folder}/", "")
+        return as_flags(self.error(content, **options)).replace(f"{self.folder}/", "")
 
 
 @pytest.fixture(scope="session")

@@ -167,3 +167,50 @@ def test_a_parquet_file_that_expands_too_far(files, monkeypatch):
     monkeypatch.setattr(limits, "FREE_EXPANSION", 1_000_000)
     content = parquet(pa.table({"a": ["x" * 2_000_000]}), compression="zstd")
     assert "without compression" in files.refusal(content)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([0, 1], pa.timestamp("ms", "Nowhere/Land")),
+        pa.array([{"at": 2**62}] * 2, pa.struct([("at", pa.timestamp("us"))])),
+    ],
+    ids=["unknown zone", "far timestamp"],
+)
+def test_a_column_that_cannot_be_converted_matters_only_if_it_is_used(files, save, column):
+    content = save(pa.table({"y": [0.5, 1.5], "meta": column}))
+    assert files.read(content).numbers([0]).tolist() == [[0.5], [1.5]]
+    assert "column 'meta' cannot be converted" in files.refusal(content)
+
+
+@pytest.mark.parametrize(
+    ("unit", "first"), [("M", "2000-01"), ("Q", "2000Q1"), ("Y", "2000-01-01")]
+)
+def test_a_period_is_text_as_a_date_is(files, unit, first):
+    frame = pd.DataFrame({"y": [0.5, 1.5], "t": pd.period_range("2000", periods=2, freq=unit)})
+    assert f"column 't' holds text, such as {first!r}" in files.refusal(frame.to_parquet())
+    assert files.read(frame.set_index("t").to_parquet()).row_labels[0] == first
+
+
+def test_a_page_that_fails_its_checksum(files):
+    how = {"write_page_checksum": True, "compression": None, "write_statistics": False}
+    content = parquet(pa.table({"y": [0.1, 0.2]}), **how)
+    changed = content.replace(np.float64(0.1).tobytes(), np.float64(0.3).tobytes())
+    assert files.values(content) == [[0.1], [0.2]] and "checksum" in files.refusal(changed)
+
+
+@pytest.mark.parametrize("plain_footer", [True, False])
+def test_encryption_is_not_called_damage(files, plain_footer):
+    crypt = pytest.importorskip("pyarrow.parquet.encryption")
+
+    class Keys(crypt.KmsClient):
+        def wrap_key(self, key, master):
+            return key.hex()
+
+    how = crypt.EncryptionConfiguration(
+        "footer", column_keys={"key": ["y"]}, plaintext_footer=plain_footer
+    )
+    factory = crypt.CryptoFactory(lambda _: Keys())
+    keys = factory.file_encryption_properties(crypt.KmsConnectionConfig(), how)
+    content = parquet(pa.table({"y": [0.5]}), encryption_properties=keys)
+    assert "Save it without encryption" in files.refusal(content)

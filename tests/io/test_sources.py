@@ -195,3 +195,11 @@ def test_clean_files_load_no_heavy_library(files, frame):
     loaded = set(run.stdout.decode().split())
     assert "pyarrow.parquet" in loaded
     assert not loaded & {"pandas", "scipy", "openpyxl", "pyarrow.compute", "pyarrow.dataset"}
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_with_too_many_rows_is_refused_before_it_is_parsed(files, monkeypatch, pack):
+    monkeypatch.setattr(limits, "MAX_ROWS", 1000)
+    # Parsing would stop at the ragged third line.
+    assert "more than 1,000 rows" in files.refusal(pack(b"y,x\n1,2\n1,2,3\n" + b"2,5\n" * 999))
+    assert files.read(pack(b"y,x\n" + b"2,5\n" * 1000)).n_rows == 1000

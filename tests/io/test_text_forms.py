@@ -5,6 +5,7 @@ import csv
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
 
@@ -239,3 +240,11 @@ def test_transposed_text_and_booleans_belong_to_their_row(files):
     assert [table.is_text(column) for column in range(3)] == [False, True, False]
     assert table.labels(1) == ["F", "M", "F"]
     np.testing.assert_array_equal(table.numbers([2]).ravel(), [1, 0, np.nan])
+
+
+@pytest.mark.parametrize("sep", [",", "\t", ";", "|"])
+def test_long_lines_are_split_as_short_ones_are(files, sep):
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(4, 600))).add_prefix("x")
+    wide.iloc[1, [0, 5, -1]] = np.nan
+    table = files.read(wide.to_csv(sep=sep, index=False))
+    np.testing.assert_array_equal(table.numbers(range(600)), wide)

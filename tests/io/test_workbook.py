@@ -124,3 +124,36 @@ def test_a_workbook_that_expands_too_far(files, monkeypatch):
     monkeypatch.setattr(limits, "FREE_EXPANSION", 1_000_000)
     content = edited(workbook(data=ROWS), b"</sheetData>", b" " * 5_000_000 + b"</sheetData>")
     assert "unpacks to 5 MB" in files.refusal(content)
+
+
+def test_a_formula_without_a_result_among_calculated_ones(files):
+    content = workbook(data=[["a", "b"], [1.5, 77], [2.5, 88]])
+    content = edited(content, b"<v>77</v>", b"<f>A2*2</f><v>3</v>")
+    array = edited(content, b"<v>88</v>", b'<f t="array" ref="B3">SUM(A2:A3*2)</f><v/>')
+    assert "row 3, column 2: the formula has no stored result" in files.refusal(array)
+    blank = edited(content, b't="n"><v>88</v>', b't="str"><f>""</f><v></v>')
+    assert files.values(blank) == [[1.5, 3], [2.5, None]]
+
+
+def shown_as(number_format, values):
+    book = Workbook()
+    book.active.append(["y", "t"])
+    for row, value in enumerate(values, 2):
+        book.active.append([row / 8, value])
+        book.active.cell(row, 2).number_format = number_format
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("number_format", ["[h]:mm", "[h]:mm:ss", "[mm]:ss"])
+def test_durations_are_their_stored_numbers(files, number_format):
+    values = [7.40422650443282, 0.000123456789, -1.25, 0, None, 400]
+    content = shown_as(number_format, values)
+    assert [row[1] for row in files.values(content)] == values
+    assert "numbers of days" in files.read(content).notes[0]
+
+
+@pytest.mark.parametrize("number_format", ["h:mm", "mm:ss", "yyyy-mm-dd"])
+def test_numbers_shown_as_dates_or_times_are_refused_for_their_format(files, number_format):
+    message = files.refusal(shown_as(number_format, [0.3123, 7.4, 45000.5]))
+    assert "format of the cells to General" in message and "--sep" not in message

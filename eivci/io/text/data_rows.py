@@ -1,13 +1,17 @@
 """Collecting the rows of a text file or a sheet, and accounting for every one left out."""
 
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from eivci.errors import InputError, counted, listed
 from eivci.io import limits
 from eivci.io.read_options import SPACES, ReadOptions
 from eivci.io.text.header import Layout
-from eivci.io.text.notation import Kind, is_number
+from eivci.io.text.label_rows import is_no_value
+from eivci.io.text.notation import Kind, is_number, read
 from eivci.io.text.number_parser import Cells, Collector, join, split
 from eivci.io.text.records import NO_SEPARATOR, Record, Row
 
@@ -23,6 +27,7 @@ class DataRows:
     def __init__(self, layout: Layout, source: str, sep: str | None, fmt: ReadOptions):
         self.lines = array("q")
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self._layout, self._source, self._sep, self._fmt = layout, source, sep, fmt
         self._unit = layout.unit
         self._collector = Collector("." if sep is None else fmt.decimal, commas_likely=sep == ";")
@@ -60,6 +65,7 @@ class DataRows:
                 limits.check_shape(self._source, len(lines), width)
                 next_check += step
         limits.check_shape(self._source, len(lines), width)
+        cells = self._first_table(self._collector.finish(len(lines), width))
         self.note("skipped {} as comments", self._comments)
         self.note(
             "took {} for data, despite the #; for a comment, put a space after it", self._hashed
@@ -71,7 +77,7 @@ class DataRows:
         doubtful = [r.line for r in held if r.width or self._layout.one_column]
         if not self._footnotes:
             self.note("skipped {} at the end, which held nothing", doubtful)
-        return self._collector.finish(len(lines), width)
+        return cells
 
     def _sort(self, record: Record) -> None:
         row, layout = Row(record), self._layout
@@ -111,28 +117,67 @@ class DataRows:
         fits = names.used - 1 <= row.used <= names.width + 1
         if not (above and fits and row.has_numbers() and self._is_names(names)):
             return False
-        keys, line = (self._first_key, row.cell(0)), names.record.line
-        # The same months again, or years below months, as in Kenneth French's files.
-        dated = all(key.isdigit() and len(key) in (4, 6, 8) for key in keys)
-        restarts = dated and (keys[0] == keys[1] or len(keys[0]) != len(keys[1]))
-        unlike = any(title.used for title in above) and not self._is_same_header(names)
-        other = self._fmt.remedy(f"give `skip_rows={line - 1}`", "save it as a file of its own")
-        if self._fmt.skip_rows is None and not (restarts or (unlike and len(self.lines) >= 10)):
-            first = self._fmt.remedy(
-                f"give `skip_rows={self._layout.start - 1}`", "delete the rest"
-            )
-            raise InputError(
-                f"{self._source}, {self._unit} {line}: a second table starts here. To read the "
-                f"first alone, {first}; for the second, {other}. If they are one table, delete "
-                f"{self._unit}s {above[0].record.line} to {line}."
-            )
-        self.notes.append(
-            f"read only the table that ends in {self._unit} {self.lines[-1]}; for the one that "
-            f"starts in {self._unit} {line}, {other}"
-        )
+        titled = any(title.used for title in above)
+        lines = above[0].record.line, names.record.line
+        self._end_table(len(self.lines), lines, row.cell(0), self._is_same_header(names), titled)
         self._held.clear()
         self._footnotes.clear()
         return True
+
+    def _first_table(self, cells: Cells) -> Cells:
+        """Cut the rows at a second table whose names follow the first with no line between."""
+        lines, numeric = self.lines, self._layout.numeric
+        for at, line in enumerate(self._repeats):
+            row = bisect_left(lines, line)
+            if 0 < row < len(lines) and self._restarts(key := cells.part([row]).texts(0)[0]):
+                self._end_table(row, (line, line), key, same=True, titled=False)
+                del self._repeats[at:], lines[row:]
+                cells = cells.part(slice(row))
+                break
+        if self._fmt.transpose or self._fmt.per_variable or cells.codes is None or len(numeric) < 2:
+            return cells
+        rows = np.flatnonzero(cells.codes[1:-1, numeric[-1]]) + 1
+        rows = rows[np.isnan(cells.values[rows, numeric[-1]])]
+        rows = rows[cells.codes[rows, numeric[-1]] != cells.codes[rows, numeric[-2]]]
+        rows = rows[np.isnan(cells.values[np.ix_(rows, numeric)]).all(axis=1)]
+        for row in rows[:_MOST_FOOTNOTES].tolist():
+            words = {cells.words[code] for code in cells.codes[row, numeric].tolist()}
+            named = (read(w).kind is Kind.TEXT and w not in self._fmt.na for w in words)
+            if len(words) == len(numeric) and all(named) and not any(map(is_no_value, words)):
+                key = cells.part([row + 1]).texts(0)[0]
+                self._end_table(row, (lines[row], lines[row]), key, same=False, titled=False)
+                del lines[row:]
+                return cells.part(slice(row))
+        return cells
+
+    def _restarts(self, key: str) -> bool:
+        """Whether the months come again, or years follow months, as in Kenneth French's files."""
+        keys = (self._first_key, key)
+        dated = all(key.isdigit() and len(key) in (4, 6, 8) for key in keys)
+        return dated and (keys[0] == keys[1] or len(keys[0]) > len(keys[1]))
+
+    def _end_table(
+        self, rows: int, between: tuple[int, int], key: str, same: bool, titled: bool
+    ) -> None:
+        """Say that only some rows were read, or refuse if the rest may belong with them.
+
+        `between` are the first line after those rows and that of the second table's names. `key` is
+        that table's first cell; it may have the `same` names, and be `titled`.
+        """
+        fmt, unit, (after, line) = self._fmt, self._unit, between
+        other = fmt.remedy(f"give `skip_rows={line - 1}`", "save it as a file of its own")
+        sure = self._restarts(key) or (titled and not same and rows >= 10)
+        span = f"{unit} {line}" if after == line else f"{unit}s {after} to {line}"
+        if fmt.skip_rows is None and not sure:
+            first = fmt.remedy(f"give `skip_rows={self._layout.start - 1}`", "delete the rest")
+            raise InputError(
+                f"{self._source}, {unit} {line}: a second table starts here. To read the first "
+                f"alone, {first}; for the second, {other}. If they are one table, delete {span}."
+            )
+        (self.notes if sure else self.warnings).append(
+            f"read only the table that ends in {unit} {self.lines[rows - 1]}; for the one that "
+            f"starts in {unit} {line}, {other}"
+        )
 
     def _may_be_footnote(self, row: Row) -> bool:
         """Whether a row, should no data follow it, is a remark and not an observation."""

@@ -28,8 +28,13 @@ _NOT_WESTERN = re.compile("[\udc80-\udc9f\udca1-\udcff]{4}")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
-def read_lines(source: Source, encoding: str | None, notes: list[str]) -> Iterator[Line]:
-    """Yield the lines, ended by LF, CRLF or CR. A guess at a code page is added to `notes`."""
+def read_lines(
+    source: Source, encoding: str | None, notes: list[str], *, ended: bool = False
+) -> Iterator[Line]:
+    """Yield the lines, ended by LF, CRLF or CR. A guess at a code page is added to `notes`.
+
+    `ended` says that the programs that write this format end the last line too.
+    """
     marked = next((e for mark, e in _BYTE_ORDER_MARKS if source.head.startswith(mark)), None)
     known = marked or _unmarked_wide(source.head) or encoding
     codec = codecs.lookup(known or "utf-8").name
@@ -55,6 +60,8 @@ def read_lines(source: Source, encoding: str | None, notes: list[str]) -> Iterat
                             "not UTF-8, so read as Windows-1252; if names look wrong, "
                             "give `encoding`"
                         )
+            if ended and line[-1:] != "\n":
+                notes.append(f"line {number} has no line break, so its last value may be cut short")
             # Old DOS programs end a file with Ctrl-Z.
             yield number, line[:-1] if line[-1:] == "\n" else line.removesuffix("\x1a")
     except UnicodeError as error:

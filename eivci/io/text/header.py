@@ -13,6 +13,7 @@ from eivci.io.text.number_parser import split
 from eivci.io.text.records import Row, Sample, columns_seen
 
 _SURELY_NAMES = 1e-4
+_LIKELY_CODES = 1e-3
 _PERHAPS_NAMES = 0.02
 """Bounds on the chance that a row of data would look as a first row of whole numbers does."""
 
@@ -57,7 +58,9 @@ def find_layout(rows: Sequence[Row], source: str, unit: str, fmt: ReadOptions) -
     body = Sample(rows[start + 1 :], fmt.na, first.width)
     names = note = None
     commented = _commented_header(rows[start - 1], table) if start else None
-    if fmt.header is None and _is_header(first, body, f"{source}, {line}", fmt):
+    if fmt.label_rows and not commented:
+        names = split(first.record.text)
+    elif fmt.header is None and _is_header(first, body, f"{source}, {line}", fmt):
         names = split(first.record.text)
         if first.has_numbers():
             note = f"took {line} for the header; if it is data, {fmt.if_data}"
@@ -102,10 +105,12 @@ def _may_be_codes(rows: list[Row], above: int, unit: str, fmt: ReadOptions) -> s
     readings = {at: first.reading(at) for at in below.numeric}
     values = {at: abs(one.point) for at, one in readings.items() if one.kind in NUMERIC}
     numbers = list(values.values())
-    odd = has_heading(first, below) or (len(numbers) > 2 and _is_run(numbers))
-    if not odd or not numbers or not all(number.is_integer() for number in numbers):
+    if not numbers or not all(number.is_integer() for number in numbers):
         return None
-    if _chance_as_data(values, below) >= _PERHAPS_NAMES:
+    odd = has_heading(first, below) or (len(numbers) > 2 and _is_run(numbers))
+    # A series may well start at 0, or at a base of 1 or 100.
+    coded = len(set(numbers)) > 1 and max(numbers) < 10
+    if _chance_as_data(values, below) >= (_PERHAPS_NAMES if odd else _LIKELY_CODES * coded):
         return None
     fix = fmt.remedy(f"give `label_rows={above + 1}`; if not, `label_rows={above}`", "delete it")
     return (

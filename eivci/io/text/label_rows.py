@@ -4,7 +4,7 @@ import re
 
 from eivci.errors import InputError
 from eivci.io.read_options import ReadOptions
-from eivci.io.text.notation import Kind, is_beyond_limit
+from eivci.io.text.notation import Kind, is_beyond_limit, is_number, read
 from eivci.io.text.records import Row, Sample
 from eivci.wording import clipped
 
@@ -16,7 +16,6 @@ _UNIT_OR_PHRASE = re.compile(
     r"years?|yrs?|months?|weeks?|days?|h|hours?|min|usd|eur|percent|count|score|points",
     re.I,
 )
-# What an observation has in place of a number.
 _NO_VALUE = re.compile(
     r"n\.?r\.?|(not?|don.?t) \w+( \w+)?|"
     r"(refus|unknown|absent|fail|pending|skip|declin|invalid|error|withdr|lost)\w*( \w+){0,2}",
@@ -43,11 +42,13 @@ def count_label_rows(
     while count < min(_MOST, len(rows) - 1):
         row, below = rows[count], Sample(rows[count + 1 :], fmt.na)
         words = [at for at in below.numeric if below.is_word(row, at)]
-        if not (has_heading(row, below) and _HEADING.fullmatch(row.cell(0))):
-            valued = any(Kind.NUMBER <= row.reading(at).kind <= Kind.TRUTH for at in below.numeric)
+        if not _is_headed(row, below):
+            values = sum(Kind.NUMBER <= row.reading(at).kind <= Kind.TRUTH for at in below.numeric)
+            # A unit may be 1, where a quantity has none.
+            valued = values and (len(words) < 2 * values or not has_heading(row, below))
             if valued or not words or len(below.numeric) < 2 or _is_like_data(row, words, below):
                 break
-            if not doubt and not _is_labels(row, words, below):
+            if not doubt and (values or not _is_labels(row, words, below)):
                 doubt = row, words[0]
         count += 1
     if doubt:
@@ -57,11 +58,18 @@ def count_label_rows(
         name = names[max(0, min(at - (row.width > len(names)), len(names) - 1))]
         raise InputError(
             f"{source}, {unit} {row.record.line}, column {name!r}: "
-            f"{clipped(row.cell(at))!r} is not a number, nor is any value in its {unit}. If that "
+            f"{clipped(row.cell(at))!r} is not a number. If this {unit} "
             f"holds units or labels, {fix}. If it is an observation, name its words for missing "
             f"values with `na`{keep}."
         )
     return count
+
+
+def _is_headed(row: Row, below: Sample) -> bool:
+    """Whether a row says what it is, as FRED-MD's Transform: does."""
+    again = any(other.cell(0).casefold() == row.cell(0).casefold() for other in below.ends)
+    measured = any(not read(cell).point.is_integer() for cell in row.cells if is_number(cell))
+    return bool(_HEADING.fullmatch(row.cell(0))) and not again and not measured
 
 
 def has_heading(row: Row, below: Sample) -> bool:
@@ -71,14 +79,15 @@ def has_heading(row: Row, below: Sample) -> bool:
     return bool(below.rows) and numbered and whole and not re.search(r"\d", row.cell(0))
 
 
-def _is_no_value(cell: str) -> bool:
+def is_no_value(cell: str) -> bool:
+    """Whether a word is one that an observation has in place of a number."""
     return is_beyond_limit(cell) or bool(_NO_VALUE.fullmatch(cell))
 
 
 def _is_like_data(row: Row, words: list[int], below: Sample) -> bool:
     """Whether the words are ones that the observations have too, or could have."""
     again = any(row.cell(at) == other.cell(at) for other in below.ends for at in words)
-    return again or all(_is_no_value(row.cell(at)) for at in words)
+    return again or all(is_no_value(row.cell(at)) for at in words)
 
 
 def _is_labels(row: Row, words: list[int], below: Sample) -> bool:
@@ -91,7 +100,7 @@ def _is_labels(row: Row, words: list[int], below: Sample) -> bool:
     if any(shape(row.cell(at)) == shape(other.cell(at)) for other in below.ends for at in texts):
         return False
     cells = [row.cell(at) for at in words]
-    if 2 * sum(map(_is_no_value, cells)) >= len(cells):
+    if 2 * sum(map(is_no_value, cells)) >= len(cells):
         return False
     if has_heading(row, below) and below.has_row_names() and len(set(words) - {0}) > 1:
         return True
