@@ -1,11 +1,14 @@
 """Labelled arrays: what reading produces and what fitting starts from."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
 from eivci.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from eivci.io.columns import Markers
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,8 @@ class Dataset:
     """The name of the only response, or of the first."""
     responses: tuple[str, ...] = ()
     """The names of several responses. Empty if `y` is a vector."""
+    markers: "Markers | None" = field(default=None, compare=False)
+    """Where each covariate lies in the genome, by its number less one, if any is a marker."""
     source: str = field(default="the data", compare=False)
     """What messages call the data."""
     noise_option: str | None = field(default="gamma", compare=False)

@@ -42,6 +42,7 @@ STATUSES = {
     "dependent": "neighbouring rows are alike, though the standard error takes them as independent",
     "repeated": "many rows are copies of others",
     "selective": "the column's gaps depend on something that the correction cannot allow for",
+    "coded": "numbers that seem to be codes for missing values were used as measurements",
     "misstated": "the error is not of the kind that was stated",
     "unpaired": "the regression uses columns that are seldom or never observed together",
     "saturated": "the selection stopped at its limit of n/4 columns",
@@ -231,15 +232,17 @@ def respelled(result: Result, spell: Callable[[str], str]) -> Result:
     return replace(result, record=record)
 
 
-def side_table(side: str, rows: Sequence[Sequence[Any]], leading: Container[str] = ()) -> Columns:
-    """Return a side table, given rows that start with any `scale` or `response` in `leading`."""
+def side_table(side: str, rows: Sequence[Sequence[Any]], further: Container[str] = ()) -> Columns:
+    """Return a side table. Its rows start with any `scale` or `response` that is in `further`,
+    and end with any of the markers' columns that are."""
     import numpy as np
 
-    first = {name: kind for name, kind in LEADING_TYPES.items() if name in leading}
+    first = {name: kind for name, kind in LEADING_TYPES.items() if name in further}
+    last = {name: kind for name, kind in MARKER_TYPES.items() if name in further}
     dtypes: dict[type, Any] = {str: object, int: np.int64}
     return {
         name: np.array([row[place] for row in rows], dtypes.get(kind, kind))
-        for place, (name, kind) in enumerate((first | SIDE_TYPES[side]).items())
+        for place, (name, kind) in enumerate((first | SIDE_TYPES[side] | last).items())
     }
 
 

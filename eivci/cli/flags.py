@@ -1,5 +1,6 @@
 """From the words of a command line to a call, or to a message about what was mistyped."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -64,6 +65,14 @@ def read_flags(command: Command, typed: Mapping[str, Any], arguments: Sequence[s
                 )
             value = _value(option, value)
         options[name] = value
+    # A stray word, as from --S a b, must not pass for a table.
+    if (
+        command.argument == "DATA"
+        and len(arguments) > 1
+        and all(map(os.path.exists, arguments[1:]))
+    ):
+        options["covariates"] = [*arguments[1:], *(options["covariates"] or [])]
+        arguments = arguments[:1]
     _check_arguments(command, arguments)
     for name, option in command.options.items():
         if option.required and options[name] is None:
@@ -129,6 +138,7 @@ def _check_arguments(command: Command, arguments: Sequence[str]) -> None:
         advice = " An option begins with two plain hyphens, not with a typeset dash."
     elif "S" in command.options:
         advice = " Join a list with commas and no spaces, and quote a name that has spaces."
+        advice += " Any further table of covariates must exist."
     else:
         advice = ""
     raise InputError(

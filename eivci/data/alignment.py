@@ -1,6 +1,5 @@
 """Lining up the rows of another table with the data's: by id, by row labels or by position."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Bools, Ints
+from eivci.data.ids import Ids, distinct_ids, labels_in, match
 from eivci.data.names import Names, fold, is_count, is_identifier, looks_like_label
 from eivci.data.roles import Roles
 from eivci.data.sources import Sources, pandas_labels
@@ -38,14 +38,6 @@ class Aligned:
 
     def rows(self, data_rows: Ints) -> Ints:
         return data_rows if self.order is None else self.order[data_rows]
-
-
-def labels_in(table: Table, column: int | None = None) -> list[str]:
-    """Return a column, or by default the row labels, with "" for gaps."""
-    labels = (table.row_labels or []) if column is None else table.labels(column)
-    texts = ((label or "").strip() for label in labels)
-    # An accent may be stored apart from its letter, as macOS does, and looks the same.
-    return [text if text.isascii() else unicodedata.normalize("NFC", text) for text in texts]
 
 
 def _are_numbers(labels: list[str]) -> bool:
@@ -83,7 +75,7 @@ class Aligner:
         self.data = roles.table
         self.id_name = inputs.id
         self.index = pandas_labels(inputs.data, across=inputs.format.transpose)
-        self.ids = [] if inputs.id is None else list(_rows_by_id(self.data, roles.id))
+        self.ids = [] if inputs.id is None else distinct_ids(self.data, roles.id)
 
     def align(
         self,
@@ -122,6 +114,10 @@ class Aligner:
             self._check_shared_columns(table, spare, like_data)
         return Aligned(table, order, key)
 
+    def of_genotypes(self, table: Table) -> bool:
+        """Whether genetics' rule holds: a person who is in only one of the files is left out."""
+        return self.data.full_ids is not None or table.markers is not None
+
     def check_across(self, table: Table) -> None:
         """Refuse a table of one row whose names show another order than that of the data's rows."""
         if not table.has_header:
@@ -155,21 +151,28 @@ class Aligner:
         return not _are_numbers(labels) or (not is_count(labels) and set(self.ids) <= set(labels))
 
     def _join(self, table: Table, column: int | None, partial: bool) -> Ints:
-        rows = _rows_by_id(table, column)
-        absent = [row for row, label in enumerate(self.ids) if label not in rows]
-        if absent and (not partial or len(absent) == len(self.ids)):
+        theirs = Ids(distinct_ids(table, column), table.full_ids)
+        rows, how = match(Ids(self.ids, self.data.full_ids), theirs)
+        absent = np.flatnonzero(rows < 0).tolist()
+        if absent and (not partial or len(absent) == len(rows)):
             others = f", nor for {len(absent) - 1:,} more" if len(absent) > 1 else ""
+            fix = f"Add a row for each id, or take those rows out of {self.data.source}."
+            if len(absent) == len(rows):
+                fix = f"Its own ids are such as {theirs.plain[0]!r}. Spell them alike in both."
             raise InputError(
                 f"{table.source} has no row for the id {self.ids[absent[0]]!r} "
-                f"({self.data.place(absent[0])}){others}. Add a row for each id, or take those "
-                f"rows out of {self.data.source}."
+                f"({self.data.place(absent[0])}){others}. {fix}"
             )
-        if extra := len(rows) - len(self.ids) + len(absent):
+        if how:
+            self.sources.notes.append(
+                f"The ids of {table.source} and {self.data.source} were matched {how}."
+            )
+        if extra := table.n_rows - len(rows) + len(absent):
             self.sources.notes.append(
                 f"Left out {counted(extra, 'row')} of {table.source} with an id that is not in "
                 f"{self.data.source}."
             )
-        return np.array([rows.get(label, -1) for label in self.ids], np.intp)
+        return rows
 
     def _require_same_length(self, table: Table) -> None:
         if table.n_rows == self.data.n_rows:
@@ -287,17 +290,3 @@ class Aligner:
             f"The rows do not line up: {table.place(row)} is labelled {theirs[row]!r}, but "
             f"{self.data.place(row)} is labelled {ours[row]!r}. {fix}"
         )
-
-
-def _rows_by_id(table: Table, column: int | None) -> dict[str, int]:
-    rows: dict[str, int] = {}
-    for row, label in enumerate(labels_in(table, column)):
-        if not label:
-            raise InputError(f"{table.place(row, column)}: the id is missing. Fill it in.")
-        if rows.setdefault(label, row) != row:
-            raise InputError(
-                f"{table.place(row, column)}: the id {label!r} is also at "
-                f"{table.place(rows[label])}. Ids must differ; for a label that rows share, use "
-                "`cluster`."
-            )
-    return rows

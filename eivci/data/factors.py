@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Floats, Ints
-from eivci.data.alignment import labels_in
+from eivci.data.ids import labels_in
 from eivci.data.labels import text_codes
 from eivci.data.names import Names, fold
 from eivci.data.roles import Roles

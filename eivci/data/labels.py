@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from eivci.arrays import Ints
-from eivci.data.alignment import labels_in
+from eivci.data.ids import labels_in
 from eivci.data.sample import numeric_columns
 from eivci.errors import listed
 from eivci.io.table import Table

@@ -18,6 +18,7 @@ from eivci.diagnostics.replicates import mean_of
 from eivci.diagnostics.response import Likeness, likeness, likeness_of_labels
 from eivci.errors import InputError, counted, some
 from eivci.inputs import Inputs
+from eivci.io.genotypes.samples import PEDIGREE
 from eivci.io.table import Table
 from eivci.wording import as_spec
 
@@ -126,7 +127,11 @@ def _response_columns(table: Table, inputs: Inputs, sources: Sources) -> list[in
     columns = [column for column in range(len(names)) if column != key]
     several = len(columns) > 1
     if several:
-        columns = [column for column in columns if not looks_like_label(names[column])]
+        columns = [
+            column
+            for column in columns
+            if not (looks_like_label(names[column]) or names[column] in PEDIGREE)
+        ]
     labelled = table.is_text(0) or (id_name is not None and not table.has_header)
     if len(columns) > 1 and columns[0] == 0 and labelled:
         columns = columns[1:]
@@ -169,10 +174,16 @@ def read_response_table(sample: Sample, own: ResponseTable, selection: Selection
     if own.columns is None:
         sample.aligner.check_across(table)
         y = table.numbers(columns).T
+        sample.roles.response_place = lambda row, _: table.place(0, row)
     else:
         require_no_text("y", table, own.columns, NUMBERS_ONLY)
         spare = sorted(set(columns).difference(own.columns))
-        y = sample.read(sample.aligner.align(table, own.value, spare=spare), own.columns)
+        partial = sample.aligner.of_genotypes(table)
+        aligned = sample.aligner.align(table, own.value, spare=spare, partial=partial)
+        y, chosen = sample.read(aligned, own.columns), own.columns
+        sample.roles.response_place = lambda row, r: table.place(
+            int(aligned.rows(np.array([row]))[0]), chosen[r]
+        )
     for name, values in zip(sample.roles.responses, y.T, strict=True):
         _judge_namesake(sample, name, values, selection)
     return y

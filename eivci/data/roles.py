@@ -1,5 +1,6 @@
 """The role of each column of the data: covariate, response, label of the rows, or none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -43,6 +44,8 @@ class Roles:
     groups: dict[str, ReplicateGroup] = field(default_factory=dict)
     responses: dict[str, list[int]] = field(default_factory=dict)
     """By name, the columns whose mean is each response; none if it is in a table of its own."""
+    response_place: Callable[[int, int], str] | None = None
+    """Where a table of responses has the cell for a row of the data and a response."""
     id: int | None = None
     per_row: dict[str, list[int | None]] = field(default_factory=dict)
     """The columns that each per-row option names, by keyword. None is the row labels."""

@@ -13,7 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.data.alignment import Aligned, labels_in
+from eivci.data.alignment import Aligned
+from eivci.data.ids import labels_in
 from eivci.data.labels import group_codes
 from eivci.data.names import Names
 from eivci.data.roles import Roles

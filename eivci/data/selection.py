@@ -13,6 +13,7 @@ from eivci.data.sources import Sources
 from eivci.data.spec import Choice, Chooser
 from eivci.errors import InputError, counted, some
 from eivci.inputs import Inputs
+from eivci.io.genotypes.samples import PEDIGREE
 from eivci.wording import as_spec
 
 
@@ -53,8 +54,31 @@ class Selection:
             self._leave_out([c for c in self.free if c not in used], "is not in `columns`")
         self._leave_out([c for c in self.free if c in dropped], "is in `drop`")
         roles.left_out = [column for column in offered if column in roles.aside]
+        self._leave_out_described()
         self._take_categories()
         self._leave_out_identifiers()
+
+    def _leave_out_described(self) -> None:
+        """Set aside what the format says is no covariate, such as a pedigree, unless named."""
+        table, exempt = self.roles.table, self.roles.insisted | self.factors
+        described = [
+            self.roles.header.exact[name]
+            for name in table.described
+            if name in self.roles.header.exact
+        ]
+        columns = sorted(set(described) - exempt - self.roles.aside.keys())
+        for column in columns:
+            why = table.described[table.names[column]]
+            self.rule_out([column], f"{why}; name it in `keep` to use it")
+        if usable := [
+            table.names[c]
+            for c in columns
+            if not looks_like_label(table.names[c]) and table.names[c] not in PEDIGREE
+        ]:
+            self.sources.notes.append(
+                f"By the format of {table.source}, these are no covariates: {some(usable)}. Name "
+                "one in `keep` to use it."
+            )
 
     def _take_categories(self) -> None:
         """Make a factor of each covariate whose type says that it is one."""

@@ -58,6 +58,10 @@ class Sources:
         """Read a table whose layout has nothing to do with the data's."""
         return self._read(option, value, Expected())
 
+    def further(self, value: Any, number: int) -> Table:
+        """Read a further table of covariates, which has a row for each observation."""
+        return self._read("covariates", value, Expected(), f"covariates[{number}]")
+
     def response(self, value: Any, rows: int) -> Table:
         """Read a table of responses, in which a spare first 0 is pandas' name for the column."""
 
@@ -145,8 +149,10 @@ class Sources:
                 option, os.fspath(value) if is_path(value) else table.source, table.checksum
             )
         self.notes += table.notes
+        self.warnings += table.warnings
         if table is not value:
-            table.notes = self.notes  # A column that is converted later may add one.
+            # A column that is converted later may add one.
+            table.notes, table.warnings = self.notes, self.warnings
         return table
 
     def _record(self, option: str, path: str, checksum: str) -> None:

@@ -152,7 +152,7 @@ class Coefficients:
         return JointTest(name, columns)
 
     def questions(self, inputs: Inputs) -> dict[str, Any]:
-        """Return the fields of `Dataset` that hold contrasts, tests and the wish for covariances."""
+        """Return the fields of `Dataset` for contrasts, tests and the wish for covariances."""
         tests = inputs.test if isinstance(inputs.test, list | tuple) else [inputs.test]
         return {
             "contrasts": tuple(

@@ -6,14 +6,12 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from eivci.arrays import Floats, Ints
-from eivci.dataset import Dataset, Replicates
+from eivci.dataset import Dataset
 from eivci.errors import InputError, some
 from eivci.wording import as_spec
 
 FIRST_ROWS = 10
 """How many rows are compared before a whole column is."""
-_LOW_CODES = (-9, -99, -99.9, -999, -999.9, -9999, -99999)
-_HIGH_CODES = (99, 999, 999.9, 9999, 99999)
 _GROUPING = re.compile(
     r"(?i)group|grp|batch|plate|site|cent(er|re)|cluster|school|region|country|condition|race"
 )
@@ -21,51 +19,25 @@ _DIGITS = "0123456789"
 
 
 def check_columns(
-    data: Dataset, rows: Ints, insisted: Collection[int], replicates: Replicates | None
+    data: Dataset, rows: Ints, insisted: Collection[int]
 ) -> tuple[list[str], list[str]]:
-    """Return notes and warnings on row numbers, codes for missing values, groups and outcomes.
+    """Return notes and warnings on row numbers, rows of zeros, groups and outcomes.
 
     z holds the `rows` of its table. The user named the `insisted` columns of z as covariates.
     """
     allowed = {*insisted, *data.keep.tolist()}
     warnings = _check_row_numbers(data.z, rows, data.source, data.names, allowed)
-    warnings += _filler_warnings(data, replicates)
+    warnings += _zero_rows(data)
     return [*_numbered_groups(data), *_other_outcomes(data, set(insisted))], warnings
 
 
-def _filler_warnings(data: Dataset, replicates: Replicates | None) -> Iterator[str]:
+def _zero_rows(data: Dataset) -> Iterator[str]:
     y = data.response_columns
-    tables = [(data.z, data.names), (y, list(data.response_names))]
-    if replicates is not None:
-        names = [data.names[j] for j in replicates.columns]
-        tables += [(reading, names) for reading in replicates.readings]
-    found: dict[float, dict[str, None]] = {}
-    for values, names in tables:
-        for code, column in _gap_codes(values):
-            found.setdefault(code, {})[names[column]] = None
-    for code, holders in found.items():
-        yield (
-            f"The value {code:g} lies far from all others in {some(list(holders))}, and is used "
-            f"as a number. If it marks a gap, add `na='{code:g}'`."
-        )
     if not (y[-2:].any() or data.z[-2:].any()) and (y % 1).any():
         yield (
             f"The last rows of {data.source} hold only zeros, as formulas that point at "
             "empty cells give. Delete them unless they are observations."
         )
-
-
-def _gap_codes(values: Floats) -> Iterator[tuple[float, int]]:
-    """Yield each code, with its column, that is further from the other values than they span."""
-    # The largest of many counts may be 99 by chance, but hardly twice.
-    for extreme, codes, fewest in ((np.fmin, _LOW_CODES, 1), (np.fmax, _HIGH_CODES, 2)):
-        ends = extreme.reduce(values, axis=0)
-        for column in np.flatnonzero(np.isin(ends, codes)).tolist():
-            distances = np.abs(values[:, column] - ends[column])
-            others = distances[distances > 0]
-            repeats = np.count_nonzero(distances == 0)
-            if repeats >= fewest and others.size and others.min() > np.ptp(others) > 0:
-                yield float(ends[column]), column
 
 
 def _numbered_groups(data: Dataset) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The file that holds a shard's work, or a checkpoint.
 
-    eivci-part 2                    the format version
+    eivci-part 3                    the format version
     {"shard": 2, "shards": 8, ...}  one line of JSON
     arrays                          in NumPy's .npy format, in the order of the JSON's "arrays"
     32 bytes                        the SHA-256 of all that comes before
@@ -23,13 +23,14 @@ from eivci.execution.plan import Piece, Plan
 from eivci.results import STATUS
 from eivci.version import __version__
 
-PART_FORMAT = 2
+PART_FORMAT = 3
 PART_MAGIC = b"eivci-part "
 _DIGEST_BYTES = 32
-_STATUSES_1 = (
-    *("ok", "weak", "leverage", "unpaired", "saturated", "unconverged", "unidentified"),
-    *("collinear", "duplicate", "constant", "empty", "ruled-out"),
-)
+_ADDED_IN = {
+    **dict.fromkeys(("unadjusted", "dependent", "repeated", "selective", "misstated"), 2),
+    "coded": 3,
+}
+"""The format that first had each status. Codes count the statuses that a format has."""
 
 
 class UnusablePart(InputError):
@@ -97,11 +98,11 @@ def read_part(path: Path) -> Part:
     body = io.BytesIO(content)
     try:
         version = int(body.readline()[len(PART_MAGIC) :])
-        if version in (1, PART_FORMAT):
+        if 1 <= version <= PART_FORMAT:
             facts = json.loads(body.readline())
             names = facts.pop("arrays")
             piece = {name: np.lib.format.read_array(body, allow_pickle=False) for name in names}
-            return Part(**facts, piece=_from_format_1(piece) if version == 1 else piece)
+            return Part(**facts, piece=_migrated(piece, version))
     except (AttributeError, KeyError, TypeError, ValueError):
         raise UnusablePart(f"{path} is not a part written by `shard`.") from None
     raise InputError(
@@ -110,12 +111,10 @@ def read_part(path: Path) -> Part:
     )
 
 
-def _from_format_1(piece: Piece) -> Piece:
-    """Format 1 had fewer statuses, and no degrees of freedom for single rows."""
-    if "status" not in piece:
+def _migrated(piece: Piece, version: int) -> Piece:
+    """Earlier formats had fewer statuses, and the first no degrees of freedom for single rows."""
+    if "status" not in piece or version == PART_FORMAT:
         return piece
-    codes = np.array([STATUS[name] for name in _STATUSES_1])
-    return piece | {
-        "status": codes[piece["status"]],
-        "freedom": np.full(len(piece["status"]), np.nan),
-    }
+    codes = np.array([code for name, code in STATUS.items() if _ADDED_IN.get(name, 1) <= version])
+    freedom = piece.get("freedom", np.full(len(piece["status"]), np.nan))
+    return piece | {"status": codes[piece["status"]], "freedom": freedom}

@@ -27,6 +27,14 @@ COLUMNS = Group(
             only=REGRESSIONS,
         ),
         Option(
+            "covariates",
+            Role.PER_CELL,
+            Kind.SEVERAL,
+            "FILE",
+            "A further table of covariates, joined on `id` (repeatable).",
+            files=Files.READ,
+        ),
+        Option(
             "S",
             Role.PER_COLUMN,
             Kind.SPEC,

@@ -14,9 +14,10 @@ from eivci.arrays import Columns
 from eivci.errors import listed, some
 from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradiction
 from eivci.inference.regressions import Regression
+from eivci.marker_columns import MARKER_TYPES
 from eivci.moments.relations import DEPENDENT
 from eivci.plans.request import Request
-from eivci.plans.table import row_header
+from eivci.plans.table import marker_of, row_header
 from eivci.results import SIDE_TYPES, STATUS, STATUSES, side_table
 from eivci.sets.search import Sets
 
@@ -90,7 +91,14 @@ def _add_sets(found: Findings, regression: Regression, sets: Sets) -> None:
     if sets.withheld:
         found.record["notes"].append(f"No sets were looked for, as {STATUSES[sets.withheld]}.")
     found.sides["sets"] = [
-        [number, int(data.numbers[j]), data.names[j], j == one.lead, one.p_value]
+        [
+            number,
+            int(data.numbers[j]),
+            data.names[j],
+            j == one.lead,
+            one.p_value,
+            *marker_of(data, int(data.numbers[j])),
+        ]
         for number, one in enumerate(meeting, 1)
         for j in one.members.tolist()
     ]
@@ -164,4 +172,6 @@ def _joined_messages(names: list[str], messages: list[list[str]]) -> list[str]:
 def side_tables(header: dict[str, Any]) -> dict[str, Columns]:
     """Return the side tables whose rows a header holds."""
     first = ["response"] if "responses" in header["record"] else []
-    return {side: side_table(side, header[side], first) for side in SIDE_TYPES if side in header}
+    last = {"sets": list(MARKER_TYPES)} if "markers" in header else {}
+    sides = (side for side in SIDE_TYPES if side in header)
+    return {side: side_table(side, header[side], first + last.get(side, [])) for side in sides}

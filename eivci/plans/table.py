@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Columns
+from eivci.dataset import Dataset
 from eivci.execution.plan import Piece
 from eivci.inference.intervals import intervals
 from eivci.inference.reference import Reference
 from eivci.inference.regressions import Regressions
 from eivci.inference.row_warnings import row_warnings
+from eivci.marker_columns import MARKER_TYPES
 from eivci.plans.request import Request
 
 
@@ -30,11 +32,32 @@ def group_piece(request: Request, group: int, fitted: Regressions, rows: slice) 
 def row_header(request: Request, record: dict[str, Any]) -> dict[str, Any]:
     """Return the record with the names and numbers of one response's rows. A contrast's is 0."""
     data = request.data
+    numbers = data.numbers[data.targets].tolist() + [0] * len(data.contrasts)
     return {
         "command": record["command"],
         "record": record,
         "names": [data.names[j] for j in data.targets] + [one.name for one in data.contrasts],
-        "numbers": data.numbers[data.targets].tolist() + [0] * len(data.contrasts),
+        "numbers": numbers,
+    } | ({"markers": [marker_of(data, number) for number in numbers]} if data.markers else {})
+
+
+def marker_of(data: Dataset, number: int) -> list[Any]:
+    """Return a covariate's chromosome, position and counted allele, or [] without markers."""
+    if (markers := data.markers) is None:
+        return []
+    if not 0 < number <= len(markers.allele):
+        return ["", 0, ""]
+    at = number - 1
+    return [markers.chromosome[at], int(markers.position[at]), markers.allele[at]]
+
+
+def marker_columns(header: dict[str, Any]) -> Columns:
+    """Return the last columns of a table that has the rows of `row_labels`, if it has markers."""
+    count = len(header["record"].get("responses", [None]))
+    columns = zip(MARKER_TYPES.items(), zip(*header.get("markers", []), strict=True), strict=False)
+    return {
+        name: np.tile(np.array(values, object if kind is str else np.int64), count)
+        for (name, kind), values in columns
     }
 
 
@@ -50,7 +73,7 @@ def fit_table(record: dict[str, Any], header: dict[str, Any], piece: Piece) -> C
     sizes = [one["n"] for one in record.get("responses", [record])]
     columns["sigma"] = columns["std_error"] * np.sqrt(np.repeat(sizes, len(names)))
     record["own_degrees_of_freedom"] = own_freedom(piece, _labels(record, names, str))
-    return columns
+    return columns | marker_columns(header)
 
 
 def row_labels(header: dict[str, Any]) -> Columns:

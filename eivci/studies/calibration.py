@@ -113,6 +113,7 @@ class CalibrationPlan:
             "std_error": std_error,
             "spread": np.sqrt(np.maximum(squares - bias**2, 0)),
         }
+        columns |= marker_columns(header)
         summary: dict[str, Any] = {"runs": runs}
         for name, values in zip(("band", "interval"), piece["by_run"].T[:2], strict=True):
             coverage, error = (None if math.isnan(x) else x for x in mean_with_error(1 - values))

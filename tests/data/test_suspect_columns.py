@@ -20,7 +20,7 @@ def test_a_code_for_gaps_gets_a_warning(read, frame, save, code, column):
 def test_a_code_in_one_reading_is_found(read, frame):
     again = frame + 0.01
     again.loc[5, "c"] = -999
-    assert "-999 lies far from all others in 'c'" in read(frame, replicates=again).warnings[0]
+    assert "-999 is unlike all others in 'c'" in read(frame, replicates=again).warnings[0]
 
 
 def test_values_that_only_look_like_codes_get_none(read, frame):

@@ -22,6 +22,7 @@ CHANGES = {
     "categorical": ("groups.csv --gamma 0 --categorical", "g", "g,h"),
     "id": ("ids.csv --gamma 0.1 --columns a,b,c --mask id_mask.csv --id", "first", "second"),
     "cluster": ("groups.csv --gamma 0.1 --columns a,b,c --cluster", "school", "town"),
+    "covariates": (f"{PLAIN} --covariates", "y.csv", "other_y.csv"),
     "y_column": (f"{PLAIN} --drop y,e --y two_ys.csv --y-column", "u", "v"),
     "reference": ("groups.csv --gamma 0 --categorical h --reference", "h=1", "h=2"),
     "weights": ("weights.csv --gamma 0.1 --columns a,b,c --weights", "w", "v"),

@@ -1,0 +1,83 @@
+"""`covariates`: further tables of covariates, joined to the data on `id`."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from eivci.data.alignment import Aligner
+from eivci.data.ids import labels_in
+from eivci.data.names import fold
+from eivci.data.roles import Roles
+from eivci.data.sources import Sources
+from eivci.errors import InputError, counted
+from eivci.inputs import Inputs
+from eivci.io.joined import JoinedTable, Side
+from eivci.io.table import Table
+
+
+def several_tables(value: Any) -> list[Any]:
+    """Return the tables in a list of paths or data frames, and anything else as one table."""
+    listed = isinstance(value, list | tuple) and len(value) > 0
+    if listed and all(isinstance(v, str | os.PathLike) or hasattr(v, "columns") for v in value):
+        return list(value)
+    return [value]
+
+
+def joined(roles: Roles, inputs: Inputs, sources: Sources) -> Table:
+    """Return the data with the columns of each further table. `roles` has only its id yet."""
+    data, aligner = roles.table, Aligner(roles, inputs, sources)
+    sides = [Side(data, list(range(len(data.names))), np.arange(data.n_rows))]
+    used = np.ones(data.n_rows, np.bool_)
+    for number, value in enumerate(several_tables(inputs.covariates)):
+        table = sources.further(value, number)
+        if not table.has_header and table.checksum is not None:
+            raise InputError(f"`covariates`: {table.source} has no header. Add a row of names.")
+        spare = [column for column in range(len(table.names)) if table.is_text(column)]
+        aligned = aligner.align(table, value, spare=spare, partial=aligner.of_genotypes(table))
+        if aligned.absent is not None and (lacking := int(aligned.absent.sum())):
+            used &= ~aligned.absent
+            sources.notes.append(
+                f"Dropped {counted(lacking, 'row')} of {data.source} that {table.source} lacks."
+            )
+        columns = [c for c in aligned.columns if table.names[c] not in table.described]
+        sides.append(Side(table, columns, aligned.rows(np.arange(data.n_rows))))
+    sides = [Side(side.table, side.columns, side.rows[used]) for side in sides]
+    return JoinedTable(_without_repeats(sides, roles))
+
+
+def _without_repeats(sides: list[Side], roles: Roles) -> list[Side]:
+    """Keep one column of each name. A pedigree's SEX gives way; others must hold the same."""
+    seen: dict[str, tuple[int, int]] = {}
+    extra: set[tuple[int, int]] = set()
+    pedigree = {
+        fold(name): at
+        for at, name in enumerate(roles.table.names)
+        if name in roles.table.described and at != roles.id
+    }
+    for at, side in enumerate(sides):
+        for column in side.columns:
+            name = side.table.names[column]
+            if at and fold(name) in pedigree:
+                extra.add((0, pedigree[fold(name)]))
+            if name not in seen or seen[name] in extra:
+                seen[name] = at, column
+                continue
+            earlier = sides[seen[name][0]]
+            ours = np.array(labels_in(earlier.table, seen[name][1]))[earlier.rows]
+            if (
+                differing := np.flatnonzero(
+                    ours != np.array(labels_in(side.table, column))[side.rows]
+                )
+            ).size:
+                raise InputError(
+                    f"`covariates`: {side.table.place(int(side.rows[differing[0]]), column)} "
+                    f"differs from {name!r} in {earlier.table.source}. Rename or remove one."
+                )
+            extra.add((at, column))
+    return [
+        Side(
+            side.table, [column for column in side.columns if (at, column) not in extra], side.rows
+        )
+        for at, side in enumerate(sides)
+    ]
