@@ -12,8 +12,9 @@ from eivci.arrays import Bools, Floats, Ints
 from eivci.errors import InputError, counted
 from eivci.io import faulty_cells, limits
 from eivci.io.columns import Categories, ColumnType, Markers, TypedColumns, take_columns
+from eivci.io.missing_codes import MissingCodes
 from eivci.io.read_options import ReadOptions
-from eivci.io.text.notation import GAPS, NUMERIC, Kind, is_beyond_limit, read
+from eivci.io.text.notation import GAPS, Kind, is_beyond_limit, read
 from eivci.io.text.number_parser import Cells
 from eivci.io.text.word_values import Fault, WordValues
 
@@ -105,10 +106,7 @@ class Table:
         )
         """The columns whose type marks them as factors, as a pandas category does."""
         comma = (fmt.decimal or (stored.mark if isinstance(stored, Cells) else None)) == ","
-        codes = (reading for reading in map(read, fmt.na) if reading.kind in NUMERIC)
-        self._missing_codes = [code.comma if comma else code.point for code in codes]
-        if isinstance(stored, TypedColumns):  # Single precision holds -99.99 only nearly.
-            self._missing_codes += [float(np.float32(c)) for c in self._missing_codes if c % 1]
+        self._codes = MissingCodes(fmt.na, names, comma, isinstance(stored, TypedColumns))
 
     def numbers(self, columns: Sequence[int], ignore: Bools | None = None) -> Floats:
         """Return (n_rows, len(columns)) values in either memory order, NaN for missing values.
@@ -145,7 +143,7 @@ class Table:
         if at in words.text_columns:
             missing = {word for word in set(found) if word in GAPS or word in self._fmt.na}
             return [None if word in missing else word for word in found]
-        gaps = np.isnan(self._without_codes(words.cells.values[:, at]))
+        gaps = np.isnan(self._codes.cleared(words.cells.values[:, [at]], np.array([column])))[:, 0]
         gaps &= words.faults.get(at, 0) == 0
         return [None if gap else word for word, gap in zip(found, gaps.tolist(), strict=True)]
 
@@ -195,17 +193,13 @@ class Table:
 
     def _values(self, chosen: Ints) -> Floats:
         if isinstance(self._stored, WordValues):
-            return self._without_codes(take_columns(self._stored.cells.values, chosen))
+            return self._codes.cleared(take_columns(self._stored.cells.values, chosen), chosen)
         if self._stored.array is None or self._stored.array.dtype != np.float64:
             limits.check_memory(self.source, 8 * self.n_rows * chosen.size)
         values = self._stored.numbers(chosen)
         for at in np.flatnonzero(np.isin(chosen, list(self._not_numbers))).tolist():
             values[:, at] = self._words(int(chosen[at]))[0].cells.values[:, 0]
-        return self._without_codes(values)
-
-    def _without_codes(self, values: Floats) -> Floats:
-        codes = self._missing_codes
-        return np.where(np.isin(values, codes), np.nan, values) if codes else values
+        return self._codes.cleared(values, chosen)
 
     def _faults(self, column: int) -> NDArray[np.uint8] | None:
         if isinstance(self._stored, WordValues):

@@ -207,7 +207,7 @@ FILE_FORMAT = Group(
             Role.FORMAT,
             Kind.SEVERAL,
             "TEXT",
-            "A further spelling of a gap, such as -999 (repeatable).",
+            "A further spelling of a gap, such as -999, or age=99 for one column (repeatable).",
             may_be_empty=True,
         ),
         Option(

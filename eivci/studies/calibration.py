@@ -10,7 +10,7 @@ import numpy as np
 from eivci.execution.plan import Piece
 from eivci.plans.fit import FitPlan
 from eivci.plans.request import Request
-from eivci.plans.table import row_labels
+from eivci.plans.table import marker_columns, row_labels
 from eivci.results import Result
 from eivci.settings import switch, whole
 from eivci.studies.lookalike import Lookalike

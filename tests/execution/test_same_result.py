@@ -155,7 +155,7 @@ def test_a_dask_worker_ended_in_mid_run(bare_cluster, monkeypatch):
     assert_agree(result, run(make_plan("graph"), jobs=1))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("command", ["fit", "graph", "study"])
 def test_parts_of_every_format_still_merge(command, version):
     folder = FIXTURES / f"format-{version}/parts"
@@ -169,11 +169,12 @@ def test_parts_of_every_format_still_merge(command, version):
         assert_tables_agree(pd.DataFrame(table)[list(expected)], expected)
 
 
-def test_the_statuses_of_format_1_keep_their_meaning(tmp_path):
+@pytest.mark.parametrize(("version", "code"), [(1, 3), (2, 8)])
+def test_the_statuses_of_earlier_formats_keep_their_meaning(tmp_path, version, code):
     part = read_part(FIXTURES / "format-1/parts/fit-1.eivci")
-    codes = np.full_like(part.piece["status"], 3)
+    codes = np.full_like(part.piece["status"], code)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(parts, "PART_FORMAT", 1)
+        patch.setattr(parts, "PART_FORMAT", version)
         parts.write_part(replace(part, piece=part.piece | {"status": codes}), tmp_path / "part")
     assert set(read_part(tmp_path / "part").piece["status"]) == {STATUS["unpaired"]}
 
