@@ -116,8 +116,10 @@ def _transposed(
     kept = [at for at in range(len(positions)) if at != key and at not in aside]
     cells, positions = cells.select(kept), [positions[at] for at in kept]
     labels = labels and [labels[at] for at in kept]
-    if isinstance(draft, ByVariable) and draft.shorten and labels:
-        draft.full_ids = draft.shorten(labels)
+    if isinstance(draft, ByVariable):
+        corner = None  # It names the variables, and `id` may give the samples any name.
+        if draft.shorten and labels:
+            draft.full_ids = draft.shorten(labels)
 
     def row_place(row: int) -> str:
         return f"column {labels[row]!r}" if labels else f"column {positions[row] + 1}"
