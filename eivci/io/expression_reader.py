@@ -12,13 +12,15 @@ from eivci.io.naming import ByVariable
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
 from eivci.io.text.decoding import Line, read_lines
-from eivci.io.text.number_parser import Collector, split
+from eivci.io.text.notation import trim
+from eivci.io.text.number_parser import Collector, join, split
 from eivci.io.text.records import Record, read_records
 from eivci.io.text_reader import parse_text
 
 _AGAIN = "Check that the file is complete."
 _MOST_STRAYS = 1000
 """Lines that breaks inside GEO's descriptions could account for."""
+_GCT_NULLS = ("na", "-666", "-666.0")
 _ALIGNMENTS = (".bam", ".sam", ".cram")
 _FEATURE_COLUMNS = ("Chr", "Start", "End", "Strand", "Length")
 
@@ -39,16 +41,20 @@ def read_gct(source: Source, fmt: ReadOptions) -> ByVariable:
     genes, samples, across, down = map(int, counts)
     records = read_records(lines, "\t", source.name)
     header = _header(records, source.name)
-    if described := len(list(islice(records, down))):
-        notes.append(f"skipped {counted(described, 'row')} of annotations of the samples")
-    draft = _matrix(header, records, source.name, fmt, notes)
-    rows, columns = draft.columns.shape
+    traits = [_without_nulls(record) for record in islice(records, down)]
+    draft = _matrix(header, records, traits, source.name, fmt, notes)
+    rows, columns = draft.columns.shape[0] - len(traits), draft.columns.shape[1]
     if (rows, found := max(0, columns - 1 - across)) != (genes, samples):
         raise InputError(
             f"{source.name} has {counted(rows, 'row')} and {counted(found, 'sample')}, "
             f"but its line 2 says {genes:,} and {samples:,}. {_AGAIN} If it is, correct line 2."
         )
     return replace(draft, annotations=range(1, 1 + across))
+
+
+def _without_nulls(trait: Record) -> Record:
+    name, *cells = split(trait.text)
+    return trait._replace(text=join([name, *("" if c in _GCT_NULLS else c for c in cells)]))
 
 
 def read_geo(source: Source, fmt: ReadOptions) -> Draft:
@@ -79,13 +85,44 @@ def read_geo(source: Source, fmt: ReadOptions) -> Draft:
         )
 
     records = read_records(table(), "\t", source.name)
-    draft = _matrix(_header(records, source.name), records, source.name, fmt, notes)
-    if not draft.columns.shape[0]:
+    header = _header(records, source.name)
+    traits = _characteristics(above, split(header.text.rstrip())[1:], notes)
+    draft = _matrix(header, records, traits, source.name, fmt, notes)
+    if draft.columns.shape[0] == len(traits):
         raise InputError(
             f"{source.name} describes the samples but holds no values, as is usual for sequencing. "
             "Download the table of counts among the series' supplementary files."
         )
     return draft
+
+
+def _characteristics(above: list[Line], samples: list[str], notes: list[str]) -> list[Record]:
+    """Make a row of each key in GEO's cells such as "age: 62".
+
+    Where a sample lacks one, its others move up a line, so a line may hold several keys.
+    """
+    found: dict[str, tuple[int, dict[str, str]]] = {}
+    order = samples
+    for number, text in above:
+        if not text.startswith(("!Sample_characteristics_ch", "!Sample_geo_accession")):
+            continue
+        name, *cells = (trim(cell).strip('"') for cell in text.split("\t"))
+        if name == "!Sample_geo_accession":
+            order = cells
+        elif len(cells) != len(order) or set(samples).isdisjoint(order):
+            notes.append(f"skipped line {number}, whose characteristics do not fit the samples")
+        else:
+            channel = "" if name.endswith("ch1") else f"_{name[-3:]}"
+            for sample, cell in zip(order, cells, strict=True):
+                key, colon, value = map(str.strip, cell.partition(":"))
+                key, value = (key, value) if colon and key else ("characteristics", cell)
+                if cell:
+                    values = found.setdefault(key + channel, (number, {}))[1]
+                    values[sample] = f"{values[sample]}; {value}" if sample in values else value
+    return [
+        Record(number, join([key, *(values.get(s, "") for s in samples)]), 1 + len(samples))
+        for key, (number, values) in found.items()
+    ]
 
 
 def read_feature_counts(source: Source, fmt: ReadOptions) -> ByVariable:
@@ -133,12 +170,34 @@ def _header(records: Iterator[Record], source: str) -> Record:
 
 
 def _matrix(
-    header: Record, records: Iterator[Record], source: str, fmt: ReadOptions, notes: list[str]
+    header: Record,
+    records: Iterator[Record],
+    traits: list[Record],
+    source: str,
+    fmt: ReadOptions,
+    notes: list[str],
 ) -> ByVariable:
-    """Parse the rows below a header. The format leaves nothing to guess, so none is skipped."""
+    """Parse the rows below a header. The format leaves nothing to guess, so none is skipped.
+
+    The samples' `traits` follow the genes, whose numbers in a SPEC they then do not shift.
+    """
     names = split(header.text.rstrip())
     collector, lines = Collector(fmt.decimal), list[int]()
-    for line, text, width, _ in records:
+    taken, described = set[str](), dict[str, str]()
+
+    def genes_then_traits() -> Iterator[Record]:
+        for record in records:
+            taken.add(trim(record.text[: record.text.find("\n")]))
+            yield record
+        for trait in traits:
+            name, *cells = split(trait.text)
+            while not name or name in taken:
+                name = f"sample_{name}"
+            taken.add(name)
+            described[name] = "describes the samples"
+            yield trait._replace(text=join([name, *cells]))
+
+    for line, text, width, _ in genes_then_traits():
         # A spreadsheet pads every row to the width of the longest.
         kept, *spare = text.rsplit("\n", max(0, width - len(names)))
         if width < len(names) or "".join(spare).strip():
@@ -152,5 +211,11 @@ def _matrix(
             limits.check_shape(source, len(lines), len(names))
     cells = collector.finish(len(lines), len(names))
     return ByVariable(
-        source, cells, names, row_place=lambda row: f"line {lines[row]}", notes=notes, oriented=True
+        source,
+        cells,
+        names,
+        row_place=lambda row: f"line {lines[row]}",
+        notes=notes,
+        oriented=True,
+        described=described,
     )

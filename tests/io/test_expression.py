@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import eivci
 from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.io import Expected, as_table
@@ -220,3 +221,35 @@ def test_samples_alone_get_no_warning(files, seed):
         frame[:] = rng.binomial(2, rng.uniform(0.05, 0.5, (len(frame), 1)), frame.shape)
     table = files.read(tabbed(frame, "gene"), transpose=True)
     assert is_turned(table, frame) and table.warnings == table.notes == []
+
+
+@pytest.mark.parametrize("write", [gct_3, geo])
+def test_traits_of_the_samples_follow_the_genes(files, write):
+    frame = matrix().rename(index={"G1": "sex"})
+    table = files.read(write(frame))
+    assert is_turned(table, frame)
+    assert table.names[6:] == list(table.described) == ["age", "sample_sex"]
+    assert table.numbers([6])[:, 0].tolist() == list(range(20, 60))
+    assert table.labels(7) == list("fm" * 20)
+
+
+def test_traits_that_a_sample_lacks_are_gaps(files):
+    moved = geo(matrix()).replace('"sex: f"', '""', 1).replace('"age: 20"', '"sex: f"')
+    moved = moved.replace("\n", " \n")
+    for content in moved, gct_3(matrix()).replace("na\t20\t", "na\t-666\t"):
+        table = files.read(content)
+        assert table.labels(table.names.index("age"))[:2] == [None, "21"]
+        assert table.labels(table.names.index("sex")) == list("fm" * 20)
+
+
+@pytest.mark.parametrize("write", FORMATS)
+def test_a_fit_uses_the_genes_and_only_the_traits_that_are_named(files, write):
+    frame = matrix()
+    path = files.save(write(frame))
+    traits = {"keep": "age", "categorical": "sex"} if write in (geo, gct_3) else {}
+    twin = frame.T.assign(age=range(20, 60), sex=list("fm" * 20))
+    for options, data in ({}, frame.T), (traits, twin if traits else frame.T):
+        ours, right = (
+            eivci.fit(one, y="G0", gamma=0, draws=100, **options) for one in (path, data)
+        )
+        np.testing.assert_allclose(ours.table.estimate, right.table.estimate)

@@ -92,6 +92,11 @@ def test_a_first_observation_of_words_for_gaps_is_never_skipped(files):
     assert files.read(content).n_rows == 31
 
 
+def test_a_row_of_codes_may_have_its_heading_last(files):
+    rows = "".join(f"{row}.5,{row % 3},1/{row}/2000\n" for row in range(1, 13))
+    assert files.read(f"a,b,date\n5,2,Transform:\n{rows}").n_rows == 12
+
+
 def test_label_rows_need_a_header_and_leave_data(files):
     assert "--skip-rows" in files.refusal(NAMES + body(), label_rows=1, header=False)
     assert "leaves none" in files.refusal(NAMES + body(), label_rows=30)

@@ -67,9 +67,11 @@ def count_label_rows(
 
 def _is_headed(row: Row, below: Sample) -> bool:
     """Whether a row says what it is, as FRED-MD's Transform: does."""
-    again = any(other.cell(0).casefold() == row.cell(0).casefold() for other in below.ends)
-    measured = any(not read(cell).point.is_integer() for cell in row.cells if is_number(cell))
-    return bool(_HEADING.fullmatch(row.cell(0))) and not again and not measured
+    at = next((at for at in row.filled() if below.is_word(row, at)), 0)
+    if not _HEADING.fullmatch(word := row.cell(at)) or (at and not word.endswith(":")):
+        return False
+    again = any(other.cell(at).casefold() == word.casefold() for other in below.ends)
+    return not again and all(read(cell).point.is_integer() for cell in row.cells if is_number(cell))
 
 
 def has_heading(row: Row, below: Sample) -> bool:
