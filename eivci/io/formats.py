@@ -80,11 +80,16 @@ FORMATS = [
             ("SAS", "read_xport", rb"HEADER RECORD\*{7}LIB"),
         ]
     ),
-    FileFormat("SPSS", "eivci.io.packages.readstat_reader:read_por", rb".{456,480}SPSSPORT"),
+    FileFormat(
+        "SPSS",
+        "eivci.io.packages.readstat_reader:read_por",
+        rb".{456,480}SPSSPORT|.{40}ASCII SPSS PORT FILE",
+    ),
     FileFormat(
         "R",
         "eivci.io.packages.r_reader:read_r",
-        rb"RD[ABX][23]\r?\n|X\n\x00{3}[\x02\x03]|B\n[\x02\x03]\x00{3}|A\s+[23]\s+\d{6}\s+\d{6}\s",
+        rb"RD[ABX][23]\r?\n|X\n\x00{3}[\x02\x03]|B\n[\x02\x03]\x00{3}"
+        rb"|A\r?\n[23]\r?\n(\d{6}\r?\n){2}",
         options=("encoding", "sheet"),
     ),
     FileFormat("NumPy", "eivci.io.npy_reader:read_npy", rb"\x93NUMPY"),
@@ -99,7 +104,7 @@ FORMATS = [
     FileFormat(
         "PLINK",
         _PLINK_TEXT + "read_samples",
-        _TOP + rb" *(#?FID[ \t,]+IID[ \t,]|#IID[ \t,]|IID[ \t])",
+        _TOP + rb'(##[^\n]*\n|\r?\n)* *"?((#?FID"?[ \t,;]+"?|#)IID"?[ \t,;]|IID"?[ \t])',
         options=_TEXT_OPTIONS,
     ),
     *(
@@ -126,6 +131,11 @@ _REFUSED = (
         rb"\*\*COMPRESSED\*\* ",
         "a SAS file from PROC CPORT",
         "In SAS, restore it with PROC CIMPORT, and name the .sas7bdat file.",
+    ),
+    (
+        _BINARY + rb".{16}bgen",
+        "a BGEN file",
+        "Convert it with plink2 --bgen FILE ref-first --make-pgen (or ref-last, if it is so).",
     ),
     (rb".{8}ENCRYPTEDSAV", "an encrypted SPSS data set", "Save it without a password."),
     (rb"\x80[\x02-\x05]", "a Python pickle", SAVE_AGAIN),

@@ -116,6 +116,7 @@ def zipped(*names, content="a\n1\n"):
     [
         (lambda f: b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), ".xls"),
         (lambda f: "**COMPRESSED** " * 5, "PROC CIMPORT"),
+        (lambda f: bytes(16) + b"bgen", "--make-pgen"),
         (lambda f: pickle.dumps([1.0]), "pickle"),
         (lambda f: zipped("data.csv"), "zip archive"),
         (lambda f: zipped("content.xml"), "OpenDocument"),

@@ -5,6 +5,7 @@ The text reader parses them, and this adds what PLINK defines.
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
 from eivci.io.input_bytes import Source
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
+from eivci.io.text.notation import read
 from eivci.io.text.number_parser import Cells
 from eivci.io.text_reader import read_text
 
@@ -28,7 +30,8 @@ def read_samples(source: Source, fmt: ReadOptions) -> Draft:
     """Read a table whose header starts with FID or IID: a .raw, phenotype or covariate file."""
     if fmt.header is False or fmt.skip_rows or fmt.per_variable:
         return read_text(source, fmt)
-    draft = _parse(source, fmt, header=True)
+    above = takewhile(lambda line: b"IID" not in line or b"##" in line, source.head.splitlines())
+    draft = _parse(source, fmt, header=True, skip_rows=len(list(above)))
     draft.notes = [note for note in draft.notes if not note.startswith("took the comment")]
     first, *others = draft.header or [""]
     return _describe(draft, [first.removeprefix("#"), *others], fmt)
@@ -77,8 +80,8 @@ def read_traw(source: Source, fmt: ReadOptions) -> Draft:
     )
 
 
-def _parse(source: Source, fmt: ReadOptions, header: bool) -> Draft:
-    options = replace(fmt, header=header, skip_rows=0, expected=None, annotations=None)
+def _parse(source: Source, fmt: ReadOptions, header: bool, skip_rows: int = 0) -> Draft:
+    options = replace(fmt, header=header, skip_rows=skip_rows, expected=None, annotations=None)
     return read_text(source, options)
 
 
@@ -112,11 +115,17 @@ def _describe(draft: Draft, names: list[str], fmt: ReadOptions) -> Draft:
 
 def _clear_missing(draft: Draft, cells: Cells, at: int, name: str, fmt: ReadOptions) -> None:
     is_trait = name in ("PHENOTYPE", "PHENO1") or _holds_responses(fmt)
-    missing = samples.missing_codes(draft, name, cells.values[:, at], is_trait, fmt.na)
-    cells.values[missing, at] = np.nan
-    if cells.codes is not None and (codes := cells.codes[:, at]).any():
-        none = [code for code in np.unique(codes).tolist() if cells.words[code] == "NONE"]
-        codes[missing | np.isin(codes, none)] = 0
+    values = cells.values[:, at]
+    codes = np.zeros(1, np.int32) if cells.codes is None else cells.codes[:, at]
+    for code in filter(None, np.unique(codes).tolist()):
+        word = cells.words[code]
+        if word == "NONE" or samples.MISSING in read(word)[1:]:
+            rows = codes == code
+            values[rows], codes[rows] = np.nan if word == "NONE" else samples.MISSING, 0
+    missing = samples.missing_codes(draft, name, values, is_trait, fmt.na)
+    values[missing] = np.nan
+    if cells.codes is not None:
+        codes[missing] = 0
 
 
 def _holds_responses(fmt: ReadOptions) -> bool:

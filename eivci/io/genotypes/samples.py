@@ -20,7 +20,7 @@ FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 SEX = "is the sex in PLINK's pedigree"
 PHENOTYPE = "is a phenotype in PLINK's pedigree"
 
-_MISSING = -9
+MISSING = -9
 _MANY_ZEROS = 0.2
 """The share of zeros past which a trait of 0, 1 and 2 may well be a count."""
 _AS_PLAIN = "call the ids something other than FID and IID in a table with a header"
@@ -47,14 +47,14 @@ def missing_codes(
 
     They are -9 in any column, 0 in SEX, and 0 in a trait that is otherwise 1 and 2.
     """
-    missing = values == _MISSING
+    missing = values == MISSING
     rest = values[~missing & ~np.isnan(values)]
     notes, doubts = [], []
     if count := int(missing.sum()):
         took = f"took {counted(count, 'value')} of -9 in {name!r} for missing, as PLINK does"
-        if (rest <= _MISSING + 1).any() and "-9" not in na:
+        if (rest <= MISSING + 1).any() and "-9" not in na:
             doubts.append(
-                f"{took}, but it also holds {rest[np.abs(rest - _MISSING).argmin()]:g}, so -9 may "
+                f"{took}, but it also holds {rest[np.abs(rest - MISSING).argmin()]:g}, so -9 may "
                 f"be a measurement. If it is missing, give `na='-9'`; if not, {_AS_PLAIN}"
             )
         else:

@@ -2,6 +2,7 @@
 
 import os
 
+from eivci.io import limits
 from eivci.io.input_bytes import Source
 from eivci.io.isolation import LibraryError, isolated
 from eivci.io.libraries import damaged, require
@@ -11,14 +12,18 @@ from eivci.io.python_objects import read_object
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
 
+_COPIES = 4
+"""How many times the numbers are in memory while rdata parses them."""
+
 
 def read_r(source: Source, fmt: ReadOptions) -> Draft:
     """Read the file's table. `sheet` names one among several in a workspace or a list."""
     library = require("rdata", "rdata", source.name) + ".parser"
     with source.on_disk() as path:
+        limits.check_memory(source.name, _COPIES * (size := os.path.getsize(path)))
         arguments = source.name, path, fmt.sheet, fmt.encoding
         try:
-            (found,) = isolated(library, os.path.getsize(path), read_r_table, *arguments)
+            (found,) = isolated(library, size, read_r_table, *arguments)
         except LibraryError as error:
             raise damaged(source.name, "an R data file", error) from error
     if isinstance(found.content, list):

@@ -17,9 +17,10 @@ from eivci.io.packages.variables import Clock, Variable, draft_of
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
 
-_CELLS_AT_ONCE = 10_000_000
+_CELL_BYTES = 40
+_BYTES_AT_ONCE = 300_000_000
 _MOST_PASSES = 8
-_UNKNOWN_ROWS = 100_000
+_UNCOUNTED_BYTES = 800_000
 """What the library sets aside for each column of a file that does not count its rows."""
 _MOST_CELLS_A_BYTE = 1100
 """Deflate's limit. The other kinds of compression stay far below it."""
@@ -139,8 +140,9 @@ def _read_variables(
     if (rows or 0) * len(names) > _MOST_CELLS_A_BYTE * size:
         raise ValueError(f"it claims to hold {rows:,} rows in {size:,} bytes")
     limits.check_shape(name, rows or 0, len(names))
-    tallest = max(rows or 1, 0 if about.number_rows else _UNKNOWN_ROWS)
-    step = max(1, _CELLS_AT_ONCE // tallest, len(names) // _MOST_PASSES * (tallest == rows))
+    column_bytes = max(_CELL_BYTES * (rows or 0), 1 if about.number_rows else _UNCOUNTED_BYTES)
+    allowed = max(_BYTES_AT_ONCE, _CELL_BYTES * (rows or 0) * len(names) // _MOST_PASSES)
+    step = max(1, allowed // column_bytes)
     for start in range(0, len(names), step):
         chosen = names[start : start + step] if step < len(names) else None
         columns, about = read(path, usecols=chosen, **options)

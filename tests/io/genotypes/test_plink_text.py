@@ -92,3 +92,18 @@ def test_other_tables_with_plinks_suffixes_are_plain(files):
         assert (table.numbers([1])[0, 0], table.described) == (-9, {})
     table = read_table(files.save("f a -9\nf b 2\n", "a.cov"), Format())
     assert table.names == ["FID", "IID", "COVAR1"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"FID" "IID" "bmi"\n"f" "a" -9\n"f" "b" 2.5\n',
+        '"FID";"IID";"bmi"\n"f";"a";-9,0\n"f";"b";2,5\n',
+        "## made today\n\n#FID\tIID\tbmi\nf\ta\t−9\nf\tb\t2.5\n",
+        "## made today\nFID IID bmi\nf a NONE\nf b 2.5\n",
+    ],
+)
+def test_phenotypes_as_r_and_spreadsheets_save_them(files, text):
+    table = files.read(text)
+    assert (table.names, table.row_labels) == (["FID", "IID", "bmi"], ["a", "b"])
+    assert_array_equal(table.numbers([2])[:, 0], [np.nan, 2.5])

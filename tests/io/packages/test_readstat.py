@@ -122,9 +122,9 @@ def test_a_header_that_lies(path, plain):
 
 
 def test_a_transport_file_of_many_columns_with_odd_zeros_or_two_members(path):
-    wide = pd.DataFrame(np.arange(3 * 230.0).reshape(3, -1)).add_prefix("V")
+    wide = pd.DataFrame(np.arange(3 * 400.0).reshape(3, -1)).add_prefix("V")
     pyreadstat.write_xport(wide.replace(0, 16.0**-65), path, file_format_version=5)
-    assert_array_equal(read_table(path).numbers(range(230)), wide)
+    assert_array_equal(read_table(path).numbers(range(400)), wide)
     path.write_bytes(path.read_bytes() + path.read_bytes()[240:])
     with pytest.raises(InputError, match="several data sets"):
         read_table(path)
@@ -184,9 +184,7 @@ def test_the_advice_on_labels_leads_to_the_right_fit(path, plain):
     clean = plain.assign(X1=[nan, *[20, 35, 58] * 13], X2=[1, 2, 3, 3] * 10)
     labels = {"X1": {99: "refused"}, "X2": {1: "north", 2: "south", 3: "west"}}
     pyreadstat.write_dta(clean.fillna(99), path, variable_value_labels=labels)
-    table = read_table(path)
-    table.numbers(range(3))
-    warned = " ".join(table.warnings)
+    warned = " ".join(eivci.fit(path, gamma=0).warnings)
     assert "`na='99'`" in warned and "`categorical='X2'`" in warned
     ours = eivci.fit(path, gamma=0, na="99", categorical="X2")
     theirs = eivci.fit(clean, gamma=0, categorical="X2")
