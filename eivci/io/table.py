@@ -1,7 +1,8 @@
 """A table of named, typed columns, whatever held it, and the draft of one that a reader makes."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,6 +18,17 @@ from eivci.io.read_options import ReadOptions
 from eivci.io.text.notation import GAPS, Kind, is_beyond_limit, read
 from eivci.io.text.number_parser import Cells
 from eivci.io.text.word_values import Fault, WordValues
+_IS_GLANCE = ContextVar("is_glance", default=False)
+
+
+@contextmanager
+def glancing() -> Iterator[None]:
+    """Read numbers without using them as such, so that no column's notes and warnings are due."""
+    token = _IS_GLANCE.set(True)
+    try:
+        yield
+    finally:
+        _IS_GLANCE.reset(token)
 
 
 @dataclass
@@ -124,7 +136,8 @@ class Table:
         if faulty:
             raise InputError(self._why_no_number(faulty))
         values = self._values(chosen)
-        self._remark_on(chosen)
+        if not _IS_GLANCE.get():
+            self._remark_on(chosen)
         if ignore is not None and ignore.any():
             values = np.where(ignore, np.nan, values)
         # These reductions skip NaN and, unlike isinf, need no second array.

@@ -17,6 +17,7 @@ import eivci
 from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.io import as_table, read_table
+from eivci.io.table import glancing
 
 pyreadstat = pytest.importorskip("pyreadstat")
 
@@ -175,6 +176,8 @@ def test_statas_periods(path):
 def test_labels_that_cast_doubt_on_a_number(path, values, labels, said):
     pyreadstat.write_dta(pd.DataFrame({"a": values}), path, variable_value_labels={"a": labels})
     table = read_table(path)
+    with glancing():
+        table.numbers([0])
     assert (table.factor(0).value_labels, table.warnings) == (labels, [])
     assert_array_equal(table.numbers([0])[:, 0], values)
     assert [said in warning for warning in table.warnings] == [True] * bool(said)
