@@ -18,6 +18,7 @@ from eivci.io.read_options import ReadOptions
 from eivci.io.text.notation import GAPS, Kind, is_beyond_limit, read
 from eivci.io.text.number_parser import Cells
 from eivci.io.text.word_values import Fault, WordValues
+
 _IS_GLANCE = ContextVar("is_glance", default=False)
 
 
