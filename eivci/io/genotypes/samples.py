@@ -52,10 +52,11 @@ def missing_codes(
     notes, doubts = [], []
     if count := int(missing.sum()):
         took = f"took {counted(count, 'value')} of -9 in {name!r} for missing, as PLINK does"
-        if (rest <= MISSING + 1).any() and "-9" not in na:
+        if (rest <= MISSING + 1).any() and {"-9", f"{name}=-9"}.isdisjoint(na):
             doubts.append(
                 f"{took}, but it also holds {rest[np.abs(rest - MISSING).argmin()]:g}, so -9 may "
-                f"be a measurement. If it is missing, give `na='-9'`; if not, {_AS_PLAIN}"
+                f"be a measurement. If it is missing, give `na={name + '=-9'!r}`; if not, "
+                + _AS_PLAIN
             )
         else:
             notes.append(took)

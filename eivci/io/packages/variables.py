@@ -5,7 +5,7 @@ Where the labels suggest that this misleads, using it as one brings a warning.
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,9 +14,10 @@ import numpy as np
 from eivci.arrays import Floats
 from eivci.errors import counted
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns
+from eivci.io.missing_codes import MissingCodes
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
-from eivci.io.text.notation import NUMERIC, label, read
+from eivci.io.text.notation import label
 from eivci.wording import clipped, listed
 
 _NO_ANSWER = re.compile(
@@ -80,25 +81,25 @@ def draft_of(source: str, variables: list[Variable], rows: int, fmt: ReadOptions
     types = [variable.type for variable in variables]
     columns = TypedColumns(rows, types, lambda chosen: (variables[at].column() for at in chosen))
     draft = Draft(source, columns, [variable.name for variable in variables])
-    gaps = [code.point for code in map(read, fmt.na) if code.kind in NUMERIC]
-    for variable in variables:
+    gaps = MissingCodes(fmt.na, draft.header or [], fmt.decimal == ",", typed=True)
+    for at, variable in enumerate(variables):
         name, values = variable.name, variable.values
         if variable.declared_missing:
             draft.column_notes[name] = (
                 f"took {counted(variable.declared_missing, 'value')} in {name!r} for missing, as "
                 "the file declares"
             )
-        is_labelled = variable.labels and variable.type is ColumnType.NUMBER
-        if is_labelled and (doubt := _doubt(variable, np.asarray(values), gaps)):
-            draft.column_warnings[name] = doubt
+        if variable.labels and variable.type is ColumnType.NUMBER:
+            kept = gaps.cleared(np.asarray(values)[:, None], np.array([at]))
+            if doubt := _doubt(variable, kept[:, 0]):
+                draft.column_warnings[name] = doubt
     return draft
 
 
-def _doubt(variable: Variable, values: Floats, gaps: Collection[float]) -> str:
+def _doubt(variable: Variable, values: Floats) -> str:
     """Say why a labelled variable may be no measurement, or return ""."""
     name, labels = variable.name, variable.labels
     seen = np.unique(values[np.isfinite(values)])
-    seen = seen[~np.isin(seen, [*gaps, *np.array(gaps, np.float32)])]
     has_label = np.isin(seen, [code for code in labels if not isinstance(code, str)])
     coded, plain = seen[has_label].tolist(), seen[~has_label]
     odd = [code for code in coded if _NO_ANSWER.search(labels[code]) or _is_apart(code, plain)]
@@ -110,11 +111,10 @@ def _doubt(variable: Variable, values: Floats, gaps: Collection[float]) -> str:
 
     doubts = []
     if odd:
-        options = " ".join(f"`na={_short(code)!r}`" for code in odd)
+        options = " ".join(f"`na={name + '=' + _short(code)!r}`" for code in odd)
         doubts.append(
             f"{name!r} has {counted(int(np.isin(values, odd).sum()), 'value')} labelled "
-            f"{shown(odd)}, used as numbers. If they are gaps, give {options}, which acts on "
-            "every column, or set them to missing in the file"
+            f"{shown(odd)}, used as numbers. If they are gaps, give {options}"
         )
     if len(levels) > 2 and not plain.size and not variable.is_ordered:
         doubts.append(

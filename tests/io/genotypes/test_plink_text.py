@@ -80,8 +80,8 @@ def test_minus_nine_among_its_neighbours_and_the_advice(files):
     text = "FID IID change\nf a -9\nf b -8.5\nf c 3\n"
     table = files.read(text)
     assert np.isnan(table.numbers([2])[0, 0])
-    assert "also holds -8.5" in table.warnings[0] and "`na='-9'`" in table.warnings[0]
-    settled = files.read(text, na=("-9",))
+    assert "also holds -8.5" in table.warnings[0] and "`na='change=-9'`" in table.warnings[0]
+    settled = files.read(text, na=("change=-9",))
     assert np.isnan(settled.numbers([2])[0, 0]) and not settled.warnings
     assert files.read(text.replace("FID IID", "family id")).numbers([2])[0, 0] == -9
 

@@ -164,9 +164,9 @@ def test_statas_periods(path):
     ("values", "labels", "said"),
     [
         ([18, 50, 98, 99], {99: "Refused"}, "1 value labelled 99 = 'Refused'"),
-        ([18, 50, 90, 99], {99: "verweigert"}, "`na='99'`"),
-        ([0, 1, 2, -1], {-1: "k. A."}, "`na='-1'`"),
-        ([1, 2, 8], {1: "yes", 2: "no", 8: "Don't know", 9: "Refused"}, "give `na='8'`, which"),
+        ([18, 50, 90, 99], {99: "verweigert"}, "`na='a=99'`"),
+        ([0, 1, 2, -1], {-1: "k. A."}, "`na='a=-1'`"),
+        ([1, 2, 8], {1: "yes", 2: "no", 8: "Don't know", 9: "Refused"}, "give `na='a=8'`."),
         ([1, 2, 3], {1: "north", 2: "south", 3: "west"}, "`categorical='a'`"),
         ([1, 2], {1: "male", 2: "female", 9: "refused"}, None),
         ([1, 2, 4, 5, 7], {1: "never", 4: "neutral", 7: "always"}, None),
@@ -188,8 +188,8 @@ def test_the_advice_on_labels_leads_to_the_right_fit(path, plain):
     labels = {"X1": {99: "refused"}, "X2": {1: "north", 2: "south", 3: "west"}}
     pyreadstat.write_dta(clean.fillna(99), path, variable_value_labels=labels)
     warned = " ".join(eivci.fit(path, gamma=0).warnings)
-    assert "`na='99'`" in warned and "`categorical='X2'`" in warned
-    ours = eivci.fit(path, gamma=0, na="99", categorical="X2")
+    assert "`na='X1=99'`" in warned and "`categorical='X2'`" in warned
+    ours = eivci.fit(path, gamma=0, na="X1=99", categorical="X2")
     theirs = eivci.fit(clean, gamma=0, categorical="X2")
     assert_allclose(ours.table["estimate"], theirs.table["estimate"])
     assert len(ours.warnings) == len(theirs.warnings)
