@@ -26,6 +26,8 @@ from eivci.results import STATUS
 _WIDER = 1.25, 1.75
 """How much more the correction may widen an interval with every column than with those selected."""
 _NEARLY_ALL = 0.9
+_HARMFUL_BIAS = 0.25, 0.5
+"""In standard errors."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,8 @@ class Steps:
         # noise in the response's coefficients.
         widening = whole_scores.own / np.maximum(whole_scores.slope, 1e-300)
         widening *= np.sqrt(max(first.whole.variance / max(initial.variance, DEPENDENT), 1))
-        share = np.maximum(every.share * fading(widening, _WIDER), first.least_share)
+        most = every.share * _unless_informative(context, whole_scores)
+        share = np.maximum(most * fading(widening, _WIDER), first.least_share)
         rest, parts = np.flatnonzero(share < 1), []
         if len(rest):
             model = selected_model(
@@ -146,7 +149,7 @@ class Steps:
             scores = scores_of(context, model)
             signal = np.clip(scores.slope / np.maximum(scores.own, DEPENDENT), 0, 1)
             beyond = widening[rest] * signal
-            share[rest] = np.maximum(every.share * fading(beyond, _WIDER), first.least_share)
+            share[rest] = np.maximum(most[rest] * fading(beyond, _WIDER), first.least_share)
             if len(context.moments.components.index):
                 # Nearly all the columns span the components, which leaves only rounding error.
                 share[rest[model.v.sizes > _NEARLY_ALL * context.moments.usable.sum()]] = 1.0
@@ -155,3 +158,23 @@ class Steps:
         if share.any():
             parts.insert(0, Part(everyone, share, whole, whole_scores, None))
         return parts
+
+
+def _unless_informative(context: Context, scores: Scores) -> Floats:
+    """Return 1 for each target, or less where sampling weights bias the fit on every column.
+
+    A fit on p columns passes close to the heavy rows, and so moves about p/n of the way to the
+    unweighted estimate. The bias is judged at the upper limit of their difference, whose statistic
+    is DuMouchel and Duncan's (1983).
+    """
+    moments = context.moments
+    unevenness = np.sqrt(np.clip(moments.weighting.design_effect - 1, 0, 1))
+    moved = unevenness * moments.usable.sum() / moments.effective_rows
+    if moved * (np.sqrt(moments.n) + 2) < _HARMFUL_BIAS[0]:
+        return np.ones(len(scores.mean))
+    by_row, lightness = scores.by_row(), 1 / moments.weighting.weights
+    squares = by_row**2
+    usual = squares @ lightness / np.maximum(squares.sum(axis=1), 1e-300)
+    by_row *= lightness - usual[:, None]
+    apart = np.abs(by_row.sum(axis=1)) / np.maximum(np.linalg.norm(by_row, axis=1), DEPENDENT)
+    return fading((apart + 2) * moved, _HARMFUL_BIAS)
