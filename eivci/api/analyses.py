@@ -73,6 +73,7 @@ def fit(
     annotations: Spec | None = None,
     sheet: str | int | None = None,
     jobs: int | None = None,
+    memory: str | float | None = None,
     scheduler: Any = None,
     sets: bool | None = None,
 ) -> Result:
@@ -139,6 +140,7 @@ def graph(
     annotations: Spec | None = None,
     sheet: str | int | None = None,
     jobs: int | None = None,
+    memory: str | float | None = None,
     scheduler: Any = None,
 ) -> Result:
     """Regress each column in `S` on all the others, with one band over all the coefficients.
@@ -205,6 +207,7 @@ def sensitivity(
     annotations: Spec | None = None,
     sheet: str | int | None = None,
     jobs: int | None = None,
+    memory: str | float | None = None,
     scheduler: Any = None,
 ) -> Result:
     """Refit with the error variance multiplied by each `scale`, to see which findings last.
@@ -271,6 +274,7 @@ def calibrate(
     annotations: Spec | None = None,
     sheet: str | int | None = None,
     jobs: int | None = None,
+    memory: str | float | None = None,
     scheduler: Any = None,
     sets: bool | None = None,
 ) -> Result:

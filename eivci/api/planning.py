@@ -7,7 +7,9 @@ from typing import Any
 
 from eivci.data import load
 from eivci.execution.plan import Plan
+from eivci.execution.resources import memory_budget
 from eivci.execution.runner import run
+from eivci.execution.sizes import parse_memory
 from eivci.inputs import inputs_from
 from eivci.options import Role, check_names, for_record, keywords_of, options_of
 from eivci.plans.request import Request
@@ -49,4 +51,5 @@ def plan_and_run(command: str, data: Any, arguments: Mapping[str, Any]) -> Resul
     keywords = keywords_of(command)
     where = {name: arguments[name] for name in keywords if keywords[name].role is Role.RUNNING}
     what = {name: arguments[name] for name in keywords if name not in where}
-    return run(plan(command, data, what), **where)
+    with memory_budget(parse_memory(where.pop("memory"))):
+        return run(plan(command, data, what), **where)

@@ -32,6 +32,7 @@ def study(
     sets: bool | None = None,
     seed: int | None = None,
     jobs: int | None = None,
+    memory: str | float | None = None,
     scheduler: Any = None,
 ) -> Result:
     """Run a Monte Carlo study: draw data sets from each design, and fit each recipe to them.

@@ -97,12 +97,15 @@ def _execute_shard(
 
 @contextmanager
 def _watched(call: Call, label: str) -> Iterator[Progress]:
-    """Show the work's progress, and the notes of a cluster, unless --quiet was given."""
+    """Keep to --memory, and show the progress and a cluster's notes unless --quiet was given."""
+    from eivci.execution.resources import memory_budget
+    from eivci.execution.sizes import parse_memory
     from eivci.report.progress import progress_bar
 
     quiet = call.options["quiet"]
     notes = nullcontext() if call.options["scheduler"] is None else log_as_notes(quiet=quiet)
-    with notes, progress_bar(label, not quiet) as progress:
+    budget = memory_budget(parse_memory(call.options["memory"]))
+    with budget, notes, progress_bar(label, not quiet) as progress:
         yield progress
 
 

@@ -2,15 +2,19 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from eivci.errors import InputError
+from eivci.execution.sizes import spell_bytes
 from eivci.settings import whole
 
 MOST_JOBS = 100_000
 _ROOT = Path("/")
 _UNKNOWN_MEMORY = 2**62
+_BUDGETS: list[tuple[int, str]] = []
 
 
 def visible_cores() -> int:
@@ -34,33 +38,82 @@ def choose_jobs(jobs: int | None) -> int:
     return 1 if wanted == 1 else min(wanted, granted_cores())
 
 
+@contextmanager
+def memory_budget(size: int | None, remedy: str = "Or raise `memory`.") -> Iterator[None]:
+    """Hold the whole process, in all its threads, to a peak of `size` bytes. None sets no budget.
+
+    Where runs nest or overlap, the least budget counts. Refusals that it causes give `remedy`.
+    """
+    if size is None:
+        yield
+        return
+    _BUDGETS.append((size, remedy))
+    try:
+        yield
+    finally:
+        _BUDGETS.remove((size, remedy))
+
+
+def stated_budget() -> int | None:
+    """Return the budget in bytes: `memory`, or a worker's own limit. None if there is none."""
+    return min((size for size, _ in _BUDGETS.copy()), default=None)
+
+
+def held_memory() -> int:
+    """Return the bytes that the process holds, or its peak where the system tells only that."""
+    if (kilobytes := _field(_ROOT / "proc/self/status", "VmRSS:")) is not None:
+        return kilobytes * 1024
+    with suppress(ImportError):
+        import resource
+
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return peak if sys.platform == "darwin" else peak * 1024
+    return 0
+
+
 def available_memory() -> int:
-    """Return the bytes that the process can still take from the machine, its cgroups and Slurm."""
-    limits = [_machine_memory(), *_cgroup_memory()]
-    megabytes = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * (
-        _slurm("CPUS_ON_NODE") or granted_cores()
-    )
-    if megabytes:
-        held = _field(_ROOT / "proc/self/status", "VmRSS:") or 0
-        limits.append(megabytes * 2**20 - held * 1024)
-    return max(0, min(limits))
+    """Return the bytes that the process can still take, under its budget and all it was granted."""
+    return _tightest()[0]
 
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse work that cannot fit: "`what` needs about 80 GB of memory, ... `advice`"."""
-    available = available_memory()
+    available, limit, remedy = _tightest()
     if size > available:
         raise InputError(
-            f"{what} needs about {_bytes(size)} of memory, and {_bytes(available)} is available. "
-            + advice
+            f"{what} needs about {spell_bytes(size)} of memory, and {spell_bytes(available)} is "
+            f"available{limit}. {advice} {remedy}".rstrip()
         )
 
 
-def _bytes(size: float) -> str:
-    for unit, scale in (("TB", 1e12), ("GB", 1e9)):
-        if size >= scale:
-            return f"{size / scale:,.1f} {unit}"
-    return f"{size / 1e6:,.0f} MB"
+def _tightest() -> tuple[int, str, str]:
+    """Return the bytes that are left, the limit that leaves no more, and how to lift it."""
+    held = held_memory()
+    limits = [(_machine_memory(), "", "")]
+    limits += [(left, " under the limit of its cgroup", "") for left in _cgroup_memory()]
+    limits += [(left, f" under ulimit {flag}", "") for left, flag in _process_limits()]
+    if allocated := _slurm_memory():
+        limits.append((allocated - held, f" of the Slurm job's {spell_bytes(allocated)}", ""))
+    for size, remedy in _BUDGETS.copy():
+        limits.append((size - held, f" of the budget of {spell_bytes(size)}", remedy))
+    left, limit, remedy = min(limits)
+    return max(0, left), limit, remedy
+
+
+def _process_limits() -> Iterator[tuple[int, str]]:
+    """Yield what each `ulimit` leaves. They count what is mapped, whether it is in use or not."""
+    for line in _read(_ROOT / "proc/self/limits").splitlines():
+        for name, used, flag in (
+            ("Max address space", "VmSize:", "-v"),
+            ("Max data size", "VmData:", "-d"),
+        ):
+            if line.startswith(name) and (soft := _count(line.split()[3])):
+                yield soft - 1024 * (_field(_ROOT / "proc/self/status", used) or 0), flag
+
+
+def _slurm_memory() -> int:
+    megabytes = _slurm("MEM_PER_CPU") * (_slurm("CPUS_ON_NODE") or granted_cores())
+    return (megabytes or _slurm("MEM_PER_NODE")) * 2**20
 
 
 def _machine_memory() -> int:
@@ -89,6 +142,8 @@ def _cgroup_memory() -> Iterator[int]:
     for folder in _cgroups("memory"):
         for limit_file, usage_file, prefix in (
             ("memory.max", "memory.current", ""),
+            # Past this one the kernel throttles the group almost to a halt.
+            ("memory.high", "memory.current", ""),
             ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
         ):
             if limit := _count(_read(folder / limit_file)):

@@ -100,6 +100,15 @@ RUNNING = Group(
             short="-j",
         ),
         Option(
+            "memory",
+            Role.RUNNING,
+            Kind.TEXT,
+            "SIZE",
+            "The most memory to hold at once, as 4G, 500MB or 1.5GiB. Default: all that is "
+            "granted.",
+            python="Also a number of bytes.",
+        ),
+        Option(
             "scheduler",
             Role.RUNNING,
             Kind.TEXT,

@@ -1,10 +1,21 @@
 import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from eivci.errors import InputError
 from eivci.execution import resources
-from eivci.execution.resources import available_memory, choose_jobs, granted_cores, require_memory
+from eivci.execution.resources import (
+    available_memory,
+    choose_jobs,
+    granted_cores,
+    memory_budget,
+    require_memory,
+    stated_budget,
+)
+from eivci.execution.sizes import parse_memory
 
 GB = 10**9
 
@@ -89,6 +100,7 @@ def test_bad_jobs(jobs):
     [
         ("0::/a", {"a/memory.max": "max", "a/memory.current": GB}, 102.4 * GB),
         ("0::/a/b", {"a/memory.max": 8 * GB, "a/memory.current": 3 * GB}, 5 * GB),
+        ("0::/a", {"a/memory.max": "max", "a/memory.high": 4 * GB, "a/memory.current": GB}, 3 * GB),
         ("0::/a", {"a/memory.max": GB, "a/memory.current": 2 * GB}, 0),
         (
             "0::/a",
@@ -144,3 +156,88 @@ def test_work_that_cannot_fit_is_refused_with_its_size(machine):
     assert str(refusal.value) == (
         "The graph needs about 2.5 TB of memory, and 102.4 GB is available. Use --S."
     )
+
+
+@pytest.mark.parametrize(
+    ("given", "size"),
+    [
+        ("4G", 4 * GB),
+        ("500MB", GB // 2),
+        (" 1.5 gib", 3 * 2**29),
+        ("2000k", 2 * 10**6),
+        ("1T", 1000 * GB),
+        ("3000000B", 3 * 10**6),
+        (2e9, 2 * GB),
+        (None, None),
+    ],
+)
+def test_sizes(given, size):
+    assert parse_memory(given) == size
+
+
+@pytest.mark.parametrize(
+    "given", ["4000000000", "4", 4, "0G", "-1G", "G", "4 GiG", "1,5G", True, float("inf"), [GB]]
+)
+def test_bad_sizes(given):
+    with pytest.raises(InputError, match="`memory` is a size of 1MB or more with its unit"):
+        parse_memory(given)
+
+
+def test_the_least_budget_holds_in_every_thread_and_is_named_in_refusals(machine):
+    with memory_budget(2 * GB), memory_budget(None), memory_budget(3 * GB):
+        with ThreadPoolExecutor() as pool:
+            assert pool.submit(available_memory).result() == 2 * GB - 100 * 2**20
+        assert stated_budget() == 2 * GB
+        with pytest.raises(InputError) as refusal:
+            require_memory(5 * GB, "The graph", "Use `S`.")
+    assert str(refusal.value) == (
+        "The graph needs about 5.0 GB of memory, and 1.9 GB is available of the budget of 2.0 GB. "
+        "Use `S`. Or raise `memory`."
+    )
+    assert stated_budget() is None
+
+
+def test_a_budget_gives_no_more_than_was_granted_and_then_takes_no_blame(machine):
+    with memory_budget(500 * GB), pytest.raises(InputError, match=r"102.4 GB is available\. No\.$"):
+        require_memory(200 * GB, "The graph", "No.")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these limits")
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_what_a_real_ulimit_leaves_can_be_taken_and_no_more(limit):
+    script = f"""
+import mmap, resource
+from eivci.execution.resources import available_memory
+resource.setrlimit(resource.{limit}, (500_000_000, resource.getrlimit(resource.{limit})[1]))
+left = available_memory()
+for size in left - 10**7, left + 10**7:
+    try:
+        mmap.mmap(-1, size, mmap.MAP_PRIVATE).close()
+        print("taken")
+    except OSError:
+        print("refused")
+"""
+    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    said = subprocess.check_output([sys.executable, "-c", script], text=True, env=one_thread)
+    assert said.split() == ["taken", "refused"]
+
+
+@pytest.mark.parametrize("way", ["python", "command line"])
+def test_the_budget_is_in_force_while_the_input_is_read(way, monkeypatch):
+    import eivci
+    from eivci.api import planning
+    from eivci.cli import run
+
+    seen = []
+
+    def load(*_, **__):
+        seen.append(stated_budget())
+        raise InputError("Far enough.")
+
+    monkeypatch.setattr(planning, "load", load)
+    if way == "python":
+        with pytest.raises(InputError, match="Far enough"):
+            eivci.fit("data.csv", gamma=0, memory=3e9)
+    else:
+        run(["fit", "data.csv", "--gamma", "0", "--memory", "3G", "--out", "-"])
+    assert seen == [3 * GB] and stated_budget() is None

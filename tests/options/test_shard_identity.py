@@ -70,6 +70,7 @@ CHANGES = {
 
 NO_CHANGES = {
     "jobs": (f"{PLAIN} --jobs", "1", "2"),
+    "memory": (f"{PLAIN} --memory", "60G", "70GiB"),
     "quiet": (PLAIN, "--quiet", "--no-quiet"),
     "config": ("data.csv", "--gamma 0.1", "--config c.toml"),
     "the path of the data": ("--gamma 0.1", "data.csv", "elsewhere/copy.csv"),
