@@ -1,6 +1,5 @@
 """Expression matrices, whose rows are genes: GCT, GEO's series matrix and featureCounts' table."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -138,24 +137,7 @@ def read_feature_counts(source: Source, fmt: ReadOptions) -> ByVariable:
     draft.annotations = [
         at for at, name in enumerate(header) if name in _FEATURE_COLUMNS or 0 < at < first
     ]
-    draft.shorten = _sample_names
     return draft
-
-
-def _sample_names(paths: list[str]) -> list[str]:
-    """Take from the paths of BAM files the folders and the ending that they all share."""
-    if not all(path.lower().endswith(_ALIGNMENTS) for path in paths):
-        return paths
-    start = re.sub(r"[^/\\]*$", "", _shared_start(paths))
-    shared = _shared_start([path[len(start) :][::-1] for path in paths])[::-1]
-    # The _1 of A_1.bam and B_1.bam is part of the name.
-    ending = re.search(r"(?:[./\\]|_?Aligned|_(?:sort|trim|dedup|mark|align)).*", shared)
-    return [path[len(start) :].removesuffix(ending[0] if ending else "") for path in paths]
-
-
-def _shared_start(texts: list[str]) -> str:
-    first, last = min(texts), max(texts)
-    return first[: next((at for at, c in enumerate(first) if c != last[at]), len(first))]
 
 
 def _filled(lines: Iterator[Line]) -> Iterator[Line]:

@@ -1,7 +1,7 @@
 """Naming a table's rows and columns, in the way that all formats share, and transposing it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
@@ -28,8 +28,6 @@ class ByVariable(Draft):
 
     annotations: Sequence[int] = ()
     """The columns that the format defines as annotations."""
-    shorten: Callable[[list[str]], list[str]] | None = None
-    """Gives the observations' labels in the short form that other files may have."""
 
 
 def assemble(draft: Draft, fmt: ReadOptions, checksum: str | None = None) -> Table:
@@ -118,8 +116,6 @@ def _transposed(
     labels = labels and [labels[at] for at in kept]
     if isinstance(draft, ByVariable):
         corner = None  # It names the variables, and `id` may give the samples any name.
-        if draft.shorten and labels:
-            draft.full_ids = draft.shorten(labels)
 
     def row_place(row: int) -> str:
         return f"column {labels[row]!r}" if labels else f"column {positions[row] + 1}"

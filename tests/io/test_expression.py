@@ -143,7 +143,7 @@ def test_feature_counts_with_extra_attributes_and_paths(files):
     frame = matrix(counts=True).rename(columns="run/{}.sorted.bam".format)
     extra = pd.DataFrame({"gene_name": "x", "version": [300, 200, 250, 410, 90, 170]}, frame.index)
     table = files.read(feature_counts(pd.concat([extra, frame], axis=1)))
-    assert is_turned(table, frame) and table.full_ids == list(matrix().columns)
+    assert is_turned(table, frame) and not table.warnings
 
 
 ANNOTATIONS = {
