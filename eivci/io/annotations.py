@@ -79,6 +79,14 @@ def find_suspects(cells: Cells, header: list[str] | None, na: Sequence[str]) -> 
     return Suspects(*(np.flatnonzero(marked).tolist() for marked in (text, sure, likely)))
 
 
+def unnumbered(header: list[str]) -> set[int]:
+    """Return the columns at either end whose names have no digit, if all between have one."""
+    numbered = [at for at, name in enumerate(header) if re.search(r"\d", name)]
+    if len(numbered) < max(8, len(header) // 2) or numbered[-1] - numbered[0] >= len(numbered):
+        return set()
+    return set(range(len(header))).difference(numbered)
+
+
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from eivci.errors import InputError, some
-from eivci.io.annotations import as_option, chosen_columns, find_suspects, is_annotation_name
+from eivci.io.annotations import (
+    as_option,
+    chosen_columns,
+    find_suspects,
+    is_annotation_name,
+    unnumbered,
+)
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft, Table
 from eivci.io.text.notation import Kind, read, trim
@@ -150,6 +156,8 @@ def _annotations(
     if spec is not None:
         given.update(chosen_columns(spec, header, positions, draft.source, bool(expected)))
     text, sure, likely = map(set, find_suspects(cells, header, fmt.na))
+    if spec is None and header:
+        likely |= unnumbered(header)
     variables, key = draft.row_labels, None
     if isinstance(draft, ByVariable):
         key = 0 if positions[0] == 0 else None

@@ -154,6 +154,7 @@ ANNOTATIONS = {
     "GC content": [0.41, 0.52, 0.38, 0.6, 0.44, 0.47],
     "biotype": ["coding", "coding", "lncRNA", "coding", "miRNA", "coding"],
     "HGNC": [11998, 1100, 3236, 6407, 9588, 7553],
+    "weight": [7.5, 8.25, 8.125, 9.5, 7.75, 8.5],
     "band": ["1", "X", "7q", "Y", "2", "3p"],
 }
 
@@ -194,6 +195,14 @@ def test_annotations_that_cannot_apply_are_refused(files):
     assert "mean 'Length'" in files.refusal(content, transpose=True, annotations="Lenght")
     assert "1:42" in files.refusal(content, transpose=True, annotations="2:43")
     assert "needs --transpose" in files.refusal(content, annotations="Length")
+
+
+def test_a_sample_with_an_odd_name_is_kept_once_annotations_are_given(files):
+    frame = matrix().rename(columns={"T0": "control"})
+    content = tabbed(frame, "gene")
+    assert "'control'" in files.read(content, transpose=True).warnings[0]
+    table = files.read(content, transpose=True, annotations="gene")
+    assert is_turned(table, frame) and not table.warnings
 
 
 def test_names_may_follow_the_position(files):
