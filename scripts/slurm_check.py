@@ -9,7 +9,9 @@ their files in a temporary folder, and are ended afterwards. No installed Slurm 
 
 import getpass
 import ipaddress
+import math
 import os
+import shlex
 import shutil
 import signal
 import socket
@@ -200,6 +202,22 @@ def check_examples() -> None:
     merge_and_compare(array, "third.csv")
 
 
+def check_memory() -> None:
+    print("A job that inherits the memory variable of the job that submitted it")
+    ask = "from eivci.execution.resources import available_memory as left; print(left() >> 20)"
+    for option, stale, least, most in (
+        ("--mem-per-cpu=500", "SLURM_MEM_PER_NODE", 800, 1000),
+        ("--mem=700", "SLURM_MEM_PER_CPU", 500, 700),
+        ("--mem=0", "SLURM_MEM_PER_NODE", 200, math.inf),
+    ):
+        wrapped = f"--wrap={shlex.join([sys.executable, '-c', ask])}"
+        call("sbatch", "-c2", option, "--output=left.log", wrapped, **{stale: "100"})
+        wait_for_jobs()
+        left = Path("left.log").read_text().strip()
+        require(left.isdecimal() and least < int(left) < most, f"with {option} it said: {left}")
+        print(f"  2 cores, {option} and a stale {stale}=100: {left} MiB are available")
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Settings for another cluster must not send these jobs there.
@@ -219,6 +237,7 @@ def main() -> None:
             with private_slurm(folder):
                 print(call("sbatch", "--version"))
                 check_examples()
+                check_memory()
         except BaseException:
             for log in sorted(folder.rglob("*.log")):
                 print(f"--- {log.name}\n{log.read_text()[-2000:]}", file=sys.stderr)

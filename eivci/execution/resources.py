@@ -2,9 +2,11 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 from eivci.errors import InputError
@@ -14,6 +16,7 @@ from eivci.settings import whole
 MOST_JOBS = 100_000
 _ROOT = Path("/")
 _UNKNOWN_MEMORY = 2**62
+_SLURM_SECONDS = 10
 _BUDGETS: list[tuple[int, str]] = []
 
 
@@ -112,8 +115,38 @@ def _process_limits() -> Iterator[tuple[int, str]]:
 
 
 def _slurm_memory() -> int:
-    megabytes = _slurm("MEM_PER_CPU") * (_slurm("CPUS_ON_NODE") or granted_cores())
-    return (megabytes or _slurm("MEM_PER_NODE")) * 2**20
+    """Return the bytes of the Slurm job on this node, or 0 for no limit.
+
+    sbatch sets the variable for the kind of request that the job made, and passes on the other
+    from the job that submitted it. Only Slurm can tell which is which.
+    """
+    by_cpu, by_node = _slurm("MEM_PER_CPU") * 2**20, _slurm("MEM_PER_NODE") * 2**20
+    if by_cpu:
+        by_cpu *= _slurm("CPUS_ON_NODE") or granted_cores()
+    request = _memory_request(_slurm("JOB_ID")) if by_cpu or by_node else ""
+    if request == "Node=0":
+        return 0
+    return (by_node or by_cpu) if request.startswith("Node=") else (by_cpu or by_node)
+
+
+@cache
+def _memory_request(job: int) -> str:
+    """Ask Slurm once what a job asked for: "CPU=500M", "Node=2G", or "" if it does not say."""
+    if not job:
+        return ""
+    import subprocess
+
+    try:
+        said = subprocess.run(
+            ["scontrol", "show", "job", str(job)],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=_SLURM_SECONDS,
+        ).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+    found = re.search(r"\bMinMemory((?:CPU|Node)=\S+)", said.decode(errors="replace"))
+    return found[1] if found else ""
 
 
 def _machine_memory() -> int:

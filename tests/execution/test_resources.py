@@ -142,6 +142,28 @@ def test_slurm_memory_less_what_the_process_holds(machine, monkeypatch, variable
     assert available_memory() == free
 
 
+@pytest.mark.parametrize(
+    ("answer", "free"),
+    [
+        ("MinCPUsNode=1 MinMemoryCPU=500M MinTmpDiskNode=0", 1900 * 2**20),
+        ("MinCPUsNode=1 MinMemoryNode=700M MinTmpDiskNode=0", 600 * 2**20),
+        ("MinCPUsNode=1 MinMemoryNode=0 MinTmpDiskNode=0", 102.4 * GB),
+        ("slurm_load_jobs error: Invalid job id specified", 1900 * 2**20),
+        (None, 1900 * 2**20),
+    ],
+)
+def test_slurm_tells_which_variable_is_stale(machine, monkeypatch, tmp_path, request, answer, free):
+    if answer:
+        (tmp_path / "scontrol").write_text(f'#!/bin/sh\n[ "$*" = "show job 7" ] && echo "{answer}"')
+        (tmp_path / "scontrol").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    variables = {"JOB_ID": "7", "MEM_PER_NODE": "700", "MEM_PER_CPU": "500", "CPUS_ON_NODE": "4"}
+    for name, value in variables.items():
+        monkeypatch.setenv("SLURM_" + name, value)
+    request.addfinalizer(resources._memory_request.cache_clear)
+    assert available_memory() == free
+
+
 def test_without_proc_the_machines_memory_is_the_limit(tmp_path, monkeypatch):
     import psutil
 
