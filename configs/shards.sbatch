@@ -1,5 +1,5 @@
 #!/bin/bash
-# One eivci command (fit, graph or study) as a Slurm job array, followed by the merge:
+# One eivci command (fit, graph, sensitivity, calibrate or study) as a Slurm job array, and the merge:
 #
 #   array=$(sbatch --parsable shards.sbatch fit data.parquet --gamma diag.csv)
 #   sbatch --dependency="afterany:${array%%;*}" merge.sbatch result.csv
@@ -8,6 +8,7 @@
 #
 #   SHARD=auto/4 sbatch --array=2,4 shards.sbatch fit data.parquet --gamma diag.csv
 #
+# A shard that ran out of time or was preempted carries on from its checkpoint when it runs again.
 # The jobs inherit your environment, so submit from one in which eivci runs.
 
 #SBATCH --job-name=eivci

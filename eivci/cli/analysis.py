@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,9 @@ from eivci.errors import InputError
 from eivci.options import Files, Kind, Role, options_of
 
 if TYPE_CHECKING:
-    from eivci.execution.plan import Plan, Progress
+    from eivci.execution.checkpoint import Checkpoint
+    from eivci.execution.plan import Plan
+    from eivci.report.progress import Bar
 
 ABOUT_DATA = (
     "DATA has one row per observation: CSV, TSV, Parquet, Feather or xlsx, gzipped or not. "
@@ -49,21 +51,19 @@ def make_plan(call: Call) -> Plan:
     return api.plan(call.command, call.arguments[0], _plan_options(call))
 
 
-def execute(
-    call: Call, inputs: Sequence[str], plan: Callable[[], Plan], *, resumable: bool = False
-) -> None:
+def execute(call: Call, inputs: Sequence[str], plan: Callable[[], Plan]) -> None:
     """Run a plan, or one shard of it, once the outputs are known to be writable and no inputs."""
     from eivci.execution.resources import choose_jobs
     from eivci.execution.runner import run
 
     options = call.options
     where = {"jobs": choose_jobs(options["jobs"]), "scheduler": options["scheduler"]}
-    if options.get("shard") is not None:
+    if options["shard"] is not None:
         _execute_shard(call, inputs, plan, where)
         return
     output = Output.checked(call, call.arguments[0], inputs)
-    checkpoint = _checkpoint(output, inputs) if resumable else None
-    with _watched(call, call.command) as progress:
+    checkpoint = _checkpoint(call, output.path, inputs)
+    with _working(call, call.command, checkpoint) as progress:
         result = run(plan(), progress=progress, checkpoint=checkpoint, **where)
     record = result.record
     record["inputs"] = [*record["inputs"], *call.inputs]
@@ -85,39 +85,59 @@ def _execute_shard(
         raise InputError("One shard has no result to draw. Give --plot to eivci merge instead.")
     path = shard.path(options["out"]).expanduser()
     check_writable(path, inputs)
-    with _watched(call, f"{call.command} {shard}") as progress:
-        done = run_shard(plan(), shard, path, progress=progress, **where)
+    checkpoint = _checkpoint(call, path, inputs)
+    with _working(call, f"{call.command} {shard}", checkpoint) as progress:
+        done = run_shard(plan(), shard, path, progress=progress, checkpoint=checkpoint, **where)
     outcome = (
         f"Wrote shard {shard} to {path}. eivci merge joins the parts and gives any warnings."
         if done
         else f"Skipped shard {shard}, as {path} holds it already."
     )
-    note([*call.notes, outcome], quiet=options["quiet"])
+    note([*call.notes, *(checkpoint.notes if checkpoint else ()), outcome], quiet=options["quiet"])
 
 
 @contextmanager
-def _watched(call: Call, label: str) -> Iterator[Progress]:
-    """Keep to --memory, and show the progress and a cluster's notes unless --quiet was given."""
+def _working(call: Call, label: str, checkpoint: Checkpoint | None) -> Iterator[Bar]:
+    """Surround all the reading, planning and running of a command or a shard.
+
+    It keeps to --memory, and shows the progress and what is logged unless --quiet was given.
+    """
     from eivci.execution.resources import memory_budget
     from eivci.execution.sizes import parse_memory
     from eivci.report.progress import progress_bar
 
     quiet = call.options["quiet"]
-    notes = nullcontext() if call.options["scheduler"] is None else log_as_notes(quiet=quiet)
-    budget = memory_budget(parse_memory(call.options["memory"]))
-    with budget, notes, progress_bar(label, not quiet) as progress:
+    with (
+        memory_budget(parse_memory(call.options["memory"])),
+        log_as_notes(quiet=quiet),
+        progress_bar(label, not quiet) as progress,
+    ):
         yield progress
 
 
-def _checkpoint(output: Output, inputs: Sequence[str]) -> Path | None:
+def _checkpoint(call: Call, out: Path | None, inputs: Sequence[str]) -> Checkpoint | None:
+    """Return the checkpoint beside `out`, unless that is no file or the name cannot be had."""
     from eivci.atomic import is_stream
-    from eivci.store import check_writable
+    from eivci.execution.checkpoint import Checkpoint
+    from eivci.results import current_folder
+    from eivci.store.destination import is_input
+    from eivci.store.origin import origin_of
 
-    if output.path is None or is_stream(output.path):
+    if out is None or is_stream(out):
         return None
-    path = output.path.with_suffix(".checkpoint")
-    check_writable(path, inputs)
-    return path
+    # The suffix may be all that tells one shard's part from another's.
+    path = out.with_name((out.name if call.options["shard"] else out.stem) + ".checkpoint")
+    try:
+        if path.exists() and (not path.is_file() or is_input(path, inputs)):
+            return None
+    except OSError:
+        return None
+    is_study = call.command == "study"
+    files = [{"role": "config" if is_study else "data", "path": call.arguments[0]}]
+    if isinstance(y := call.options.get("y"), str) and os.path.isfile(os.path.expanduser(y)):
+        files.append({"role": "y", "path": y})
+    origin = origin_of({"command": call.command, "inputs": files}, current_folder())
+    return Checkpoint(path, origin, always=is_study)
 
 
 def _plan_options(call: Call) -> dict[str, Any]:

@@ -160,7 +160,7 @@ def note_written(paths: Sequence[Path], *, quiet: bool | None) -> None:
 
 @contextmanager
 def log_as_notes(*, quiet: bool | None) -> Iterator[None]:
-    """Treat as notes what a run logs while it waits for a cluster."""
+    """Treat as notes what a run logs, as while it waits for a cluster."""
     import logging
 
     class Notes(logging.Handler):

@@ -3,7 +3,7 @@
 from bisect import insort
 from collections.abc import Callable, Generator, Sequence
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from eivci.execution.plan import Piece
 
@@ -17,8 +17,11 @@ class Finished(NamedTuple):
     piece: Piece
 
 
-Arrivals: TypeAlias = Generator[Finished, None, None]
-"""Blocks in the order in which they finish. Closing the generator stops the work."""
+Arrivals: TypeAlias = Generator[Finished | dict[str, Any] | None, None, None]
+"""Blocks in the order in which they finish. Closing the generator stops the work.
+
+None says that the time so far went on getting ready. A cluster sends the plan's header last.
+"""
 
 
 def cut(units: range, most: int, cores: int) -> list[range]:

@@ -1,47 +1,55 @@
 """Running blocks on an existing Dask cluster."""
 
 import asyncio
-import logging
-import pickle
-import sys
 import time
 import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from eivci.errors import EivciError, InputError
-from eivci.execution.blas import blas_threads
 from eivci.execution.blocks import Arrivals, Finished, cut
 from eivci.execution.dask_connection import connected
-from eivci.execution.dask_plugins import block_task, plan_holder, sweeper
-from eivci.execution.plan import Piece, Plan, Scheduler
+from eivci.execution.dask_plugins import ask_steward, steward, worker_task
+from eivci.execution.dask_transfer import pickled_size, upload
+from eivci.execution.dask_watch import Watch
+from eivci.execution.plan import Plan, Scheduler
 from eivci.version import __version__
 
 MOST_PLAN_BYTES = 2_000_000_000
-"""The plan travels as one message, which the scheduler copies and MessagePack caps at 4 GiB."""
+"""The scheduler holds a copy of the plan, and often runs on a login node that others share."""
 
 _POLL_SECONDS = 1.0
 _LEAST_IN_FLIGHT = 256
 """A backlog that lets an adaptive cluster grow."""
 
-_LOG = logging.getLogger("eivci")
 
-
-def run_on_dask(plan: Plan, units: range, jobs: int, scheduler: Scheduler) -> Arrivals:
-    """Do the units on the cluster. The plan is prepared here too, on `jobs` cores."""
-    with connected(scheduler) as (client, address), _explaining_failures(client, address):
-        _check_python(client, address)
-        with blas_threads(jobs):
-            plan.prepare(jobs)
-        if units:
-            with _sent(client, plan, stays_open=client is scheduler) as holder:
-                yield from _farm_out(client, holder, units, plan.block, address)
-        else:
-            yield Finished(units, plan.work(units.start, units.stop))
+def run_on_dask(plan: Plan, units: range, scheduler: Scheduler, with_header: bool) -> Arrivals:
+    """Do the units on the cluster, and then the header. The plan is never prepared here."""
+    size = pickled_size(plan)
+    if size > MOST_PLAN_BYTES:
+        raise InputError(
+            f"The data take {size / 1e9:.1f} GB, and `scheduler` can send at most "
+            f"{MOST_PLAN_BYTES / 1e9:g} GB. Use `shard`, where each job reads the file itself."
+        )
+    name = f"eivci-{uuid.uuid4().hex}"
+    with (
+        connected(scheduler) as (client, address),
+        _explaining_failures(client, address),
+        _stewarded(client, name, stays_open=client is scheduler),
+    ):
+        watch = Watch(client, address, name, size)
+        watch.look()
+        upload(client, name, plan)
+        farm = _Farm(client, watch, worker_task(name, size, __version__))
+        with closing(farm.do(cut(units, plan.block, max(1, watch.threads)))) as outcomes:
+            for block, piece in outcomes:
+                yield None if block is None else Finished(block, piece)
+        if with_header:
+            yield from [header for _, header in farm.do([None]) if header is not None]
 
 
 @contextmanager
@@ -62,100 +70,99 @@ def _explaining_failures(client: Any, address: str) -> Iterator[None]:
         raise
 
 
-def _check_python(client: Any, address: str) -> None:
-    """Code that is pickled by value can crash an interpreter of another version."""
-    versions = client.get_versions()
-    ours = f"{sys.version_info.major}.{sys.version_info.minor}"
-    for found in (versions["scheduler"], *versions["workers"].values()):
-        theirs = ".".join(found["host"]["python"].split(".")[:2])
-        if theirs != ours:
-            raise EivciError(
-                f"The Dask cluster at {address} runs Python {theirs}, and this is Python {ours}. "
-                "Start it from the same environment as eivci."
-            )
-
-
 @contextmanager
-def _sent(client: Any, plan: Plan, *, stays_open: bool) -> Iterator[str]:
-    """Give the plan to the cluster, and yield the name under which the workers hold it.
-
-    The cluster frees it when the client goes, or at the end if the client stays open.
-    """
-    pickled = pickle.dumps(plan, pickle.HIGHEST_PROTOCOL)
-    if len(pickled) > MOST_PLAN_BYTES:
-        raise InputError(
-            f"The data take {len(pickled) / 1e9:.1f} GB, and `scheduler` can send at most "
-            f"{MOST_PLAN_BYTES / 1e9:g} GB. Use `shard`, where each job reads the file itself."
-        )
-    name = f"eivci-{uuid.uuid4().hex}"
-    holder = plan_holder(pickled, __version__)
+def _stewarded(client: Any, name: str, *, stays_open: bool) -> Iterator[None]:
+    """Have the cluster free the plan when the client goes, or at the end if the client stays."""
+    client.register_plugin(steward(name, client.id), name=name)
     try:
-        client.register_plugin(sweeper(name, client.id), name=name)
+        yield
+    finally:
+        if stays_open and client.status == "running":
+            with suppress(OSError):
+                ask_steward(client, name, "sweep")
+
+
+class _Farm:
+    """Keeps a bounded number of tasks in flight. Dask itself redoes those of a lost worker."""
+
+    def __init__(self, client: Any, watch: Watch, task: Any) -> None:
+        self._client, self._watch, self._task = client, watch, task
+        self._in_flight: dict[str, tuple[range | None, Any]] = {}
+        self._ended: SimpleQueue[str] = SimpleQueue()
+        self._prepared: set[str] = set()
+        """The workers that are known to have prepared the plan."""
+        self._patience = _POLL_SECONDS
+
+    def do(self, blocks: Iterable[range | None]) -> Generator[tuple[range | None, Any], None, None]:
+        """Yield each block with its outcome, and (None, None) while no worker has yet come."""
+        waiting, watch, looked_at = deque(blocks), self._watch, time.monotonic()
         try:
-            client.register_plugin(holder, name=name)
-        except OSError:
-            # A worker that leaves during the broadcast fails it for all.
-            client.register_plugin(holder, name=name)
-        del holder, pickled
-        yield name
-    finally:
-        for unregister in (client.unregister_worker_plugin, client.unregister_scheduler_plugin):
-            # The plan may never have arrived, and a worker may have just left.
-            with suppress(KeyError, OSError, ValueError):
-                if stays_open and client.status == "running":
-                    unregister(name)
+            while waiting or self._in_flight:
+                if time.monotonic() - looked_at >= _POLL_SECONDS:
+                    watch.look()
+                    looked_at = time.monotonic()
+                    if self._ended.empty():
+                        # Dask leaves a paused worker the tasks that it has, however long they wait.
+                        stranded = self._in_flight.keys() & watch.stranded()
+                        waiting.extendleft([self._release(key) for key in stranded])
+                watch.tell_if_empty()
+                while waiting and len(self._in_flight) < max(_LEAST_IN_FLIGHT, 4 * watch.threads):
+                    self._submit(waiting.popleft())
+                if arrival := self._next():
+                    yield arrival
+                elif not (watch.threads or self._prepared):
+                    yield None, None
+        finally:
+            for key in list(self._in_flight):
+                self._release(key)
+
+    def _submit(self, block: range | None) -> None:
+        # The header is one task, for which no further worker should prepare the plan.
+        where = {"workers": sorted(self._prepared), "allow_other_workers": True}
+        future = self._client.submit(
+            self._task, block, pure=False, **(where if block is None else {})
+        )
+        self._in_flight[future.key] = block, future
+        future.add_done_callback(lambda done: self._ended.put(done.key))
+
+    def _release(self, key: str) -> range | None:
+        block, future = self._in_flight.pop(key)
+        future.release()
+        return block
+
+    def _next(self) -> tuple[range | None, Any] | None:
+        """Wait a moment for a task to end."""
+        try:
+            key = self._ended.get(timeout=_POLL_SECONDS)
+        except Empty:
+            return None
+        if key not in self._in_flight:
+            return None
+        future = self._in_flight[key][1]
+        try:
+            # Its worker may have gone, even unknown to the client yet, so no wait is endless.
+            error = future.exception(timeout=_POLL_SECONDS)
+            reply = None if error else future.result(timeout=self._patience)
+        except TimeoutError:
+            # A large piece on a slow network needs longer.
+            self._patience *= 2 if self._watch.threads and future.done() else 1
+            self._ended.put(key)
+            return None
+        if reply is None or isinstance(reply[1], str):
+            # A worker of another version is the likeliest cause, and it may only just have joined.
+            self._watch.look()
+        worker, outcome = reply or future.result()
+        _raise_any_failure(worker, outcome)
+        self._prepared.add(worker)
+        return self._release(key), outcome
 
 
-def _farm_out(client: Any, holder: str, units: range, most: int, address: str) -> Arrivals:
-    """Keep a bounded number of blocks in flight. Dask itself redoes those of a lost worker."""
-    task = block_task(holder)
-    threads = sum(client.nthreads().values())
-    waiting = deque(cut(units, most, max(1, threads)))
-    in_flight: dict[str, tuple[range, Any]] = {}
-    ended: SimpleQueue[str] = SimpleQueue()
-    told = False
-    counted_at = time.monotonic()
-    patience = _POLL_SECONDS
-    try:
-        while waiting or in_flight:
-            if time.monotonic() - counted_at >= _POLL_SECONDS:
-                threads, counted_at = sum(client.nthreads().values()), time.monotonic()
-            if not threads and not told:
-                _LOG.warning("The Dask scheduler at %s has no workers. Waiting for one.", address)
-            told = not threads
-            while waiting and len(in_flight) < max(_LEAST_IN_FLIGHT, 4 * threads):
-                block = waiting.popleft()
-                future = client.submit(task, block, pure=False)
-                future.add_done_callback(lambda done: ended.put(done.key))
-                in_flight[future.key] = block, future
-            try:
-                key = ended.get(timeout=_POLL_SECONDS)
-            except Empty:
-                continue
-            block, future = in_flight[key]
-            try:
-                # Its worker may have gone, even unknown to the client yet, so no wait is endless.
-                error = future.exception(timeout=_POLL_SECONDS)
-                outcome = None if error else future.result(timeout=patience)
-            except TimeoutError:
-                # A large piece on a slow network needs longer.
-                patience *= 2 if threads and future.done() else 1
-                ended.put(key)
-                continue
-            piece = _piece(future.result() if outcome is None else outcome)
-            in_flight.pop(key)[1].release()
-            yield Finished(block, piece)
-    finally:
-        for _, future in in_flight.values():
-            future.release()
-
-
-def _piece(outcome: Piece | EivciError | str) -> Piece:
+def _raise_any_failure(worker: str, outcome: Any) -> None:
     if isinstance(outcome, EivciError):
+        outcome.args = (f"On the Dask worker at {worker}: {outcome}",)
         raise outcome
     if isinstance(outcome, str):
         raise EivciError(
-            f"The Dask worker at {outcome}, and this is eivci {__version__}. "
+            f"The Dask worker at {worker} {outcome}, and this is eivci {__version__}. "
             "Start the workers from the same environment as this command."
         )
-    return outcome

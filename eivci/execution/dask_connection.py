@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from queue import SimpleQueue
@@ -34,12 +35,35 @@ def connected(scheduler: Scheduler) -> Iterator[tuple[Any, str]]:
         yield client, address
 
 
+def require_same_versions(who: str, versions: dict[str, Any]) -> None:
+    """Refuse another Python or Dask, given what `distributed.versions.get_versions` says there.
+
+    Code that is pickled by value can crash another Python, and Dask's messages change often.
+    """
+    import distributed
+
+    python = ".".join(versions["host"]["python"].split(".")[:2])
+    for program, theirs, ours in (
+        ("Python", python, f"{sys.version_info.major}.{sys.version_info.minor}"),
+        ("Dask", versions["packages"]["distributed"], distributed.__version__),
+    ):
+        if theirs != ours:
+            raise EivciError(
+                f"{who} runs {program} {theirs}, and this is {program} {ours}. "
+                "Start it from the same environment as eivci."
+            )
+
+
 def _address_of_client(client: Any) -> str:
     if client.asynchronous:
         raise InputError("`scheduler` is an asynchronous Dask client. Give an ordinary one.")
     if client.status != "running":
         raise InputError("`scheduler` is a Dask client that is closed. Give one that is open.")
-    return client.scheduler.address
+    address = client.scheduler.address
+    require_same_versions(
+        f"The Dask scheduler at {address}", client.sync(client.scheduler.versions)
+    )
+    return address
 
 
 def _address(scheduler: Scheduler) -> str:
@@ -83,6 +107,7 @@ def _address_in(path: str) -> str:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.versions import VersionMismatchWarning
     except ImportError:
         raise InputError(
             '`scheduler` needs Dask, which is not installed. Run pip install ".[dask]" in the '
@@ -94,7 +119,10 @@ def _connect(address: str) -> Any:
     if error := outcome.get():
         raise error
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="eivci")
+        with warnings.catch_warnings():
+            # The versions that matter are checked for each worker, with a message of our own.
+            warnings.simplefilter("ignore", VersionMismatchWarning)
+            return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="eivci")
     except (ImportError, OSError) as error:
         raise EivciError(f"Cannot connect to the Dask scheduler at {address}: {error}") from None
 
@@ -114,7 +142,11 @@ async def _greet(address: str) -> EivciError | None:
     try:
         async with rpc(address, connection_args=arguments, timeout=CONNECT_SECONDS) as server:
             if "workers" in await asyncio.wait_for(server.identity(), CONNECT_SECONDS):
+                versions = await asyncio.wait_for(server.versions(), CONNECT_SECONDS)
+                require_same_versions(f"The Dask scheduler at {address}", versions)
                 return None
+    except EivciError as error:
+        return error
     except Exception as error:
         # Another kind of server makes Dask fail in any number of ways; only TLS's are telling.
         if address.startswith(("tls:", "wss:")) and str(error):

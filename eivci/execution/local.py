@@ -15,10 +15,11 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
+from eivci.errors import InputError
 from eivci.execution.blas import blas_threads
 from eivci.execution.blocks import Arrivals, Finished, cut
 from eivci.execution.plan import Piece, Plan
-from eivci.execution.resources import available_memory
+from eivci.execution.resources import available_memory, stated_budget
 
 if TYPE_CHECKING:
     from eivci.execution.worker import WorkerProcess
@@ -40,6 +41,7 @@ def run_here(plan: Plan, units: range, jobs: int) -> Arrivals:
         began = time.perf_counter()
         plan.prepare(jobs)
         preparation = time.perf_counter() - began
+        yield None
         # BLAS spreads one block of a threaded plan over the cores by itself.
         whole = plan.threaded and len(units) <= plan.block
         blocks = cut(units, plan.block, 1 if whole else jobs)
@@ -67,6 +69,8 @@ class _Crew:
         self._processes: list[WorkerProcess] = []
         self._pickled = b""
         self._room = 0
+        self._share: int | None = None
+        """Each process's budget: its share of what this one's leaves."""
         self._startup = startup
         self._began = time.perf_counter()
         self._own_blocks = 0
@@ -74,7 +78,9 @@ class _Crew:
 
     def run(self, jobs: int) -> Arrivals:
         helpers = [
-            threading.Thread(target=self._help, args=(rank,), name=f"eivci-{rank}", daemon=True)
+            threading.Thread(
+                target=self._help, args=(rank, jobs), name=f"eivci-{rank}", daemon=True
+            )
             for rank in range(1, min(jobs, self._count))
         ]
         try:
@@ -96,15 +102,15 @@ class _Crew:
             return self._waiting.popleft()
         return None
 
-    def _help(self, rank: int) -> None:
+    def _help(self, rank: int, jobs: int) -> None:
         try:
-            work = self._plan.work if self._plan.threaded else self._hire(rank)
+            work = self._plan.work if self._plan.threaded else self._hire(rank, jobs)
             while work is not None and (block := self._take()) is not None:
                 self._outcomes.put(Finished(block, work(block.start, block.stop)))
         except BaseException as error:
             self._outcomes.put(error)
 
-    def _hire(self, rank: int) -> Callable[[int, int], Piece] | None:
+    def _hire(self, rank: int, jobs: int) -> Callable[[int, int], Piece] | None:
         """Start a process once the work that is left pays for it, if memory allows."""
         while not self._pays(rank):
             if self._stopping.wait(_POLL_SECONDS):
@@ -115,11 +121,18 @@ class _Crew:
             if not self._pickled:
                 self._pickled = pickle.dumps(self._plan, pickle.HIGHEST_PROTOCOL)
                 each = _INTERPRETER_BYTES + _COPIES_OF_PLAN * len(self._pickled)
-                self._room = available_memory() // each
+                left = available_memory()
+                self._room = left // each
+                self._share = stated_budget() and max(each, left // jobs)
             if self._stopping.is_set() or len(self._processes) >= self._room:
                 return None
-            self._processes.append(process := WorkerProcess())
-        process.load(self._pickled)
+            self._processes.append(process := WorkerProcess(self._share))
+        try:
+            process.load(self._pickled)
+        except InputError:
+            # Its share of memory is too small, or it cannot open the data. The caller has managed.
+            process.kill()
+            return None
         return process.work
 
     def _pays(self, rank: int) -> bool:

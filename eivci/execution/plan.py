@@ -10,7 +10,7 @@ Piece: TypeAlias = Columns
 """The outcome of a range of units: numeric arrays only, so that it is stored without pickle."""
 
 Progress: TypeAlias = Callable[[int, int], None]
-"""Called with the units done and the units in all."""
+"""Called with the units done and the units in all, and again once the plan is ready."""
 
 Scheduler: TypeAlias = Any
 """A Dask scheduler's address, the path of its scheduler file, or a `distributed.Client`."""
@@ -19,7 +19,8 @@ Scheduler: TypeAlias = Any
 class Plan(Protocol):
     """The units are a fit's targets, a graph's responses or a study's runs.
 
-    A plan can be pickled, before or after `prepare`; its caches stay behind.
+    A plan can be pickled, before or after `prepare`; its caches stay behind. With a cluster,
+    only the workers prepare it, and one of them makes the header.
     """
 
     @property

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from contextlib import closing
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Any
 
-from eivci.execution.blocks import Arrivals, Collector
+from eivci.execution.blocks import Arrivals, Collector, Finished
 from eivci.execution.local import run_here
 from eivci.execution.plan import Piece, Plan, Progress, Scheduler
 from eivci.execution.resources import choose_jobs
@@ -23,68 +23,74 @@ def run(
     jobs: int | None = None,
     scheduler: Scheduler | None = None,
     progress: Progress | None = None,
-    checkpoint: Path | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Result:
     """Do all units of a plan and finish it.
 
     `jobs` is the number of local cores, by default all that are granted. `scheduler` leads to a
-    Dask cluster. `checkpoint` is a file that holds the work until the run succeeds.
+    Dask cluster. `checkpoint` holds the work until the run succeeds.
     """
     cores = choose_jobs(jobs)
     began = time.perf_counter()
-    store = None
-    if checkpoint is not None:
-        from eivci.execution.checkpoint import Checkpoint
-
-        store = Checkpoint(plan, Path(checkpoint))
-    try:
-        piece = compute(plan, range(plan.units), cores, scheduler, progress, store)
-        result = plan.finish(plan.header(), piece)
-    except BaseException:
-        if store is not None:
-            store.log_moves()
-        raise
+    with computed(plan, range(plan.units), cores, scheduler, progress, checkpoint) as outcome:
+        result = plan.finish(*outcome)
     record = result.record
     record["timings"] = {**record.get("timings", {}), "fit": time.perf_counter() - began}
     record["jobs"] = cores
-    if store is not None:
-        store.remove()
-        record["notes"] = [*record.get("notes", []), *store.notes]
+    if checkpoint is not None:
+        record["notes"] = [*record.get("notes", []), *checkpoint.notes]
     return result
 
 
-def compute(
+@contextmanager
+def computed(
     plan: Plan,
     units: range,
     jobs: int,
     scheduler: Scheduler | None,
     progress: Progress | None,
-    checkpoint: Checkpoint | None = None,
-) -> Piece:
-    """Return the piece for a range of units, and leave the plan prepared."""
+    checkpoint: Checkpoint | None,
+    *,
+    with_header: bool = True,
+) -> Iterator[tuple[dict[str, Any], Piece]]:
+    """Yield the header and the piece for a range of units, to be made into a result or a part.
+
+    The checkpoint is kept until that too has succeeded.
+    """
     collector = Collector(plan.combine, units.start)
-    if checkpoint is not None and (earlier := checkpoint.resume()):
+    if checkpoint is not None and (earlier := checkpoint.resume(plan, units)):
         collector.add(earlier)
     report = progress or (lambda done, total: None)
     report(collector.done, len(units))
+    header: dict[str, Any] = {}
     try:
-        with closing(_start(plan, units[collector.done :], jobs, scheduler)) as arrivals:
-            for finished in arrivals:
-                collector.add(finished)
-                if checkpoint is not None:
-                    checkpoint.save_if_due(collector)
+        left = units[collector.done :]
+        with closing(_start(plan, left, jobs, scheduler, with_header)) as arrivals:
+            for arrival in arrivals:
+                if isinstance(arrival, dict):
+                    header = arrival
+                    continue
+                if isinstance(arrival, Finished):
+                    collector.add(arrival)
+                    if checkpoint is not None:
+                        checkpoint.save_if_due(collector)
                 report(collector.done, len(units))
-    finally:
+        whole = collector.leading()
+        assert whole is not None and whole.units == units
+        yield header or (plan.header() if with_header else {}), whole.piece
+    except BaseException:
         if checkpoint is not None:
-            checkpoint.save(collector)
-    whole = collector.leading()
-    assert whole is not None and whole.units == units
-    return whole.piece
+            checkpoint.keep(collector)
+        raise
+    if checkpoint is not None:
+        checkpoint.remove()
 
 
-def _start(plan: Plan, units: range, jobs: int, scheduler: Scheduler | None) -> Arrivals:
+def _start(
+    plan: Plan, units: range, jobs: int, scheduler: Scheduler | None, with_header: bool
+) -> Arrivals:
     if scheduler is None:
         return run_here(plan, units, jobs)
     from eivci.execution.dask_cluster import run_on_dask
 
-    return run_on_dask(plan, units, jobs, scheduler)
+    return run_on_dask(plan, units, scheduler, with_header)

@@ -10,10 +10,11 @@ from typing import Any
 
 from eivci.atomic import is_stream
 from eivci.errors import InputError
+from eivci.execution.checkpoint import Checkpoint
 from eivci.execution.parts import Part, UnusablePart, differences, identify, read_part, write_part
 from eivci.execution.plan import Piece, Plan, Progress, Scheduler
 from eivci.execution.resources import choose_jobs
-from eivci.execution.runner import compute
+from eivci.execution.runner import computed
 
 MOST_SHARDS = 1_000_000
 _MOST_FAULTS_SHOWN = 8
@@ -95,6 +96,7 @@ def run_shard(
     jobs: int | None = None,
     scheduler: Scheduler | None = None,
     progress: Progress | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> bool:
     """Write the shard's part, and return True; or return False if it is there already."""
     cores = choose_jobs(jobs)
@@ -102,13 +104,15 @@ def run_shard(
     if _is_finished(path, shard, identity):
         return False
     units = shard.slice(plan.units)
-    piece = compute(plan, units, cores, scheduler, progress)
     # Only the first part's header is merged, and it can take long, as with the search for sets.
-    header = plan.header() if shard.number == 1 else {"command": identity.get("command")}
-    part = Part(identity, shard.number, shard.count, units.start, units.stop, header, piece)
-    # The tasks of an array start together, so another may have taken the name by now.
-    if not _is_finished(path, shard, identity):
-        write_part(part, path)
+    first = shard.number == 1
+    with computed(plan, units, cores, scheduler, progress, checkpoint, with_header=first) as done:
+        header, piece = done
+        header = header or {"command": identity.get("command")}
+        part = Part(identity, shard.number, shard.count, units.start, units.stop, header, piece)
+        # The tasks of an array start together, so another may have taken the name by now.
+        if not _is_finished(path, shard, identity):
+            write_part(part, path)
     return True
 
 
@@ -170,7 +174,7 @@ def _one_run(found: list[tuple[Path, Part]], faults: list[str]) -> dict[int, Par
     for (path, part), run in zip(found, runs, strict=True):
         shard = Shard(part.shard, part.shards)
         if "command" not in part.header:
-            faults.append(f"{path} is the checkpoint of a study, not the part of a shard.")
+            faults.append(f"{path} is the checkpoint of an unfinished run, not a part.")
         elif changed := differences(run, runs[model]):
             faults.append(f"{path} (shard {shard}) differs from {found[model][0]} in {changed}.")
         elif part.shard in kept:
@@ -178,7 +182,7 @@ def _one_run(found: list[tuple[Path, Part]], faults: list[str]) -> dict[int, Par
         else:
             kept[part.shard] = path, part
     if not kept:
-        raise _refusal(faults, "Run the study again to finish it.")
+        raise _refusal(faults, "Give the same command again to finish it.")
     return {number: part for number, (_, part) in kept.items()}
 
 

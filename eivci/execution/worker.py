@@ -19,16 +19,17 @@ from typing import IO, Any, cast
 from eivci.errors import EivciError
 from eivci.execution.blas import THREAD_VARIABLES
 from eivci.execution.plan import Piece
+from eivci.execution.resources import memory_budget
 
-_COMMAND = "from eivci.execution.worker import serve; serve()"
+_COMMAND = "from eivci.execution.worker import serve; serve({})"
 
 
 class WorkerProcess:
     """The parent's end of one worker."""
 
-    def __init__(self) -> None:
+    def __init__(self, budget: int | None = None) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _COMMAND],
+            [sys.executable, "-P", "-c", _COMMAND.format(budget)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ
@@ -87,16 +88,16 @@ class WorkerProcess:
         )
 
 
-def serve() -> None:
+def serve(budget: int | None) -> None:
     """The worker's end: answer each request with its outcome or its exception."""
     replies = os.fdopen(os.dup(1), "wb")
     # Whatever a solver prints must stay out of the replies.
     os.dup2(2, 1)
     requests: SimpleQueue[Any] = SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
-    plan = requests.get()
-    reply = _attempt(plan.prepare, 1)
-    with suppress(OSError):
+    with memory_budget(budget), suppress(OSError):
+        threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+        plan = requests.get()
+        reply = pickle.dumps(plan) if isinstance(plan, EivciError) else _attempt(plan.prepare, 1)
         while True:
             replies.write(reply)
             replies.flush()
@@ -110,6 +111,12 @@ def _listen(requests: SimpleQueue[Any]) -> None:
         while True:
             requests.put(pickle.load(sys.stdin.buffer))
     except (EOFError, pickle.UnpicklingError):
+        os._exit(0)
+    except EivciError as error:
+        # The plan refused to load. The parent reads no reply until it has sent the rest.
+        requests.put(error)
+        while sys.stdin.buffer.read(1 << 20):
+            pass
         os._exit(0)
     except Exception:
         traceback.print_exc()

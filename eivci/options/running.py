@@ -124,7 +124,6 @@ RUNNING = Group(
             "K/N|auto",
             "Do part K of N, for eivci merge; auto reads Slurm's array variables, and "
             "auto/N takes only K from them. Needs `out`, which may hold {shard}.",
-            only=("fit", "graph", "study"),
             choices=("auto",),
             instead="Use `jobs` or `scheduler`.",
         ),

@@ -136,7 +136,7 @@ def test_a_terminated_study_resumes(cli, study, monkeypatch):
     def watch(label, enabled):
         def report(done, total):
             reports.append(done)
-            if len(reports) == 2:
+            if len(reports) == 3:
                 signal.raise_signal(signal.SIGTERM)
 
         yield report
@@ -146,7 +146,7 @@ def test_a_terminated_study_resumes(cli, study, monkeypatch):
     cli("study study.toml -j 1 --out results/r.csv", status=143)
     assert os.listdir("results") == ["r.checkpoint"]
     cli("study study.toml -j 1 --out results/r.csv")
-    assert reports[2] == reports[1] > 0
+    assert reports[3] == reports[2] > 0
     assert sorted(os.listdir("results")) == ["r.csv", "r.run.json"]
     same(pd.read_csv("results/r.csv"), expected)
 

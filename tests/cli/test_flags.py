@@ -15,7 +15,7 @@ def given(call):
 
 def test_fit_has_a_flag_for_every_input_and_setting():
     keywords = {field.name for field in (*fields(Inputs), *fields(Format))} - {"data", "format"}
-    running = {"jobs", "scheduler", "shard", "out", "plot", "quiet", "config"}
+    running = {"jobs", "memory", "scheduler", "shard", "out", "plot", "quiet", "config"}
     assert set(load("fit").options) == keywords | set(SETTINGS) | running | {"sets"}
 
 
@@ -23,8 +23,8 @@ def test_fit_has_a_flag_for_every_input_and_setting():
     ("name", "added", "removed"),
     [
         ("graph", set(), {"y", "y_column", "sets", "terms", "contrast", "test", "covariance"}),
-        ("sensitivity", {"scale"}, {"shard", "sets", "covariance"}),
-        ("calibrate", {"runs"}, {"shard", "covariance"}),
+        ("sensitivity", {"scale"}, {"sets", "covariance"}),
+        ("calibrate", {"runs"}, {"covariance"}),
     ],
 )
 def test_other_analyses_share_the_options_of_fit(name, added, removed):

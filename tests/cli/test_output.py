@@ -216,7 +216,7 @@ def test_a_part_is_to_be_merged_before_it_is_drawn(cli, refusal, data):
 
 @pytest.mark.parametrize("flags", ["", "--shard 1/2 --out part"])
 def test_what_a_cluster_logs_is_a_note(cli, data, monkeypatch, flags):
-    def waiting(plan, units, jobs, scheduler):
+    def waiting(plan, units, jobs, scheduler, with_header):
         logging.getLogger("eivci").warning("No workers.")
         return runner.run_here(plan, units, jobs)
 

@@ -109,9 +109,9 @@ class Cluster:
         wait_until(lambda: not self.client.nthreads() and not self.plans_held())
 
     def plans_held(self):
-        """Count eivci's plugins on the scheduler and on the workers."""
+        """Count what eivci has left on the scheduler and on the workers."""
         names = self.client.run_on_scheduler(
-            lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.worker_plugins]
+            lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.task_metadata]
         )
         for held in self.client.run(lambda dask_worker: list(dask_worker.plugins)).values():
             names += held

@@ -14,6 +14,8 @@ from eivci.execution.shards import Shard, read_parts, run_shard
 from tests.execution.processes import Cluster
 from tests.execution.toy import Toy, assert_complete, wait_until
 
+AT_WORKER = r"^On the Dask worker at tcp://127.0.0.1:\d+: "
+
 
 def test_each_worker_loads_and_prepares_the_plan_once(cluster, tmp_path):
     plan = Toy(units=60, folder=tmp_path, hands=2)
@@ -23,7 +25,7 @@ def test_each_worker_loads_and_prepares_the_plan_once(cluster, tmp_path):
     workers = sorted({pid for pid, *_ in plan.steps("work")})
     assert len(workers) == 2 and plan.creator[0] not in workers
     assert sorted(pid for pid, *_ in plan.steps("load")) == workers
-    assert sorted(pid for pid, *_ in plan.steps("prepare")[1:]) == workers
+    assert sorted(pid for pid, *_ in plan.steps("prepare")) == workers and not plan.prepared
     assert {blas for *_, blas in plan.steps("work")} == {1}
     assert seen == [(done, 60) for done in range(0, 61, 3)]
     wait_until(lambda: cluster.plans_held() == 0)
@@ -82,7 +84,10 @@ def test_shards_can_use_a_cluster_even_if_empty(cluster, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "kind", "message"),
-    [("input", InputError, "^Column 'x7' is no good.$"), ("bug", ZeroDivisionError, "a bug")],
+    [
+        ("input", InputError, AT_WORKER + "Column 'x7' is no good.$"),
+        ("bug", ZeroDivisionError, "a bug"),
+    ],
 )
 def test_a_workers_error_arrives_as_itself(cluster, fault, kind, message):
     with pytest.raises(kind, match=message):
@@ -97,7 +102,7 @@ def test_a_killed_client_leaves_no_data_on_the_cluster(cluster, processes, tmp_p
         "from tests.execution.toy import Toy\n"
         f"run(Toy(folder=Path.cwd(), hold_from=0), scheduler={cluster.address!r})\n"
     )
-    wait_until(lambda: Toy(folder=tmp_path).steps("work"))
+    wait_until(lambda: len(Toy(folder=tmp_path).steps("work")) == 2)
     assert cluster.plans_held() == 4
     client.kill()
     wait_until(lambda: cluster.plans_held() == 0)
@@ -181,14 +186,6 @@ def test_workers_with_another_version_are_refused(cluster, monkeypatch):
         run(Toy(), scheduler=cluster.address)
 
 
-def test_a_cluster_with_another_python_is_refused(cluster, monkeypatch):
-    versions = cluster.client.get_versions()
-    next(iter(versions["workers"].values()))["host"]["python"] = "3.9.2.final.0"
-    monkeypatch.setattr("distributed.Client.get_versions", lambda client: versions)
-    with pytest.raises(EivciError, match=r"runs Python 3\.9, and this is Python 3"):
-        run(Toy(), scheduler=cluster.address)
-
-
 def test_data_too_large_to_send_are_refused(cluster, monkeypatch):
     monkeypatch.setattr(dask_cluster, "MOST_PLAN_BYTES", 10)
     with pytest.raises(InputError, match="Use `shard`"):
@@ -202,10 +199,9 @@ def test_the_loss_of_the_scheduler_is_one_message(processes, tmp_path):
         wait_until(lambda: "has no workers" in study.output())
     doomed.scheduler.kill()
     assert study.wait(60) == 1
-    assert study.output().splitlines() == [
-        f"note: The Dask scheduler at {doomed.address} has no workers. Waiting for one.",
-        f"error: Lost the connection to the Dask cluster at {doomed.address}.",
-    ], study.output()
+    note, *rest = study.output().splitlines()
+    assert note.startswith(f"note: The Dask scheduler at {doomed.address} has no workers.")
+    assert rest == [f"error: Lost the connection to the Dask cluster at {doomed.address}."]
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])

@@ -99,7 +99,7 @@ def test_one_block_needs_no_pool_and_no_further_library(processes):
         "print(heavy & set(sys.modules))\n"
     )
     assert script.wait() == 0
-    assert script.output() == "(0, 10)\n(10, 10)\nset()\n"
+    assert script.output() == "(0, 10)\n(0, 10)\n(10, 10)\nset()\n"
 
 
 @both_kinds

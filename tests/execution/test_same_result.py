@@ -13,6 +13,7 @@ import pytest
 import eivci
 from eivci import api
 from eivci.execution import dask_cluster, local, parts
+from eivci.execution.checkpoint import Checkpoint
 from eivci.execution.parts import read_part
 from eivci.execution.runner import run
 from eivci.execution.shards import Shard, run_shard
@@ -226,7 +227,12 @@ def test_a_resumed_study_equals_an_uninterrupted_one(tmp_path):
 
     saved = tmp_path / "saved"
     with pytest.raises(KeyboardInterrupt):
-        run(make_plan("study"), jobs=1, progress=interrupt, checkpoint=saved)
-    resumed = run(make_plan("study"), jobs=2, checkpoint=saved)
+        run(
+            make_plan("study"),
+            jobs=1,
+            progress=interrupt,
+            checkpoint=Checkpoint(saved, always=True),
+        )
+    resumed = run(make_plan("study"), jobs=2, checkpoint=Checkpoint(saved))
     assert "10 of 30 runs were done" in resumed.notes.pop()
     assert_agree(resumed, run(make_plan("study"), jobs=1))

@@ -20,7 +20,7 @@ def _study(call: Call) -> None:
     plan.prepare(1)
     record = plan.header()["record"]
     inputs = [file["path"] for file in record["inputs"]]
-    execute(call, inputs, lambda: plan, resumable=True)
+    execute(call, inputs, lambda: plan)
 
 
 COMMAND = Command(

@@ -1,0 +1,81 @@
+"""What a Dask worker does: fetch and prepare a plan once, and then work within its memory."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from distributed.utils import sync
+
+from eivci.errors import EivciError
+from eivci.execution.blas import blas_threads
+from eivci.execution.dask_transfer import download
+from eivci.execution.plan import Plan
+from eivci.execution.resources import memory_budget, require_memory
+
+_REMEDY = "Or give each worker more memory: its budget is what it may hold before Dask pauses it."
+
+
+class _Holder:
+    """Kept among the worker's plugins, from which the scheduler can remove it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.plan: Plan | None = None
+
+
+def serve(worker: Any, name: str, size: int, block: range | None) -> Any:
+    """Return a block's piece, the header if `block` is None, or the EivciError that stopped it."""
+    memory = worker.memory_manager
+    # Past this share Dask pauses the worker, and past the other it kills it.
+    budget = int((memory.memory_limit or 0) * (memory.memory_pause_fraction or 0.95))
+    try:
+        with memory_budget(budget or None, _REMEDY):
+            plan = _prepared(worker, name, size)
+            with blas_threads(worker.state.nthreads if block is None else 1):
+                return plan.header() if block is None else plan.work(block.start, block.stop)
+    except EivciError as error:
+        return error
+    except MemoryError:
+        return EivciError("Out of memory. Give each worker more memory or fewer threads.")
+    except OSError as error:
+        # The client would take it for a fault of its own connection.
+        place = f"{error.filename}: " if error.filename else ""
+        return EivciError(f"{place}{error.strerror or error}.")
+
+
+def _prepared(worker: Any, name: str, size: int) -> Plan:
+    holder = _on_loop(worker, worker.plugins.setdefault, name, _Holder())
+    with holder.lock:
+        if holder.plan is None:
+            try:
+                plan = _loaded(worker, name, size)
+            except BaseException:
+                # The run may be over and swept already.
+                _on_loop(worker, worker.plugins.pop, name, None)
+                raise
+            with blas_threads(worker.state.nthreads):
+                plan.prepare(worker.state.nthreads)
+            holder.plan = plan
+        return holder.plan
+
+
+def _on_loop(worker: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function on the worker's event loop, which may be going through its plugins."""
+
+    async def call() -> Any:
+        return function(*arguments)
+
+    return sync(worker.loop, call)
+
+
+def _loaded(worker: Any, name: str, size: int) -> Plan:
+    require_memory(size, "Holding the data", "Use fewer `columns` or rows.")
+    try:
+        return download(worker, name)
+    except (EivciError, MemoryError, OSError):
+        raise
+    except Exception as error:
+        raise EivciError(
+            f"The work could not be loaded ({type(error).__name__}: {error}). Start the workers "
+            "from the same environment as this command."
+        ) from None
