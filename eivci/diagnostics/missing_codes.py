@@ -92,44 +92,82 @@ def _codes_in(column: Floats) -> tuple[float, ...]:
     below = _run_of_codes(values) if values[0] < 0 else 0
     above = _run_of_codes(values[::-1]) if values[-1] > 0 else 0
     # The real values may end in what looks like a code, so each shorter run is tried too.
-    high = next((k for k in range(above, 0, -1) if _too_high(values, counts, k, below)), 0)
-    low = next((k for k in range(below, 0, -1) if _too_low(values, counts, k, high)), 0)
+    spare = min(below, max(len(values) - above - 2, 0))
+    high = next((k for k in range(above, 0, -1) if _too_high(values[spare:], counts[spare:], k)), 0)
+    kept = slice(len(values) - high)
+    low = next((k for k in range(below, 0, -1) if _too_low(values[kept], counts[kept], k)), 0)
     found = [*values[:low], *_spikes(values, counts), *values[len(values) - high :]]
     return tuple(dict.fromkeys(map(float, found)))
 
 
 def _run_of_codes(values: Floats) -> int:
-    """Count the values at the start that have the digits of a code."""
-    digits = [bool(_CODE.fullmatch(_spell(value))) for value in values[:_MOST_CODES].tolist()]
-    return [*digits, False].index(False)
+    """Count the values at the start that have the digits of a code. Beside 9, so do 7 and 8."""
+    spelled = [_spell(value) for value in values[:_MOST_CODES].tolist()]
+    short = ("7", "8") if "9" in spelled else ()
+    return [*(text in short or bool(_CODE.fullmatch(text)) for text in spelled), False].index(False)
 
 
-def _too_high(values: Floats, counts: Ints, codes: int, spare: int) -> bool:
-    """Whether the highest few distinct values lie apart from the rest, less its `spare` lowest."""
-    rest = values[:-codes][min(spare, max(len(values) - codes - 2, 0)) :]
-    code, repeats = values[-codes], counts[-codes:].sum()
-    # The largest of many counts may be 99 by chance, but hardly twice.
-    if len(rest) < 2 or code < 9 or (repeats < 2 and code < 99_990):
+def _too_high(values: Floats, counts: Ints, codes: int) -> bool:
+    """Whether the highest few distinct values lie apart from the rest."""
+    rest = values[:-codes]
+    # Prices end in 9 too, and doses may go 1, 3, 9.
+    priced = all(_spell(value).endswith("9") for value in rest[-5:].tolist())
+    if len(rest) < 2 or priced or values[-codes] < 0:
         return False
-    gap, span = code - rest[-1], rest[-1] - rest[0]
-    plain = _PLAIN.fullmatch(_spell(code)) and repeats > 2 and len(rest) >= _FEWEST_VALUES
-    return bool(gap > span or (plain and gap > span / 10))
+    if values[-1] == 9 and len(rest) < _FEWEST_VALUES and not _is_scale(rest):
+        return False
+    return _lie_apart(values, counts, codes)
 
 
-def _too_low(values: Floats, counts: Ints, codes: int, spare: int) -> bool:
+def _too_low(values: Floats, counts: Ints, codes: int) -> bool:
     """The same for the lowest few, which are negative."""
-    rest = values[codes : len(values) - spare]
-    code, repeats = values[codes - 1], counts[:codes].sum()
-    if len(rest) < 2:
+    rest, code, repeats = values[codes:], values[codes - 1], counts[:codes].sum()
+    # A scale from -2 to 2 may have no 0.
+    if len(rest) < 2 or code > 0 or values[0] == -values[-1] > -9:
         return False
-    gap, span, many = rest[0] - code, rest[-1] - rest[0], len(rest) >= _FEWEST_VALUES
-    if code <= -9:
-        plain = _PLAIN.fullmatch(_spell(code)) and repeats > 1 and gap > span / 10
-        return bool(gap > span or (many and (plain or (rest[0] >= 0 and repeats > 1))))
+    if rest[0] < 0:
+        far = code in (-9, -99) and rest[0] - code > rest[-1] - rest[0] and len(rest) > 2
+        return bool(far) or (code <= -9 and _lie_apart(-values[::-1], counts[::-1], codes))
+    span, many = rest[-1] - rest[0], len(rest) >= _FEWEST_VALUES
     # A difference or a centred score passes through 0 too, but takes the values on the way.
-    return bool(
-        many and repeats > 2 and rest[0] > 0 and gap > max(span / 10, 5 * np.median(np.diff(rest)))
-    )
+    if span > 1000 * -code or (code <= -9 and (many or rest[0] - code > span)):
+        return True
+    if rest[0] == 0 and code == -1 and rest[1] >= 1:
+        # Such a variable would also go on to -2, about as much less often as it reaches -1.
+        return bool(len(rest) > 5 and values[0] == -1 and repeats**2 > 8 * counts[codes] > 8)
+    return (many or _is_scale(rest)) and _lie_apart(-values[::-1], counts[::-1], codes)
+
+
+def _is_scale(values: Floats) -> bool:
+    """Whether some distinct values are those of a question with a few numbered answers."""
+    return len(values) <= _FEWEST_VALUES + 1 and bool((np.diff(values) == 1).all())
+
+
+def _lie_apart(values: Floats, counts: Ints, codes: int) -> bool:
+    """Whether a tail that thins out would hardly put all its last cells on the last few values.
+
+    It could have put each anywhere in the gap before them. A run may have 20,000 columns with long
+    tails, so one cell alone must also be far out.
+    """
+    rest, repeats = values[:-codes], int(counts[-codes:].sum())
+    gap, span, steps = values[-codes] - rest[-1], rest[-1] - rest[0], np.diff(rest)
+    step = steps.min() if len(rest) >= _FEWEST_VALUES else np.median(steps)
+    surprise = repeats * np.log1p(max(gap / step - 1, 0) / codes)
+    last = _spell(abs(values[-1]))
+    if _is_scale(rest):
+        abrupt = counts[-codes - 1] >= max(10, counts[-codes - 2] / 2)
+        if surprise > np.log(200) or (abrupt and gap > 2):
+            return True
+    if repeats == 1:
+        nines = not last.strip("9.") and surprise > np.log(500)
+        far = gap > span * (1 if len(last) > 3 else 3)
+        return bool(far if nines else gap > span and abs(values[-1]) > 99_989)
+    if len(last) == 2 and last != "99":
+        return bool(gap > 3 * span)
+    if gap > max(span, 2 * step) and (len(last) > 1 or surprise > np.log(200)):
+        return True
+    far = gap > max(span / (10 if len(rest) >= _FEWEST_VALUES else 2), 2 * step)
+    return bool(far and surprise > np.log(1e5))
 
 
 def _spikes(values: Floats, counts: Ints) -> list[float]:
