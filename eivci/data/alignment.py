@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Bools, Ints
-from eivci.data.ids import Ids, distinct_ids, labels_in, match
+from eivci.data.ids import Ids, bare_pedigree, distinct_ids, ids_of, labels_in, match, unpadded
 from eivci.data.names import Names, fold, is_count, is_identifier, looks_like_label
 from eivci.data.roles import Roles
+from eivci.data.row_labels import MOST_LABEL_COLUMNS, are_numbers, label_columns, likeliest, overlap
 from eivci.data.sources import Sources, pandas_labels
 from eivci.errors import InputError, counted
 from eivci.inputs import Inputs
 from eivci.io.table import Table
-
-MOST_LABEL_COLUMNS = 10
-"""How many of a table's spare columns are searched for labels that another table shares."""
 
 
 @dataclass(frozen=True)
@@ -38,33 +36,6 @@ class Aligned:
 
     def rows(self, data_rows: Ints) -> Ints:
         return data_rows if self.order is None else self.order[data_rows]
-
-
-def _are_numbers(labels: list[str]) -> bool:
-    return all(map(str.isdigit, labels))
-
-
-def _label_columns(table: Table, spare: Sequence[int]) -> dict[int, list[str]]:
-    """Return those of the spare columns that tell every row apart, by text or as identifiers."""
-    likely = [c for c in spare if table.is_text(c) or looks_like_label(table.names[c])]
-    found = {column: labels_in(table, column) for column in likely[:MOST_LABEL_COLUMNS]}
-    return {column: labels for column, labels in found.items() if len(set(labels)) == table.n_rows}
-
-
-def _overlap(ours: list[str], theirs: list[str]) -> bool:
-    """Whether most of our labels are among theirs."""
-    known = set(ours)
-    return 2 * len(known.intersection(theirs)) > len(known)
-
-
-def _likeliest(ours: list[str], others: list[list[str]]) -> list[str] | None:
-    """Pick the column that shares most of our labels, or else one that is worded as they are."""
-    known = set(ours)
-    best = max(others, key=lambda labels: len(known.intersection(labels)), default=[])
-    if _overlap(ours, best):
-        return best
-    worded = (labels for labels in others if not _are_numbers(labels))
-    return None if _are_numbers(ours) else next(worded, None)
 
 
 class Aligner:
@@ -94,6 +65,9 @@ class Aligner:
         # A mask made from the whole table has the id's name over a column of ones.
         keyed = key is not None and len(set(table.labels(key))) > 1
         if self.id_name is not None:
+            if key is None and not self._labels_are_ids(table):
+                key = self._key_by_values(table, spare)
+                keyed = key is not None
             if keyed or self._labels_are_ids(table):
                 rows = self._join(table, key if keyed else None, partial)
                 return Aligned(table, np.maximum(rows, 0), key, rows < 0 if partial else None)
@@ -104,7 +78,7 @@ class Aligner:
                 )
         self._require_same_length(table)
         index = pandas_labels(value, across=like_data and self.sources.format.transpose)
-        others = _label_columns(table, spare)
+        others = label_columns(table, spare)
         if keyed:
             order = self._order(table, labels_in(self.data), labels_in(table, key))
         else:
@@ -122,7 +96,7 @@ class Aligner:
         """Refuse a table of one row whose names show another order than that of the data's rows."""
         if not table.has_header:
             return
-        rivals = [ours for ours in self._own_labels.values() if _overlap(ours, table.names)]
+        rivals = [ours for ours in self._own_labels.values() if overlap(ours, table.names)]
         if any(ours != table.names for ours in filter(None, [self.data.row_labels, *rivals])):
             raise InputError(
                 f"`y`: {table.source} lies along a row, under names that are not the row labels "
@@ -137,7 +111,22 @@ class Aligner:
             return None
         if table.has_header or self.id_name is None:
             return header.find(name, "`id`")
+        if bare_pedigree(table, self.data):
+            return 1
         return 0 if 0 in spare or (table.is_text(0) and len(table.names) > 1) else None
+
+    def _key_by_values(self, table: Table, spare: Sequence[int]) -> int | None:
+        """Find the ids of a genotype file's people under another name, such as eid or sample."""
+        ours = Ids(self.ids, self.data.full_ids)
+        for column, labels in label_columns(
+            table, spare if self.of_genotypes(table) else ()
+        ).items():
+            name = table.names[column]
+            numbering = is_count(labels, in_order=True) and not is_identifier(name)
+            if not numbering and (match(ours, Ids(labels))[0] >= 0).any():
+                self.sources.notes.append(f"The ids of {table.source} are in its column {name!r}.")
+                return column
+        return None
 
     def _labels_are_ids(self, table: Table) -> bool:
         """Whether a table's row labels stand in for its id column."""
@@ -148,10 +137,10 @@ class Aligner:
         labels = labels_in(table)
         if self.roles.id is not None and set(labels) == set(labels_in(self.data)):
             return False
-        return not _are_numbers(labels) or (not is_count(labels) and set(self.ids) <= set(labels))
+        return not are_numbers(labels) or (not is_count(labels) and set(self.ids) <= set(labels))
 
     def _join(self, table: Table, column: int | None, partial: bool) -> Ints:
-        theirs = Ids(distinct_ids(table, column), table.full_ids)
+        theirs = ids_of(table, column, self.data)
         rows, how = match(Ids(self.ids, self.data.full_ids), theirs)
         absent = np.flatnonzero(rows < 0).tolist()
         if absent and (not partial or len(absent) == len(rows)):
@@ -196,12 +185,12 @@ class Aligner:
             # A frame's default index is not among its row labels, but it pairs rows all the same.
             return self._order(table, list(map(str, self.index)), list(map(str, index)))
         ours, theirs = labels_in(self.data), labels_in(table)
-        if ours and _are_numbers(theirs):
-            theirs = _likeliest(ours, others) or theirs
+        if ours and are_numbers(theirs):
+            theirs = likeliest(ours, others) or theirs
         ours_count, theirs_count = is_count(ours, in_order=True), is_count(theirs, in_order=True)
-        if theirs_count and (ours_count or not _are_numbers(ours)):
+        if theirs_count and (ours_count or not are_numbers(ours)):
             return None  # A program numbered the rows as it saved them, which says nothing.
-        if ours and theirs and not (ours_count and not _are_numbers(theirs)):
+        if ours and theirs and not (ours_count and not are_numbers(theirs)):
             return self._order(table, ours, theirs)
         if not ours and table.checksum and is_count(theirs) and not theirs_count:
             self.sources.warnings.append(
@@ -217,7 +206,7 @@ class Aligner:
             return None
         rows = {label: row for row, label in enumerate(theirs)}
         # Numbers may be left over from a sort, or renewed since; nothing tells which.
-        if _are_numbers(ours) or len(rows) < len(theirs) or rows.keys() != set(ours):
+        if are_numbers(ours) or len(rows) < len(theirs) or rows.keys() != set(ours):
             fix = (
                 "Put the rows in the same order with the same labels, or give both tables a "
                 "column of ids and name it with `id`."
@@ -232,7 +221,7 @@ class Aligner:
     def _own_labels(self) -> dict[int, list[str]]:
         responses = set(self.roles.response_columns)
         spare = [column for column in self.roles.aside if column not in responses]
-        return _label_columns(self.data, spare)
+        return label_columns(self.data, spare)
 
     def _check_label_columns(self, table: Table, others: list[list[str]]) -> None:
         """Refuse to pair by position when both tables show that the rows are different ones."""
@@ -242,7 +231,7 @@ class Aligner:
         header = Names(table.names, table.source)
         for column, ours in self._own_labels.items():
             name = self.data.names[column]
-            rivals = [labels for labels in others if _overlap(ours, labels)]
+            rivals = [labels for labels in others if overlap(ours, labels)]
             if table.has_header and (same := header.find(name, table.source)) is not None:
                 rivals = [labels_in(table, same)]
             elif not is_count(ours):
@@ -251,7 +240,7 @@ class Aligner:
             elif not (column == self.roles.id or is_identifier(name)):
                 continue  # Two counts of the rows need not count the same thing.
             for theirs in rivals:
-                if theirs != ours and len(set(theirs)) > 2:
+                if unpadded(theirs) != unpadded(ours) and len(set(theirs)) > 2:
                     fix = f"To join them, call the labels {name!r} in both, and give that to `id`."
                     raise self._mismatch(table, ours, theirs, fix)
 

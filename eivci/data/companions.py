@@ -93,7 +93,8 @@ def open_companion(
             first = found.index(None)
             raise InputError(
                 f"`{option}`: the columns of {table.source} do not line up with the data's, first "
-                f"at its column {aligned.columns[first] + 1}: {known.unknown(names[first])}"
+                f"at its column {aligned.columns[first] + 1}: {known.unknown(names[first])} "
+                "Give each column the name that it has in the data, and leave out any others."
             )
     return aligned, _by_position(option, aligned, sample.roles)
 

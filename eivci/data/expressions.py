@@ -5,9 +5,9 @@ columns and whole powers of them, such as score*female or dose^2. A name may hol
 the longest one that the data have is taken, and quotes make any doubt plain.
 """
 
-import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -20,10 +20,15 @@ Linear: TypeAlias = dict[int | None, float]
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _QUOTED = re.compile(r""""((?:[^"]|"")*)"|'((?:[^']|'')*)'|`([^`]*)`""")
-_SIGNS = "+-−*×/^():="
+_SIGNS = "+-−*×/^():=,"
+_WIDEST_WEIGHTS = 1e-50, 1e50
 _LONGEST_NAME = 500
 _DEEPEST = 50
 _HIGHEST_POWER = 10
+_ADVICE = {
+    "contrast": "Write a sum of columns times numbers, such as 'x1 - x2' or '(x1 + x2)/2'.",
+    "terms": "Write products and whole powers of columns, such as 'score*female,dose^2'.",
+}
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,11 @@ class _Reader:
     """The tokens of one expression, with the advice that ends any refusal of it."""
 
     def __init__(
-        self, option: str, text: str, names: Names, why_absent: Callable[[str], str], advice: str
+        self, option: str, text: str, names: Names, why_absent: Callable[[str], str], loose: bool
     ) -> None:
-        self._where, self._advice = f"`{option}`: {clipped(text, 80)!r}", advice
+        """If `loose`, a name with a sign in it may be typed with other spaces than it has."""
+        self._where, self._advice = f"`{option}`: {clipped(text, 80)!r}", _ADVICE[option]
+        self._loose = loose
         self._text, self._names, self._why_absent = text, names, why_absent
         self._tokens: list[_Token] = []
         start = 0
@@ -59,19 +66,44 @@ class _Reader:
         number = _NUMBER.match(text, start)
         for end in ends:
             word = text[start:end]
-            # A bare number is a number, even if some column is called that.
-            if not _NUMBER.fullmatch(word) and word == word.strip():
-                position = self._names.find(word, self._where)
-                if position is not None:
-                    return _Token(word, position)
+            if not _NUMBER.fullmatch(word) and (position := self._find(word)) is not None:
+                self._check_level(word, text[end:])
+                return _Token(word, position)
         if number and self._is_boundary(number.end()):
-            return _Token(number[0], number=float(number[0]))
+            return self._number_or_name(number)
         if text[start] in _SIGNS:
             return _Token(text[start])
-        word = re.split(r"[-+−*×/^()]", text[start:], maxsplit=1)[0].strip()
+        word = re.split(r"[-+−*×/^(),=]", text[start:], maxsplit=1)[0].strip()
         if number and self._names.find(word[len(number[0]) :], self._where) is not None:
             return _Token(number[0], number=float(number[0]))
         return _Token(word, self._require(word))
+
+    def _find(self, word: str) -> int | None:
+        position = self._names.find(word, self._where) if word == word.strip() else None
+        if position is None or self._loose or set(word).isdisjoint(_SIGNS):
+            return position
+        # Beside a column called a-b, a - b is still the difference of two others.
+        same_spaces = len(word.split()) == len(self._names.names[position].split())
+        return position if same_spaces else None
+
+    def _check_level(self, word: str, following: str) -> None:
+        """Refuse an unknown level, as in dose=3, which could pass for a value to test against."""
+        level = re.match(r"=[^-+−*×/^()=][^-+−*×/^()]*", following)
+        if level and (reason := self._why_absent(name := word + level[0].rstrip())):
+            raise InputError(f"{self._where}: {name!r} is not a covariate: it {reason}.")
+
+    def _number_or_name(self, number: re.Match[str]) -> _Token:
+        """A column may be called 2019. That name comes first, unless it could be a multiplier."""
+        word, position = number[0], self._names.exact.get(number[0])
+        before, after = self._text[: number.start()].rstrip(), self._text[number.end() :].lstrip()
+        if position is None or self._advice is _ADVICE["terms"]:
+            return _Token(word, number=float(word))
+        if before[-1:] in ("*", "×", "/") or after[:1] not in "+-−)=":
+            raise InputError(
+                f'{self._where}: {word} is both a number and a column. Write "{word}" for the '
+                f"column, or {word}{'0' if '.' in word else '.0'} for the number."
+            )
+        return _Token(word, position)
 
     def _is_boundary(self, end: int) -> bool:
         return end == len(self._text) or self._text[end] in _SIGNS or self._text[end].isspace()
@@ -112,15 +144,23 @@ class _Reader:
 
 def parse_contrast(text: str, names: Names, why_absent: Callable[[str], str]) -> Linear:
     """Return the weights of a linear combination. With an equals sign, it is left less right."""
-    advice = "Write a sum of columns times numbers, such as 'x1 - x2' or '(x1 + x2)/2'."
-    reader = _Reader("contrast", text, names, why_absent, advice)
+    with suppress(InputError):
+        return _contrast(_Reader("contrast", text, names, why_absent, loose=False))
+    return _contrast(_Reader("contrast", text, names, why_absent, loose=True))
+
+
+def _contrast(reader: _Reader) -> Linear:
     found = _sum(reader, 0)
     if reader.take("="):
+        reader.take("=")
         found = _added(found, _sum(reader, 0), -1.0)
+    if reader.take(","):
+        raise reader.refusal("is a list; give each sum a `contrast` of its own")
     if reader.peek():
         raise reader.unexpected("a sign")
-    if not all(map(math.isfinite, found.values())):
-        raise reader.refusal("has a weight that is too large")
+    least, most = _WIDEST_WEIGHTS
+    if not all(least < abs(weight) < most for weight in found.values() if weight):
+        raise reader.refusal("has a weight that is too large or too small")
     if not any(weight for name, weight in found.items() if name is not None):
         raise reader.refusal("gives no column a weight")
     return {name: weight for name, weight in found.items() if weight}
@@ -150,7 +190,9 @@ def _product(reader: _Reader, depth: int) -> Linear:
         other = _signed(reader, depth)
         if set(other) != {None}:
             if sign == "/" or set(found) != {None}:
-                raise reader.refusal("is not linear; for a product of columns, see `terms`")
+                raise reader.refusal(
+                    "is not linear; add a product to `terms`, and spell it alike here"
+                )
             found, other = other, found
         if sign == "/" and not other[None]:
             raise reader.refusal("divides by 0")
@@ -173,8 +215,12 @@ def _signed(reader: _Reader, depth: int) -> Linear:
 
 def parse_term(text: str, names: Names, why_absent: Callable[[str], str]) -> list[int]:
     """Return the names that a term multiplies, each as often as its power says."""
-    advice = "Write products and whole powers of columns, such as 'score*female,dose^2'."
-    reader = _Reader("terms", text, names, why_absent, advice)
+    with suppress(InputError):
+        return _term(_Reader("terms", text, names, why_absent, loose=False), names)
+    return _term(_Reader("terms", text, names, why_absent, loose=True), names)
+
+
+def _term(reader: _Reader, names: Names) -> list[int]:
     factors: list[int] = []
     while True:
         token = reader.operand("a column")
@@ -194,6 +240,6 @@ def parse_term(text: str, names: Names, why_absent: Callable[[str], str]) -> lis
             break
     if reader.peek():
         raise reader.unexpected("* or ^")
-    if len(factors) < 2:
+    if len(factors) < 2 and set(token.text).isdisjoint("*×^:"):
         raise reader.refusal("is a covariate already, and no product")
     return factors

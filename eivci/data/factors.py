@@ -1,6 +1,8 @@
 """Factors among the covariates: their levels, their reference level, and their indicators."""
 
 import math
+import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +17,7 @@ from eivci.data.roles import Roles
 from eivci.data.sample import Sample, numeric_columns
 from eivci.data.sources import Sources
 from eivci.errors import InputError, counted, nearest, some
+from eivci.io.table import Table, glancing
 from eivci.io.text.number_parser import spell
 
 _FEWEST_SPARE_ROWS = 20
@@ -83,8 +86,9 @@ def _references(given: Any, known: Names) -> Iterator[tuple[str, str]]:
 
 def _has_constant(roles: Roles) -> bool:
     plain = [column for j, column in enumerate(roles.columns) if j not in roles.factors]
-    columns = numeric_columns(roles.table, plain)
-    return any(values[0] and (values == values[0]).all() for _, values in columns)
+    with glancing():
+        columns = numeric_columns(roles.table, plain)
+        return any(values[0] and (values == values[0]).all() for _, values in columns)
 
 
 def read_factor(sample: Sample, covariate: int) -> Factor:
@@ -108,11 +112,26 @@ def read_factor(sample: Sample, covariate: int) -> Factor:
     if column in roles.typed_factors:
         declared = {spell(one): at for at, one in enumerate(roles.table.factor(column).levels)}
         levels.sort(key=lambda level: declared.get(level, len(declared)))
+    shown = _value_labels(roles.table, column, levels)
     if covariate in roles.references:
-        levels.insert(0, levels.pop(_place_of(roles.references[covariate], levels, name, roles)))
+        levels.insert(0, levels.pop(_place_of(roles.references[covariate], shown, name, roles)))
     ranks = {level: rank for rank, level in enumerate(levels)}
     ranked = np.array([*(ranks[level] for level in seen), -1], np.intp)[codes]
-    return Factor(name, levels, ranked, covariate != roles.every_level)
+    return Factor(name, [shown[one] for one in levels], ranked, covariate != roles.every_level)
+
+
+def _value_labels(table: Table, column: int, levels: list[str]) -> dict[str, str]:
+    """Return each level's name: its label, if the file has one for it that no other level has."""
+    labels = {
+        spell(code): unicodedata.normalize("NFC", label.strip())
+        for code, label in table.factor(column).value_labels.items()
+    }
+    names = [labels.get(level) or level for level in levels]
+    uses = Counter(names)
+    return {
+        level: name if uses[name] == 1 or name == level else f"{name} ({level})"
+        for level, name in zip(levels, names, strict=True)
+    }
 
 
 def _sorted_levels(levels: list[str]) -> list[str]:
@@ -125,11 +144,14 @@ def _sorted_levels(levels: list[str]) -> list[str]:
     return sorted(levels, key=lambda level: (level.casefold(), level))
 
 
-def _place_of(level: str, levels: list[str], name: str, roles: Roles) -> int:
-    known = Names(levels, f"the levels of {name!r}")
-    for spelling in level, level.removesuffix(".0"):
-        if (place := known.find(spelling, "`reference`")) is not None:
-            return place
+def _place_of(level: str, shown: dict[str, str], name: str, roles: Roles) -> int:
+    """Find a level by its name or, failing that, by the code that the name is a label of."""
+    levels, truth = list(shown.values()), {"true": "1", "false": "0"}.get(level.lower(), level)
+    for known in levels, list(shown):
+        for spelling in level, level.removesuffix(".0"), truth:
+            place = Names(known, f"the levels of {name!r}").find(spelling, "`reference`")
+            if place is not None:
+                return place
     raise InputError(
         f"`reference`: {name!r} has no level {level!r} in the rows of {roles.table.source} that "
         f"are used. Its levels are {some(levels, 10)}.{nearest(level, levels)}"

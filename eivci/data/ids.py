@@ -41,6 +41,35 @@ def distinct_ids(table: Table, column: int | None) -> list[str]:
     return list(rows)
 
 
+def _paired(table: Table, family: int, person: int) -> list[str]:
+    return list(map("_".join, zip(labels_in(table, family), labels_in(table, person), strict=True)))
+
+
+def bare_pedigree(table: Table, data: Table) -> bool:
+    """Whether a table without a header starts with the FID and IID of people in the data."""
+    if table.has_header or len(table.names) < 3 or data.full_ids is None:
+        return False
+    return not set(data.full_ids).isdisjoint(_paired(table, 0, 1))
+
+
+def family_column(table: Table, key: int | None, data: Table) -> int | None:
+    """Return the column that has PLINK's FID, if `key` is the column that has its IID."""
+    if key == 1 and bare_pedigree(table, data):
+        return 0
+    named = (at for at, name in enumerate(table.names[:2]) if name in ("FID", "#FID"))
+    return None if key is None or table.names[key] != "IID" else next(named, None)
+
+
+def ids_of(table: Table, key: int | None, data: Table) -> Ids:
+    """Return the ids in a column, or in the row labels, of a table to be joined to the data."""
+    if key is None or (family := family_column(table, key, data)) is None:
+        return Ids(distinct_ids(table, key), table.full_ids)
+    plain, full = labels_in(table, key), _paired(table, family, key)
+    if len(set(plain)) < len(set(full)) == len(full):
+        return Ids(full, full)
+    return Ids(distinct_ids(table, key), full)
+
+
 def match(ours: Ids, theirs: Ids) -> tuple[Ints, str]:
     """Return their row for each of ours, or -1, and what had to be allowed for, if anything."""
     best = np.full(len(ours.plain), -1), ""
@@ -67,9 +96,9 @@ def _spellings(ours: Ids, theirs: Ids) -> Iterator[tuple[list[str], list[str], s
         yield ours.full, theirs.plain, "as FID_IID"
     if theirs.full:
         yield ours.plain, theirs.full, "as FID_IID"
-    yield _unpadded(ours.plain), _unpadded(theirs.plain), "without their leading zeros"
+    yield unpadded(ours.plain), unpadded(theirs.plain), "without their leading zeros"
 
 
-def _unpadded(ids: list[str]) -> list[str]:
+def unpadded(ids: list[str]) -> list[str]:
     """A spreadsheet turns 00123 into 123."""
     return [label.lstrip("0") or "0" if label.isdigit() else label for label in ids]

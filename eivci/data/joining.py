@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from eivci.data.alignment import Aligner
-from eivci.data.ids import labels_in
-from eivci.data.names import fold
+from eivci.data.ids import family_column, labels_in
+from eivci.data.names import fold, looks_like_label
 from eivci.data.roles import Roles
 from eivci.data.sources import Sources
 from eivci.errors import InputError, counted
@@ -15,13 +15,24 @@ from eivci.inputs import Inputs
 from eivci.io.joined import JoinedTable, Side
 from eivci.io.table import Table
 
+_OR_JOIN = ", or name the ids with `id` if the rows are in another order."
+
 
 def several_tables(value: Any) -> list[Any]:
     """Return the tables in a list of paths or data frames, and anything else as one table."""
     listed = isinstance(value, list | tuple) and len(value) > 0
-    if listed and all(isinstance(v, str | os.PathLike) or hasattr(v, "columns") for v in value):
-        return list(value)
-    return [value]
+    return list(value) if listed and all(map(_is_table, value)) else [value]
+
+
+def _is_table(value: Any) -> bool:
+    named = isinstance(value, str | os.PathLike) or hasattr(value, "columns")
+    return named or getattr(value, "ndim", 0) == 2
+
+
+def _labelling(table: Table) -> list[int]:
+    """Return the columns that may tell the rows apart."""
+    names = enumerate(table.names)
+    return [column for column, name in names if table.is_text(column) or looks_like_label(name)]
 
 
 def joined(roles: Roles, inputs: Inputs, sources: Sources) -> Table:
@@ -29,18 +40,28 @@ def joined(roles: Roles, inputs: Inputs, sources: Sources) -> Table:
     data, aligner = roles.table, Aligner(roles, inputs, sources)
     sides = [Side(data, list(range(len(data.names))), np.arange(data.n_rows))]
     used = np.ones(data.n_rows, np.bool_)
-    for number, value in enumerate(several_tables(inputs.covariates)):
+    # With these, a table whose rows are in another order does not pair by position unnoticed.
+    roles.aside |= dict.fromkeys(_labelling(data), "labels the rows")
+    for number, value in enumerate(inputs.covariates):
         table = sources.further(value, number)
         if not table.has_header and table.checksum is not None:
             raise InputError(f"`covariates`: {table.source} has no header. Add a row of names.")
-        spare = [column for column in range(len(table.names)) if table.is_text(column)]
-        aligned = aligner.align(table, value, spare=spare, partial=aligner.of_genotypes(table))
+        if not table.has_header and not set(data.names).isdisjoint(table.names):
+            raise InputError(
+                f"`covariates`: {table.source} has no names, and {data.source} already has "
+                f"{table.names[0]!r}. Give a data frame, or stack the arrays side by side."
+            )
+        partial = aligner.of_genotypes(table)
+        aligned = aligner.align(table, value, spare=_labelling(table), partial=partial)
         if aligned.absent is not None and (lacking := int(aligned.absent.sum())):
             used &= ~aligned.absent
             sources.notes.append(
                 f"Dropped {counted(lacking, 'row')} of {data.source} that {table.source} lacks."
             )
-        columns = [c for c in aligned.columns if table.names[c] not in table.described]
+        family = family_column(table, aligned.key, data)
+        columns = [
+            c for c in aligned.columns if c != family and table.names[c] not in table.described
+        ]
         sides.append(Side(table, columns, aligned.rows(np.arange(data.n_rows))))
     sides = [Side(side.table, side.columns, side.rows[used]) for side in sides]
     return JoinedTable(_without_repeats(sides, roles))
@@ -72,7 +93,8 @@ def _without_repeats(sides: list[Side], roles: Roles) -> list[Side]:
             ).size:
                 raise InputError(
                     f"`covariates`: {side.table.place(int(side.rows[differing[0]]), column)} "
-                    f"differs from {name!r} in {earlier.table.source}. Rename or remove one."
+                    f"differs from {name!r} in {earlier.table.source}. Rename or remove one"
+                    + ("." if roles.id is not None or roles.table.full_ids else _OR_JOIN)
                 )
             extra.add((at, column))
     return [

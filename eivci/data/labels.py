@@ -9,7 +9,7 @@ from eivci.arrays import Ints
 from eivci.data.ids import labels_in
 from eivci.data.sample import numeric_columns
 from eivci.errors import listed
-from eivci.io.table import Table
+from eivci.io.table import Table, glancing
 
 _LONGEST_EXACT = 1e15
 """Longer integers may differ and yet be one float."""
@@ -20,7 +20,9 @@ def group_codes(
 ) -> Ints:
     """Number the labels of these rows from 0 in order of first appearance, with -1 for gaps."""
     plain = column is not None and not table.has_words(column)
-    for _, values in numeric_columns(table, [column] if column is not None and plain else []):
+    with glancing():
+        numbers = list(numeric_columns(table, [column] if column is not None and plain else []))
+    for _, values in numbers:
         values = values[rows]
         present = ~np.isnan(values)
         seen, inverse = np.unique(values[present], return_inverse=True)

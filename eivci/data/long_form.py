@@ -3,13 +3,17 @@
 Such a table is turned into the wide form, with a row for each id and a column for each reading.
 """
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from eivci.arrays import Ints
+from eivci.data.ids import labels_in
 from eivci.data.labels import group_codes
 from eivci.data.names import Names
 from eivci.data.sources import Sources, require_no_text
@@ -23,6 +27,9 @@ from eivci.io.table import Draft, Table
 
 _PATTERN = "{name} (reading {k})"
 _MOST_READINGS = 1000
+_MOST_SEARCHED = 50
+_MOST_MISSED = 2
+"""How many more visits there may be than any one id came to."""
 
 
 def in_wide_form(table: Table, inputs: Inputs, sources: Sources) -> tuple[Table, Inputs]:
@@ -50,9 +57,13 @@ def in_wide_form(table: Table, inputs: Inputs, sources: Sources) -> tuple[Table,
             f"{counted(most, 'row')}, and from 2 to {_MOST_READINGS:,} are needed. For readings "
             "side by side, give a pattern, as in `replicates='{name}_rep{k}'`."
         )
-    wide = _Widened(table, owners, repeated, most)
+    others = (column for column in range(len(table.names)) if column not in {key, *repeated})
+    visit, turns = _visits(table, owners, islice(others, _MOST_SEARCHED))
+    wide = _Widened(table, owners, repeated, turns)
+    order = "in the order of its rows" if visit is None else f"by {table.names[visit]!r}"
     sources.notes.append(
-        f"The {table.n_rows:,} rows of {table.source} are readings of {len(wide.first):,} ids."
+        f"The {table.n_rows:,} rows of {table.source} are readings of {len(wide.first):,} ids, "
+        f"with the visits numbered {order}."
     )
     changes: dict[str, Any] = {"replicates": _PATTERN}
     return assemble(wide.draft(), checked(Format()), table.checksum), replace(inputs, **changes)
@@ -67,16 +78,35 @@ def _names_columns(value: Any, header: Names) -> bool:
     return named or ("{" not in first and bool(header.matching(name)))
 
 
+def _visits(table: Table, owners: Ints, columns: Iterable[int]) -> tuple[int | None, Ints]:
+    """Return the column that says which visit a row is, if any, and each row's visit from 0.
+
+    Rows may be in any order, and a shift between visits that were mixed up would pass for error.
+    """
+    rows, sizes = np.arange(table.n_rows), np.bincount(owners)
+    for column in columns:
+        with suppress(InputError):  # A column that cannot be read may be in `drop`.
+            codes = group_codes(table, column, rows)
+            count = int(codes.max()) + 1
+            few = codes.min() == 0 and count <= sizes.max() + _MOST_MISSED
+            if few and len(np.unique(owners * count + codes)) == len(rows):
+                labels, firsts = labels_in(table, column), np.unique(codes, return_index=True)[1]
+                keys = [(len(labels[row]), labels[row]) for row in firsts.tolist()]
+                numbered = all(re.search("[0-9]", label) for _, label in keys)
+                order = sorted(range(count), key=keys.__getitem__) if numbered else rows[:count]
+                return column, np.argsort(order)[codes]
+    order, turns = np.argsort(owners, kind="stable"), np.empty(len(rows), np.intp)
+    turns[order] = rows - (np.cumsum(sizes) - sizes)[owners[order]]
+    return None, turns
+
+
 class _Widened:
     """A long table's columns, read on demand, so that one which is dropped may vary freely."""
 
-    def __init__(self, table: Table, owners: Ints, repeated: list[int], most: int) -> None:
-        self._table, self._owners, self._most = table, owners, most
-        order, sizes = np.argsort(owners, kind="stable"), np.bincount(owners)
-        starts = np.cumsum(sizes) - sizes
-        self.first: Ints = order[starts]
-        self._turns = np.empty(len(owners), np.intp)
-        self._turns[order] = np.arange(len(owners)) - starts[owners[order]]
+    def __init__(self, table: Table, owners: Ints, repeated: list[int], turns: Ints) -> None:
+        self._table, self._owners, self._turns = table, owners, turns
+        self.first: Ints = np.unique(owners, return_index=True)[1]
+        most = int(turns.max()) + 1
         self._columns: list[tuple[int, int | None]] = [
             (column, turn)
             for column in range(len(table.names))

@@ -114,6 +114,10 @@ def _freedom(
             f"`noise_df` applies to no column to which `{data.noise_option}` gives an error. "
             "Leave it out."
         )
+    if known := [data.names[j] for j in np.flatnonzero(noisy_columns(data) & np.isinf(freedom))]:
+        sample.sources.notes.append(
+            f"The error of {some(known)} is taken as known, as `noise_df` has no number for it."
+        )
     if data.shared or (isinstance(data.noise, KnownError) and data.noise.gamma.ndim == 2):
         return NoiseFreedom(freedom, "matrix")
     one = error.values.ndim == degrees.values.ndim == 0

@@ -85,9 +85,10 @@ def read_values(sample: Sample, quantity: Quantity, value: Any) -> NoiseValues:
         if number is not None:
             return NoiseValues(quantity, option, np.array(number))
         if not exists(text):
+            example = 30 if quantity is FREEDOM else 0.5
             hint = similar_file(text) or (
                 " To give each covariate its own value, save lines such as "
-                f"{sample.roles.names[0]},0.5 in a CSV file, and name that."
+                f"{sample.roles.names[0]},{example} in a CSV file, and name that."
             )
             if _number(pointed) is not None:
                 hint = " Write decimals with a point."

@@ -36,11 +36,11 @@ def _changed(inputs: Inputs, **changes: Any) -> Inputs:
 
 
 def _with_index_levels(data: Any, inputs: Inputs) -> Any:
-    """Make columns of the levels of a pandas MultiIndex that a per-row option names."""
+    """Make columns of the levels of a pandas MultiIndex that `id` or a per-row option names."""
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(data, pandas.DataFrame) or data.index.nlevels < 2:
         return data
-    values = [getattr(inputs, option.keyword) for option in ROW_OPTIONS]
+    values = [inputs.id, *(getattr(inputs, option.keyword) for option in ROW_OPTIONS)]
     texts = [v for value in values for v in (value if isinstance(value, list | tuple) else [value])]
     named = {name.strip() for text in texts if isinstance(text, str) for name, _ in items(text)}
     levels = [name for name in data.index.names if name in named and name not in data.columns]

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Floats
+from eivci.data.ids import bare_pedigree, labels_in
 from eivci.data.labels import group_codes
-from eivci.data.names import Names, looks_like_label
+from eivci.data.names import Names, is_identifier, looks_like_label
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample, numeric_columns
 from eivci.data.selection import Selection
@@ -38,6 +39,8 @@ class ResponseTable:
 def find_responses(roles: Roles, inputs: Inputs, sources: Sources) -> ResponseTable | None:
     """Set the responses' columns aside, or open their table. A column's name wins over a file's."""
     y = inputs.y
+    if getattr(y, "ndim", 0) == 1 and len(y) < roles.table.n_rows and roles.lists_names(list(y)):
+        y = list(y)  # As a frame's `columns` are.
     named = isinstance(y, str) and (y in roles.header.exact or not exists(y))
     if y is None or named or roles.lists_names(y):
         if inputs.y_column is not None:
@@ -56,7 +59,7 @@ def find_responses(roles: Roles, inputs: Inputs, sources: Sources) -> ResponseTa
     if table.n_rows == 1 and len(table.names) == roles.table.n_rows > 1:
         roles.responses["y"] = []
         return ResponseTable(table, y, None)
-    columns = _response_columns(table, inputs, sources)
+    columns = _response_columns(table, roles.table, inputs, sources)
     names = [table.names[c] if table.has_header else f"y{k + 1}" for k, c in enumerate(columns)]
     # R calls a bare vector x or V1, and pandas calls it 0.
     bare = len(columns) == 1 and (not table.has_header or names[0] in ("x", "V1", "0"))
@@ -72,14 +75,14 @@ def _positions(roles: Roles, y: Any, sources: Sources) -> list[int]:
             return [position]
         if y is None:
             raise _no_response(roles.table)
-        if len(list(items(y))) < 2 and not {*"*?[@:\"'"} & {*y}:
+        if not y.isdecimal() and not {*"*?[@:,#\"'"} & {*y}:
             raise InputError(f"`y`: there is no file {y!r}, and {known.unknown(y)}")
         if files := [item for item, _ in items(y) if exists(item) and item not in known.exact]:
             raise InputError(
                 f"`y` takes one file, or columns of {known.source}, but was given {some(files)} in "
                 "a list. Put the responses in one file, and choose them with `y_column`."
             )
-    choice = Chooser(known, len(roles.table.names), sources.lines).choose("y", y)
+    choice = Chooser(known, len(roles.table.names), sources.lines, noun="column").choose("y", y)
     sources.notes += choice.explained("y", known.names)
     # A glob that covers a variable's readings stands for the variable.
     groups = {c: known.exact[name] for name, group in roles.groups.items() for c in group.columns}
@@ -113,6 +116,9 @@ def _no_response(table: Table) -> InputError:
     unnamed = "" if table.has_header else " has no header, so it"
     names = enumerate(table.names)
     measured = (name for c, name in names if not (table.is_text(c) or looks_like_label(name)))
+    if table.markers is not None:
+        own = "".join(f" For its own, add `y={n!r}`." for n in table.names if n == "PHENOTYPE")
+        return InputError(f"Add `y=FILE` with the phenotypes of the people in {table.source}.{own}")
     return InputError(
         f"{table.source}{unnamed} has no column 'y'. Add `y` with the response's name, as in "
         f"`y={next(measured, 'NAME')!r}`, or with a file that holds it. The columns "
@@ -120,32 +126,47 @@ def _no_response(table: Table) -> InputError:
     )
 
 
-def _response_columns(table: Table, inputs: Inputs, sources: Sources) -> list[int]:
+def _labels_rows(table: Table, column: int) -> bool:
+    """Whether a column is an id or a row number. One called `case` may be a response instead."""
+    name = table.names[column]
+    if name in PEDIGREE or is_identifier(name):
+        return True
+    if not looks_like_label(name):
+        return False
+    labels = set(labels_in(table, column))
+    return table.is_text(column) or (len(labels) > 3 and all(map(str.isdigit, labels)))
+
+
+def _response_columns(table: Table, data: Table, inputs: Inputs, sources: Sources) -> list[int]:
     """Return the columns that `y_column` chooses, or else those that can only be responses."""
     names, header, id_name = table.names, Names(table.names, table.source), inputs.id
     key = None if id_name is None else header.find(id_name, "`id`")
     columns = [column for column in range(len(names)) if column != key]
     several = len(columns) > 1
     if several:
-        columns = [
-            column
-            for column in columns
-            if not (looks_like_label(names[column]) or names[column] in PEDIGREE)
-        ]
+        columns = [column for column in columns if not _labels_rows(table, column)]
     labelled = table.is_text(0) or (id_name is not None and not table.has_header)
-    if len(columns) > 1 and columns[0] == 0 and labelled:
+    if bare_pedigree(table, data):
+        columns = columns[2:]
+    elif len(columns) > 1 and columns[0] == 0 and labelled:
         columns = columns[1:]
     if inputs.y_column is not None:
         # Numbers count the traits, as PLINK's --mpheno does.
         order = columns + sorted(set(range(len(names))).difference(columns))
         menu = Names([names[column] for column in order], table.source)
-        choice = Chooser(menu, len(columns), sources.lines).choose("y_column", inputs.y_column)
+        chooser = Chooser(menu, len(columns), sources.lines, noun="response")
+        choice = chooser.choose("y_column", inputs.y_column)
         sources.notes += choice.explained("y_column", menu.names)
         if chosen := [
             order[at] for at in choice.order if at < len(columns) or at in choice.singled
         ]:
             return chosen
     elif several and (named := header.find("y", "`y`")) is not None:
+        if others := [names[c] for c in columns if c != named and not table.is_text(c)]:
+            sources.notes.append(
+                f"The response is column {names[named]!r} of {table.source}. To fit {some(others)} "
+                "too, add `y_column='all'`."
+            )
         return [named]
     # An array or a frame is made for the purpose, but a file may hold anything besides.
     elif len(columns) == 1 or (columns and table.checksum is None):

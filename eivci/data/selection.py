@@ -74,6 +74,7 @@ class Selection:
             table.names[c]
             for c in columns
             if not looks_like_label(table.names[c]) and table.names[c] not in PEDIGREE
+            if any(table.labels(c))
         ]:
             self.sources.notes.append(
                 f"By the format of {table.source}, these are no covariates: {some(usable)}. Name "

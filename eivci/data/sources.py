@@ -81,7 +81,11 @@ class Sources:
 
         self._check_numbered_columns(option, pandas_labels(value, across=True))
         numerals = any(name[:1].isdigit() for name in header.names)
-        expected = Expected(is_header=is_header if numerals else None, per_variable=True)
+        expected = Expected(
+            names=frozenset(header.names),
+            is_header=is_header if numerals else None,
+            per_variable=True,
+        )
         return self._read(option, value, expected)
 
     def like_data(self, option: str, value: Any, data: Table, name: str | None = None) -> Table:

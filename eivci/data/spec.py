@@ -87,6 +87,8 @@ class Chooser:
     """Explains a name that the data have but that cannot be chosen here, or returns ""."""
     lenient: bool = False
     """Whether to pass over everything but the names that are found."""
+    noun: str = "covariate"
+    """What the numbers count."""
 
     def choose(self, option: str, spec: Any) -> Choice:
         """Resolve the option's text, a path to a list of names, or a collection of names."""
@@ -175,11 +177,11 @@ class Chooser:
     def _bad_numbers(self, text: str, first: int, last: int) -> str:
         text = clipped(text)
         if 0 in (first, last):
-            return f"covariates are numbered from 1, not 0, so {text} is out of range."
+            return f"{self.noun}s are numbered from 1, not 0, so {text} is out of range."
         if max(first, last) > self.count:
             return (
                 f"{text} is out of range: {self.names.source} has "
-                f"{counted(self.count, 'covariate')}, numbered 1:{self.count}."
+                f"{counted(self.count, self.noun)}, numbered 1:{self.count}."
             )
         return f"the range {text} runs backwards. Write {last}:{first}."
 
@@ -191,7 +193,7 @@ class Chooser:
         found = self.names.matching(text)
         if not found:
             raise InputError(
-                f"{where}: {text!r} matches no covariate of {self.names.source}."
+                f"{where}: {text!r} matches no {self.noun} of {self.names.source}."
                 + self.names.suggest(text[:80])
             )
         choice.add(found)

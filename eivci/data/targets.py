@@ -1,7 +1,9 @@
 """What is asked about the coefficients: `S`, `keep`, `terms`, `contrast` and `test`."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,15 +12,18 @@ import numpy as np
 from eivci.arrays import Ints
 from eivci.data.covariates import Covariates
 from eivci.data.expressions import parse_contrast, parse_term
-from eivci.data.names import Names
+from eivci.data.factors import Factor
+from eivci.data.names import Names, fold
+from eivci.data.roles import Roles
 from eivci.data.sample import Sample
-from eivci.data.spec import Chooser, items
+from eivci.data.spec import Chooser
 from eivci.dataset import Contrast, Dataset, JointTest
 from eivci.errors import InputError, some
 from eivci.inputs import Inputs
 from eivci.subsets import with_exact_columns
 
 _MOST_TERM_COLUMNS = 10_000
+_TERM = re.compile(r"""(?:"[^"]*"|`[^`]*`|(?<!\w)'[^']*'|\([^()]*\)|\[[^][]*\]|[^,])+""")
 
 
 class Coefficients:
@@ -39,10 +44,10 @@ class Coefficients:
         """Each name that stands for a part of a covariate. A reference level has no column."""
         for factor in covariates.factors:
             self._levels.setdefault(f"{factor.name}={factor.levels[0]}", None)
+        self._why_absent = partial(_why_absent, roles, covariates.factors)
         self._index()
         for text in _texts("terms", inputs.terms, "'score*female,dose^2'"):
-            whole = text in self._names.exact
-            for item in [text] if whole else _term_items(text):
+            for item in [text] if text in self._names.exact else _term_items(text):
                 self._add_term(item)
         if self.term_parents:
             self._index()
@@ -59,9 +64,8 @@ class Coefficients:
         numbered = set(self._numbered) if self._levels else set()
         parts = [name for name in self._levels if name not in numbered]
         self._names = Names(self._numbered + parts, self._sample.table.source)
-        lines, absent = self._sample.sources.lines, self._sample.roles.why_absent
-        self._chooser = Chooser(self._names, len(self._numbered), lines, why_absent=absent)
-        self._count = len(self._numbered)
+        self._count, lines = len(self._numbered), self._sample.sources.lines
+        self._chooser = Chooser(self._names, self._count, lines, why_absent=self._why_absent)
 
     def _columns(self, positions: Iterable[int]) -> Ints:
         """Return the columns of z that some positions among the names stand for, ascending."""
@@ -72,7 +76,7 @@ class Coefficients:
 
     def _add_term(self, text: str) -> None:
         covariates, notes = self._covariates, self._sample.sources.notes
-        factors = parse_term(text, self._names, self._sample.roles.why_absent)
+        factors = parse_term(text, self._names, self._why_absent)
         if len(factors) == 1:
             notes.append(f"`terms`: {text!r} is a covariate already, and is used as it stands.")
             return
@@ -104,7 +108,14 @@ class Coefficients:
 
     def choose(self, option: str, spec: Any) -> Ints:
         """Return the columns that a SPEC chooses."""
-        return self._columns(self._chooser.choose(option, spec).chosen)
+        chosen = self._chooser.choose(option, spec).chosen
+        columns = self._columns(chosen)
+        if chosen and not columns.size:
+            raise InputError(
+                f"`{option}`: {self._names.names[min(chosen)]!r} is a reference level, and has no "
+                "coefficient. Name another level, or choose another `reference`."
+            )
+        return columns
 
     def _targets(self, spec: Any) -> Ints:
         targets = np.arange(len(self._owners)) if spec is None else self.choose("S", spec)
@@ -112,13 +123,13 @@ class Coefficients:
             raise InputError("`S` chooses no covariate. Give numbers such as 1:10, names, or all.")
         if self.term_parents and not np.isin(list(self.term_parents), targets).any():
             self._sample.sources.notes.append(
-                f"The terms are only controls, as `S` has none of them. Their numbers are "
-                f"{len(self._sample.roles.names) + 1}:{self._count}."
+                "The terms are only controls, as `S` has none of them. To report one, name it "
+                f"there as in `terms`, such as {self._numbered[-1]!r}."
             )
         return targets
 
     def contrast(self, text: str) -> Contrast:
-        weights = parse_contrast(text, self._names, self._sample.roles.why_absent)
+        weights = parse_contrast(text, self._names, self._why_absent)
         by_column: dict[int, float] = {}
         for position, weight in weights.items():
             columns = [] if position is None else self._columns([position]).tolist()
@@ -154,11 +165,12 @@ class Coefficients:
     def questions(self, inputs: Inputs) -> dict[str, Any]:
         """Return the fields of `Dataset` for contrasts, tests and the wish for covariances."""
         tests = inputs.test if isinstance(inputs.test, list | tuple) else [inputs.test]
+        found = (self.test(spec) for spec in tests if spec is not None)
         return {
             "contrasts": tuple(
                 map(self.contrast, _texts("contrast", inputs.contrast, "'x1 - x2'"))
             ),
-            "tests": tuple(self.test(spec) for spec in tests if spec is not None),
+            "tests": tuple({test.name: test for test in found}.values()),
             "covariance": inputs.covariance not in (None, False),
         }
 
@@ -174,6 +186,15 @@ class Coefficients:
         return replace(data, numbers=self._owners + 1, terms=self.term_parents, keep=self.kept)
 
 
+def _why_absent(roles: Roles, factors: Sequence[Factor], name: str) -> str:
+    for factor in factors:
+        level = fold(name).removeprefix(fold(factor.name) + "=")
+        # An equals sign after a level is the one between the two sides of a contrast.
+        if level != fold(name) and level.split("=")[0] not in map(fold, factor.levels):
+            return f"is no level of {factor.name!r}, whose levels are {some(factor.levels, 10)}"
+    return roles.why_absent(name)
+
+
 def _texts(option: str, value: Any, example: str) -> list[str]:
     """Return an option's text, or each of its texts, once."""
     values = [] if value is None else value if isinstance(value, list | tuple) else [value]
@@ -183,11 +204,5 @@ def _texts(option: str, value: Any, example: str) -> list[str]:
 
 
 def _term_items(text: str) -> list[str]:
-    """Split a comma list of terms. A name in quotes keeps its quotes, and may hold commas."""
-    found: list[str] = []
-    for item, quoted in items(text):
-        if found and found[-1].count('"') % 2:
-            found[-1] += "," + item
-        else:
-            found.append(item if quoted else item.strip())
-    return found
+    """Split a comma list of terms, but not within quotes or brackets, as in m[1,2]."""
+    return [item.strip() for item in _TERM.findall(text) if item.strip()]

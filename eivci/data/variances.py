@@ -89,10 +89,10 @@ def _in_order(sample: Sample, given: NoiseValues) -> tuple[Floats, bool]:
     entries = entry_of[roles.columns]
     if not (entries >= 0).any():
         raise InputError(f"{given.where} names none of the covariates of {roles.table.source}.")
-    if omitted := [roles.names[j] for j in np.flatnonzero(entries < 0) if j not in roles.factors]:
-        how = "having a known error" if given.quantity is FREEDOM else "exact"
+    omitted = [roles.names[j] for j in np.flatnonzero(entries < 0) if j not in roles.factors]
+    if omitted and given.quantity is not FREEDOM:
         notes.append(
-            f"Taken as {how}, being absent from {given.source}: "
+            f"Taken as exact, being absent from {given.source}: "
             f"{counted(len(omitted), 'covariate')} ({some(omitted)})."
         )
     entries = np.append(entries, entry_of[_response_places(roles)])
