@@ -6,10 +6,25 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index", "--quiet"]
+
+
+def markers_and_trait(folder):
+    """Write geno.bed, in which rs5 and rs6 are nearly the same, and a trait that rs5 affects."""
+    rng = np.random.default_rng(0)
+    counts = rng.binomial(2, 0.3, (200, 20)).astype(float)
+    counts[2:, 5] = counts[2:, 4]
+    people = {"fid": [f"F{i}" for i in range(200)], "iid": [f"P{i}" for i in range(200)]}
+    sites = {"chromosome": ["1"] * 10 + ["2"] * 10, "bp_position": range(1000, 21000, 1000)}
+    sites["sid"] = [f"rs{j + 1}" for j in range(20)]
+    pytest.importorskip("bed_reader").to_bed(folder / "geno.bed", counts, people | sites)
+    trait = counts[:, 4] + rng.normal(size=200)
+    lines = [f"F{i} P{i} {trait[i]:.3f}\n" for i in rng.permutation(200)[:190]]
+    (folder / "trait.pheno").write_text("FID IID height\n" + "".join(lines))
 
 
 def pip(*words):
@@ -45,3 +60,14 @@ def test_it_installs_and_runs(route, tmp_path):
     assert run(sys.executable, "-c", "import eivci; print(eivci.__file__)").startswith(str(site))
     table = run(site / "bin/eivci", "fit", "data.parquet", "--gamma", "diag.csv", "--S", "1:10")
     assert len(table.splitlines()) == 11 and (work / "data.eivci.run.json").exists()
+
+    if route == "wheel":
+        pytest.importorskip("matplotlib")
+        markers_and_trait(work)
+        run(
+            site / "bin/eivci",
+            *["fit", "geno.bed", "--y", "trait.pheno", "--gamma", "0", "--plot", "geno.png"],
+        )
+        members = (work / "geno.eivci.sets.csv").read_text().splitlines()[1:]
+        assert sorted(line.split(",")[2] for line in members) == ["rs5", "rs6"]
+        assert (work / "geno.png").read_bytes().startswith(b"\x89PNG")
