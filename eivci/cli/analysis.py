@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 ABOUT_DATA = (
     "DATA has one row per observation: CSV, TSV, Parquet, Feather or xlsx, gzipped or not. "
-    "Give - for standard input."
+    "Give - for standard input. A long run that is killed resumes when it is given again."
 )
 
 

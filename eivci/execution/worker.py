@@ -101,7 +101,8 @@ def serve(budget: int | None) -> None:
         while True:
             replies.write(reply)
             replies.flush()
-            reply = _attempt(plan.work, *requests.get())
+            block = requests.get()
+            reply = _attempt(plan.work, *block)
     os._exit(0)
 
 

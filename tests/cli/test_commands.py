@@ -166,6 +166,27 @@ def test_shards_merge_to_the_whole(cli, data, study, line):
     assert Path("merged.eivci.csv").read_text() == merged.out
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sensitivity data.csv --gamma 0.1 --test x1,x2 --scale 0,1,30",
+        "calibrate data.csv --gamma 0.1 --test x1,x2 --runs 10 -j 1",
+    ],
+)
+def test_shards_of_a_follow_up_give_all_its_files(cli, data, line):
+    for k in (1, 2, 3, 4):
+        cli(f"{line} --shard {k}/4 --out 'part-{{shard}}'")
+    cli("merge part-4 part-2 part-3 part-1 --out merged.csv")
+    cli(f"{line} --out whole.csv")
+    tables = [path.name for path in Path().glob("whole.*csv")]
+    assert len(tables) == (3 if "scale" in line else 1)
+    for name in tables:
+        same(pd.read_csv(name.replace("whole", "merged")), pd.read_csv(name))
+    merged, whole = (eivci.read_result(f"{name}.csv").record for name in ("merged", "whole"))
+    for key in "settings", "warnings", "calibration", "ruled_out":
+        assert merged.get(key) == whole.get(key)
+
+
 def test_shard_auto_reads_slurm(cli, data, monkeypatch):
     for name, value in {"ID": 1, "MIN": 0, "MAX": 3, "COUNT": 4}.items():
         monkeypatch.setenv(f"SLURM_ARRAY_TASK_{name}", str(value))

@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 from eivci.errors import EivciError, InputError
 from eivci.execution import local
 from eivci.execution.blas import blas_threads
-from eivci.execution.resources import visible_cores
+from eivci.execution.resources import held_memory, memory_budget, stated_budget, visible_cores
 from eivci.execution.runner import run
+from eivci.execution.sizes import parse_memory
 from tests.execution.processes import alive
 from tests.execution.toy import Toy, assert_complete, blas_thread_counts, wait_until
 
@@ -180,3 +181,39 @@ def test_stopping_in_mid_block_leaves_no_process_behind(processes, tmp_path, thr
         wait_until(lambda: not any(map(alive, children)), 30)
     assert not any(map(alive, children))
     assert script.output() == "script started\n"
+
+
+class Budgeted(Toy):
+    def work(self, start, stop):
+        self._log("budget", stated_budget())
+        return super().work(start, stop)
+
+
+class Unloadable(Toy):
+    """It refuses to load while most of its pickle is still to be sent."""
+
+    def __reduce__(self):
+        return tuple, ([Refusal(), bytes(1_000_000)],)
+
+
+class Refusal:
+    def __reduce__(self):
+        return parse_memory, ("plenty",)
+
+
+@pytest.mark.usefixtures("four_cores")
+def test_a_worker_process_gets_a_share_of_the_budget(tmp_path):
+    plan, budget = Budgeted(folder=tmp_path, hands=2), held_memory() + 10**9
+    with memory_budget(budget):
+        assert_complete(run(plan, jobs=2), plan)
+    theirs, ours = sorted({value for _, _, value, _ in plan.steps("budget")})
+    assert ours == budget and theirs == pytest.approx(5e8, rel=0.1)
+
+
+def test_a_worker_process_that_cannot_load_the_plan_leaves_the_work_to_the_caller(monkeypatch):
+    monkeypatch.setattr(local._Crew, "_pays", lambda *_: True)
+    crew = local._Crew(Unloadable(), [range(3)], 0)
+    try:
+        assert crew._hire(1, 2) is None and len(crew._processes) == 1
+    finally:
+        crew._stop([])

@@ -65,6 +65,8 @@ CHANGES = {
     "annotations": ("turned.csv --gamma 0.1 --transpose --annotations", "r1", "r2"),
     "sheet": ("book.xlsx --gamma 0.1 --sheet", "one", "two"),
     "sets": (PLAIN, "--sets", "--no-sets"),
+    "scale": (f"{PLAIN} --scale", "0,1", "0,1.5"),
+    "runs": (f"{PLAIN} --runs", "10", "11"),
 }
 """For each option that can change a result: a command line, and two endings that differ in it."""
 
@@ -80,6 +82,8 @@ NO_CHANGES = {
     "a format that is detected anyway": (PLAIN, "", "--sep , --header"),
     "a default that is spelled out": (PLAIN, "", "--alpha 0.05 --method stepwise"),
 }
+BRIEF = {"sensitivity": "--scale 0,1", "calibrate": "--runs 10"}
+"""The follow-ups take the identity of a fit, so only their own options and a few more are tried."""
 NOT_COMPARED = {"out", "shard", "plot", "scheduler"}
 """The first two differ in every pair, a shard draws nothing, and Dask has tests of its own."""
 
@@ -136,6 +140,8 @@ def merged(files, tmp_path, monkeypatch, capsys):
     def merge(command, line, *endings):
         if command == "graph":
             line = line.replace(" --y V1", "")
+        if command in BRIEF and BRIEF[command].split()[0] not in line:
+            line = f"{BRIEF[command]} {line}"
         parts = [str(tmp_path / f"{k}.eivci") for k in (1, 2)]
         for k, ending in enumerate(endings):
             words = [command, *shlex.split(line), *ending.split(), "--shard", f"{k + 1}/2"]
@@ -149,9 +155,10 @@ def merged(files, tmp_path, monkeypatch, capsys):
 def options(running):
     return [
         (command, name)
-        for command in ("fit", "graph")
+        for command in ("fit", "graph", *BRIEF)
         for name, option in options_of(command).items()
         if (option.role is Role.RUNNING) == running
+        and (command not in BRIEF or option.role is Role.TASK or name in ("y", "gamma", "seed"))
     ]
 
 
@@ -169,6 +176,12 @@ def test_shards_that_differ_in_one_option_are_refused(merged, command, name):
 @pytest.mark.parametrize("name", NO_CHANGES)
 def test_shards_of_the_same_work_merge(merged, command, name):
     status, said = merged(command, *NO_CHANGES[name])
+    assert status == 0, said
+
+
+@pytest.mark.parametrize("command", BRIEF)
+def test_shards_of_the_same_follow_up_merge(merged, command):
+    status, said = merged(command, *NO_CHANGES["the path of the data"])
     assert status == 0, said
 
 
