@@ -24,7 +24,7 @@ def markers_and_trait(folder):
     pytest.importorskip("bed_reader").to_bed(folder / "geno.bed", counts, people | sites)
     trait = counts[:, 4] + rng.normal(size=200)
     lines = [f"F{i} P{i} {trait[i]:.3f}\n" for i in rng.permutation(200)[:190]]
-    (folder / "trait.pheno").write_text("FID IID height\n" + "".join(lines))
+    (folder / "y.pheno").write_text("FID IID height\n" + "".join(lines))
 
 
 def pip(*words):
@@ -64,10 +64,7 @@ def test_it_installs_and_runs(route, tmp_path):
     if route == "wheel":
         pytest.importorskip("matplotlib")
         markers_and_trait(work)
-        run(
-            site / "bin/eivci",
-            *["fit", "geno.bed", "--y", "trait.pheno", "--gamma", "0", "--plot", "geno.png"],
-        )
+        run(site / "bin/eivci", "fit", "geno.bed", "--y=y.pheno", "--gamma=0", "--plot=geno.png")
         members = (work / "geno.eivci.sets.csv").read_text().splitlines()[1:]
         assert sorted(line.split(",")[2] for line in members) == ["rs5", "rs6"]
         assert (work / "geno.png").read_bytes().startswith(b"\x89PNG")
