@@ -16,6 +16,39 @@ def frame(z, y=None, suffix=""):
     return table.round(3)
 
 
+def survey(rng, n=600):
+    """Blood pressure is read twice, and older people are likelier to be asked."""
+    age, female = rng.integers(20, 80, n), rng.integers(0, 2, n)
+    district = rng.integers(1, 61, n)
+    bp = 120 + 0.4 * (age - 50) + 12 * rng.normal(size=n)
+    smoking = rng.choice(["never", "former", "current"], n, p=[0.5, 0.3, 0.2])
+    risk = 0.05 * bp + 0.02 * age + 0.6 * (smoking == "current") + 0.2 * (smoking == "former")
+    risk += 0.3 * rng.normal(size=61)[district] + rng.normal(size=n)
+    table = {"district": district, "weight": 4000 / age, "risk": risk, "age": age}
+    table |= {"female": female, "smoking": smoking}
+    table |= {f"bp_rep{k}": (bp + 9 * rng.normal(size=n)).round() for k in (1, 2)}
+    return pd.DataFrame(table).round(2)
+
+
+def panel(rng, firms=120, years=5):
+    """Larger firms have more of both inputs, and capital has an error variance of 0.04."""
+    firm, year = np.divmod(np.arange(firms * years), years)
+    size, noise = rng.normal(size=firms)[firm], rng.normal(size=(4, len(firm)))
+    capital, labour = size + 0.4 * noise[0], size + 0.2 * noise[0] + 0.4 * noise[1]
+    output = 0.4 * capital + 0.6 * labour + size + 0.05 * year + 0.15 * noise[2]
+    table = {"firm": firm + 1, "year": year + 2015, "output": output}
+    return pd.DataFrame(table | {"capital": capital + 0.2 * noise[3], "labour": labour}).round(3)
+
+
+def traits(rng, z):
+    """Three traits for the rows of the markers. One was not measured in every row."""
+    table = pd.DataFrame(rng.normal(size=(len(z), 3)), columns=["height", "weight", "glucose"])
+    table["height"] += 0.6 * z[:, 19]
+    table["weight"] += 0.6 * z[:, 19] - 0.6 * z[:, 149]
+    table.loc[::10, "glucose"] = np.nan
+    return table.round(3)
+
+
 def main(folder):
     base = eivci.simulate("base", seed=1)
     frame(base.z, base.y).to_parquet(folder / "data.parquet", index=False, compression="zstd")
@@ -39,6 +72,12 @@ def main(folder):
     frame(markers.z.astype(int), markers.y).to_parquet(
         folder / "markers.parquet", index=False, compression="zstd"
     )
+
+    rng = np.random.default_rng(5)
+    survey(rng).to_csv(folder / "survey.csv", index=False)
+    panel(rng).to_csv(folder / "panel.csv", index=False)
+    (folder / "panel_error.csv").write_text("name,variance\ncapital,0.04\n")
+    traits(rng, markers.z).to_csv(folder / "traits.csv", index=False)
 
 
 if __name__ == "__main__":

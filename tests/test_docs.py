@@ -11,6 +11,7 @@ import eivci
 from eivci.cli import run
 
 ROOT = Path(__file__).resolve().parent.parent
+TOPS = ROOT, ROOT / "eivci"
 PAGES = [ROOT / "README.md", ROOT / "sample_data/README.md", *sorted(ROOT.glob("docs/*.md"))]
 by_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
@@ -55,6 +56,32 @@ def test_the_python_page_runs_and_shows_what_it_says(samples):
     mixed = names["mixed"]
     assert mixed.record["n"] == len(names["frame"])
     assert sum(name.startswith("site") for name in mixed.table["name"]) == 2
+    assert names["weighted"].tests["df"].tolist() == [2] and len(names["traits"].table) == 600
+
+
+def test_the_worked_examples_show_what_the_page_says(samples):
+    survey, _, panel, markers = commands(ROOT / "docs/models.md")
+
+    def fitted(words):
+        assert run([*words, "--out", "fit.csv"]) == 0
+        return eivci.read_result("fit.csv")
+
+    def rows(result, *names):
+        table = result.table.set_index("name").loc[list(names), ["estimate", "std_error"]]
+        return table.round(2).to_numpy().tolist()
+
+    result = fitted(survey)
+    assert rows(result, "10*bp") == [[0.48, 0.05]] and round(result.tests.statistic[0], 1) == 14.1
+    assert rows(fitted(panel), "capital", "capital + labour = 1") == [[0.39, 0.02], [0, 0.02]]
+    found = fitted(markers).sets.groupby(["response", "set"])["name"].agg(set)
+    assert len(found) == 3 and "x20" in found["height", 1]
+    assert {"x20", "x150"} <= found["weight", 1] | found["weight", 2]
+
+
+def test_the_page_on_the_code_names_files_that_exist():
+    names = re.findall(r"`([\w/]+/(?:\w+\.py)?)`", (ROOT / "docs/development.md").read_text())
+    absent = [name for name in names if not any((top / name).exists() for top in TOPS)]
+    assert len(names) > 30 and absent == []
 
 
 def test_every_public_name_is_described():
