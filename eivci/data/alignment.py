@@ -122,8 +122,9 @@ class Aligner:
             table, spare if self.of_genotypes(table) else ()
         ).items():
             name = table.names[column]
-            numbering = is_count(labels, in_order=True) and not is_identifier(name)
-            if not numbering and (match(ours, Ids(labels))[0] >= 0).any():
+            numbering = is_count(labels) and not is_identifier(name)
+            matched = int((match(ours, Ids(labels))[0] >= 0).sum())
+            if not numbering and 2 * matched > min(len(labels), len(self.ids)):
                 self.sources.notes.append(f"The ids of {table.source} are in its column {name!r}.")
                 return column
         return None

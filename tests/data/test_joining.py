@@ -61,6 +61,11 @@ def test_ids_in_each_programs_form(read, save, people, form, as_file):
     same(read(["geno.bed", ages], y=y), people)
 
 
+def test_row_numbers_that_overlap_the_ids_are_not_taken_for_them(refusal, people):
+    y = shuffled(pd.DataFrame({"record": range(1, 61), "height": people.height}))
+    assert "do not line up" in refusal("geno.bed", y=y.reset_index(drop=True))
+
+
 def test_a_phenotype_file_without_a_header(read, save, people):
     y = save(shuffled(people[["FID", "IID", "age", "height"]]), "y.txt", sep=" ", header=False)
     same(read("geno.bed", covariates=people[["IID", "age"]], y=y, y_column="2"), people)
