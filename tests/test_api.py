@@ -94,7 +94,7 @@ def test_the_samples_recover_their_true_coefficients(name, options):
 
 def test_the_samples_can_be_regenerated(tmp_path):
     subprocess.run([sys.executable, SAMPLES / "regenerate.py", tmp_path], check=True)
-    assert len(list(tmp_path.iterdir())) == 7
+    assert len(list(tmp_path.iterdir())) == 11
     for path in tmp_path.iterdir():
         read = pd.read_csv if path.suffix == ".csv" else pd.read_parquet
         pd.testing.assert_frame_equal(read(path), read(SAMPLES / path.name))
