@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from eivci.arrays import Floats, Ints
+from eivci.streaming.columns import Cells
 
 if TYPE_CHECKING:
     from eivci.io.columns import Markers
@@ -107,8 +108,8 @@ class Dataset:
     which only describe where the data came from.
     """
 
-    z: Floats
-    """(n, p) in either memory order, NaN for gaps. May be the caller's array: never write to it."""
+    z: Cells
+    """(n, p) in either memory order or in a file, NaN for gaps. Never write to it."""
     y: Floats | None
     """(n,) with no gaps; (n, R) for several responses, NaN for gaps; or None for a graph."""
     names: list[str]
@@ -153,6 +154,8 @@ class Dataset:
     """The names of several responses. Empty if `y` is a vector."""
     markers: "Markers | None" = field(default=None, compare=False)
     """Where each covariate lies in the genome, by its number less one, if any is a marker."""
+    fingerprint: str | None = field(default=None, compare=False)
+    """Stands for the covariates in `z` if they are wide and come from a file."""
     source: str = field(default="the data", compare=False)
     """What messages call the data."""
     noise_option: str | None = field(default="gamma", compare=False)

@@ -8,6 +8,7 @@ import numpy as np
 from eivci.arrays import Floats, Ints
 from eivci.dataset import CellError, Dataset, KnownError, Reliability, Replicates, Validation
 from eivci.errors import InputError, some
+from eivci.streaming.columns import in_rows, with_columns
 
 
 def recoded(codes: Ints) -> Ints:
@@ -34,7 +35,7 @@ def take_rows(data: Dataset, rows: Ints) -> Dataset:
             )
     return replace(
         data,
-        z=data.z[rows],
+        z=in_rows(data.z, rows),
         y=None if data.y is None else data.y[rows],
         noise=noise,
         shared=tuple(replace(entry, by_row=entry.by_row[rows]) for entry in data.shared),
@@ -69,7 +70,7 @@ def with_exact_columns(data: Dataset, values: Floats, names: list[str]) -> Datas
     responses = range(p, p + len(data.response_names))
     return replace(
         _responses_moved(data, {old: old + count for old in responses}),
-        z=np.hstack([data.z, values]),
+        z=with_columns(data.z, values),
         names=[*data.names, *names],
         numbers=np.pad(data.numbers, (0, count)),
         keep=np.append(data.keep, np.arange(p, p + count)),

@@ -19,6 +19,7 @@ from eivci.diagnostics.suspect_columns import check_columns
 
 _MOST_UNUSED = 100_000
 """Unused columns times covariates that are searched for the parts of the response."""
+_WIDEST = 20_000
 
 
 def check_values(data: Dataset, sample: Sample, covariates: Covariates) -> Dataset:
@@ -72,6 +73,8 @@ def _cell(sample: Sample, reading: CovariateColumns, row: int, place: int) -> st
 def unused_columns(sample: Sample) -> dict[str, Floats]:
     """Return some rows of the first columns of numbers that `drop` or `columns` left out."""
     roles, rows = sample.roles, sample.rows[sampled_rows(len(sample.rows))]
-    columns = roles.left_out[: _MOST_UNUSED // len(roles.names) + 1][:100]
+    columns = roles.left_out[: _MOST_UNUSED // len(roles.names) * (len(roles.names) <= _WIDEST)][
+        :100
+    ]
     found = numeric_columns(roles.table, columns)
     return {roles.table.names[column]: values[rows] for column, values in found}

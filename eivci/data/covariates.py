@@ -1,11 +1,11 @@
 """The matrix z: plain columns, the means of replicates and the indicators of factors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eivci.arrays import Floats, Ints
+from eivci.arrays import Ints
 from eivci.data.companions import CovariateColumns
 from eivci.data.factors import Factor, read_factor
 from eivci.data.replicates import read_replicates
@@ -14,11 +14,15 @@ from eivci.data.sample import Sample, blocks
 from eivci.dataset import Replicates
 from eivci.diagnostics.replicates import mean_of
 from eivci.errors import InputError
+from eivci.execution.resources import require_memory
+from eivci.io.limits import check_memory
+from eivci.streaming.budget import is_wide, least_memory, should_stream
+from eivci.streaming.columns import Cells, StoredColumns, ranges
 
 
 @dataclass(frozen=True)
 class Covariates:
-    z: Floats
+    z: Cells
     names: list[str]
     owners: Ints
     """The covariate that each column of z comes from."""
@@ -28,21 +32,29 @@ class Covariates:
     replicates: Replicates | None = None
     readings: Sequence[CovariateColumns] = ()
     """Where the replicates were read."""
+    fingerprint: str | None = None
+    """Stands for z if that is wide and from a file, whether it is streamed or not."""
 
 
 def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Covariates:
     """Read the rows in use with at most one copy, and none if the table already holds z."""
     roles, n, count = sample.roles, len(sample.rows), len(sample.roles.names)
-    if n == roles.table.n_rows and not roles.factors and not readings and sample.mask is None:
-        z = sample.numbers(roles.columns)
-        return Covariates(z, roles.names, np.arange(count), np.arange(count))
-
     factors = {j: read_factor(sample, j) for j in sorted(roles.factors)}
     widths = np.ones(count, np.intp)
     widths[list(factors)] = [len(factor.shown) for factor in factors.values()]
     starts = np.cumsum(widths) - widths
-    z = np.empty((n, int(widths.sum())), order="F")
+    names, owners = _names(roles, factors), np.repeat(np.arange(count), widths)
+    stored = _stored(sample, factors, owners)
+    found = Covariates(stored, names, owners, starts, list(factors.values()), None, readings)
+    found = replace(found, fingerprint=None if stored is None else stored.fingerprint)
+    if stored is not None and should_stream(*stored.shape):
+        _refuse_infinity(sample, stored, owners)
+        return found
+    if n == roles.table.n_rows and not factors and not readings and sample.mask is None:
+        return replace(found, z=sample.numbers(roles.columns))
 
+    check_memory(roles.table.source, 8 * n * len(owners))
+    z = np.empty((n, len(owners)), order="F")
     plain = np.ones(count, np.bool_)
     plain[list(factors)] = False
     replicates = None
@@ -56,12 +68,40 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
         z[:, places[block]] = sample.numbers(columns[block])
     for j, factor in factors.items():
         z[:, starts[j] : starts[j] + widths[j]] = factor.indicators()
+    return replace(found, z=z, replicates=replicates)
 
-    names, owners = _names(roles, factors), np.repeat(np.arange(count), widths)
-    return Covariates(z, names, owners, starts, list(factors.values()), replicates, readings)
+
+def _stored(sample: Sample, factors: dict[int, Factor], owners: Ints) -> StoredColumns | None:
+    """Describe z by its place in the file, if nearly all of it can be read from there."""
+    table, columns = sample.table, np.array(sample.roles.columns)
+    if not sample.may_stream or table.file is None or not is_wide(len(sample.rows), len(owners)):
+        return None
+    rows, places = table.in_file(columns)
+    places[list(factors)] = -1
+    others, places = np.flatnonzero(places < 0).tolist(), places[owners]
+    if 10 * (apart := np.count_nonzero(places < 0)) > len(places):
+        return None
+    places[places < 0] = -1 - np.arange(apart)
+    held = [
+        factors[j].indicators() if j in factors else sample.numbers([columns[j]]) for j in others
+    ]
+    cells = np.vstack([np.empty((0, len(sample.rows))), *(values.T for values in held)])
+    return StoredColumns(table.file, rows[sample.rows], places, cells)
+
+
+def _refuse_infinity(sample: Sample, z: StoredColumns, owners: Ints) -> None:
+    require_memory(
+        least_memory(*z.shape),
+        f"Streaming {len(owners):,} columns of {z.file.name}",
+        "Use fewer `columns`.",
+    )
+    for j in np.flatnonzero(np.isinf(ranges(z)).any(axis=0))[:1]:
+        sample.numbers([sample.roles.columns[owners[j]]])
 
 
 def _names(roles: Roles, factors: dict[int, Factor]) -> list[str]:
+    if not factors:
+        return roles.names
     names: list[str] = []
     for j, name in enumerate(roles.names):
         names += factors[j].names if j in factors else [name]

@@ -41,6 +41,9 @@ def load(inputs: Inputs, *, response: bool = True, intercept: bool = True) -> Da
     table, inputs, sources = open_data(inputs)
     sample, y = _assign_roles(Roles(table), inputs, sources, response)
     roles = sample.roles
+    # Each other kind of noise takes as much memory as the data do.
+    may_stream = response and option in (None, "gamma", "error_sd") and inputs.mask is None
+    sample = replace(sample, may_stream=may_stream)
     choose_references(roles, inputs.reference, intercept or inputs.absorb is not None)
     if inputs.mask is not None:
         sample = replace(sample, mask=read_mask(sample, inputs.mask))
@@ -67,6 +70,7 @@ def load(inputs: Inputs, *, response: bool = True, intercept: bool = True) -> Da
         response=names[0] if names else "y",
         responses=names if len(names) > 1 else (),
         markers=markers,
+        fingerprint=covariates.fingerprint,
         source=roles.table.source,
         noise_option=option,
     )

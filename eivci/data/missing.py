@@ -14,6 +14,7 @@ from eivci.data.sources import require_no_text
 from eivci.diagnostics.dropped import check_dropped
 from eivci.diagnostics.masks import columns_to_compare, why_inverted
 from eivci.errors import InputError, counted, nearest, some
+from eivci.streaming.columns import Cells, gap_counts
 
 FEWEST_ROWS = 10
 TREATMENTS = ("anchored", "pairwise", "pooled", "drop")
@@ -136,15 +137,8 @@ def _without(sample: Sample, unused: Bools, which: str, fix: str = "") -> Sample
     )
 
 
-def _count_gaps(z: Floats) -> tuple[Ints, int, int]:
+def _count_gaps(z: Cells) -> tuple[Ints, int, int]:
     """Passing over empty columns, count each row's gaps, the columns with any, and all columns."""
-    per_row, columns, empty = np.zeros(len(z), np.intp), 0, 0
-    if np.isnan(z.min()):
-        for block in blocks(*z.shape):
-            gaps = np.isnan(z[:, block])
-            counts = gaps.sum(axis=0)
-            whole = int((counts == len(z)).sum())
-            per_row += gaps.sum(axis=1) - whole
-            columns += int(np.count_nonzero(counts)) - whole
-            empty += whole
-    return per_row, columns, z.shape[1] - empty
+    by_row, by_column = gap_counts(z)
+    empty = int((by_column == len(z)).sum())
+    return by_row - empty, int(np.count_nonzero(by_column)) - empty, len(by_column) - empty

@@ -10,7 +10,7 @@ from eivci.data.alignment import Aligned, Aligner
 from eivci.data.roles import Roles
 from eivci.data.sources import Sources
 from eivci.errors import InputError
-from eivci.io.table import Table
+from eivci.io.table import Table, glancing
 
 BLOCK_CELLS = 2**22
 """Cells are moved this many at a time, so that the whole table is never copied twice."""
@@ -27,7 +27,9 @@ def numeric_columns(table: Table, columns: Sequence[int]) -> Iterator[tuple[int,
     for block in blocks(table.n_rows, len(columns)):
         part = columns[block]
         try:
-            yield from zip(part, table.numbers(part).T, strict=True)
+            with glancing():
+                values = table.numbers(part)
+            yield from zip(part, values.T, strict=True)
         except InputError:
             if middle := len(part) // 2:
                 yield from numeric_columns(table, part[:middle])
@@ -54,6 +56,8 @@ class Sample:
     rows: Ints
     """Ascending positions in the data's table."""
     mask: Mask | None = None
+    may_stream: bool = False
+    """Whether the options allow the covariates to stay in their file."""
 
     @property
     def table(self) -> Table:

@@ -3,16 +3,18 @@
 import numpy as np
 
 from eivci.arrays import Bools, Floats
+from eivci.streaming.columns import gap_counts
 
 _CLEAR = 2.8
 _FEWEST = 10
+_MOST_CELLS = 20_000_000
 
 
 def check_dropped(z: Floats, y: Floats, dropped: Bools, responses: list[str]) -> list[str]:
     """Warn if being dropped predicts a response. `y` is (n, responses), NaN where missing."""
     if min(dropped.sum(), (~dropped).sum()) < _FEWEST:
         return []
-    complete = ~np.isnan(z).any(axis=0)
+    complete = np.flatnonzero(gap_counts(z)[1] == 0)[: _MOST_CELLS // len(z) + 1]
     sizes = [
         _dependence(z[np.ix_(seen, complete)], values[seen], dropped[seen])
         for values, seen in zip(y.T, ~np.isnan(y.T), strict=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.errors import some
+from eivci.streaming.columns import ranges
 from eivci.wording import listed
 
 _CODE = re.compile(r"-?(9+[4-8]?|9+0?\.9+|6{3,}|7{2,}|8{2,}|5{4,}|77\.77|88\.88|9{2,}0+)|-[1-8]")
@@ -36,8 +37,8 @@ class Readings:
 def missing_code_warnings(tables: Sequence[Readings]) -> list[str]:
     """Return a warning for each set of codes, with the option that makes them missing values."""
     found: dict[tuple[float, ...], list[tuple[Readings, int]]] = {}
-    ranges = [[f.reduce(one.values, axis=0) for f in (np.fmin, np.fmax)] for one in tables]
-    for table, (low, high) in zip(tables, ranges, strict=True):
+    ends = [ranges(one.values) for one in tables]
+    for table, (low, high) in zip(tables, ends, strict=True):
         for column in np.flatnonzero(_may_hold_codes(low, high)).tolist():
             if codes := _codes_in(table.values[:, column]):
                 found.setdefault(codes, []).append((table, column))
@@ -47,7 +48,7 @@ def missing_code_warnings(tables: Sequence[Readings]) -> list[str]:
         # An age of 99 must not go with another column's codes, but a lone -99.99 should.
         innocent = [
             table.names[j]
-            for table, (low, high) in zip(tables, ranges, strict=True)
+            for table, (low, high) in zip(tables, ends, strict=True)
             for j in np.flatnonzero((low <= max(codes)) & (high >= min(codes))).tolist()
             if (id(table), j) not in flagged and not (plain and {low[j], high[j]} & {*codes})
             if np.isin(table.values[:, j], codes).any()

@@ -9,7 +9,7 @@ from eivci.arrays import Floats, Ints
 from eivci.dataset import Dataset, KnownError, Reliability
 from eivci.errors import some
 from eivci.moments.noise import noisy_columns
-from eivci.moments.variables import two_valued
+from eivci.streaming.columns import two_valued_columns
 
 _MARKERS = 20
 _ROWS = 200
@@ -22,7 +22,9 @@ def check_two_valued(data: Dataset) -> Dataset:
     if not isinstance(data.noise, KnownError | Reliability):
         return data
     noisy = noisy_columns(data)
-    found = np.flatnonzero(noisy & two_valued(data.z.T)) if noisy.any() else np.zeros(0, np.intp)
+    found = (
+        np.flatnonzero(noisy & two_valued_columns(data.z)) if noisy.any() else np.zeros(0, np.intp)
+    )
     if not len(found):
         return data
     names, option = some([data.names[j] for j in found], 3), f"`{data.noise_option}`"

@@ -19,6 +19,8 @@ _ALL_PAIRS = 30
 _CLOSE = 0.38
 _MOST_CELLS = 2_000_000
 """Columns that are examined, times those that are tried as a parent."""
+_AT_EACH_END = 10_000
+"""Of very many columns, only the first and the last are searched."""
 _TRIED = 3
 _EXACT = 5e-3
 """The share of a linear fit's residual that rounding may leave beside the product."""
@@ -40,7 +42,10 @@ def find_products(z: Floats, noisy: Bools) -> list[Product]:
     n, p = z.shape
     if n < _FEWEST_ROWS or not noisy.any():
         return []
-    sample = np.array(z[np.linspace(0, n - 1, min(n, _ROWS)).astype(np.intp)].T, order="C")
+    rows, among = np.linspace(0, n - 1, min(n, _ROWS)).astype(np.intp), np.arange(p)
+    if p > 2 * _AT_EACH_END:
+        among = np.append(among[:_AT_EACH_END], among[-_AT_EACH_END:])
+    sample, p = np.array(z[np.ix_(rows, among)].T, order="C"), len(among)
     # Among markers, one is often the product of two others by descent, and not by construction.
     varied = (np.diff(np.sort(sample, axis=1), axis=1) > 0).sum(axis=1) >= 3
     if not varied.any():
@@ -49,9 +54,12 @@ def find_products(z: Floats, noisy: Bools) -> list[Product]:
     sample[~seen] = 0.0
     standard = _standardized(sample, seen)
     most = _MOST_CELLS // p + 4
-    pairs = _likely_parents(sample, standard, seen, _examined(standard, varied, noisy, most))[:most]
+    pairs = _likely_parents(
+        sample, standard, seen, _examined(standard, varied, noisy[among], most)
+    )[:most]
     # Where a relation can be read either way, the product is the exact column, or the later one.
-    triples = sorted(set(_triples(standard, seen, pairs)), key=lambda t: (noisy[t[0]], -t[0], t))
+    seen_as = {tuple(among[list(one)].tolist()) for one in _triples(standard, seen, pairs)}
+    triples = sorted(seen_as, key=lambda t: (noisy[t[0]], -t[0], t))
     found: dict[int, Product] = {}
     for column, *parents in triples:
         circular = any(column in (found[k].first, found[k].second) for k in parents if k in found)

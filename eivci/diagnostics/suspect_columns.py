@@ -8,10 +8,9 @@ import numpy as np
 from eivci.arrays import Floats, Ints
 from eivci.dataset import Dataset
 from eivci.errors import InputError, some
+from eivci.streaming.columns import FIRST_ROWS
 from eivci.wording import as_spec
 
-FIRST_ROWS = 10
-"""How many rows are compared before a whole column is."""
 _GROUPING = re.compile(
     r"(?i)group|grp|batch|plate|site|cent(er|re)|cluster|school|region|country|condition|race"
 )

@@ -15,6 +15,7 @@ from eivci.moments.gaps import Pooled
 from eivci.moments.noise import replicate_deviations
 from eivci.moments.sparse import spans
 from eivci.nuisance.fits import least_correlation
+from eivci.streaming.matrix import combined
 
 _FEW_CLUSTERS = 40
 _FEW_BLOCKS = 8
@@ -48,7 +49,9 @@ def _uneven_gaps(data: Dataset, moments: Moments) -> Iterator[str]:
     tails = 2 * np.minimum(bdtr(counts, n, rate), bdtrc(counts - 1, n, rate))
     # Independent gaps make each row's count binomial; gaps that come together spread it out.
     variance = len(pool) * rate * (1 - rate)
-    spread = ((observed[pool].sum(axis=0) - len(pool) * rate) ** 2).sum() / variance
+    spread = (
+        (combined((moments.gaps.share < 1).astype(float), observed) - len(pool) * rate) ** 2
+    ).sum() / variance
     if tails.min() < FALSE_ALARM / len(pool):
         odd = tails.argmin()
         found = (

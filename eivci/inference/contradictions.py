@@ -9,6 +9,7 @@ from eivci.dataset import Dataset
 from eivci.errors import ContradictionError, counted
 from eivci.inference.reference import Reference
 from eivci.moments.corrected import Moments
+from eivci.streaming.matrix import by_rows, selected
 
 NEGATIVE_RESIDUAL = -3.1
 """A corrected residual variance this many standard errors below 0 has a chance of 0.001."""
@@ -26,9 +27,9 @@ def overstated(moments: Moments) -> bool:
     if 2 * len(drowned) > _judged(moments):
         return True
     observed, stated = moments.gaps.variance[drowned], moments.stated.variance[drowned]
-    spread = np.maximum(
-        observed * (moments.variables.values[drowned] ** 2).std(axis=1), 2**0.5 * stated
-    )
+    values = selected(moments.variables.values, drowned)
+    sizes = by_rows(values, lambda block: (block**2).std(axis=1, keepdims=True), 1, "kurtosis")
+    spread = np.maximum(observed * sizes[:, 0], 2**0.5 * stated)
     excess = (stated - observed) * np.sqrt(moments.variables.counts[drowned]) / spread
     return bool((excess > _chance_bound(_judged(moments))).any())
 

@@ -1,7 +1,8 @@
 """Signs that the gaps depend on something that the chosen ``missing`` cannot allow for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
 from eivci.errors import counted, some
 from eivci.inference.reference import alarm_bound
-from eivci.moments.anchored import Anchored, Anchoring
+from eivci.moments.anchored import Anchored
+from eivci.moments.anchoring import Anchoring
 from eivci.moments.anchors import AnchorFit, anchor_series, regressions
 from eivci.moments.corrected import Moments
-from eivci.moments.sparse import spans
+from eivci.streaming.matrix import Rows, by_rows, scan
 
 _MOST_CELLS = 300_000
 """Columns whose gaps are examined, times the columns that they are compared with."""
@@ -61,7 +63,7 @@ def _not_completely_at_random(
         y, ordered = values[response], np.sort(values[response])
         ranks = (np.searchsorted(ordered, y, "left") + np.searchsorted(ordered, y, "right")) / 2
         ranks = (ranks - ranks.mean()) / max(ranks.std(), 1e-12)
-        totals = np.concatenate([observed[gappy[part]] @ ranks for part in spans(len(gappy), 256)])
+        totals = by_rows(observed, partial(np.dot, b=ranks[:, None]), 1, "ranks", ranks)[gappy, 0]
         counts = moments.variables.counts[gappy]
         sizes = np.abs(totals) / np.sqrt(counts * (n - counts) / (n - 1))
         bound = alarm_bound(len(gappy) * len(moments.responses))
@@ -69,12 +71,14 @@ def _not_completely_at_random(
         if len(failed):
             break
     if not len(failed) and len(examined):
-        marks, seen = observed[examined].astype(float), observed[: moments.p]
-        columns = values[: moments.p]
-        means = columns.sum(axis=1) / np.maximum(moments.variables.counts[: moments.p], 1)
-        links = _links(
-            moments, marks - marks.mean(axis=1, keepdims=True), columns - means[:, None] * seen
-        )
+        marks, counts = observed[examined].astype(float), np.maximum(moments.variables.counts, 1)
+
+        def centred(block: Floats, part: slice) -> Floats:
+            return block - (block.sum(axis=1) / counts[part])[:, None] * observed[part]
+
+        links = _links(moments, marks - marks.mean(axis=1, keepdims=True), values, centred)[
+            :, : moments.p
+        ]
         failed, where = _named(data, examined, links.max(axis=1), alarm_bound(links.size))
         cause = data.names[int(links.max(axis=0).argmax())]
     if len(failed):
@@ -87,12 +91,25 @@ def _not_completely_at_random(
         )
 
 
-def _links(moments: Moments, first: Floats, second: Floats) -> Floats:
+def _links(
+    moments: Moments,
+    first: Floats,
+    second: Rows,
+    centred: Callable[[Floats, slice], Floats] = lambda block, part: block,
+) -> Floats:
     """Return |z| for the product of each pair of centred series, with a sandwich variance."""
-    variance = first**2 @ (second**2).T
-    if clustering := moments.clustering:
-        variance *= clustering.design_effect(*map(clustering.likeness_of, (first, second)))
-    return np.abs(first @ second.T) / np.sqrt(np.maximum(variance, 1e-12))
+    found, clustering = np.empty((len(first), len(second))), moments.clustering
+    squares, likeness = first**2, clustering.likeness_of(first) if clustering else first[:0]
+
+    def work(block: Floats, part: slice) -> None:
+        block = centred(block, part)
+        variance = squares @ (block**2).T
+        if clustering:
+            variance *= clustering.design_effect(likeness, clustering.likeness_of(block))
+        found[:, part] = np.abs(first @ block.T) / np.sqrt(np.maximum(variance, 1e-12))
+
+    scan(second, work, [found], "links", first, beside=len(first))
+    return found
 
 
 def _beyond_anchors(
@@ -108,7 +125,7 @@ def _beyond_anchors(
         unexplained[rows] = chance.residuals
         series = anchor_series(values, anchors[rows])
         misfit[rows] = _misfit(chance, series, residuals[slots[rows]], seen[rows])
-    links = _links(moments, unexplained, residuals[:-1])
+    links = _links(moments, unexplained, residuals)[:, :-1]
     failed, where = _named(data, examined, links.max(axis=1), alarm_bound(2 * links.size))
     if len(failed):
         cause = data.names[anchoring.gappy[links.max(axis=0).argmax()]]

@@ -57,14 +57,26 @@ class _Differences:
         found = found[np.argsort(-t_u[found].round(7), kind="stable")[:most]]
         self.index, self.t_u, self.root = index[found], t_u[found], root[found]
         self.signal = np.maximum(near.signal[found], _LEAST_SIGNAL)
-        self._rows = (
-            moments.times(near.differences[found]) if len(found) else np.zeros((0, len(scores)))
-        )
+        self._moments, self._vectors = moments, near.differences[found]
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return self._moments.times(self._vectors)
+
+    def _with(self, variables: Ints) -> Floats:
+        """Return G between each difference and these variables. Whole rows may cost a pass."""
+        if not len(self._vectors):
+            return np.zeros((0, len(variables)))
+        if not self._moments.gram.capacity:
+            return self._rows[:, variables]
+        both = distinct(variables, self._vectors.index)
+        corrected = self._moments.blocks(both)[1]
+        return self._vectors.dense(both) @ corrected[:, np.searchsorted(both, variables)]
 
     def statistics(self, v: Sparse, own: Floats) -> Floats:
         """Return t_v, (targets, differences). It is 0 where the target is itself a member."""
         variables = distinct(v.index)
-        t_v = np.abs(v.dense(variables) @ self._rows[:, variables].T) * self.root
+        t_v = np.abs(v.dense(variables) @ self._with(variables).T) * self.root
         t_v /= np.sqrt(np.maximum(own, DEPENDENT))[:, None]
         return t_v * (self.index != v.index[:, :1, None]).all(axis=2)
 
@@ -163,18 +175,19 @@ class Omitted:
 
     @cached_property
     def _along(self) -> tuple[Floats, Floats]:
-        """Return the scores and the probes, and M times each."""
+        """Return the scores and the probes, and the series that each makes of the columns."""
         scores, values = np.vstack([self._scores, self._probes]), self._moments.variables.values
-        return scores, scores @ values @ values.T / self._moments.n
+        return scores, scores @ values / self._moments.n
 
     def _by_many(self, v: Sparse) -> Bools:
         """Return where Σ t_u t_v over the left-out columns is far from what the probes give."""
         found = np.zeros(len(v), bool)
         for part in spans(len(v) * (self.dense > 0), 64):
-            (scores, along), variables = self._along, distinct(v[part].index)
+            (scores, series), variables = self._along, distinct(v[part].index)
             weights = v[part].dense(variables)
             inside = (weights @ self._moments.gram.block(variables)) * (weights != 0)
-            sums = along[:, variables] @ weights.T - scores[:, variables] @ inside.T
+            own = weights @ self._moments.variables.values[variables]
+            sums = series @ own.T - scores[:, variables] @ inside.T
             # The sum follows the target's own score by chance alone, so that part is taken out.
             direct = scores[:, variables] @ weights.T
             probed = direct[1:].T

@@ -16,6 +16,7 @@ from eivci.io.input_bytes import Source, from_stream, open_source, similar_file
 from eivci.io.naming import assemble
 from eivci.io.read_options import Expected, ReadOptions, checked
 from eivci.io.table import Draft, Table
+from eivci.io.table_file import TableFile, stamp_of
 from eivci.io.text.decoding import read_lines
 from eivci.wording import listed
 
@@ -40,8 +41,12 @@ def as_table(
         return value
     options = checked(fmt, expected)
     if isinstance(value, str | os.PathLike):
-        with open_source(os.fsdecode(value)) as source:
-            return _read(source, options)
+        stamp = stamp_of(os.path.expanduser(path := os.fsdecode(value)))
+        with open_source(path) as source:
+            table = _read(source, options)
+        if source.path is not None and table.checksum and (decoder := table.decoder()):
+            table.file = TableFile(path, fmt, table.checksum, table.n_rows, stamp, *decoder)
+        return table
     if hasattr(type(value), "read"):
         return _read(from_stream(value, name), options)
     from eivci.io.python_objects import read_object

@@ -45,7 +45,7 @@ class JoinedTable(Table):
         self.row_labels = first.row_labels and [first.row_labels[row] for row in rows]
         self.full_ids = first.full_ids and [first.full_ids[row] for row in rows]
         self.row_label_name, self.oriented = first.row_label_name, first.oriented
-        self.notes, self.warnings = [], []
+        self.notes, self.warnings, self.file = [], [], first.file
         self.described = {
             n: why for n, why in first.described.items() if n in self.names[: self._starts[1]]
         }
@@ -77,6 +77,13 @@ class JoinedTable(Table):
                 hidden = None if ignore is None else ignore[:, part]
                 values[:, part] = self._sides[at].numbers(chosen[part] - self._starts[at], hidden)
         return values
+
+    def in_file(self, columns: Ints) -> tuple[Ints, Ints]:
+        side, inside = self._sides[0], columns < self._starts[1]
+        rows, own = side.table.in_file(np.array(side.columns)[columns[inside]])
+        places = np.full(len(columns), -1)
+        places[inside] = own
+        return rows[side.rows], places
 
     def labels(self, column: int) -> list[str | None]:
         side, own = self._find(column)

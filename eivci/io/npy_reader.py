@@ -2,15 +2,19 @@
 
 import math
 import os
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from eivci.arrays import Floats, Ints
 from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import TypedColumns
+from eivci.io.fixed_rows import read_columns, read_rows
 from eivci.io.input_bytes import Source
 from eivci.io.libraries import damaged, refusing
 from eivci.io.python_objects import read_object
@@ -30,10 +34,27 @@ def read_npy(source: Source, fmt: ReadOptions) -> Draft:
         # The limit on cells is for tables that are held whole.
         limits.check_shape(source.name, len(array), 1, allocate=False)
         limits.check_shape(source.name, 1, array.shape[1], allocate=False)
-        return Draft(source.name, TypedColumns.of_array(array), None)
+        columns = TypedColumns.of_array(array)
+        if source.plain_path is not None:
+            decode = partial(_decode, source, os.path.abspath(source.plain_path), array)
+            columns = replace(columns, block=decode, block_width=array.shape[1])
+        return Draft(source.name, columns, None)
     draft = read_object(array, source.name)
     draft.prefix = "V"
     return draft
+
+
+def _decode(source: Source, path: str, mapped: NDArray[Any], columns: Ints) -> Floats:
+    """Read columns from the file itself. `mapped` only tells its layout."""
+    (n, p), by_column = mapped.shape, mapped.flags.f_contiguous
+    cells = np.empty((len(columns), n) if by_column else (n, len(columns)), mapped.dtype)
+    with refusing(source.name, _KIND):
+        start = os.path.getsize(path) - mapped.nbytes
+        if by_column:
+            read_rows(path, start, columns, cells)
+        else:
+            read_columns(path, start, p, columns, cells)
+    return (cells.T if by_column else cells).astype(np.float64, copy=False)
 
 
 def _array(source: Source, path: str) -> NDArray[Any]:

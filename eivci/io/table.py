@@ -1,5 +1,6 @@
 """A table of named, typed columns, whatever held it, and the draft of one that a reader makes."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ from eivci.io import faulty_cells, limits
 from eivci.io.columns import Categories, ColumnType, Markers, TypedColumns, take_columns
 from eivci.io.missing_codes import MissingCodes
 from eivci.io.read_options import ReadOptions
+from eivci.io.table_file import TableFile
 from eivci.io.text.notation import GAPS, Kind, is_beyond_limit, read
 from eivci.io.text.number_parser import Cells
 from eivci.io.text.word_values import Fault, WordValues
@@ -94,6 +96,8 @@ class Table:
         self.row_label_name = draft.row_label_name
         self.checksum = checksum
         """SHA-256 of the file; None for a table that came from memory."""
+        self.file: TableFile | None = None
+        """Set if the columns can be decoded from a file at any time."""
         self.notes = [f"{draft.source}: {note}." for note in draft.notes]
         """Choices made in reading, such as rows skipped. Converting a column may add one."""
         self.warnings = [f"{draft.source}: {warning}." for warning in draft.warnings]
@@ -149,6 +153,37 @@ class Table:
                 f"0 is. Correct it, or make it a gap with `na`={values[row, at]}."
             )
         return values
+
+    def decoder(self) -> tuple[Callable[[Ints], Floats], int] | None:
+        """Return a quick, unchecked `numbers` for any thread, and the columns that suit one call.
+
+        It is None for a table that was parsed whole.
+        """
+        stored, codes, lock = self._stored, self._codes, threading.Lock()
+        if isinstance(stored, WordValues):
+            return None
+
+        def decode(columns: Ints) -> Floats:
+            if stored.block is not None and columns.max() < stored.block_width:
+                return codes.cleared(stored.block(columns), columns)
+            with lock:
+                return codes.cleared(np.array(stored.numbers(columns)), columns)
+
+        by_column = stored.block is not None and (
+            stored.array is None or stored.array.flags.f_contiguous
+        )
+        return decode, 1 if by_column else 1024
+
+    def in_file(self, columns: Ints) -> tuple[Ints, Ints]:
+        """Return the row of `file` for each row, and its column for each of these, or −1.
+
+        A column gets −1 if it must be read through `numbers`.
+        """
+        remarked = self._draft.column_notes.keys() | self._draft.column_warnings.keys()
+        special = [at for at, name in enumerate(self.names if remarked else ()) if name in remarked]
+        return np.arange(self.n_rows), np.where(
+            np.isin(columns, [*special, *self._not_numbers]), -1, columns
+        )
 
     def labels(self, column: int) -> list[str | None]:
         """Return a column as text, None for missing values. Whole numbers have no decimal point."""

@@ -9,94 +9,28 @@ r = 0 in the gaps. So M is the Gram matrix of complete series, and M − C = (1 
 the Gram matrix of the r, and W_jk = ρ_j ρ_k / ρ_jk as for pairwise means.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
-from eivci.moments.anchors import anchor_series, regressions
+from eivci.arrays import Floats, Ints
+from eivci.moments.anchoring import Anchoring
+from eivci.moments.anchors import anchor_series
 from eivci.moments.contrasts import Contrasts, Forms, subtract
 from eivci.moments.fixed_effects import orthonormal_rows
 from eivci.moments.gaps import Complete, Deviations, marks_of
-from eivci.moments.gram import Gram
+from eivci.moments.gram import Gram, GramOf
 from eivci.moments.sparse import PAD, Sparse, distinct, spans
-from eivci.moments.variables import Variables
-from eivci.moments.weighting import Weighting
-
-
-@dataclass(frozen=True)
-class Anchoring:
-    """The regressions of the g columns with gaps. Arrays end in a row for a complete variable."""
-
-    gappy: Ints
-    anchors: Ints
-    """(g, m) with padding."""
-    inverse: Floats
-    """(g, 1 + m, 1 + m) of the mean products of a constant and the anchors, in observed rows."""
-    residuals: Floats
-    """(g + 1, n) r."""
-    seen: Bools
-    """(g + 1, n)."""
-    inflation: Floats
-    """(g + 1,) multiplies r in M − C, for the degrees of freedom that the anchors took."""
-    overfit: Floats
-    """(g + 1,) the share by which the variance of the scores falls short, per anchor."""
-    unseen: Ints
-    """Anchors that vary only where a column has gaps, so that it cannot be adjusted for them."""
-    weighting: Weighting
-
-
-def anchor(
-    variables: Variables,
-    weighting: Weighting,
-    gappy: Ints,
-    anchors: Ints,
-    charged: Ints | None,
-    intercept: bool,
-) -> Anchoring:
-    """Regress the columns on their anchors, and overwrite them in `variables`, standardised.
-
-    The anchors in `charged`, or all if that is None, cost the residuals a degree of freedom each.
-    """
-    assert variables.observed is not None
-    values, (count, width) = variables.values, anchors.shape
-    n, seen = values.shape[1], variables.observed[np.append(gappy, PAD)]
-    residuals, inverse = np.zeros((count + 1, n)), np.empty((count, width + 1, width + 1))
-    (inflation, overfit), unseen = np.zeros((2, count + 1)), [np.full(0, PAD)]
-    for rows, fit in regressions(values, values[gappy], seen[:-1], anchors, weighting.root):
-        columns, counts = gappy[rows], seen[rows].sum(axis=1)
-        used = anchors[rows] != PAD
-        free = 0 if charged is None else (used & ~np.isin(anchors[rows], charged)).sum(axis=1)
-        taken = used.sum(axis=1) - free
-        left = np.maximum(counts - np.maximum(fit.rank - 1 - free, 0), 1)
-        observed = weighting.counts(seen[rows]) / n
-        share = np.minimum(left / (n - taken) * (observed * n / counts), 1)
-        inflation[rows] = np.sqrt((1 - share) / np.maximum(1 - observed, 1e-300) * n / (n - taken))
-        overfit[rows] = np.maximum(observed / share - 1, 0) / np.maximum(used.sum(axis=1), 1)
-        scaled = fit.residuals / share[:, None]
-        series = fit.fitted + scaled
-        if intercept:
-            series -= np.outer(series @ weighting.root / n, weighting.root)
-        size = np.sqrt(np.vecdot(series, series) / n)[:, None]
-        values[columns], residuals[rows], inverse[rows] = series / size, scaled / size, fit.inverse
-        variables.spread[columns] *= size[:, 0]
-        if (fit.rank <= used.sum(axis=1)).any():
-            unseen.append(anchors[rows][fit.unseen()])
-    return Anchoring(
-        gappy, anchors, inverse, residuals, seen, inflation, overfit, distinct(*unseen), weighting
-    )
 
 
 class _ResidualProducts:
     """R. Where the anchors are few, it is M less a term of low rank, and needs no product."""
 
-    def __init__(self, values: Floats, anchoring: Anchoring, whole: bool) -> None:
+    def __init__(self, values: Floats, anchoring: Anchoring, gram_of: GramOf) -> None:
         gappy, anchors, n = anchoring.gappy, distinct(anchoring.anchors), values.shape[1]
         contiguous = gappy[-1] - gappy[0] == len(gappy) - 1
         self.columns = slice(gappy[0], gappy[-1] + 1) if contiguous else gappy
         self._gappy, self._own = gappy, None
         if 20 * (len(anchors) + 1) > min(n, len(gappy)):
-            self._own = Gram(anchoring.residuals, n, whole)
+            self._own = gram_of(anchoring.residuals, n)
             return
         series = np.vstack([anchoring.weighting.root, values[anchors]])
         basis = orthonormal_rows(series).T / np.sqrt(n)
@@ -112,6 +46,10 @@ class _ResidualProducts:
         block = products - self._left[slots] @ self._right[slots].T
         return block * np.outer(slots != PAD, slots != PAD)
 
+    def hold(self, slots: Ints) -> None:
+        if self._own is not None:
+            self._own.hold(slots)
+
     def rows(self, slots: Ints, gram: Gram) -> Floats:
         """Return (len(slots), g)."""
         if self._own is not None:
@@ -122,7 +60,7 @@ class _ResidualProducts:
 
 
 class Anchored:
-    def __init__(self, values: Floats, anchoring: Anchoring, whole: bool) -> None:
+    def __init__(self, values: Floats, anchoring: Anchoring, gram_of: GramOf) -> None:
         self.anchoring, self._values = anchoring, values
         gappy, (size, self._n) = anchoring.gappy, values.shape
         self._slot = np.full(size, PAD)
@@ -132,12 +70,11 @@ class Anchored:
             marks_of(anchoring.seen, weighting),
             float(weighting.weights.min()),
         )
-        self._shares = weighting.counts(anchoring.seen) / self._n
+        self._shares, squares = anchoring.shares, anchoring.squares
         self.share = self._shares[self._slot]
-        squares = np.vecdot(anchoring.residuals, anchoring.residuals) / self._n
         self.variance = 1 - ((1 - self._shares) * anchoring.inflation**2 * squares)[self._slot]
-        self._products = _ResidualProducts(values, anchoring, whole)
-        self._together = Gram(self._marks, 1, whole)
+        self._products = _ResidualProducts(values, anchoring, gram_of)
+        self._together = gram_of(self._marks, 1)
 
     def _weights(self, rows: Ints, columns: Ints | slice, together: Floats) -> Floats:
         """Return what multiplies R in M − C, given the rows that each pair has."""
@@ -157,12 +94,18 @@ class Anchored:
         corrected[cells] -= weights * self._products.block(slots, products[cells])
         return corrected
 
+    def hold(self, index: Ints) -> None:
+        self._products.hold(self._slot[index])
+        self._together.hold(self._slot[index])
+
     def times(self, gram: Gram, vectors: Sparse) -> Floats:
         slots = self._slot[vectors.index]
         own = Sparse(slots, np.where(slots == PAD, 0.0, vectors.value))
+        gram.hold(distinct(vectors.index))
+        self.hold(distinct(vectors.index))
         product, used = gram.times(vectors), distinct(slots)
         weights = own.dense(used)
-        for part in spans(len(used), (1 << 20) // len(self._shares)):
+        for part in spans(len(used), max((1 << 20) // len(self._shares), gram.capacity // 32)):
             rows = self._products.rows(used[part], gram)
             rows *= self._weights(used[part], slice(-1), self._together.rows(used[part])[:, :-1])
             product[:, self._products.columns] -= weights[:, part] @ rows
@@ -249,7 +192,7 @@ class _Influence:
         self._values, self._given, n = values, given, values.shape[1]
         places = np.flatnonzero(slots != PAD)
         self._slots, self._v = slots[places], contrasts.v[:, places]
-        self._shares = given.weighting.counts(given.seen[self._slots])[:, None] / n
+        self._shares = given.shares[self._slots, None]
         self._in_u, width = np.flatnonzero(contrasts.u[places]), given.inverse.shape[1]
         self._step = (1 << 21) // (len(places) * (width + 1))
         with_u = np.zeros((len(places), width + 1, 1))

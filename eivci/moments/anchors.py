@@ -11,6 +11,7 @@ import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.sparse import PAD, packed, spans
+from eivci.streaming.matrix import Rows, combined, selected
 
 _ROWS_PER_ANCHOR = 3
 _FEWEST_ROWS = 20
@@ -19,23 +20,26 @@ _MOST_SHARED = 4000
 _MOST_STEPS = 10
 _MOST_PRODUCTS = 1e10
 """Multiplications for one step of the search. Past it, columns with fewest gaps get no search."""
+_MOST_SEARCHED = 1 << 24
+"""Cells of the columns that get one."""
 
 
 def choose_anchors(
-    values: Floats,
-    seen: Bools,
+    values: Rows,
+    seen: Rows,
+    counts: Ints,
     gappy: Ints,
     complete: Ints,
     response: Ints,
     keep: Ints,
     fixed: Ints,
 ) -> Ints:
-    """Return (len(gappy), m) variables, with padding. `seen` marks the cells of `gappy`.
+    """Return (len(gappy), m) variables, with padding. `seen` marks and `counts` counts their cells.
 
     `response` holds y or nothing, `keep` the complete columns that are in every regression, and
     `fixed` the fixed effects among those.
     """
-    n, counts = seen.shape[1], seen.sum(axis=1)
+    n = seen.shape[1]
     if len(gappy) * len(fixed) ** 2 > _MOST_SHARED**2:
         fixed = fixed[:0]
     # Fixed effects are taken together or not at all, and only cost their degrees of freedom.
@@ -48,13 +52,16 @@ def choose_anchors(
     own = np.full((len(gappy), 0), PAD)
     if len(free) and not takes_all.all():
         everywhere = np.ones((1, n), bool)
-        for series in seen.mean(axis=0)[None], *(values[response][:, None]):
+        for series in (
+            combined(np.ones((1, len(seen))), seen) / len(seen),
+            *(values[response][:, None]),
+        ):
             start = shared[None, len(response) :]
             found = _forward(values, series, everywhere, start, free)[0]
             shared = np.append(shared, found[~np.isin(found, [PAD, *shared])])
         searched = np.flatnonzero(~takes_all)
         searched = searched[np.argsort(counts[searched], kind="stable")]
-        searched = searched[: int(_MOST_PRODUCTS / (len(free) * n)) + 1]
+        searched = searched[: int(min(_MOST_PRODUCTS / len(free), _MOST_SEARCHED) / n) + 1]
         own = np.full((len(gappy), 2 * _MOST_STEPS), PAD)
         own[searched] = _own_anchors(values, seen[searched], gappy[searched], shared, free)
 
@@ -82,10 +89,13 @@ def _forward(values: Floats, series: Floats, seen: Bools, start: Ints, free: Int
     """Add to each series' regression the column that its residual follows most, while clear."""
     level = -NormalDist().inv_cdf(0.05 / len(free))
     found, active = np.full((len(series), _MOST_STEPS), PAD), np.arange(len(series))
+    among, places = (
+        (selected(values, free), slice(None)) if 4 * len(free) < len(values) else (values, free)
+    )
     for step in range(_MOST_STEPS):
         index = packed(np.column_stack([start[active], found[active]]))
         for rows, fit in regressions(values, series[active], seen[active], index):
-            scores = np.abs(fit.residuals @ values.T)[:, free]
+            scores = np.abs(fit.residuals @ among.T)[:, places]
             sizes = np.linalg.norm(fit.residuals, axis=1)
             clear = (scores.max(axis=1) > level * sizes) & (sizes > 1e-6)
             best = (scores >= (1 - 1e-9) * scores.max(axis=1, keepdims=True)).argmax(axis=1)
@@ -118,8 +128,8 @@ class AnchorFit:
         self.inverse: Floats = scaled @ vectors.transpose(0, 2, 1)
         """(B, 1 + m, 1 + m) of the anchors' mean products in the observed rows."""
         self._anchors, self._unspanned = anchors, vectors * ~spanned[:, None]
-        weights = self.inverse @ (masked @ series[:, :, None] / counts)
-        self.fitted: Floats = (weights.transpose(0, 2, 1) @ anchors)[:, 0]
+        self.weights: Floats = (self.inverse @ (masked @ series[:, :, None] / counts))[:, :, 0]
+        self.fitted: Floats = (self.weights[:, None] @ anchors)[:, 0]
         self.residuals: Floats = (series - self.fitted) * seen
 
     def unseen(self) -> Bools:

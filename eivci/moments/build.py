@@ -1,29 +1,35 @@
 """From a data set to its moments: the steps, in order."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
-from eivci.moments.anchored import Anchored, Anchoring, anchor
+from eivci.moments.anchored import Anchored
+from eivci.moments.anchoring import Anchoring, anchor
 from eivci.moments.anchors import choose_anchors
 from eivci.moments.clustering import Clustering
-from eivci.moments.components import most_components, principal_weights
+from eivci.moments.components import most_components, principal_components
 from eivci.moments.corrected import Components, Moments
 from eivci.moments.estimated_noise import estimated_noise
 from eivci.moments.fixed_effects import fixed_effects
 from eivci.moments.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
-from eivci.moments.gram import Gram
+from eivci.moments.gram import Gram, GramOf
+from eivci.moments.held_rows import gram_of
 from eivci.moments.neighbours import Neighbours, nearest
 from eivci.moments.noise import centring_factor, measurement_error, noisy_columns
 from eivci.moments.readout import readout_of
-from eivci.moments.relations import collinear_columns
+from eivci.moments.relations import collinear_columns, duplicate_groups, projections
 from eivci.moments.sparse import Sparse, distinct
 from eivci.moments.tight import orthonormalize
-from eivci.moments.variables import Variables, duplicate_groups, standardize, two_valued
+from eivci.moments.variables import Variables, standardize
 from eivci.moments.weighting import Weighting, weighting_of
 from eivci.settings import Settings
+from eivci.streaming.budget import rows_to_hold
+from eivci.streaming.columns import two_valued, two_valued_columns
+from eivci.streaming.matrix import Streamed, selected
 
 _MOST_PRODUCTS = 1e11
 """Multiplications for the components' exact share of the noise that gaps add."""
@@ -41,11 +47,12 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     weighting, responses = weighting_of(data, order), range(p, p + len(data.response_names))
     variables = standardize(data, intercept, order, weighting, spare)
     values, size = variables.values, len(variables.values)
-    usable = values.any(axis=1) & (np.arange(size) < p)
+    usable = variables.varied & (np.arange(size) < p)
     noisy, kept = np.zeros(size, bool), np.zeros(size, bool)
     noisy[:p], kept[data.keep] = noisy_columns(data), True
 
-    duplicates = duplicate_groups(values, usable)
+    marks = projections(values)
+    duplicates = duplicate_groups(values, marks, usable)
     distinct_columns = usable.copy()
     for group in duplicates:
         distinct_columns[group[1:]] = False
@@ -59,18 +66,29 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     for one in tight:
         usable[one.dropped] = distinct_columns[one.dropped] = False
         kept[one.members], in_basis[one.members] = kept[[*one.members, *one.dropped]].any(), True
-    anchoring = _anchoring(data, settings, variables, weighting, distinct_columns, kept, fixed)
+    variables, anchoring = _anchored(
+        data, settings, variables, weighting, distinct_columns, kept, fixed
+    )
+    values = variables.values
+    if anchoring:
+        marks = projections(values)
+    elif tight:
+        marks[in_basis] = projections(values[in_basis])
 
-    weights = principal_weights(
+    weights, series = principal_components(
         values, distinct_columns & ~kept & ~in_basis, spare, neighbours.closeness[:p, 0]
     )
     components = size - spare - 1 + np.arange(len(weights))
-    values[components] = weights @ values
+    values[components] = series
     size += len(components) - spare
     variables, weights = variables.first(size), weights[:, :size]
     values, usable, kept = variables.values, usable[:size], kept[:size]
 
-    gaps = _gaps(data, variables, weighting, usable, anchoring, whole)
+    # Gaps bring up to two further Gram matrices, of which one is in single precision.
+    matrices = 1 if variables.observed is None else 3
+    capacity = rows_to_hold(n, size, matrices) if isinstance(values, Streamed) else 0
+    products = partial(gram_of, whole=whole, capacity=capacity)
+    gaps = _gaps(data, variables, weighting, usable, anchoring, products)
     scale = variables.spread / (1.0 if anchoring else gaps.share)
 
     def squares(columns: Ints) -> tuple[Floats, Bools | None]:
@@ -87,8 +105,7 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
         return np.square(cells, out=cells), seen
 
     def indicators() -> Bools:
-        marks = two_valued(values if weighting.plain else data.z.T)
-        return np.pad(marks, (0, size - len(marks)))
+        return np.pad(two_valued_columns(data.z), (0, size - p)) & (variables.counts == n)
 
     centring = centring_factor(data.noise, variables, weighting, intercept)
     error = measurement_error(data, variables, weighting, scale, centring, order, squares)
@@ -100,12 +117,12 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     for one in tight:
         factor[one.members[1:]] = 0.0
 
-    gram, nothing = Gram(values, n, whole), np.zeros(0, np.intp)
+    gram, nothing = products(values, n), np.zeros(0, np.intp)
     second = None if data.second_clusters is None else data.second_clusters[order]
     clustering = None if codes is None else Clustering(values, weighting.root, codes, second)
     related = np.flatnonzero(
         collinear_columns(
-            variables, gram, usable, scale, clustering, n - weighting.taken, indicators
+            values, marks, gram, usable, scale, clustering, n - weighting.taken, indicators
         )
     )
     moments = Moments(
@@ -143,7 +160,7 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     return replace(moments, keep=np.append(moments.keep, components[real]), readout=readout)
 
 
-def _anchoring(
+def _anchored(
     data: Dataset,
     settings: Settings,
     variables: Variables,
@@ -151,15 +168,16 @@ def _anchoring(
     among: Bools,
     kept: Bools,
     fixed: Ints,
-) -> Anchoring | None:
+) -> tuple[Variables, Anchoring | None]:
     n, p = data.z.shape
-    gappy = np.flatnonzero(variables.values.any(axis=1) & (variables.counts < n))
+    gappy = np.flatnonzero(variables.varied & (variables.counts < n))
     if data.missing != "anchored" or variables.observed is None or not len(gappy):
-        return None
+        return variables, None
     complete = among & (variables.counts == n) & ~variables.constant
     anchors = choose_anchors(
         weighting.unweighted(variables.values),
-        variables.observed[gappy],
+        selected(variables.observed, gappy),
+        variables.counts[gappy],
         gappy,
         np.flatnonzero(complete),
         p + np.arange(len(data.response_names)),
@@ -176,16 +194,16 @@ def _gaps(
     weighting: Weighting,
     usable: Bools,
     anchoring: Anchoring | None,
-    whole: bool,
+    products: GramOf,
 ) -> Gaps:
     n = len(data.z)
     if anchoring:
-        return Anchored(variables.values, anchoring, whole)
+        return Anchored(variables.values, anchoring, products)
     if variables.observed is None or (variables.counts[usable] == n).all():
         return Complete(len(usable), weighting)
     if data.missing == "pooled":
         return Pooled(variables.observed, pool_of(variables.counts, n, usable), weighting)
-    return Pairwise(variables.observed, weighting, whole)
+    return Pairwise(variables.observed, weighting, products)
 
 
 def _gap_noise(variables: Variables, gaps: Gaps, gram: Gram, weights: Floats) -> Floats:

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
+from eivci.streaming.matrix import by_rows
 
 _FEWEST_ROWS = 40
 
@@ -24,10 +25,19 @@ class Clustering:
         sizes = [np.bincount(way) for way in (codes, second) if way is not None]
         self._edges = np.cumsum([0, *map(len, sizes)]).tolist()
         self._others = np.array([max(float(m @ m) / len(codes) - 1, 1e-9) for m in sizes])
-        self.totals = self.totals_of(values)
+        self.totals = by_rows(values, self.totals_of, self._edges[-1], "totals")
         """(P, clusters) each variable's sum within each cluster, of one way and then the other."""
         self._columns = self.likeness(self.totals, np.ones(len(values)))
-        sums = self.totals if (root == 1).all() else self.totals_of(values * root)
+        sums = (
+            self.totals
+            if (root == 1).all()
+            else by_rows(
+                values,
+                lambda block: self.totals_of(block * root),
+                self._edges[-1],
+                "weighted totals",
+            )
+        )
         explained = sums[:, : len(sizes[0])] ** 2 @ (1 / np.bincount(codes, root**2))
         self.between: Bools = explained > (1 - 1e-9) * len(codes)
         """(P,) the variables with one value per cluster. For them, the clusters are the rows."""

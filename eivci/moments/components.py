@@ -4,9 +4,12 @@ Many effects that are each too small to select add up along such a factor, as wi
 batch. A component is a linear form in the columns, so its error follows from theirs.
 """
 
+from functools import partial
+
 import numpy as np
 
 from eivci.arrays import Bools, Floats
+from eivci.streaming.matrix import Rows, scan
 
 _MOST = 20
 _CLEAR = 2.0
@@ -22,8 +25,10 @@ def most_components(n: int, p: int) -> int:
     return min(_MOST, n // 20, p // 10) if p >= _FEWEST_COLUMNS else 0
 
 
-def principal_weights(values: Floats, among: Bools, most: int, closeness: Floats) -> Floats:
-    """Return (r, P) weights on the standardised rows of `values`. Each sum has a variance of 1.
+def principal_components(
+    values: Rows, among: Bools, most: int, closeness: Floats
+) -> tuple[Floats, Floats]:
+    """Return (r, P) weights on the standardised rows of `values`, and their sums, of variance 1.
 
     `closeness` is the largest correlation of each of the p columns with another.
     """
@@ -32,46 +37,69 @@ def principal_weights(values: Floats, among: Bools, most: int, closeness: Floats
     few = len(closeness) + 2 + most <= min(n, 4 * _EXACT)
     most = min(most, most_components(n, count))
     if not most:
-        return np.zeros((0, len(values)))
-    variances, weights = _leading(values, among, most + 1, few)
+        return np.zeros((0, len(values))), np.zeros((0, n))
+    variances, weights, series = _leading(values, among, most + 1, few)
     # The first one left out stands for the bulk, unless there are more factors than are taken.
     bulk = min(variances[most], 2 * (1 + np.sqrt(count / n)) ** 2)
-    spread = 1 / np.maximum((weights**4).sum(axis=1), 1e-300)
+    spread = 1 / np.maximum(np.vecdot(squares := weights**2, squares), 1e-300)
     clear = np.flatnonzero((variances > max(_CLEAR * bulk, 1)) & (spread >= _FEWEST_COLUMNS))
     # A stretch of near-copies, such as markers in linkage, is no factor: any few of them stand in.
-    copied = weights[:, : len(closeness)] ** 2 @ (closeness > _NEAR_COPY)
+    copied = squares[:, : len(closeness)] @ (closeness > _NEAR_COPY)
     stretch = (4 * spread < count) & (copied > 0.5)
     clear = clear[(clear < most) & ~stretch[clear]]
-    return weights[clear] / np.sqrt(variances[clear, None])
+    sizes = np.sqrt(variances[clear, None])
+    series = weights[clear] @ values if series is None else series[clear]
+    return weights[clear] / sizes, series / sizes
 
 
-def _leading(values: Floats, among: Bools, count: int, few: bool) -> tuple[Floats, Floats]:
-    """Return the largest eigenvalues of M on `among`, and their vectors as rows."""
+def _leading(
+    values: Rows, among: Bools, count: int, few: bool
+) -> tuple[Floats, Floats, Floats | None]:
+    """Return the largest eigenvalues of M on `among`, their vectors as rows, and any series."""
     n, mask = values.shape[1], among.astype(float)
     if few:
         variances, vectors = np.linalg.eigh(values @ values.T * np.outer(mask, mask / n))
-        return variances[::-1][:count], vectors.T[::-1][:count] * mask
+        return variances[::-1][:count], vectors.T[::-1][:count] * mask, None
     if n <= _EXACT:
-        others = values[~among]
-        vectors = np.linalg.eigh(values.T @ values - others.T @ others)[1]
-        weights = vectors.T[::-1][:count] @ values.T * mask
+        by_rows = scan(
+            values, lambda block, part: _squared(block[among[part]]), [], "rows", among, beside=n
+        )
+        leading = np.linalg.eigh(by_rows)[1].T[::-1][:count]
+        weights, series = leading @ values.T * mask, leading @ by_rows
     else:
-        images = _krylov_images(values, mask)
-        weights = np.linalg.eigh(images @ images.T)[1].T[::-1][:count] @ images
-    weights /= np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-150)
-    series = weights @ values
-    return np.vecdot(series, series) / n, weights
+        images, returns = _krylov_images(values, mask)
+        leading = np.linalg.eigh(images @ images.T)[1].T[::-1][:count]
+        weights, series = leading @ images, leading @ returns
+    sizes = np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-150)
+    weights /= sizes
+    series /= sizes
+    return np.vecdot(series, series) / n, weights, series
 
 
-def _krylov_images(values: Floats, mask: Floats) -> Floats:
-    """Return the columns' products with an orthonormal block Krylov basis of series."""
-    block = np.random.default_rng(0).standard_normal((_BLOCK, values.shape[1]))
-    basis = block[:0]
-    images: list[Floats] = []
-    for done in range(_PASSES):
-        if done:
-            block = images[-1] @ values
-        block = np.linalg.qr(np.vstack([basis, block]).T)[0].T[len(basis) :]
-        basis = np.vstack([basis, block])
-        images.append(block @ values.T * mask)
-    return np.vstack(images)
+def _squared(block: Floats) -> Floats:
+    return block.T @ block
+
+
+def _krylov_images(values: Rows, mask: Floats) -> tuple[Floats, Floats]:
+    """Return the columns' products with an orthonormal block Krylov basis of series.
+
+    Also return the series that those products make as weights, which come in the same pass.
+    """
+    size, n = values.shape
+    images, returns = np.empty((_PASSES, _BLOCK, size)), np.empty((_PASSES, _BLOCK, n))
+    series = np.random.default_rng(0).standard_normal((_BLOCK, n))
+    basis = series[:0]
+    for done, image in enumerate(images):
+        series = np.linalg.qr(np.vstack([basis, series]).T)[0].T[len(basis) :].copy()
+        basis, work = np.vstack([basis, series]), partial(_there_and_back, series, mask, image)
+        series = returns[done] = scan(
+            values, work, [image], "components", done, mask, beside=2 * _BLOCK
+        )
+    return images.reshape(-1, size), returns.reshape(-1, n)
+
+
+def _there_and_back(
+    series: Floats, mask: Floats, image: Floats, block: Floats, part: slice
+) -> Floats:
+    image[:, part] = weights = series @ block.T * mask[part]
+    return weights @ block

@@ -115,7 +115,8 @@ class Moments:
 
     def near(self, index: Ints) -> "Moments":
         """Return the same moments with these variables' rows of M at hand."""
-        if self.gram.whole:
+        if self.gram.whole or self.gram.capacity:
+            self.gram.hold(index)
             return self
         near = replace(self, gram=self.gram.holding(index))
         vars(near).update(drowned=self.drowned, applied=self.applied, error=self.error)

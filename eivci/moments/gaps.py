@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.contrasts import Contrasts, Forms, subtract
-from eivci.moments.gram import Gram
+from eivci.moments.gram import Gram, GramOf
 from eivci.moments.sparse import Sparse, distinct, spans
 from eivci.moments.weighting import Weighting
+from eivci.streaming.matrix import combined
 
 Deviations: TypeAlias = Callable[[Floats, Floats, slice], Forms]
 """(x, v'x, rows) → the forms of C_i − C, each (B, rows). x holds the contrasts' variables."""
@@ -32,11 +33,15 @@ class Gaps(Protocol):
     def times(self, gram: Gram, vectors: Sparse) -> Floats:
         """Return C times each vector, (B, P)."""
 
+    def hold(self, index: Ints) -> None:
+        """Fetch in one pass what `times` will need of a file for these variables."""
+        return None
+
     def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
         """Return the rows' influence on the forms of C, given M on the contrasts' variables."""
 
 
-class Complete:
+class Complete(Gaps):
     """No gaps: C = M."""
 
     def __init__(self, size: int, weighting: Weighting) -> None:
@@ -70,11 +75,11 @@ def marks_of(observed: Bools, weighting: Weighting) -> NDArray[Any]:
 class Pairwise:
     """C_jk is the mean over the rows that have both. C_i − C = (η_ij η_ik/ρ_jk)(z_ij z_ik − C)."""
 
-    def __init__(self, observed: Bools, weighting: Weighting, whole: bool) -> None:
+    def __init__(self, observed: Bools, weighting: Weighting, gram_of: GramOf) -> None:
         self._n, self._marks = observed.shape[1], marks_of(observed, weighting)
         # A pair that is never seen together has M_jk = 0, so any count gives C_jk = 0.
         self._least = float(weighting.weights.min())
-        self._together = Gram(self._marks, 1, whole)
+        self._together = gram_of(self._marks, 1)
         self.share = self.variance = np.maximum(weighting.counts(observed), self._least) / self._n
 
     def _inverse_shares(self, index: Ints) -> Floats:
@@ -84,11 +89,16 @@ class Pairwise:
         share = self.share[index]
         return products * np.outer(share, share) * self._inverse_shares(index)
 
+    def hold(self, index: Ints) -> None:
+        self._together.hold(index)
+
     def times(self, gram: Gram, vectors: Sparse) -> Floats:
         used = distinct(vectors.index)
+        gram.hold(used)
+        self.hold(used)
         weights = vectors.dense(used) * (self.share[used] * self._n)
         product = np.zeros((len(vectors), len(self.share)))
-        for part in spans(len(used), (1 << 22) // len(self.share)):
+        for part in spans(len(used), max((1 << 22) // len(self.share), gram.capacity // 8)):
             rows, counts = gram.rows(used[part]), self._together.rows(used[part])
             rows /= np.maximum(counts, self._least, out=counts)
             product += weights[:, part] @ rows
@@ -108,14 +118,14 @@ class Pairwise:
         return at
 
 
-class Pooled:
+class Pooled(Gaps):
     """One rate for all columns and independent gaps: W is 1 off the diagonal and ρ on it.
 
     C_jk varies as ρ̂ to the power −1 or −2, which gives the influence of the estimated rate.
     """
 
     def __init__(self, observed: Bools, pool: Bools, weighting: Weighting) -> None:
-        by_row = observed[pool].mean(axis=0) * weighting.weights
+        by_row = combined(pool.astype(float), observed) / pool.sum() * weighting.weights
         self._pool, self._weighting = pool, weighting
         self._rate_influence = by_row / by_row.mean() - weighting.weights
         self.share = self.variance = np.where(pool, by_row.mean(), 1.0)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Floats, Ints
+from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.sparse import Sparse, distinct, spans
+from eivci.streaming.matrix import Rows
 
 _PANEL = 512
 _CACHE_CELLS = 1 << 16
@@ -19,13 +21,23 @@ _GATHER_CELLS = 1 << 22
 class Gram:
     """Products of the rows of `values`, shape (P, n)."""
 
-    def __init__(self, values: NDArray[Any], divisor: int, whole: bool) -> None:
+    capacity = 0
+    """How many rows can be kept, if a row costs a pass over a file. Otherwise 0."""
+
+    def __init__(self, values: Rows, divisor: int, whole: bool) -> None:
         self._values = values
         self._divisor = divisor
         self.whole = whole
         size = len(values)
         self._held = self._all_rows() if whole else np.empty((0, size), values.dtype)
         self._slot = np.arange(size) if whole else np.full(size, -1)
+
+    def lacks(self, index: Ints) -> Bools:
+        """Return which of these rows would cost a pass over a file."""
+        return np.zeros(index.shape, bool)
+
+    def hold(self, index: Ints) -> None:
+        """Fetch such rows in one pass, as many of the first as can be kept."""
 
     def holding(self, index: Ints) -> Gram:
         """Return the same matrix with these rows at hand: a block's targets select each other."""
@@ -101,6 +113,10 @@ class Gram:
             for tile in spans(panel.start, 64):
                 matrix[tile, panel] = matrix[panel, tile].T
         return matrix
+
+
+GramOf: TypeAlias = Callable[[Rows, int], Gram]
+"""Makes the Gram matrix of some series, given the divisor, in the way that suits the run."""
 
 
 def _mix(vectors: Sparse, matrix: Floats, slot: Ints) -> Floats:

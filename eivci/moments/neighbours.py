@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.sparse import PAD, spans
+from eivci.streaming.matrix import scan
 
 NEIGHBOURS = 3
 _ALL_PAIRS = 2048
@@ -64,14 +65,17 @@ def _sketch(
     """
     n, norm = values.shape[1], float(1 << 23)
     signs, width = rng.choice([-1.0, 1.0], n), min(width, n)
-    sketch = np.zeros((len(columns) + 1, width), np.float32)
-    whole = n - n % width
-    for part in spans(len(columns), (1 << 17) // n):
-        signed = values[columns[part]] * signs
+    sketch, whole = np.zeros((len(columns) + 1, width), np.float32), n - n % width
+
+    def work(block: Floats, part: slice) -> None:
+        own = slice(*np.searchsorted(columns, [part.start, part.stop]))
+        signed = block * signs
         folded = signed[:, :whole].reshape(len(signed), -1, width).sum(axis=1)
         folded[:, : n - whole] += signed[:, whole:]
         folded *= np.sqrt(norm / np.maximum(np.vecdot(folded, folded), 1e-200))[:, None]
-        sketch[part] = np.rint(folded)
+        sketch[own] = np.rint(folded[columns[own] - part.start])
+
+    scan(values, work, [sketch], "sketch", columns)
     return sketch, norm
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.neighbours import Neighbours
-from eivci.moments.sparse import PAD
+from eivci.moments.sparse import PAD, spans
 from eivci.moments.variables import Variables
 
 _CLOSE = 0.99
@@ -55,7 +55,10 @@ def _close_groups(variables: Variables, neighbours: Neighbours) -> list[Ints]:
     first, rank = np.nonzero(neighbours.closeness > _CLOSE)
     second = neighbours.index[first, rank]
     if variables.observed is not None:
-        same = (variables.observed[first] == variables.observed[second]).all(axis=1)
+        same, observed = variables.counts[first] == variables.counts[second], variables.observed
+        unsure = np.flatnonzero(same & (variables.counts[first] < observed.shape[1]))
+        for part in (unsure[part] for part in spans(len(unsure), (1 << 20) // observed.shape[1])):
+            same[part] = (observed[first[part]] == observed[second[part]]).all(axis=1)
         first, second = first[same], second[same]
     label = np.full(len(variables.values), PAD)
     label[first], label[second] = first, second

@@ -1,6 +1,7 @@
 """The data in the form that all arithmetic uses, and the columns that cannot be used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
 from eivci.moments.sparse import spans
 from eivci.moments.weighting import Weighting
+from eivci.streaming.columns import StoredColumns, gap_counts
+from eivci.streaming.matrix import Rows, Streamed, scan
 
 _FEWEST_VALUES = 3
-_SAME = 1e-7
 _TILE = 256
 _ROUNDED_LEVELS = 64
 _GRID_BITS = 16
@@ -25,25 +27,37 @@ class Variables:
     A graph has one row of zeros in place of the responses.
     """
 
-    values: Floats
+    values: Rows
     """(P, n), centred and weighted, with 0 in gaps, and of mean square 1 unless all zeros."""
-    observed: Bools | None
+    observed: Rows
     """(P, n), or None when there are no gaps."""
     counts: Ints
     """(P,) observed cells."""
+    centre: Floats
+    """(P,) what was taken from each row."""
     spread: Floats
     """(P,) what each centred row was divided by."""
     peak: Floats
     """(P,) about the largest value before centring, in units of `spread`."""
-    empty: Bools
+    varied: Bools
+    """(P,) the columns and responses that are not all zeros."""
     constant: Bools
     """The column has one value, or absorbed effects leave nothing of it. Without an intercept such
     a column is still usable, unless its value is 0."""
 
+    @property
+    def empty(self) -> Bools:
+        return self.counts < _FEWEST_VALUES
+
     def first(self, size: int) -> "Variables":
         """Return the first variables, without copying them."""
-        parts = (None if part is None else part[:size] for part in vars(self).values())
-        return Variables(*parts)  # type: ignore[arg-type]
+
+        def cut(part: Any) -> Any:
+            if isinstance(part, Streamed):
+                return part.first(size)
+            return None if part is None else part[:size]
+
+        return Variables(*map(cut, vars(self).values()))
 
 
 def standardize(
@@ -56,6 +70,8 @@ def standardize(
     z, y, (n, p) = data.z, data.response_columns, data.z.shape
     used = p + max(y.shape[1], 1)
     total = used + spare + 1
+    if isinstance(z, StoredColumns):
+        return _streamed(data, intercept, order, weighting, total)
     values = np.zeros((total, n))
     for rows in spans(n, max(_TILE, _TILE * _TILE // p)):
         taken = rows if order is None else order[rows]
@@ -65,40 +81,97 @@ def standardize(
     for column, offset in data.offsets.items():
         values[column] -= offset if order is None else offset[order]
 
-    observed: Bools | None = None
-    counts, spread, peaks = np.full(total, n), np.ones(total), np.ones(total)
-    constant = np.zeros(total, bool)
+    variables = _blank(values, None, n)
     for part in spans(used, (1 << 16) // n):
-        block = values[part]
-        low, high = block.min(axis=1), block.max(axis=1)
-        seen: Bools | None = None
-        if np.isnan(low).any():
-            seen = ~np.isnan(block)
-            observed = np.ones((total, n), bool) if observed is None else observed
-            observed[part], counts[part] = seen, seen.sum(axis=1)
-            low, high = (np.nan_to_num(f.reduce(block, axis=1)) for f in (np.fmin, np.fmax))
-        constant[part] = _constant(block, low, high)
-        if seen is not None:
-            np.copyto(block, 0.0, where=~seen)
-        # A power of two brings any magnitude near 1 without rounding, so squares cannot overflow.
-        peak = np.maximum(np.abs(low), np.abs(high))
-        unit = np.ldexp(1.0, np.clip(np.frexp(peak)[1], -1000, 1000))
-        block *= 1 / unit[:, None]
-        if intercept:
-            block -= _means(block, seen, counts[part], weighting)[:, None]
-            if seen is not None:
-                block *= seen
-        block[(counts[part] < _FEWEST_VALUES) | (constant[part] & intercept)] = 0.0
-        size = np.sqrt(np.einsum("ij,ij->i", block, block) / n)
-        size[size == 0] = 1.0
-        block *= 1 / size[:, None]
-        spread[part], peaks[part] = unit * size, 1 / size
-    variables = Variables(
-        values, observed, counts, spread, peaks, counts < _FEWEST_VALUES, constant
-    )
+        if (seen := _centre(values[part], variables, part, intercept, weighting)) is not None:
+            if variables.observed is None:
+                variables = replace(variables, observed=np.ones((total, n), bool))
+            variables.observed[part] = seen
     if not weighting.plain:
-        _weigh(variables.first(used), weighting)
+        _weigh(values[:used], variables, slice(used), weighting)
     return variables
+
+
+def _blank(values: Rows, observed: Rows, n: int) -> Variables:
+    size = len(values)
+    flags = np.zeros((2, size), bool)
+    return Variables(
+        values, observed, np.full(size, n), np.zeros(size), *np.ones((2, size)), *flags
+    )
+
+
+def _streamed(
+    data: Dataset, intercept: bool, order: Ints | None, weighting: Weighting, total: int
+) -> Variables:
+    """Find each column's centre and spread in one pass, and apply them whenever it is read."""
+    (n, p), raw, y = data.z.shape, data.z.T, data.response_columns
+    responses = np.array((y if order is None else y[order]).T, order="C")
+    gappy = np.pad(gap_counts(data.z)[1] > 0, (0, total - p))
+
+    def cells(index: Ints) -> Floats:
+        if (columns := index < p).all():
+            block = raw.take(index)
+        else:
+            block = np.zeros((len(index), n))
+            block[columns] = raw.take(index[columns])
+        for place in np.flatnonzero(np.isin(index, list(data.offsets))) if data.offsets else ():
+            block[place] -= data.offsets[index[place]]
+        return block if order is None else block.take(order, axis=1)
+
+    def standard(index: Ints) -> Floats:
+        block = cells(index)
+        block -= variables.centre[index, None]
+        block *= (variables.varied[index] / variables.spread[index])[:, None]
+        if gappy[index].any():
+            np.copyto(block, 0.0, where=np.isnan(block))
+        return weighting.weighed(block)
+
+    def describe(block: Floats, part: slice) -> None:
+        _centre(block, variables, part, intercept, weighting)
+        if not weighting.plain:
+            _weigh(block, variables, part, weighting)
+
+    # The responses of a run may have the same rows and yet be fitted apart.
+    values = raw.like(total, standard, f"standard {data.response_names}")
+    observed = raw.like(total, lambda index: ~np.isnan(cells(index)), "observed", np.bool_)
+    variables = _blank(values, observed if gappy.any() else None, n)
+    scan(
+        raw.like(p, cells, "cells"), describe, list(vars(variables).values())[2:], "describe", total
+    )
+    describe(responses, slice(p, p + len(responses)))
+    values[p + np.arange(len(responses))] = responses
+    return variables
+
+
+def _centre(
+    block: Floats, variables: Variables, part: slice, intercept: bool, weighting: Weighting
+) -> Bools | None:
+    """Standardise some variables in place, and describe them. Returns their marks if any gap."""
+    low, high, seen = block.min(axis=1), block.max(axis=1), None
+    if np.isnan(low).any():
+        seen = ~np.isnan(block)
+        variables.counts[part] = seen.sum(axis=1)
+        low, high = (np.nan_to_num(f.reduce(block, axis=1)) for f in (np.fmin, np.fmax))
+    counts, constant = variables.counts[part], _constant(block, low, high)
+    if seen is not None:
+        np.copyto(block, 0.0, where=~seen)
+    # A power of two brings any magnitude near 1 without rounding, so squares cannot overflow.
+    peak = np.maximum(np.abs(low), np.abs(high))
+    unit = np.ldexp(1.0, np.clip(np.frexp(peak)[1], -1000, 1000))
+    block *= 1 / unit[:, None]
+    if intercept:
+        means = _means(block, seen, counts, weighting)
+        block -= means[:, None]
+        variables.centre[part] = means * unit
+        if seen is not None:
+            block *= seen
+    block[(counts < _FEWEST_VALUES) | (constant & intercept)] = 0.0
+    size = np.sqrt(np.vecdot(block, block) / block.shape[1])
+    variables.constant[part], variables.varied[part] = constant, size > 0
+    size[size == 0] = 1.0
+    block *= 1 / size[:, None]
+    variables.spread[part], variables.peak[part] = unit * size, 1 / size
+    return seen
 
 
 def _means(block: Floats, seen: Bools | None, counts: Ints, weighting: Weighting) -> Floats:
@@ -108,21 +181,17 @@ def _means(block: Floats, seen: Bools | None, counts: Ints, weighting: Weighting
     return block @ weighting.weights / np.maximum(totals, 1e-300)
 
 
-def _weigh(variables: Variables, weighting: Weighting) -> None:
+def _weigh(block: Floats, variables: Variables, part: slice, weighting: Weighting) -> None:
     """Remove the absorbed effects, multiply by √w, and scale again, all in place."""
-    values = variables.values
-    varied = values.any(axis=1)
-    if weighting.absorbed is not None:
-        weighting.absorbed.remove(values)
-    if weighting.weighted:
-        values *= weighting.root
-    size = np.sqrt(np.vecdot(values, values) / values.shape[1])
-    lost = size < np.maximum(_SWALLOWED, 1e-14 * variables.peak)
-    variables.constant[lost & varied] = True
-    values[lost], size[lost] = 0.0, 1.0
-    values *= 1 / size[:, None]
-    variables.spread[:] *= size
-    variables.peak[:] /= size
+    weighting.weighed(block)
+    size = np.sqrt(np.vecdot(block, block) / block.shape[1])
+    lost = size < np.maximum(_SWALLOWED, 1e-14 * variables.peak[part])
+    variables.constant[part] |= lost & variables.varied[part]
+    variables.varied[part] &= ~lost
+    block[lost], size[lost] = 0.0, 1.0
+    block *= 1 / size[:, None]
+    variables.spread[part] *= size
+    variables.peak[part] /= size
 
 
 def _constant(block: Floats, low: Floats, high: Floats) -> Bools:
@@ -140,43 +209,3 @@ def _constant(block: Floats, low: Floats, high: Floats) -> Bools:
             steps = np.ldexp(np.frexp(np.diff(levels))[0], _GRID_BITS)
             constant[row] = half_range[row] <= 1e-10 * peak[row] or not (steps % 1).any()
     return constant
-
-
-def two_valued(values: Floats) -> Bools:
-    """Return which rows take exactly two values, NaN aside."""
-
-    def at_most_two(block: Floats) -> Bools:
-        low, high = (f.reduce(block, axis=1, keepdims=True) for f in (np.fmin, np.fmax))
-        return np.logical_not(((block > low) & (block < high)).any(axis=1))
-
-    found = np.zeros(len(values), bool)
-    # A few cells rule out nearly every measurement.
-    suspects = np.flatnonzero(at_most_two(values[:, :16]))
-    for part in spans(len(suspects), (1 << 20) // values.shape[1]):
-        block = values[suspects[part]]
-        varies = np.fmin.reduce(block, axis=1) < np.fmax.reduce(block, axis=1)
-        found[suspects[part]] = varies & at_most_two(block)
-    return found
-
-
-def duplicate_groups(values: Floats, among: Bools) -> list[Ints]:
-    """Return the sets of standardised rows that are equal up to sign."""
-    n = values.shape[1]
-    # Equal rows have equal projections on any direction, so sorting brings them together.
-    direction = np.random.default_rng(0).standard_normal(n)
-    candidates = np.flatnonzero(among)
-    marks = np.abs(values @ direction)[candidates] / np.sqrt(n)
-    order = np.argsort(marks, kind="stable")
-    close = np.diff(marks[order]) <= 4 * _SAME
-    edges = np.flatnonzero(np.diff(np.concatenate([[False], close, [False]])))
-    groups = []
-    for first, last in zip(edges[::2], edges[1::2], strict=True):
-        run = np.sort(candidates[order[first : last + 1]])
-        while len(run) > 1:
-            rows, head = values[run], values[run[0]]
-            distance = rows - np.sign(rows @ head)[:, None] * head
-            same = np.sqrt(np.mean(distance**2, axis=1)) <= _SAME
-            if same.sum() > 1:
-                groups.append(run[same])
-            run = run[~same]
-    return groups

@@ -68,7 +68,17 @@ class Weighting:
 
     def counts(self, seen: Bools) -> Floats:
         """Return the total weight of the rows that each series of marks has."""
-        return seen @ self.weights if self.weighted else seen.sum(axis=-1).astype(float)
+        if self.weighted or not isinstance(seen, np.ndarray):
+            return seen @ self.weights
+        return seen.sum(axis=-1).astype(float)
+
+    def weighed(self, series: Floats) -> Floats:
+        """Remove the absorbed effects from standardised series and multiply by √w, in place."""
+        if self.absorbed is not None:
+            self.absorbed.remove(series)
+        if self.weighted:
+            series *= self.root
+        return series
 
     def unweighted(self, series: Floats) -> Floats:
         """Return series without their factor √w."""

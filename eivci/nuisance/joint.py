@@ -21,6 +21,7 @@ _SURCHARGE = np.array([0.0, 0.0, 5.0, 8.0, 9.5])
 _RARITY = 10
 """A false step on a small difference is this many times rarer than one on a single column."""
 _PATIENCE = 2
+_AHEAD = 8
 _KEPT = 2.0
 """The squared t statistic that keeps a column of a joint step."""
 
@@ -59,14 +60,17 @@ class JointSearch:
 
     def extend(self, chosen: Ints, limit: int) -> Ints:
         """Return `chosen` and what joint steps add to it, fewer than `limit` columns in all."""
+        self._moments.gram.hold(chosen)
         for column in chosen.tolist():
             self._add(column)
         total, best, size, idle = 0.0, 0.0, len(chosen), 0
         # A step that does not pay may uncover one that pays for both.
         while idle <= _PATIENCE and self._cross[self._response] > DEPENDENT:
-            step = self._best_step()
+            step, *others = self._best_steps()
             if not len(step.columns) or len(self._chosen) + len(step.columns) >= limit:
                 break
+            if self._moments.gram.lacks(step.columns).any():
+                self._moments.gram.hold(np.concatenate([one.columns for one in (step, *others)]))
             for column in step.columns.tolist():
                 self._add(column)
             total, idle = total + step.worth, idle + 1
@@ -93,7 +97,8 @@ class JointSearch:
         self._variance -= loading**2
         self._partial(loading)
 
-    def _best_step(self) -> _Step:
+    def _best_steps(self) -> list[_Step]:
+        """Return the best step, then the next best, whose rows of M may be fetched with it."""
         moments, index, residual = self._moments, self._index, self._cross[self._response]
         rows = moments.effective_rows - len(self._loadings) - 2
         effect = np.ones(len(self._cross))
@@ -108,11 +113,17 @@ class JointSearch:
         lower = min(level(max(int(near.sum()), 2)) ** 2, usual)
         free = self._open & (self._variance > 100 * DEPENDENT)
 
+        streamed, others = moments.gram.capacity > 0, list[_Step]()
+
         def step(gain: Floats, members: Ints, used: Bools, price: Floats | float) -> _Step:
             sizes = used.sum(axis=1)
             evidence = -(rows - sizes / 2) * np.log(np.maximum(1 - gain / residual, 1e-12))
             worth = np.where(sizes > 0, evidence / effect[members].max(axis=1) - price, -np.inf)
             best = (worth >= worth.max() - (1 - TIE) * (1 + abs(worth.max()))).argmax()
+            for other in (
+                np.argpartition(-worth, min(_AHEAD, len(worth) - 1))[:_AHEAD] if streamed else ()
+            ):
+                others.append(_Step(float(worth[other]), members[other][used[other]]))
             return _Step(float(worth[best]), members[best][used[best]])
 
         gains = self._cross**2 / np.where(free, self._variance, np.inf)
@@ -130,7 +141,8 @@ class JointSearch:
             gains = np.vecdot(self._differences.value, self._cross[members]) ** 2
             gains *= (members != self._response).all(axis=1)
             steps.append(step(gains, members, free[members], price))
-        return max(steps, key=lambda one: round(one.worth, 7))
+        others.sort(key=lambda one: -one.worth)
+        return [max(steps, key=lambda one: round(one.worth, 7)), *others[:_AHEAD]]
 
     def _pruned(self, chosen: list[int], settled: int) -> Ints:
         """Drop, one at a time, the added columns that came along with a step and do nothing."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from eivci.arrays import Floats, Ints
 from eivci.moments.corrected import Moments
+from eivci.moments.gaps import Complete
 from eivci.moments.relations import DEPENDENT
 from eivci.moments.sparse import PAD, Sparse, distinct, spans
 
@@ -15,6 +16,8 @@ _RELATED = 0.25
 """Below this correlation, two columns hide little of each other."""
 _HIDDEN = 0.3
 """A difference with less of its lead's variance than this escapes a search of single columns."""
+_MOST_EXACT = 20_000
+"""With more leads, the noise of near-copies is taken to be unrelated."""
 
 
 class NearCopies:
@@ -26,12 +29,13 @@ class NearCopies:
         """Each column that has a close neighbour, then its three nearest."""
         self.products = moments.gram.blocks(self.index)
         """M on each row of `index`."""
-        noise = (1 - moments.gaps.variance + moments.error.variance)[self.index]
-        self.differences = _differences(self.index, self.products, noise)
+        every_noise = 1 - moments.gaps.variance + moments.error.variance
+        self.differences = _differences(self.index, self.products, every_noise[self.index])
         """Each has an observed variance of 1."""
-        self.signal = np.ones(len(self.differences))
+        self.signal = 1 - np.vecdot(self.differences.value**2, every_noise[self.differences.index])
         """The share of that which is true variation."""
-        for part in spans(len(self.signal) * bool(noise.any()), 32):
+        unrelated = isinstance(moments.gaps, Complete) and not len(moments.stated.linked)
+        for part in spans(0 if unrelated or len(leads) > _MOST_EXACT else len(self.signal), 32):
             variables = distinct(self.differences[part].index)
             weights = self.differences[part].dense(variables)
             self.signal[part] = np.vecdot(weights @ moments.blocks(variables)[1], weights)

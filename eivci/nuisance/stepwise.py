@@ -17,9 +17,12 @@ from eivci.nuisance.fits import (
     most_selected,
     nodewise_level,
 )
+from eivci.nuisance.foresight import foreseen
 from eivci.nuisance.joint import JointSearch
 from eivci.nuisance.near_copies import NearCopies
 from eivci.nuisance.refit import refit
+
+_POOL = 256
 
 
 class Stepwise:
@@ -43,12 +46,15 @@ class Stepwise:
         size = len(self._moments.scale)
         # A batch's working arrays should stay in the cache, yet give BLAS enough rows.
         batch = max(128_000 // size, 8) if self._moments.gram.whole else min(3_200_000 // size, 128)
+        fit, size = self._fit, max(batch, 256 * self._moments.gram.whole)
+        if self._moments.gram.capacity:
+            fit, size, batch = self._fit_sharing_passes, len(responses), max(batch // 4, 1)
         parts = []
         for rows, keep in by_controls(self._moments.keep, responses, without):
             same = len(keep) == len(self._moments.keep)
             controls = self._shared if same else partial_out(self._moments, keep)
-            for group in spans(len(rows), max(batch, 256 * self._moments.gram.whole)):
-                fits = self._fit(responses[rows[group]], without, controls, batch)
+            for group in spans(len(rows), size):
+                fits = fit(responses[rows[group]], without, controls, batch)
                 parts.append((rows[group], fits))
         return joined(parts)
 
@@ -59,7 +65,9 @@ class Stepwise:
         controls = self._shared if len(keep) == len(moments.keep) else partial_out(moments, keep)
         limit = most_selected(moments.effective_rows, len(controls.index))
         chosen = np.full((1, min(limit, len(moments.scale))), PAD)
-        self._forward(moments, own, PAD, controls, chosen, self._level)
+        moments.gram.hold(own)
+        while waiting := self._forward(moments, own, PAD, controls, chosen, self._level):
+            moments.gram.hold(waiting[0])
         search = JointSearch(moments, near, controls, response, self._candidates)
         found = search.extend(chosen[chosen != PAD], limit)
         chosen[0, : len(found)] = found
@@ -74,6 +82,33 @@ class Stepwise:
                 moments, responses[part], without, controls, chosen[part], self._nodewise_level
             )
         return self._complete(moments, responses, without, controls, chosen, batch)
+
+    def _fit_sharing_passes(
+        self, responses: Ints, without: int, controls: Controls, batch: int
+    ) -> Fits:
+        """Do the same for streamed data, where each new row of M costs a pass over the file.
+
+        A regression that needs a row stops, and names those that it expects to need. One pass
+        fetches them for as many regressions as there is room for, and those start again.
+        """
+        moments, gram, parts = self._moments, self._moments.gram, []
+        limit = min(most_selected(moments.effective_rows, len(controls.index)), len(moments.scale))
+        wanted = {row: responses[[row]] for row in range(len(responses))}
+        while wanted:
+            rows, needed = _with_room(wanted, gram.capacity - len(controls.index))
+            gram.hold(np.append(needed, controls.index))
+            chosen, done = np.full((len(rows), limit), PAD), np.ones(len(rows), bool)
+            for part in spans(len(rows), batch):
+                own = responses[rows[part]], without, controls, chosen[part], self._nodewise_level
+                for place, columns in self._forward(moments, *own).items():
+                    wanted[rows[part][place]], done[part][place] = columns, False
+            if len(finished := rows[done]):
+                fits = self._complete(
+                    moments, responses[finished], without, controls, chosen[done], batch
+                )
+                parts.append((finished, fits))
+                wanted = {row: columns for row, columns in wanted.items() if row not in finished}
+        return joined(parts)
 
     def _complete(
         self,
@@ -95,7 +130,9 @@ class Stepwise:
             parts.append((active, Fits(fit.coefficients, flagged(sizes >= limit, "saturated"))))
             bound = self._level * np.sqrt(fit.residual / moments.effective_rows)
             bound[fit.exact | (sizes >= limit)] = np.inf
-            added = np.full(len(active), PAD)
+            added, used = np.full(len(active), PAD), distinct(fit.vectors.index)
+            moments.gram.hold(used)
+            moments.gaps.hold(used)
             for part in spans(len(active), batch):
                 scores = moments.times(fit.vectors[part])
                 np.abs(scores, out=scores)
@@ -129,12 +166,15 @@ class Stepwise:
         controls: Controls,
         chosen: Ints,
         bar: float,
-    ) -> None:
+    ) -> dict[int, Ints]:
         """Fill `chosen` by forward selection on M.
 
         Each column's partial covariance with the response is kept in `cross` and its partial
         variance in `variance`, so that it would lower the residual by cross²/variance. Row s of
         `basis` gives the s-th orthonormal direction in terms of the chosen columns.
+
+        With streamed data, a regression stops where it would need a pass over the file. Those are
+        returned by their places, each with the rows of M that it expects to need.
         """
         gram, active = moments.gram, np.arange(len(responses))
         unit = Sparse(responses[:, None], np.ones((len(responses), 1)))
@@ -144,6 +184,7 @@ class Stepwise:
         self._close(variance, responses, without, np.inf)
         basis, spare = np.zeros((len(responses), 0, 0)), np.empty_like(cross)
         totals, clustering, effect = controls.totals[responses], moments.clustering, None
+        waiting: dict[int, Ints] = {}
         for step in range(chosen.shape[1]):
             if clustering:
                 effect = clustering.design_effect(clustering.likeness(totals, residual))
@@ -152,8 +193,20 @@ class Stepwise:
             left = residual - cross[picked] ** 2 / variance[picked]
             freedom = moments.effective_rows - len(controls.index) - step - 2
             go = (evidence * freedom > bar**2 * left) & (residual > DEPENDENT)
+            # One that has more columns than rows can be kept must go on, at a pass for each.
+            room = gram.capacity - len(controls.index) - step - 2
+            for row in np.flatnonzero(go & gram.lacks(column)) if room >= 0 else ():
+                response, own = (
+                    responses[active[row]],
+                    np.append(chosen[active[row], :step], column[row]),
+                )
+                pool = _POOL if response < moments.p else 4 * _POOL
+                given = np.append(controls.index, own)
+                guesses = foreseen(gram, response, given, spare[row], bar**2 / freedom, pool)
+                waiting[active[row]] = np.concatenate([[response], own, guesses[:room]])
+                go[row] = False
             if not go.any():
-                return
+                break
             if not go.all():
                 active, cross, variance, basis = active[go], cross[go], variance[go], basis[go]
                 residual, column, totals = residual[go], column[go], totals[go]
@@ -182,6 +235,18 @@ class Stepwise:
             variance[rows, column] = np.inf
             loading *= explained[:, None]
             cross -= loading
+        return waiting
+
+
+def _with_room(wanted: dict[int, Ints], room: int) -> tuple[Ints, Ints]:
+    """Return the first regressions whose rows of M fit in `room`, at least one, and those rows."""
+    rows, needed = list[int](), set[int]()
+    for row, columns in wanted.items():
+        if rows and len(needed.union(columns.tolist())) > room:
+            break
+        rows.append(row)
+        needed.update(columns.tolist())
+    return np.array(rows), np.array(sorted(needed))
 
 
 def _mixed(vectors: Sparse, rows: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The plan of a fit: its units are the rows of the table, for each group of responses in turn."""
 
 import copy
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
@@ -32,8 +33,10 @@ class FitPlan:
         self.fitted: Callable[[int], Regressions] = by_group(request, self._fit)
         """Returns Step 1 for a group of responses."""
         self.units = request.rows * len(request.groups)
-        self.threaded = request.batched
+        self.threaded = request.batched or request.streamed
         self.block = request.block if request.batched else 16
+        # Blocks of streamed data take turns: each pass uses all the cores, and all the memory.
+        self._turn = threading.Lock() if request.streamed else nullcontext()
         request.require_memory(request.rows * len(request.data.response_names))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -63,7 +66,8 @@ class FitPlan:
         request, rows, pieces = self._request, self._request.rows, []
         for group in range(start // rows, -(-stop // rows)) if start < stop else [0]:
             own = slice(max(start - group * rows, 0), stop - group * rows)
-            pieces.append(group_piece(request, group, self.fitted(group), own))
+            with self._turn:
+                pieces.append(group_piece(request, group, self.fitted(group), own))
         return combine(pieces)
 
     def header(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from eivci.errors import InputError, counted, some
 from eivci.inference.bootstrap import Places
 from eivci.inference.dependence import blocks_for
 from eivci.inference.together import joint_columns
+from eivci.streaming.columns import gap_counts
 from eivci.subsets import recoded, take_responses, take_rows, with_exact_columns
 
 _FEWEST_ROWS = 10
@@ -127,7 +128,7 @@ def _with_indicators(data: Dataset) -> Dataset:
     """Hold absorbed effects as unreported columns, since a column with gaps cannot be demeaned."""
     levels = [int(codes.max()) for codes in data.absorbed.values()]
     if data.y is None or sum(levels) > _MOST_INDICATORS:
-        gappy = [data.names[j] for j in np.flatnonzero(np.isnan(data.z).any(axis=0))]
+        gappy = [data.names[j] for j in np.flatnonzero(gap_counts(data.z)[1])]
         limit = "in a graph" if data.y is None else f"with over {_MOST_INDICATORS:,} levels"
         raise InputError(
             f"{data.source}: `absorb` cannot allow for missing values {limit}, as the mean of a "

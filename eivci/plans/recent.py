@@ -15,7 +15,7 @@ def by_group(request: Request, build: Callable[[int], _Value]) -> Callable[[int]
     """Return `build` with its latest results remembered. Threads build each of them once."""
     n, p = request.data.z.shape
     each = 8 * (2 * n * p + min(p * p, 1 << 27) + n * request.settings.draws)
-    remembered = lru_cache(max(_HELD_BYTES // each, 2))(build)
+    remembered = lru_cache(1 if request.streamed else max(_HELD_BYTES // each, 2))(build)
     locks = [threading.Lock() for _ in request.groups]
 
     def built(group: int) -> _Value:

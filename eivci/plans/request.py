@@ -14,6 +14,8 @@ from eivci.inference.sampling import CHUNK
 from eivci.nuisance.every import affordable
 from eivci.plans.groups import group_data, response_groups
 from eivci.settings import Settings
+from eivci.streaming.budget import least_memory
+from eivci.streaming.columns import StoredColumns
 from eivci.version import __version__
 
 _LARGEST_GRAM = 1 << 30
@@ -56,6 +58,11 @@ class Request:
         """Whether the method advances many regressions at once, inside NumPy."""
         return self.settings.method in ("stepwise", "forward", "full")
 
+    @property
+    def streamed(self) -> bool:
+        """Whether the covariates stay in their file."""
+        return isinstance(self.data.z, StoredColumns)
+
     def _inverts(self, data: Dataset) -> bool:
         """Whether the fit regresses on every column, and so inverts the p × p moments."""
         (n, p), settings = data.z.shape, self.settings
@@ -72,7 +79,8 @@ class Request:
         for one in fields(self.data):
             if one.compare:
                 digest = digests.setdefault(_OPTION_OF.get(one.name, one.name), hashlib.sha256())
-                _feed(digest, getattr(self.data, one.name))
+                known = self.data.fingerprint if one.name == "z" else None
+                _feed(digest, known or getattr(self.data, one.name))
         spelled = {name: digest.hexdigest() for name, digest in digests.items()}
         return {"command": command, "version": __version__} | asdict(self.settings) | spelled
 
@@ -82,8 +90,12 @@ class Request:
         copies += 2 * (not isinstance(self.data.noise, KnownError)) + 3 * (len(self.groups) > 1)
         dense = 40 * p * p * self._inverts(self.data)
         dense += 100 * p * p * (self.settings.solver != "working-set")
+        clusters = sum(int(way.max()) + 1 for way in self.data.cluster_ways)
         needs = {
-            "Use fewer `columns` or rows, or a larger machine.": 8 * n * p * copies,
+            "Use fewer `columns` or rows, or a larger machine.": least_memory(n, p)
+            if self.streamed
+            else 8 * n * p * copies,
+            "Use fewer clusters or `columns`.": 32 * p * clusters * self.streamed,
             "Use the default `method` and `solver`.": dense,
             "Use fewer `draws`.": 8 * draws * (min(n, CHUNK) + 4 * self.block),
             "Ask for less with `S`.": coefficients * _BYTES_PER_RESULT_ROW,
@@ -103,7 +115,7 @@ class Request:
         p = len(data.names)
         # Each regression reads about three rows of M, and the whole matrix costs as much as p/2.
         size = 8 * p * p
-        whole = p <= 6 * regressions + 400 or self._inverts(data)
+        whole = not self.streamed and (p <= 6 * regressions + 400 or self._inverts(data))
         whole = whole and (size < 1 << 26 or size <= min(_LARGEST_GRAM, available_memory() // 4))
         return context_for(data, self.settings, places, whole=whole, strict=strict, basis=basis)
 

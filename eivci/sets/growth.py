@@ -3,7 +3,9 @@
 Were all the effects outside the set, the columns that have them would be such an explanation.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -17,7 +19,7 @@ from eivci.moments.sparse import PAD, Sparse
 from eivci.nuisance.fits import TIE
 from eivci.nuisance.refit import fuller_weight
 from eivci.sets.explanations import Explanations
-from eivci.sets.partial import Partial, signal_of
+from eivci.sets.partial import Partial, Signal, signal_of
 from eivci.sets.robust import robust_evidence
 
 LARGEST = 200
@@ -32,6 +34,7 @@ _PAIR = 40
 """Two columns, or the best fit, explain a signal if its one-sided p-value rises above α/40."""
 _CHECKED = 2.0
 """Columns that leave up to this many times the bar are judged by the scores themselves."""
+_MOST_KEPT_CELLS = 1 << 18
 _STRONG, _UNTOUCHED = 1.5, 0.93
 
 
@@ -73,9 +76,10 @@ class Growth:
         while frozenset(parts) not in self._tried:
             self._tried.add(frozenset(parts))
             controls = np.concatenate([self._fixed, np.setdiff1d(self._selected, parts)])
-            partial = Partial(moments, self._weight, controls)
-            claim = Claim(self._context, self._residual, partial, np.array(parts), bool(nearest))
+            make = functools.partial(Partial, moments, self._weight, controls)
+            claim = Claim(self._context, self._residual, make, np.array(parts), bool(nearest))
             if claim.clear:
+                claim.shrink()
                 return claim
             if not nearest or len(parts) == _MOST_PARTS:
                 break
@@ -91,23 +95,36 @@ class Claim:
     """
 
     def __init__(
-        self, context: Context, residual: Residual, partial: Partial, parts: Ints, paired: bool
+        self,
+        context: Context,
+        residual: Residual,
+        make: Callable[[], Partial],
+        parts: Ints,
+        paired: bool,
     ) -> None:
-        self._context, self._residual, self._partial, self._parts = (
-            context,
-            residual,
-            partial,
-            parts,
-        )
-        moments = context.moments
+        self._context, self._residual, self._make, self._parts = context, residual, make, parts
+        moments, partial = context.moments, self._partial
         with_y = partial.rows(Sparse(np.array([[residual.response]]), np.ones((1, 1))))[0, 0]
         self._t = Sparse(parts[None], np.where(with_y[parts] < 0, -1.0, 1.0)[None] / len(parts))
-        self._signal = signal = signal_of(partial, self._t, residual.response)
+        signal = self._signal
         self._single = signal.evidence(partial.floor, partial.freedom)
         further = len(parts) - 1 + (signal.own[1, 0, 0, 0] < _CONTRAST)
         self._tests = tests_among(int(moments.usable.sum())) * _COMBINATIONS**further
         self._bar = bar_for(context.settings.alpha, self._tests)
         self._first_tests = self._tests * _COMBINATIONS**paired
+
+    @cached_property
+    def _partial(self) -> Partial:
+        return self._make()
+
+    @cached_property
+    def _signal(self) -> Signal:
+        return signal_of(self._partial, self._t, self._residual.response)
+
+    def shrink(self) -> None:
+        """With very many columns, let go of what only `grow` needs. It is made again then."""
+        if self._partial.slopes.size > _MOST_KEPT_CELLS:
+            del self._partial, self._signal
 
     @cached_property
     def _alone(self) -> tuple[float, float]:

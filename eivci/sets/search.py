@@ -52,7 +52,9 @@ def find_sets(context: Context, residual: Residual, near: Ints | None = None) ->
     # The sets within a wanted one are needed too, since they take its place.
     while ready := [claim for claim in claims if claim.may_reach(wanted)]:
         claims = [claim for claim in claims if claim not in ready]
-        for one in filter(None, (claim.grow(len(selected)) for claim in ready)):
+        while ready:
+            if (one := ready.pop(0).grow(len(selected))) is None:
+                continue
             found.append(replace(one, members=_with_copies(context, one.members)))
             if np.isin(found[-1].members, wanted).any():
                 wanted = np.union1d(wanted, found[-1].members)

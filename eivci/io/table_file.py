@@ -1,0 +1,85 @@
+"""The file behind a table, from which columns are decoded long after it was opened.
+
+It pickles as the file's name and checksum, so a worker reads the file and is never sent the data.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eivci.arrays import Floats, Ints
+from eivci.errors import InputError
+from eivci.inputs import Format
+
+Stamp = tuple[int, ...] | None
+
+
+def stamp_of(path: str) -> Stamp:
+    """Return what changes when a file is written to or replaced."""
+    try:
+        found = os.stat(path)
+    except OSError:
+        return None
+    return found.st_size, found.st_mtime_ns, found.st_ino
+
+
+class TableFile:
+    def __init__(
+        self,
+        name: str,
+        fmt: Format,
+        checksum: str,
+        n_rows: int,
+        stamp: Stamp,
+        read: Callable[[Ints], Floats],
+        least_block: int,
+    ) -> None:
+        """`stamp` is from before the file was read, and `read` gives (n_rows, count) floats."""
+        self.name, self.n_rows, self.least_block = name, n_rows, least_block
+        self.contents = checksum, fmt.na
+        """What decides the values."""
+        self._path, self._fmt, self._stamp = os.path.abspath(os.path.expanduser(name)), fmt, stamp
+        self._read: Callable[[Ints], Floats] | None = read
+        self._opening = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_read": None, "_opening": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _opening=threading.Lock())
+
+    def decode(self, columns: Ints) -> Floats:
+        """Return a new array with a row for each of these columns."""
+        if not len(columns):
+            return np.empty((0, self.n_rows))
+        try:
+            return np.ascontiguousarray(self._reader()(columns).T)
+        finally:
+            # A change explains any other failure too.
+            if self._read is not None and stamp_of(self._path) != self._stamp:
+                raise InputError(
+                    f"{self.name} changed while it was being read. Let whatever writes it finish, "
+                    "and run again."
+                )
+
+    def _reader(self) -> Callable[[Ints], Floats]:
+        with self._opening:
+            if self._read is None:
+                self._stamp, self._read = self._reopened()
+            return self._read
+
+    def _reopened(self) -> tuple[Stamp, Callable[[Ints], Floats]]:
+        from eivci.io import read_table
+
+        advice = "Data this large are read where the work is done. Put them on shared storage."
+        if stamp_of(self._path) is None:
+            raise InputError(f"{self._path} is not there. {advice}")
+        same = read_table(self._path, self._fmt).file
+        if same is None or same.contents != self.contents:
+            raise InputError(f"{self._path} is not the file that the run began with. {advice}")
+        return same._stamp, same._reader()
