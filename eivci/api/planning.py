@@ -15,6 +15,7 @@ from eivci.options import Role, check_names, for_record, keywords_of, options_of
 from eivci.plans.request import Request
 from eivci.results import Result
 from eivci.settings import check_settings
+from eivci.streaming.passes import Passes, making_passes
 
 # Each is loaded when it is used, to keep start-up short.
 _PLANS = {
@@ -51,5 +52,5 @@ def plan_and_run(command: str, data: Any, arguments: Mapping[str, Any]) -> Resul
     keywords = keywords_of(command)
     where = {name: arguments[name] for name in keywords if keywords[name].role is Role.RUNNING}
     what = {name: arguments[name] for name in keywords if name not in where}
-    with memory_budget(parse_memory(where.pop("memory"))):
+    with memory_budget(parse_memory(where.pop("memory"))), making_passes(Passes(where["jobs"])):
         return run(plan(command, data, what), **where)

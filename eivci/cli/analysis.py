@@ -63,7 +63,7 @@ def execute(call: Call, inputs: Sequence[str], plan: Callable[[], Plan]) -> None
         return
     output = Output.checked(call, call.arguments[0], inputs)
     checkpoint = _checkpoint(call, output.path, inputs)
-    with _working(call, call.command, checkpoint) as progress:
+    with _working(call, call.command, checkpoint, inputs) as progress:
         result = run(plan(), progress=progress, checkpoint=checkpoint, **where)
     record = result.record
     record["inputs"] = [*record["inputs"], *call.inputs]
@@ -86,7 +86,7 @@ def _execute_shard(
     path = shard.path(options["out"]).expanduser()
     check_writable(path, inputs)
     checkpoint = _checkpoint(call, path, inputs)
-    with _working(call, f"{call.command} {shard}", checkpoint) as progress:
+    with _working(call, f"{call.command} {shard}", checkpoint, inputs) as progress:
         done = run_shard(plan(), shard, path, progress=progress, checkpoint=checkpoint, **where)
     outcome = (
         f"Wrote shard {shard} to {path}. eivci merge joins the parts and gives any warnings."
@@ -97,7 +97,9 @@ def _execute_shard(
 
 
 @contextmanager
-def _working(call: Call, label: str, checkpoint: Checkpoint | None) -> Iterator[Bar]:
+def _working(
+    call: Call, label: str, checkpoint: Checkpoint | None, inputs: Sequence[str]
+) -> Iterator[Bar]:
     """Surround all the reading, planning and running of a command or a shard.
 
     It keeps to --memory, and shows the progress and what is logged unless --quiet was given.
@@ -105,14 +107,31 @@ def _working(call: Call, label: str, checkpoint: Checkpoint | None) -> Iterator[
     from eivci.execution.resources import memory_budget
     from eivci.execution.sizes import parse_memory
     from eivci.report.progress import progress_bar
+    from eivci.streaming.journal import Journal
+    from eivci.streaming.passes import Passes, making_passes
 
     quiet = call.options["quiet"]
+    journal = checkpoint and Journal(checkpoint.path.with_suffix(".passes"), _run_key(call, inputs))
     with (
         memory_budget(parse_memory(call.options["memory"])),
         log_as_notes(quiet=quiet),
         progress_bar(label, not quiet) as progress,
+        making_passes(Passes(call.options["jobs"], journal, progress.stage)),
     ):
         yield progress
+    if journal is not None:
+        journal.remove()
+        if journal.recalled:
+            note([f"Passes taken from the interrupted run: {journal.recalled}."], quiet=quiet)
+
+
+def _run_key(call: Call, inputs: Sequence[str]) -> str:
+    """Return what must be the same for a finished pass over a file to be used again."""
+    from eivci.io.table_file import stamp_of
+    from eivci.version import __version__
+
+    stamps = [stamp_of(os.path.expanduser(path)) for path in inputs]
+    return repr((__version__, call.command, _plan_options(call), stamps))
 
 
 def _checkpoint(call: Call, out: Path | None, inputs: Sequence[str]) -> Checkpoint | None:

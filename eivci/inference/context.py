@@ -85,7 +85,9 @@ def context_for(
         moments,
         settings,
         units,
-        reference_for(units, moments.rows_left, settings.thorough),
+        reference_for(
+            units, round(moments.rows_left * moments.weighting.steadiness), settings.thorough
+        ),
         Multipliers(places, settings.draws, settings.seed),
         Pairs(moments),
         column_faults(moments),

@@ -41,6 +41,12 @@ class Weighting:
         """Kish's factor, by which uneven weights raise the variance of a mean."""
         return float(self.weights @ self.weights) / len(self.weights)
 
+    @cached_property
+    def steadiness(self) -> float:
+        """The share of the effective rows that a sandwich variance rests on, as it sums w²."""
+        squares = self.weights**2
+        return min(self.design_effect**3 * len(squares) / float(squares @ squares), 1.0)
+
     @property
     def taken(self) -> int:
         """The degrees of freedom that the absorbed effects take, besides the intercept's."""

@@ -99,13 +99,19 @@ def _lowest(values: Floats) -> Ints:
     return values.round(6).argmin(axis=-1)
 
 
+def closest_columns(single: Floats) -> tuple[Ints, Ints]:
+    """Return the columns that explain most alone, and a few of them to look for others near."""
+    closest = np.argsort(single.round(6), kind="stable")[:_CLOSEST]
+    return closest, closest[:: _CLOSEST // 16]
+
+
 def _pool_columns(partial: Partial, signal: Signal, single: Floats) -> Ints:
     """Return the columns that explain most alone, those near them, and those that predict y."""
     tried = np.isfinite(single)
     if tried.sum() <= _POOL:
         return np.flatnonzero(tried)
-    closest = np.argsort(single.round(6), kind="stable")[:_CLOSEST]
-    rank = partial.correlations(closest[:: _CLOSEST // 16]).max(axis=0)
+    closest, landmarks = closest_columns(single)
+    rank = partial.correlations(landmarks).max(axis=0)
     gains = signal.gains() * tried
     rank[np.argsort(-gains.round(9), kind="stable")[:_PREDICTIVE]] = rank[closest] = 2.0
     return np.sort(np.argsort(np.where(tried, -rank.round(6), np.inf), kind="stable")[:_POOL])

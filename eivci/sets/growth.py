@@ -18,7 +18,7 @@ from eivci.inference.residual import Residual
 from eivci.moments.sparse import PAD, Sparse
 from eivci.nuisance.fits import TIE
 from eivci.nuisance.refit import fuller_weight
-from eivci.sets.explanations import Explanations
+from eivci.sets.explanations import Explanations, closest_columns
 from eivci.sets.partial import Partial, Signal, signal_of
 from eivci.sets.robust import robust_evidence
 
@@ -106,7 +106,7 @@ class Claim:
         moments, partial = context.moments, self._partial
         with_y = partial.rows(Sparse(np.array([[residual.response]]), np.ones((1, 1))))[0, 0]
         self._t = Sparse(parts[None], np.where(with_y[parts] < 0, -1.0, 1.0)[None] / len(parts))
-        signal = self._signal
+        signal, self._controls = self._signal, partial.controls
         self._single = signal.evidence(partial.floor, partial.freedom)
         further = len(parts) - 1 + (signal.own[1, 0, 0, 0] < _CONTRAST)
         self._tests = tests_among(int(moments.usable.sum())) * _COMBINATIONS**further
@@ -148,13 +148,22 @@ class Claim:
         weak = min(left / factor, alone) < _STRONG * self._bar
         return bool(weak or left < _UNTOUCHED * self._single[PAD])
 
+    def _among_others(self) -> Floats | None:
+        """Return the evidence that each other column leaves, or None if too many explain it."""
+        single = np.where(self._context.moments.usable, self._single, np.inf)
+        single[self._parts] = single[self._controls] = np.inf
+        return single if (single < self._bar).sum() < LARGEST else None
+
+    def rows_wanted(self) -> Ints:
+        """Return the rows of M that `grow` will ask for, so that claims can share a pass."""
+        single = self._among_others()
+        return self._parts[:0] if single is None else closest_columns(single)[1]
+
     def grow(self, selected: int) -> Grown | None:
         """Return the set, or None if it would be too large. `selected` counts Step 1's columns."""
-        tried, (alone, factor) = self._context.moments.usable.copy(), self._alone
-        tried[self._parts] = tried[self._partial.controls] = False
-        single = np.where(tried, self._single, np.inf)
-        if (single < self._bar).sum() >= LARGEST:
+        if (single := self._among_others()) is None:
             return None
+        tried, (alone, factor) = np.isfinite(single), self._alone
         left = single / factor
         close = np.flatnonzero((single >= self._bar) & (left < _CHECKED * self._bar))
         close = close[np.argsort(single[close].round(6), kind="stable")[:LARGEST]]

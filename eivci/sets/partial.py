@@ -66,7 +66,9 @@ class Partial:
     def correlations(self, columns: Ints) -> Floats:
         """Return the sizes of the observed partial correlations with these columns, (B, P)."""
         spread = np.sqrt(np.maximum(self.diagonal[1], _OWN))
-        return np.abs(self.rows(_units(columns))[1]) / spread / spread[columns, None]
+        rows, taken = self._moments.gram.rows(columns), self._taken[1]
+        rows -= self.slopes[:, columns].T @ taken + taken[:, columns].T @ self.slopes
+        return np.abs(rows) / spread / spread[columns, None]
 
     def fill_block(self, index: Ints, block: Floats) -> None:
         """Write the moments among `index` into `block`, (2, k, k)."""

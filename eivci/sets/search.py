@@ -53,6 +53,9 @@ def find_sets(context: Context, residual: Residual, near: Ints | None = None) ->
     while ready := [claim for claim in claims if claim.may_reach(wanted)]:
         claims = [claim for claim in claims if claim not in ready]
         while ready:
+            if moments.gram.capacity and moments.gram.lacks(ready[0].rows_wanted()).any():
+                rows = [residual.u.index[0], *(claim.rows_wanted() for claim in ready)]
+                moments.gram.hold(np.concatenate(rows))
             if (one := ready.pop(0).grow(len(selected))) is None:
                 continue
             found.append(replace(one, members=_with_copies(context, one.members)))

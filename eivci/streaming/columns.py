@@ -115,7 +115,7 @@ class StoredColumns:
         if columns is None and isinstance(rows, slice) and rows == slice(FIRST_ROWS):
             return self.survey.first_rows.T
         if columns is not None and np.ndim(rows) < 2:
-            return self.T[columns].T[rows]
+            return self.T[columns, rows].T
         rows = np.arange(len(self))[rows].ravel()
         chosen = self if columns is None else replace(self, places=self.places[columns.ravel()])
         found = np.empty((len(rows), chosen.shape[1]))

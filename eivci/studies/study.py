@@ -171,7 +171,7 @@ class StudyPlan:
 def _naive(data: Dataset) -> Dataset:
     z = np.where(np.isnan(data.z), np.nanmean(data.z, axis=0), data.z)
     return replace(
-        data, z=z, noise=KnownError(np.zeros(z.shape[1])), shared=(), offsets={}, doubts={}
+        data, z=z, noise=KnownError(np.zeros(len(data.names))), shared=(), offsets={}, doubts={}
     )
 
 

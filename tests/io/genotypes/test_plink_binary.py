@@ -136,9 +136,9 @@ def test_a_header_that_lies(tmp_path, calls):
 
 
 def test_a_missing_library_gives_the_command(tmp_path, calls, monkeypatch):
-    path = write_set(tmp_path, "bed", calls)
-    monkeypatch.setitem(sys.modules, "bed_reader", None)
-    with pytest.raises(InputError, match=r'install ".\[formats\]".*pip install bed-reader'):
+    path = write_set(tmp_path, "pgen", calls)
+    monkeypatch.setitem(sys.modules, "pgenlib", None)
+    with pytest.raises(InputError, match=r'install ".\[formats\]".*pip install Pgenlib'):
         read_table(path)
 
 
