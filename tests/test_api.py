@@ -35,7 +35,7 @@ def test_the_public_names_and_columns(data):
     )
     assert list(result.table["index"]) == list(range(1, 11))
     assert result.record["critical_value"] == result.critical_value > 1.96
-    keywords = {*INPUTS, *FORMAT, *SETTINGS, "jobs", "scheduler"}
+    keywords = {*INPUTS, *FORMAT, *SETTINGS, "jobs", "scheduler", "memory"}
     keywords -= {"y", "y_column", "terms", "contrast", "test", "covariance"}
     assert set(inspect.signature(eivci.graph).parameters) == keywords | {"z"}
 

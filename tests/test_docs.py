@@ -35,6 +35,7 @@ def samples(tmp_path, monkeypatch):
 )
 def test_the_commands_run(page, samples, capsys):
     for words in commands(page):
+        words += ["--runs", "20"] * (words[0] == "calibrate" and "--runs" not in words)
         assert run(words) == 0, (words, capsys.readouterr().err)
 
 

@@ -111,7 +111,8 @@ def _working(
     from eivci.streaming.passes import Passes, making_passes
 
     quiet = call.options["quiet"]
-    journal = checkpoint and Journal(checkpoint.path.with_suffix(".passes"), _run_key(call, inputs))
+    folder = None if checkpoint is None else checkpoint.path.with_suffix(".passes")
+    journal = None if folder is None else Journal(folder, _run_key(call, inputs))
     with (
         memory_budget(parse_memory(call.options["memory"])),
         log_as_notes(quiet=quiet),

@@ -1,9 +1,11 @@
 """A cap on the threads of BLAS, which otherwise takes every core that it can see."""
 
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from eivci.execution.resources import visible_cores
@@ -62,6 +64,12 @@ class _Caps:
 
 
 def _libraries() -> list[Any]:
+    return _loaded(len(sys.modules))
+
+
+@lru_cache(1)
+def _loaded(modules: int) -> list[Any]:
+    """Looking takes milliseconds, and only an import can bring another library."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas").lib_controllers

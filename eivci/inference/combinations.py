@@ -1,18 +1,22 @@
 """Inference on several coefficients together: their covariance, contrasts and joint tests."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from eivci.arrays import Columns, Floats, Ints
 from eivci.dataset import Contrast
 from eivci.inference.context import Context
+from eivci.inference.debias import debias, scores_of
 from eivci.inference.models import Model
 from eivci.inference.scores import Scores
+from eivci.moments.sparse import Sparse, distinct
 from eivci.results import STATUS
 
 _SINGULAR = 1e-12
+_SCARCE = STATUS["weak"], STATUS["leverage"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,9 @@ class JointEstimates:
     covariances: list[Floats]
     """The estimates' covariance matrix, and then any that a contrast's variance must not fall
     below. A column without an estimate has zeros."""
+    model: Model | None = None
+    """That of the columns that have no fault."""
+    slopes: Floats | None = None
 
     def of(self, columns: Ints) -> Columns:
         """Return the rows of some of the columns."""
@@ -56,13 +63,13 @@ class JointEstimates:
         rows = [self._contrast(contrast) for contrast in contrasts]
         return {name: np.array([row[name] for row in rows]) for name in rows[0]} | {"target": codes}
 
-    def _contrast(self, contrast: Contrast) -> dict[str, object]:
+    def _contrast(self, contrast: Contrast) -> dict[str, Any]:
         rows, weights = self.of(contrast.columns), contrast.weights
         estimate = contrast.constant + weights @ rows["estimate"]
         variance = (self._blocks(contrast.columns) @ weights @ weights).max()
         sizes = np.nan_to_num(weights * rows["std_error"])
         draws = sizes @ rows["draws"]
-        return {
+        found = {
             "estimate": estimate,
             "std_error": np.sqrt(max(variance, _SINGULAR**2 * (sizes @ sizes))) + 0 * estimate,
             "strength": rows["strength"].min(),
@@ -72,6 +79,37 @@ class JointEstimates:
             "status": rows["status"].max(),
             "selected": rows["selected"].max(),
             "draws": draws / max(np.sqrt(np.mean(draws**2)), 1e-300),
+        }
+        scarce = found["status"] in _SCARCE or not np.isnan(found["freedom"])
+        return (
+            found | self._on_its_own(contrast, rows) if scarce and not np.isnan(estimate) else found
+        )
+
+    def _on_its_own(self, contrast: Contrast, rows: Columns) -> dict[str, Any]:
+        """Judge a contrast by its own variation, where that of its columns rests on few rows.
+
+        A few rows may hold all that tells two near-copies apart, while their sum is well measured.
+        """
+        assert self.model is not None and self.slopes is not None
+        moments, places = (
+            self.context.moments,
+            np.searchsorted(self.model.targets, contrast.columns),
+        )
+        model = self.model[places]
+        weights = contrast.weights * (moments.readout.factor / moments.scale)[contrast.columns]
+        variables, lead = distinct(model.v.index), int(np.abs(weights).argmax())
+        v = weights / self.slopes[places] @ model.v.dense(variables)
+        # As a column's own v does, it starts at a pivot, and moves that coefficient by its slope.
+        v *= weights[lead] / (v @ moments.blocks(variables)[1] @ v)
+        order = np.argsort(variables != model.v.index[lead, 0], kind="stable")
+        model = replace(model[np.array([lead])], v=Sparse(variables[None, order], v[None, order]))
+        own = debias(self.context, model, scores_of(self.context, model))
+        if np.isnan(own["std_error"][0]):
+            return {}
+        lasting = rows["status"][~np.isin(rows["status"], _SCARCE)].max(initial=own["status"][0])
+        size = own["std_error"][0] * abs(contrast.weights[lead])
+        return {"std_error": size, "status": lasting} | {
+            key: own[key][0] for key in ("freedom", "strength")
         }
 
     def test(self, columns: Ints, null: Floats | float = 0.0) -> Wald:

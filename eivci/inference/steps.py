@@ -37,8 +37,13 @@ class StepOne:
     selected: Residual
     omitted: Omitted | None = None
     whole: Residual | None = None
-    least_share: float = 0.0
-    """The weight that `whole` has however wide it makes an interval."""
+    share_if_dense: float = 0.0
+
+    def at_least(self, share: Floats) -> Floats:
+        """Raise the weights of `whole`, however wide it is, if the left-out columns matter."""
+        if self.omitted is None or (share >= self.share_if_dense).all():
+            return share
+        return np.maximum(share, self.share_if_dense * self.omitted.dense)
 
 
 @dataclass(frozen=True)
@@ -72,11 +77,8 @@ class Steps:
         if every is None or self.near is None:
             return StepOne(initial)
         omitted = Omitted(initial, context.units, self.near)
-        # Once the left-out columns clearly matter, a narrow interval without them is no bargain.
-        least = 0.0
-        if every.share_if_dense and not (every.share == 1 and context.moments.exact):
-            least = every.share_if_dense * omitted.dense
-        if not (every.share or least) or every.inverse is None:
+        least = 0.0 if every.share == 1 and context.moments.exact else every.share_if_dense
+        if not (every.share or (least and omitted.dense)) or every.inverse is None:
             return StepOne(initial, omitted)
         own, inverse = np.array([response]), every.inverse
         u = (
@@ -140,7 +142,7 @@ class Steps:
         widening = whole_scores.own / np.maximum(whole_scores.slope, 1e-300)
         widening *= np.sqrt(max(first.whole.variance / max(initial.variance, DEPENDENT), 1))
         most = every.share * _unless_informative(context, whole_scores)
-        share = np.maximum(most * fading(widening, _WIDER), first.least_share)
+        share = first.at_least(most * fading(widening, _WIDER))
         rest, parts = np.flatnonzero(share < 1), []
         if len(rest):
             model = selected_model(
@@ -149,7 +151,7 @@ class Steps:
             scores = scores_of(context, model)
             signal = np.clip(scores.slope / np.maximum(scores.own, DEPENDENT), 0, 1)
             beyond = widening[rest] * signal
-            share[rest] = np.maximum(most[rest] * fading(beyond, _WIDER), first.least_share)
+            share[rest] = first.at_least(most[rest] * fading(beyond, _WIDER))
             if len(context.moments.components.index):
                 # Nearly all the columns span the components, which leaves only rounding error.
                 share[rest[model.v.sizes > _NEARLY_ALL * context.moments.usable.sum()]] = 1.0

@@ -35,17 +35,18 @@ def joint_estimates(steps: Steps, first: StepOne, columns: Ints) -> JointEstimat
     rows: Columns = {name: blank[name] for name in MEASURES + CODES}
     rows["draws"] = np.zeros((len(columns), draws))
     sound, matrices = np.flatnonzero(status == 0), [np.zeros((0, 0))]
+    model, slopes = None, None
     if len(sound):
         part = _one_model(steps, first, columns[sound])
+        model, slopes = part.model, part.scores.slope
         found = debias(context, part.model, part.scores, part.omitted)
         matrices = covariances(context, part.model, part.scores, found)
         # The draws are those of the scores, whose sign a tight group's basis may have turned.
         found["draws"] *= np.sign(context.moments.readout.factor[columns[sound], None])
         for name, values in found.items():
             rows[name][sound] = values
-    return JointEstimates(
-        context, columns, rows, [_padded(m, sound, len(columns)) for m in matrices]
-    )
+    matrices = [_padded(matrix, sound, len(columns)) for matrix in matrices]
+    return JointEstimates(context, columns, rows, matrices, model, slopes)
 
 
 def _padded(matrix: Floats, places: Ints, size: int) -> Floats:

@@ -39,7 +39,7 @@ class JoinedTable(Table):
         first, rows = sides[0].table, sides[0].rows.tolist()
         self._sides = sides
         self._starts = [0, *accumulate(len(side.columns) for side in sides)]
-        self.source = listed([side.table.source for side in sides], "with")
+        self.source = listed([side.table.source for side in sides], "and")
         self.names = [side.table.names[column] for side in sides for column in side.columns]
         self.has_header, self.n_rows, self.checksum = True, len(rows), first.checksum
         self.row_labels = first.row_labels and [first.row_labels[row] for row in rows]

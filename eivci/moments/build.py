@@ -1,7 +1,7 @@
 """From a data set to its moments: the steps, in order."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -75,8 +75,13 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     elif tight:
         marks[in_basis] = projections(values[in_basis])
 
+    early = cache(partial(Gram, values, n, True))
     weights, series = principal_components(
-        values, distinct_columns & ~kept & ~in_basis, spare, neighbours.closeness[:p, 0]
+        values,
+        distinct_columns & ~kept & ~in_basis,
+        spare,
+        neighbours.closeness[:p, 0],
+        lambda: early().matrix,
     )
     components = size - spare - 1 + np.arange(len(weights))
     values[components] = series
@@ -117,7 +122,8 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     for one in tight:
         factor[one.members[1:]] = 0.0
 
-    gram, nothing = products(values, n), np.zeros(0, np.intp)
+    reusable, nothing = whole and early.cache_info().currsize, np.zeros(0, np.intp)
+    gram = early().extended(values, components) if reusable else products(values, n)
     second = None if data.second_clusters is None else data.second_clusters[order]
     clustering = None if codes is None else Clustering(values, weighting.root, codes, second)
     related = np.flatnonzero(

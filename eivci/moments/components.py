@@ -4,6 +4,7 @@ Many effects that are each too small to select add up along such a factor, as wi
 batch. A component is a linear form in the columns, so its error follows from theirs.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -26,11 +27,12 @@ def most_components(n: int, p: int) -> int:
 
 
 def principal_components(
-    values: Rows, among: Bools, most: int, closeness: Floats
+    values: Rows, among: Bools, most: int, closeness: Floats, products: Callable[[], Floats]
 ) -> tuple[Floats, Floats]:
     """Return (r, P) weights on the standardised rows of `values`, and their sums, of variance 1.
 
-    `closeness` is the largest correlation of each of the p columns with another.
+    `closeness` is the largest correlation of each of the p columns with another, and
+    `products` gives M, which is asked for only if the columns are few.
     """
     n, count = values.shape[1], int(among.sum())
     # The route to the eigenvectors must not depend on how many responses there are.
@@ -38,7 +40,7 @@ def principal_components(
     most = min(most, most_components(n, count))
     if not most:
         return np.zeros((0, len(values))), np.zeros((0, n))
-    variances, weights, series = _leading(values, among, most + 1, few)
+    variances, weights, series = _leading(values, among, most + 1, products() if few else None)
     # The first one left out stands for the bulk, unless there are more factors than are taken.
     bulk = min(variances[most], 2 * (1 + np.sqrt(count / n)) ** 2)
     spread = 1 / np.maximum(np.vecdot(squares := weights**2, squares), 1e-300)
@@ -53,12 +55,12 @@ def principal_components(
 
 
 def _leading(
-    values: Rows, among: Bools, count: int, few: bool
+    values: Rows, among: Bools, count: int, products: Floats | None
 ) -> tuple[Floats, Floats, Floats | None]:
     """Return the largest eigenvalues of M on `among`, their vectors as rows, and any series."""
     n, mask = values.shape[1], among.astype(float)
-    if few:
-        variances, vectors = np.linalg.eigh(values @ values.T * np.outer(mask, mask / n))
+    if products is not None:
+        variances, vectors = np.linalg.eigh(products * np.outer(mask, mask))
         return variances[::-1][:count], vectors.T[::-1][:count] * mask, None
     if n <= _EXACT:
         by_rows = scan(

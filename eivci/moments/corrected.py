@@ -173,9 +173,12 @@ class Moments:
                 plain = Complete(0, self.weighting).deviations(contrasts, products)
         of_error = self.error.deviations(contrasts)
         noise = () if room is None else contrasts.forms(self.error.block(contrasts.variables))
+        # Adjacent variables, as in the regression on every column, need not be copied.
+        used = contrasts.variables
+        index = slice(used[0], used[-1] + 1) if used[-1] - used[0] < len(used) else used
 
         def at(rows: slice) -> Forms:
-            x = self.variables.values[contrasts.variables, rows]
+            x = self.variables.values[index, rows]
             vx = contrasts.v @ x
             forms = of_gaps(x, vx, rows)
             if plain is not None:

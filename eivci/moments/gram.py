@@ -32,6 +32,20 @@ class Gram:
         self._held = self._all_rows() if whole else np.empty((0, size), values.dtype)
         self._slot = np.arange(size) if whole else np.full(size, -1)
 
+    @property
+    def matrix(self) -> Floats:
+        """All of it, if it is held whole."""
+        return self._held
+
+    def extended(self, values: Floats, new: Ints) -> Gram:
+        """Return the whole matrix of its first variables, of which the `new` ones were zeros."""
+        gram, size = Gram(values, self._divisor, False), len(values)
+        matrix = self._held[:size, :size].copy()
+        matrix[new] = gram.rows(new)
+        matrix[:, new] = matrix[new].T
+        gram.whole, gram._held, gram._slot = True, matrix, np.arange(size)
+        return gram
+
     def lacks(self, index: Ints) -> Bools:
         """Return which of these rows would cost a pass over a file."""
         return np.zeros(index.shape, bool)

@@ -139,6 +139,7 @@ def test_a_terminated_study_resumes(cli, study, monkeypatch):
             if len(reports) == 3:
                 signal.raise_signal(signal.SIGTERM)
 
+        report.stage = None
         yield report
 
     monkeypatch.setattr(progress, "progress_bar", watch)

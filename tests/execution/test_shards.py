@@ -141,7 +141,7 @@ def test_a_pickled_array_is_never_loaded():
 def test_a_newer_format_is_neither_merged_nor_replaced():
     Path("p").write_bytes(signed(b"eivci-part 99\nanything"))
     assert "Upgrade eivci" in refusal(["p"])
-    with pytest.raises(InputError, match="part of format 3"):
+    with pytest.raises(InputError, match="part of format 99"):
         run_shard(Toy(), Shard(1, 1), Path("p"))
 
 

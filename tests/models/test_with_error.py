@@ -176,3 +176,17 @@ def test_terms_recover_the_truth():
     assert (abs(table.estimate - [1, 0, 0, 0.5, -0.5]) < 3.5 * table.std_error).all()
     with pytest.raises(eivci.InputError, match="multiplies 3 values with error"):
         full(frame, gamma=gamma, terms="a*a*b")
+
+
+def test_the_sum_of_near_copies_does_not_rest_on_the_few_rows_that_part_them():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.binomial(2, 0.4, (400, 3)).astype(float), columns=X)
+    frame["b"] = frame.a.where(frame.index > 2, 2 - frame.a + 0.5)
+    frame["y"] = frame.a + rng.normal(size=400)
+    table = eivci.fit(frame, gamma=0, contrast=["a + b", "2*a - 2*b"], sets=False).table
+    # With a − b as a column, the sum is the coefficient of a.
+    turned = eivci.fit(frame.assign(b=frame.b - frame.a), gamma=0, sets=False).table
+    assert table.status.tolist() == ["leverage", "leverage", "ok", "ok", "leverage"]
+    for column in "estimate", "std_error", "ci_lower":
+        assert table[column][3] == pytest.approx(turned[column][0], rel=1e-3)
+    assert table.std_error[4] == pytest.approx(4 * turned.std_error[1], rel=0.02)

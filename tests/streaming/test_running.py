@@ -28,7 +28,7 @@ from eivci.report.progress import Bar
 from eivci.streaming import matrix
 
 def stage(self, name, done, total):
-    if name.startswith("pass 12 ") and done < total:
+    if name.startswith("pass 9 ") and done < total:
         os.kill(os.getpid(), signal.SIGKILL)
 
 covariates.should_stream, Bar.stage, matrix._BLOCK_CELLS = lambda n, p: True, stage, 70 * 420
@@ -59,14 +59,14 @@ def kill_in_mid_pass(tmp_path):
 
 def test_a_fit_that_was_killed_in_mid_pass_resumes(streaming, tmp_path, capsys):
     expected, passes = eivci.fit("g.bed", **OPTIONS), kill_in_mid_pass(tmp_path)
-    assert len(passes) == 11
+    assert len(passes) == 8
     largest = max(passes, key=lambda path: path.stat().st_size)
     content = bytearray(largest.read_bytes())
     content[len(content) // 2] ^= 1
     largest.write_bytes(content)
     streaming(rows=4096)
     assert run([*LINE, "--out=r.csv"]) == 0
-    assert "Passes taken from the interrupted run: 10." in capsys.readouterr().err
+    assert "Passes taken from the interrupted run: 7." in capsys.readouterr().err
     assert_stored_alike("r.csv", expected)
     assert not (tmp_path / "r.passes").exists()
 
@@ -106,7 +106,8 @@ def test_dask_workers_read_the_file_themselves(cohort, streaming):
     expected = eivci.fit("g.bed", **OPTIONS)
     streaming()
     assert len(pickle.dumps(api.plan("fit", "g.bed", OPTIONS))) < cohort[0].nbytes / 10
-    local = {"n_workers": 1, "processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    local = {"n_workers": 1, "processes": False, "dashboard_address": None}
+    local |= {"protocol": "tcp", "host": "127.0.0.1"}
     with distributed.Client(**local) as client:
         assert_same(eivci.fit("g.bed", scheduler=client, **OPTIONS), expected)
 
@@ -137,5 +138,5 @@ def test_what_is_streamed_follows_the_budget(monkeypatch):
 
 def test_a_budget_that_is_too_small_is_refused_at_once(tmp_path):
     np.save("wide.npy", np.zeros((20, 400_000), np.int8))
-    with pytest.raises(eivci.InputError, match="needs about .* of the budget of"):
+    with pytest.raises(eivci.InputError, match=r"needs about .* of the budget of"):
         eivci.fit("wide.npy", np.arange(20.0), gamma=0, memory=resources.held_memory() + 10**8)
