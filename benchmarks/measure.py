@@ -11,6 +11,15 @@ import numpy as np
 import eivci
 
 
+def at_most(work, beside, value, bound, unit="×"):
+    """Return a row: the work, its yardstick, its figure and target, and the verdict."""
+    return work, beside, f"{value:.2f}{unit}", f"at most {bound}{unit}", value <= bound
+
+
+def faster(work, beside, value, bound, holds=True):
+    return work, beside, f"{value:,.0f}× faster", f"{bound}× faster", holds and value >= bound
+
+
 def base(n, p):
     """Return (z, y) of the base design, with z in row order as most callers have it."""
     data = eivci.simulate("base", n=n, p=p)

@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import eivci
 
@@ -145,7 +146,7 @@ def _near_copies(rng, n):
 
 
 @design
-def contrast(rng, n=180):
+def contrast(rng, n=600):
     """The sum and the difference of near-copies, error 0.05. The control adds up variances."""
 
     def judge(result):
@@ -273,7 +274,7 @@ def one_run(name, run):
 
 def study(name, runs=1000):
     """Return one design's figures. The control has fewer runs, as it fails plainly."""
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         found = np.array(list(pool.map(partial(one_run, name), range(runs), chunksize=10)))
     misses, _, ok, control = np.nanmean(found, axis=0)
     figures = {"misses": misses, "std_error": np.median(found[:, 1]), "ok": ok, "control": control}

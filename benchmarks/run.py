@@ -12,21 +12,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import base, peak, run, side_by_side
+from measure import at_most, base, faster, peak, run, side_by_side
+from streamed import biobank, streamed
 
 import eivci
 from eivci.execution.resources import granted_cores
 
 ROOT = Path(__file__).resolve().parent.parent
 EIVCI = str(Path(sys.executable).with_name("eivci"))
-
-
-def at_most(work, beside, value, bound, unit="×"):
-    return work, beside, f"{value:.2f}{unit}", f"at most {bound}{unit}", value <= bound
-
-
-def faster(work, beside, value, bound, holds=True):
-    return work, beside, f"{value:,.0f}× faster", f"{bound}× faster", holds and value >= bound
 
 
 def products():
@@ -40,18 +33,70 @@ def products():
         lambda: eivci.fit(gapped, y, gamma=0.25),
     )
     beside = f"Z'Z and the multipliers' product: {floor:.2f} s"
-    yield at_most(f"S = all, n = 1,000, p = 10,000: {plain:.2f} s", beside, plain / floor, 2.5)
+    yield at_most(f"S = all, n = 1,000, p = 10,000: {plain:.2f} s", beside, plain / floor, 2)
     yield at_most(f"the same with 20% gaps: {gaps:.2f} s", "the same", gaps / floor, 6)
 
 
-def sets():
-    """On the wheat markers if DATA names their folder, and otherwise on simulated ones."""
+def markers():
+    """Return the wheat markers if DATA names their folder, and otherwise simulated ones."""
     if folder := os.environ.get("DATA"):
-        table, name = pd.read_csv(Path(folder, "wheat.csv")), "the wheat markers"
-        z, y = table.iloc[:, 4:].to_numpy(float), table.iloc[:, 0].to_numpy()
-    else:
-        data, name = eivci.simulate("markers", n=599, p=1279), "simulated markers"
-        z, y = data.z, data.y
+        table = pd.read_csv(Path(folder, "wheat.csv"))
+        return table.iloc[:, 4:].to_numpy(float), table.iloc[:, 0].to_numpy(), "the wheat markers"
+    data = eivci.simulate("markers", n=599, p=1279)
+    return data.z, data.y, "simulated markers"
+
+
+def correlated():
+    (once, y, name), rng = markers(), np.random.default_rng(0)
+    z = np.hstack([once, *(rng.permutation(once) for _ in range(7))])
+    z += np.sqrt(0.05) * rng.standard_normal(z.shape)
+    multipliers = rng.standard_normal((2000, len(z)))
+    floor, ours = side_by_side(
+        lambda: (z.T @ z, multipliers @ z), lambda: eivci.fit(z, y, gamma=0.05), repeats=3
+    )
+    work = f"S = all on eight row-shuffled copies of {name}, with error: {ours:.2f} s"
+    yield at_most(work, f"the same two products: {floor:.2f} s", ours / floor, 3)
+
+
+def tall():
+    (z, y), square = base(200_000, 200), np.ones((200, 200))
+    floor, ours = side_by_side(lambda: (z.T @ z, z @ square), lambda: eivci.fit(z, y, gamma=0.25))
+    beside = f"Z'Z and Z times a p × p matrix: {floor:.2f} s"
+    yield at_most(f"S = all, n = 200,000, p = 200: {ours:.2f} s", beside, ours / floor, 6)
+
+
+def responses():
+    (z, y), rng = base(1000, 2000), np.random.default_rng(0)
+    others = [z[:, rng.choice(2000, 6)].sum(axis=1) + rng.standard_normal(1000) for _ in range(49)]
+    one, fifty = side_by_side(
+        lambda: eivci.fit(z, y, gamma=0.25, S="1:200"),
+        lambda: eivci.fit(z, np.column_stack([y, *others]), gamma=0.25, S="1:200"),
+        repeats=3,
+    )
+    work = f"50 responses, n = 1,000, p = 2,000, S = 1:200: {fifty:.2f} s"
+    yield at_most(work, f"one response: {one:.2f} s", fifty / one, 5)
+
+
+def absorbing():
+    import pyfixest
+
+    rng, n = np.random.default_rng(0), 1_000_000
+    firm, year = rng.integers(100_000, size=n), rng.integers(20, size=n)
+    x = rng.standard_normal((n, 20)) + rng.standard_normal((100_000, 1))[firm]
+    frame = pd.DataFrame(x).add_prefix("x")
+    formula = f"y ~ {' + '.join(frame)} | firm + year"
+    frame = frame.assign(y=x[:, 0] + year + rng.standard_normal(n), firm=firm, year=year)
+    theirs, ours = side_by_side(
+        lambda: pyfixest.feols(formula, frame, vcov={"CRV1": "firm"}),
+        lambda: eivci.fit(frame, gamma=0.1, absorb="firm,year", cluster="firm"),
+        repeats=3,
+    )
+    work = f"100,000 firms and 20 years absorbed, n = 1,000,000, p = 20: {ours:.2f} s"
+    yield at_most(work, f"pyfixest: {theirs:.2f} s", ours / theirs, 2)
+
+
+def sets():
+    z, y, name = markers()
     without, whole = side_by_side(
         lambda: eivci.fit(z, y, gamma=0, sets=False), lambda: eivci.fit(z, y, gamma=0), repeats=11
     )
@@ -194,7 +239,23 @@ def scaling():
 
 
 BENCHMARKS = {
-    one.__name__: one for one in (products, sets, peer, conic, memory, graph, start, scaling)
+    one.__name__: one
+    for one in (
+        products,
+        correlated,
+        tall,
+        responses,
+        absorbing,
+        sets,
+        peer,
+        conic,
+        memory,
+        graph,
+        start,
+        scaling,
+        streamed,
+        biobank,
+    )
 }
 
 
@@ -204,6 +265,7 @@ def main(names):
     print(f"eivci {eivci.__version__}, NumPy {np.__version__}, {granted_cores()} cores\n")
     print("| work | compared with | measured | target |\n|---|---|---|---|")
     missed = False
+    warnings.simplefilter("ignore")
     for name in names or BENCHMARKS:
         for *cells, met in BENCHMARKS[name]():
             print("| " + " | ".join(cells) + ("" if met else " (missed)") + " |", flush=True)

@@ -5,11 +5,13 @@ build/coverage; delete them to run again. DATA is the folder of the public data 
 studies that take their covariates from those.
 """
 
+import json
 import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import models
 import pandas as pd
 from scipy.stats import binom, norm
 
@@ -18,6 +20,8 @@ FOLDER = ROOT / "build" / "coverage"
 LEVEL = 0.05
 FLAGGED_LEVEL = 0.07
 """For the rows that keep their `ok` where others lose it. A status is itself an estimate."""
+FAILING = 0.1
+"""A control must miss at least this often."""
 FALSE_ALARM = 0.02
 """The chance that a sound method misses any bound, which all checks share equally."""
 
@@ -204,6 +208,19 @@ def paper(table):
         show(f"Table {design[-1]}", ["p", "variance", *header], rows)
 
 
+def applied_models():
+    """Each option's band holds its level, where a control that ignores the matter does not."""
+    rows = []
+    for name in models.DESIGNS:
+        if not (out := FOLDER / f"model-{name}.json").exists():
+            out.write_text(json.dumps(models.study(name)))
+        found = json.loads(out.read_text())
+        rows.append([name, *(found[key] for key in ("misses", "std_error", "ok", "control"))])
+        yield Check(f"{name}: misses", found["misses"], LEVEL, runs=found["runs"])
+        yield Check(f"{name}: control's misses", found["control"], FAILING, sign=-1)
+    show("Options of applied models", ["design", "misses", "s.e.", "ok", "control: misses"], rows)
+
+
 def checks(data):
     """Run and show each study in turn, and yield its checks."""
     usual = "band_misses", "size", "std_error", "ok_share"
@@ -211,6 +228,7 @@ def checks(data):
     for title, name in ("Confounders", "confounders"), ("Gaps", "gaps"), ("Applied", "applied"):
         show_designs(title, table := study(name), usual)
         yield from honest(table)
+    yield from applied_models()
     show_pure_noise(table := study("pure-noise"))
     yield from honest(table)
     show_designs("Flagged", table := study("flagged"), by_status)
