@@ -16,7 +16,7 @@ from eivci.diagnostics.replicates import mean_of
 from eivci.errors import InputError
 from eivci.execution.resources import require_memory
 from eivci.io.limits import check_memory
-from eivci.streaming.budget import is_wide, least_memory, should_stream
+from eivci.streaming.budget import is_streamable, least_memory, should_stream
 from eivci.streaming.columns import Cells, StoredColumns, ranges
 
 
@@ -33,7 +33,7 @@ class Covariates:
     readings: Sequence[CovariateColumns] = ()
     """Where the replicates were read."""
     fingerprint: str | None = None
-    """Stands for z if that is wide and from a file, whether it is streamed or not."""
+    """Stands for z if that is wide or large, and from a file, whether it is streamed or not."""
 
 
 def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Covariates:
@@ -74,7 +74,11 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
 def _stored(sample: Sample, factors: dict[int, Factor], owners: Ints) -> StoredColumns | None:
     """Describe z by its place in the file, if nearly all of it can be read from there."""
     table, columns = sample.table, np.array(sample.roles.columns)
-    if not sample.may_stream or table.file is None or not is_wide(len(sample.rows), len(owners)):
+    if (
+        not sample.may_stream
+        or table.file is None
+        or not is_streamable(len(sample.rows), len(owners))
+    ):
         return None
     rows, places = table.in_file(columns)
     places[list(factors)] = -1

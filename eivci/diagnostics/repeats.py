@@ -20,7 +20,7 @@ def check_repeats(data: Dataset) -> Dataset:
     n = len(data.z)
     z, y = (data.z[:, :-1], data.z[:, -1:]) if data.y is None else (data.z, data.response_columns)
     of_y, enough = _hashes(y), max((_INFLATION - 1) * n / 2, _FEWEST_COPIES)
-    if not z.size or _equal_pairs(of_y + _hashes(z[:, :_COLUMNS_FIRST]) * 3) < enough:
+    if not z.size or _equal_pairs(of_y + _hashes(z, _COLUMNS_FIRST) * 3) < enough:
         return data
     of_z = _hashes(z) * 3
     whole = of_y + of_z
@@ -44,9 +44,12 @@ def check_repeats(data: Dataset) -> Dataset:
     return replace(data, doubts=doubts, warnings=[*data.warnings, warning])
 
 
-def _hashes(values: Floats) -> NDArray[np.uint64]:
-    """Return a number for each row that is the same only for equal rows, but for rare chance."""
-    n, p = values.shape
+def _hashes(values: Floats, most: int | None = None) -> NDArray[np.uint64]:
+    """Return a number for each row that is the same only for equal rows, but for rare chance.
+
+    `most` leaves out the columns after so many.
+    """
+    n, p = len(values), min(values.shape[1], most or values.shape[1])
     factors = np.array(np.random.default_rng(0).integers(2**63, size=p), np.uint64) * 2 + 1
     hashes = np.zeros(n, np.uint64)
     for part in spans(p, (1 << 20) // n):

@@ -12,13 +12,16 @@ from eivci.errors import counted, some
 from eivci.inference.reference import alarm_bound
 from eivci.moments.anchored import Anchored
 from eivci.moments.anchoring import Anchoring
-from eivci.moments.anchors import AnchorFit, anchor_series, regressions
+from eivci.moments.anchors import AnchorFit, regressions
 from eivci.moments.corrected import Moments
-from eivci.streaming.matrix import Rows, by_rows, scan
+from eivci.moments.sparse import spans
+from eivci.streaming.matrix import Rows, by_rows, scan, windows
+from eivci.streaming.windows import in_window, zeros_like
 
 _MOST_CELLS = 300_000
 """Columns whose gaps are examined, times the columns that they are compared with."""
 _FEWEST_GAPS = 10
+_BLOCK_CELLS = 1 << 20
 _ADVICE = "Compare with `missing='drop'`, and with a run without these columns."
 
 
@@ -71,14 +74,15 @@ def _not_completely_at_random(
         if len(failed):
             break
     if not len(failed) and len(examined):
-        marks, counts = observed[examined].astype(float), np.maximum(moments.variables.counts, 1)
+        marks, counts = zeros_like(values, len(examined)), moments.variables.counts
+        for part in spans(len(examined), _BLOCK_CELLS // n):
+            marks[part] = observed[examined[part]] - counts[examined[part], None] / n
+        means = values @ np.ones(n) / np.maximum(counts, 1)
 
-        def centred(block: Floats, part: slice) -> Floats:
-            return block - (block.sum(axis=1) / counts[part])[:, None] * observed[part]
+        def centred(block: Floats, part: slice, rows: slice) -> Floats:
+            return block - means[part, None] * observed[part, rows]
 
-        links = _links(moments, marks - marks.mean(axis=1, keepdims=True), values, centred)[
-            :, : moments.p
-        ]
+        links = _links(moments, marks, values, centred)[:, : moments.p]
         failed, where = _named(data, examined, links.max(axis=1), alarm_bound(links.size))
         cause = data.names[int(links.max(axis=0).argmax())]
     if len(failed):
@@ -93,23 +97,31 @@ def _not_completely_at_random(
 
 def _links(
     moments: Moments,
-    first: Floats,
+    first: Rows,
     second: Rows,
-    centred: Callable[[Floats, slice], Floats] = lambda block, part: block,
+    centred: Callable[[Floats, slice, slice], Floats] = lambda block, part, rows: block,
 ) -> Floats:
     """Return |z| for the product of each pair of centred series, with a sandwich variance."""
-    found, clustering = np.empty((len(first), len(second))), moments.clustering
-    squares, likeness = first**2, clustering.likeness_of(first) if clustering else first[:0]
+    sums, variance = np.zeros((2, len(first), len(second)))
 
-    def work(block: Floats, part: slice) -> None:
-        block = centred(block, part)
-        variance = squares @ (block**2).T
-        if clustering:
-            variance *= clustering.design_effect(likeness, clustering.likeness_of(block))
-        found[:, part] = np.abs(first @ block.T) / np.sqrt(np.maximum(variance, 1e-12))
+    def add(rows: slice, own: Floats, squares: Floats, block: Floats, part: slice) -> None:
+        block = centred(block, part, rows)
+        sums[:, part] += own @ block.T
+        variance[:, part] += squares @ (block**2).T
 
-    scan(second, work, [found], "links", first, beside=len(first))
-    return found
+    for rows in windows(second):
+        work = partial(add, rows, own := in_window(first, rows), own**2)
+        scan(in_window(second, rows), work, [sums, variance], "links", own, beside=len(own))
+    if clustering := moments.clustering:
+        likeness = by_rows(first, clustering.likeness_of, clustering.ways, "likeness")
+        others = np.empty((len(second), clustering.ways))
+
+        def liken(block: Floats, part: slice) -> None:
+            others[part] = clustering.likeness_of(centred(block, part, slice(None)))
+
+        scan(second, liken, [others], "likeness")
+        variance *= clustering.design_effect(likeness, others)
+    return np.abs(sums) / np.sqrt(np.maximum(variance, 1e-12))
 
 
 def _beyond_anchors(
@@ -119,12 +131,13 @@ def _beyond_anchors(
         moments.weighting.unweighted, (moments.variables.values, anchoring.residuals)
     )
     slots = np.searchsorted(anchoring.gappy, examined)
-    seen, anchors = anchoring.seen[slots], anchoring.anchors[slots]
-    unexplained, misfit = np.empty(seen.shape), np.empty(len(slots))
-    for rows, chance in regressions(values, seen.astype(float), np.ones_like(seen), anchors):
-        unexplained[rows] = chance.residuals
-        series = anchor_series(values, anchors[rows])
-        misfit[rows] = _misfit(chance, series, residuals[slots[rows]], seen[rows])
+    unexplained, misfit = zeros_like(values, len(slots)), np.empty(len(slots))
+    for part in spans(len(slots), _BLOCK_CELLS // moments.n):
+        seen, anchors = anchoring.seen[slots[part]], anchoring.anchors[slots[part]]
+        for rows, chance in regressions(values, seen.astype(float), np.ones_like(seen), anchors):
+            own = np.arange(part.start, part.stop)[rows]
+            unexplained[own] = chance.residuals
+            misfit[own] = _misfit(chance, residuals[slots[own]], seen[rows])
     links = _links(moments, unexplained, residuals)[:, :-1]
     failed, where = _named(data, examined, links.max(axis=1), alarm_bound(2 * links.size))
     if len(failed):
@@ -146,7 +159,7 @@ def _beyond_anchors(
         )
 
 
-def _misfit(chance: AnchorFit, anchors: Floats, residuals: Floats, seen: Bools) -> Floats:
+def _misfit(chance: AnchorFit, residuals: Floats, seen: Bools) -> Floats:
     """Return |z| for a curve, or an uneven spread, along the chance of being observed.
 
     It is 0 unless the gaps clearly follow the anchors, and the misfit would move the column's
@@ -161,7 +174,7 @@ def _misfit(chance: AnchorFit, anchors: Floats, residuals: Floats, seen: Bools) 
     follows = explained * (n - chance.rank) > terms + 4 * np.sqrt(2 * terms) + 4
 
     residuals = residuals / np.sqrt(np.vecdot(residuals, residuals) / counts + 1e-300)[:, None]
-    curve = index**2 - AnchorFit(anchors, index**2, seen).fitted
+    curve = index**2 - AnchorFit(chance.anchors, index**2, seen).fitted
     slope = index - (np.vecdot(index, seen) / counts)[:, None]
     # Absolute residuals show an uneven spread even where the tails are heavy.
     sizes = (

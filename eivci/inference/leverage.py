@@ -13,6 +13,7 @@ import numpy as np
 from eivci.arrays import Bools, Floats
 from eivci.inference.residual import Residual
 from eivci.inference.sampling import Units
+from eivci.streaming.matrix import Rows, windows
 
 _ABSORBED = 0.02
 """A unit with less of its residual left than this says nothing of its own variance."""
@@ -45,15 +46,22 @@ def few_units_variance(
     return variance, np.maximum(total[:, 0] ** 2 / np.vecdot(weight, spread), 1)
 
 
-def _leverage(basis: Floats, units: Units, own: Floats, squares: Floats, fitted: Bools) -> Floats:
+def _leverage(basis: Rows, units: Units, own: Floats, squares: Floats, fitted: Bools) -> Floats:
     """Return v_g' H v_g / v_g' v_g for each target and unit g, where H is the hat matrix."""
     new = (own - (own @ basis.T) @ basis) * ~fitted[:, None]
     new /= np.maximum(np.linalg.norm(new, axis=1, keepdims=True), 1e-9)
     if units.codes is None:
-        return np.vecdot(basis.T, basis.T) + new**2
+        parts = (basis[:, rows].T for rows in windows(basis))
+        return np.concatenate([np.vecdot(part, part) for part in parts]) + new**2
     along = units.totals(own * new) ** 2
-    edges = np.flatnonzero(np.diff(units.codes, prepend=-1, append=-1)).tolist()
-    for unit, (start, stop) in enumerate(pairwise(edges)):
-        products = own[:, start:stop] @ basis[:, start:stop].T
-        along[:, unit] += np.vecdot(products, products)
+    products, n = np.zeros((len(own), len(basis))), units.n
+    for rows in windows(basis):
+        codes, cells, own_cells = units.codes[rows], basis[:, rows], own[:, rows]
+        edges = np.flatnonzero(np.diff(codes, prepend=-1, append=-1)).tolist()
+        for start, stop in pairwise(edges):
+            products += own_cells[:, start:stop] @ cells[:, start:stop].T
+            # A cluster may go on in the next window.
+            if rows.start + stop == n or units.codes[rows.start + stop] != codes[start]:
+                along[:, codes[start]] += np.vecdot(products, products)
+                products[:] = 0.0
     return along / np.maximum(squares, 1e-300)

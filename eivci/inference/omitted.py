@@ -9,6 +9,7 @@ together, if their effects all follow column j.
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.inference.residual import Residual
@@ -19,6 +20,8 @@ from eivci.nuisance.every import fading
 from eivci.nuisance.fits import least_correlation, level
 from eivci.nuisance.near_copies import NearCopies
 from eivci.nuisance.refit import fuller_weight
+from eivci.streaming.matrix import windows
+from eivci.streaming.windows import in_window
 
 _MARGIN = 2.0
 """Standard errors by which a column's effect on the response may exceed what the data show."""
@@ -79,6 +82,11 @@ class _Differences:
         t_v = np.abs(v.dense(variables) @ self._with(variables).T) * self.root
         t_v /= np.sqrt(np.maximum(own, DEPENDENT))[:, None]
         return t_v * (self.index != v.index[:, :1, None]).all(axis=2)
+
+
+def _signs(count: int) -> NDArray[np.int8]:
+    rng, both = np.random.default_rng(0), np.array([-1, 1], np.int8)
+    return np.array([both[rng.integers(2, size=count)] for _ in range(_PROBES)])
 
 
 class Omitted:
@@ -149,14 +157,16 @@ class Omitted:
     def _probes(self) -> Floats:
         """Return (probes, P) scores as they would be with nothing left out: signs are flipped."""
         moments, units, u = self._moments, self._units, self._residual.u
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, units.count))
-        series = (signs if units.codes is None else signs[:, units.codes]) * self._residual.series
-        scores = series @ moments.variables.values.T / moments.n
+        signs, values = _signs(units.count), moments.variables.values
+        scores = np.zeros((_PROBES, len(values)))
+        for rows in windows(values, len(values) + _PROBES):
+            own = signs[:, rows if units.codes is None else units.codes[rows]]
+            scores += (own * self._residual.series[rows]) @ in_window(values, rows).T / moments.n
         support = u.index[0, 1:][u.index[0, 1:] != PAD]
         if len(support):
             plain = moments.gram.rows(support)
-            rows = plain - fuller_weight(moments, support[None]) * (plain - moments.rows(support))
-            scores -= scores[:, support] @ np.linalg.pinv(rows[:, support], hermitian=True) @ rows
+            used = plain - fuller_weight(moments, support[None]) * (plain - moments.rows(support))
+            scores -= scores[:, support] @ np.linalg.pinv(used[:, support], hermitian=True) @ used
         rows_used = moments.effective_rows
         inflation = rows_used / max(rows_used - len(support) - 1, 1)
         if moments.weighting.absorbed is not None:
@@ -175,19 +185,24 @@ class Omitted:
 
     @cached_property
     def _along(self) -> tuple[Floats, Floats]:
-        """Return the scores and the probes, and the series that each makes of the columns."""
-        scores, values = np.vstack([self._scores, self._probes]), self._moments.variables.values
-        return scores, scores @ values / self._moments.n
+        """Return the scores and the probes, and their products with M, or else with the data."""
+        scores, moments = np.vstack([self._scores, self._probes]), self._moments
+        if moments.gram.whole:
+            return scores, scores @ moments.gram.matrix
+        return scores, scores @ moments.variables.values / moments.n
 
     def _by_many(self, v: Sparse) -> Bools:
         """Return where Σ t_u t_v over the left-out columns is far from what the probes give."""
         found = np.zeros(len(v), bool)
         for part in spans(len(v) * (self.dense > 0), 64):
-            (scores, series), variables = self._along, distinct(v[part].index)
+            (scores, images), variables = self._along, distinct(v[part].index)
             weights = v[part].dense(variables)
             inside = (weights @ self._moments.gram.block(variables)) * (weights != 0)
-            own = weights @ self._moments.variables.values[variables]
-            sums = series @ own.T - scores[:, variables] @ inside.T
+            if self._moments.gram.whole:
+                sums = images[:, variables] @ weights.T
+            else:
+                sums = images @ (weights @ self._moments.variables.values[variables]).T
+            sums -= scores[:, variables] @ inside.T
             # The sum follows the target's own score by chance alone, so that part is taken out.
             direct = scores[:, variables] @ weights.T
             probed = direct[1:].T

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from eivci.arrays import Bools, Ints
 from eivci.moments.corrected import Moments
 from eivci.moments.sparse import distinct
+from eivci.streaming.windows import squared
 
 _MOST_LISTED = 2000
 
@@ -50,5 +51,4 @@ class Pairs:
     def _together(self, index: Ints) -> NDArray[np.float32]:
         if self._observed is None:
             return np.zeros((0, 0), np.float32)
-        marks = self._observed[index].astype(np.float32)
-        return marks @ marks.T
+        return squared(self._observed, index, np.float32)

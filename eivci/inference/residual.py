@@ -7,9 +7,10 @@ import numpy as np
 
 from eivci.arrays import Floats
 from eivci.moments.corrected import Moments
-from eivci.moments.fixed_effects import orthonormal_rows
 from eivci.moments.relations import DEPENDENT
 from eivci.moments.sparse import PAD, Sparse
+from eivci.streaming.matrix import Rows, windows
+from eivci.streaming.windows import orthonormal_rows
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,10 @@ class Residual:
         clustering, n = self.moments.clustering, self.moments.n
         assert clustering is not None
         sizes, totals = np.bincount(clustering.codes), np.bincount(clustering.codes, self.series)
-        spans = np.add.reduceat(self.basis, np.cumsum(sizes) - sizes, axis=1)
+        spans = np.zeros((len(self.basis), len(sizes)))
+        for rows in windows(self.basis):
+            starts = np.flatnonzero(np.diff(codes := clustering.codes[rows], prepend=-1))
+            spans[:, codes[starts]] += np.add.reduceat(self.basis[:, rows], starts, axis=1)
         taken = np.vecdot(spans.T, spans.T)
         between, squares = n - taken.sum(), ((spans @ spans.T) ** 2).sum()
         matrix = np.array(
@@ -85,9 +89,10 @@ class Residual:
         return self.variance, 0.0
 
     @cached_property
-    def basis(self) -> Floats:
+    def basis(self) -> Rows:
         """Orthonormal rows that span the intercept and the regressors."""
         regressors, n = self.u.index[0, 1:], self.moments.n
-        series = orthonormal_rows(self.moments.variables.values[regressors[regressors != PAD]])
         constant = np.tile(self.moments.weighting.root * n**-0.5, (int(self.intercept), 1))
-        return np.vstack([constant, series])
+        return orthonormal_rows(
+            self.moments.variables.values, regressors[regressors != PAD], constant
+        )

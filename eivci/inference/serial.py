@@ -5,6 +5,7 @@ import numpy as np
 from eivci.arrays import Bools, Floats
 from eivci.inference.residual import Residual
 from eivci.moments.sparse import Sparse, distinct, spans
+from eivci.streaming.windows import mixed
 
 _CLEAR = 3.1
 _HARMFUL = 0.1
@@ -29,7 +30,7 @@ def serially_correlated(residual: Residual, v: Sparse, lags: int | None) -> Bool
         return found
     for part in spans(len(found), min((1 << 21) // moments.n, 64)):
         variables = distinct(v[part].index)
-        series = v[part].dense(variables) @ values[variables]
+        series = mixed(v[part].dense(variables), values, variables)
         link = np.clip(of_residual * _lag_one(series), 0, 0.999)
         if lags:
             # The share of an autoregressive score's variance that Bartlett's weights miss.

@@ -14,6 +14,7 @@ from eivci.inference.scores import Scores, Sums
 from eivci.moments.relations import DEPENDENT
 from eivci.moments.sparse import distinct, spans
 from eivci.nuisance.refit import fuller_weight
+from eivci.streaming.windows import mixed
 
 _FEW_ROWS = 20
 _FEW_CLUSTERS = 10
@@ -113,7 +114,7 @@ def _enough_units(context: Context) -> float:
 def _by_leverage(context: Context, model: Model) -> tuple[Floats, Floats]:
     residual, variables = model.residual, distinct(model.v.index)
     scores = Scores(residual, model.v, model.weight, context.settings.thorough)
-    own = model.v.dense(variables) @ context.moments.variables.values[variables]
+    own = mixed(model.v.dense(variables), context.moments.variables.values, variables)
     fitted = np.isin(model.v.index[:, 0], residual.u.index)
     return few_units_variance(residual, context.units, own, fitted, scores.of_units(context.units))
 

@@ -102,6 +102,8 @@ class TypedColumns:
     block: Callable[[Ints], Floats] | None = None
     """Decodes any of the first `block_width` columns together, as (n_rows, count) floats."""
     block_width: int = 0
+    in_passes: Callable[[Ints], Floats] | None = None
+    """Stands in for `block` where every column will be read, more than once."""
 
     @classmethod
     def of_array(cls, array: NDArray[Any]) -> "TypedColumns":
@@ -126,7 +128,8 @@ class TypedColumns:
 
     def numbers(self, columns: Ints) -> Floats:
         """Return (n_rows, len(columns)) floats, filled in only where the type is number."""
-        if self.array is not None:
+        # One column of a mapped file can touch every page, which would then count as memory.
+        if self.array is not None and (self.block is None or len(columns) != 1):
             return take_columns(self.array, columns)
         if self.block is not None and 0 <= columns.max(initial=-1) < self.block_width:
             return self.block(columns)

@@ -14,7 +14,7 @@ from eivci.arrays import Floats, Ints
 from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import TypedColumns
-from eivci.io.fixed_rows import read_columns, read_rows
+from eivci.io.fixed_rows import ByColumn, read_columns, read_rows
 from eivci.io.input_bytes import Source
 from eivci.io.libraries import damaged, refusing
 from eivci.io.python_objects import read_object
@@ -22,6 +22,7 @@ from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
 
 _KIND = "a NumPy array file"
+_TALL = 2
 _LONGEST_HEADER = 10_000_000
 """Characters. A structured array names all its columns there."""
 
@@ -36,25 +37,35 @@ def read_npy(source: Source, fmt: ReadOptions) -> Draft:
         limits.check_shape(source.name, 1, array.shape[1], allocate=False)
         columns = TypedColumns.of_array(array)
         if source.plain_path is not None:
-            decode = partial(_decode, source, os.path.abspath(source.plain_path), array)
-            columns = replace(columns, block=decode, block_width=array.shape[1])
+            path, (n, p) = os.path.abspath(source.plain_path), array.shape
+            start = os.path.getsize(path) - array.nbytes
+            columns = replace(
+                columns, block=partial(_decode, source, path, start, array), block_width=p
+            )
+            if n > _TALL * p and not array.flags.f_contiguous:
+                copy = ByColumn(path, start, (n, p), array.dtype)
+                columns = replace(columns, in_passes=partial(_copied, source, copy))
         return Draft(source.name, columns, None)
     draft = read_object(array, source.name)
     draft.prefix = "V"
     return draft
 
 
-def _decode(source: Source, path: str, mapped: NDArray[Any], columns: Ints) -> Floats:
+def _decode(source: Source, path: str, start: int, mapped: NDArray[Any], columns: Ints) -> Floats:
     """Read columns from the file itself. `mapped` only tells its layout."""
     (n, p), by_column = mapped.shape, mapped.flags.f_contiguous
     cells = np.empty((len(columns), n) if by_column else (n, len(columns)), mapped.dtype)
     with refusing(source.name, _KIND):
-        start = os.path.getsize(path) - mapped.nbytes
         if by_column:
             read_rows(path, start, columns, cells)
         else:
             read_columns(path, start, p, columns, cells)
     return (cells.T if by_column else cells).astype(np.float64, copy=False)
+
+
+def _copied(source: Source, copy: ByColumn, columns: Ints) -> Floats:
+    with refusing(source.name, _KIND):
+        return copy.read(columns).T.astype(np.float64, copy=False)
 
 
 def _array(source: Source, path: str) -> NDArray[Any]:

@@ -162,17 +162,16 @@ class Table:
         stored, codes, lock = self._stored, self._codes, threading.Lock()
         if isinstance(stored, WordValues):
             return None
+        block = stored.in_passes or stored.block
 
         def decode(columns: Ints) -> Floats:
-            if stored.block is not None and columns.max() < stored.block_width:
-                return codes.cleared(stored.block(columns), columns)
+            if block is not None and columns.max() < stored.block_width:
+                return codes.cleared(block(columns), columns)
             with lock:
                 return codes.cleared(np.array(stored.numbers(columns)), columns)
 
-        by_column = stored.block is not None and (
-            stored.array is None or stored.array.flags.f_contiguous
-        )
-        return decode, 1 if by_column else 1024
+        by_row = stored.array is not None and not stored.array.flags.f_contiguous
+        return decode, 1024 if block is None or (by_row and not stored.in_passes) else 1
 
     def in_file(self, columns: Ints) -> tuple[Ints, Ints]:
         """Return the row of `file` for each row, and its column for each of these, or −1.

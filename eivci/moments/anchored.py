@@ -15,10 +15,10 @@ from eivci.arrays import Floats, Ints
 from eivci.moments.anchoring import Anchoring
 from eivci.moments.anchors import anchor_series
 from eivci.moments.contrasts import Contrasts, Forms, subtract
-from eivci.moments.fixed_effects import orthonormal_rows
 from eivci.moments.gaps import Complete, Deviations, marks_of
 from eivci.moments.gram import Gram, GramOf
 from eivci.moments.sparse import PAD, Sparse, distinct, spans
+from eivci.streaming.windows import orthonormal_rows
 
 
 class _ResidualProducts:
@@ -33,7 +33,7 @@ class _ResidualProducts:
             self._own = gram_of(anchoring.residuals, n)
             return
         series = np.vstack([anchoring.weighting.root, values[anchors]])
-        basis = orthonormal_rows(series).T / np.sqrt(n)
+        basis = orthonormal_rows(series, np.arange(len(series))).T / np.sqrt(n)
         of_residuals = anchoring.residuals @ basis
         fitted = (values @ basis)[np.append(gappy, PAD)] - of_residuals
         self._left = np.hstack([fitted, of_residuals])

@@ -13,7 +13,8 @@ from eivci.moments.anchors import regressions
 from eivci.moments.sparse import PAD, Sparse, distinct
 from eivci.moments.variables import Variables
 from eivci.moments.weighting import Weighting
-from eivci.streaming.matrix import Rows, Streamed, scan, selected
+from eivci.streaming.matrix import Rows, Streamed, is_tall, scan, selected
+from eivci.streaming.windows import zeros_like
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,12 @@ def anchor(
     """Return the variables with these columns anchored and standardised, and the regressions.
 
     The anchors in `charged`, or all if that is None, cost the residuals a degree of freedom each.
-    An array of values is overwritten.
+    Values in an array or a scratch file are overwritten.
     """
     values, (count, width), root = variables.values, anchors.shape, weighting.root
     n, seen = values.shape[1], selected(variables.observed, np.append(gappy, PAD))
-    streamed, shares = isinstance(values, Streamed), np.ones(count + 1)
-    residuals = np.zeros((0 if streamed else count + 1, n))
+    streamed, shares = isinstance(values, Streamed) and not is_tall(values), np.ones(count + 1)
+    residuals = zeros_like(values, 0 if streamed else count + 1)
     inverse, weights = np.empty((count, width + 1, width + 1)), np.empty((count, width + 1))
     (inflation, overfit, squares), sizes = np.zeros((3, count + 1)), np.zeros((3, count))
     unseen = np.zeros((count, width), bool)

@@ -5,13 +5,14 @@ are few. Otherwise they are the columns that predict the response, the gaps or t
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.sparse import PAD, packed, spans
-from eivci.streaming.matrix import Rows, combined, selected
+from eivci.streaming.matrix import Rows, combined, selected, windows
 
 _ROWS_PER_ANCHOR = 3
 _FEWEST_ROWS = 20
@@ -115,27 +116,51 @@ def anchor_series(
     return series
 
 
+class Anchors:
+    """The `anchor_series` of some regressions, which it yields for each window of the rows."""
+
+    def __init__(self, values: Rows, index: Ints, root: Floats | None) -> None:
+        self._values, self._index, self._root = values, index, root
+        self.shape = len(index), index.shape[1] + 1
+        self._windows = windows(values, self.shape[0] * self.shape[1])
+
+    @cached_property
+    def _first(self) -> Floats:
+        return anchor_series(self._values, self._index, self._root, self._windows[0])
+
+    def __iter__(self) -> Iterator[tuple[slice, Floats]]:
+        yield self._windows[0], self._first
+        for rows in self._windows[1:]:
+            yield rows, anchor_series(self._values, self._index, self._root, rows)
+
+
 class AnchorFit:
     """Least squares of each series on a constant and its anchors, over the rows that have it."""
 
-    def __init__(self, anchors: Floats, series: Floats, seen: Bools) -> None:
-        masked = anchors * seen[:, None]
-        counts = np.maximum(np.vecdot(masked[:, 0], masked[:, 0]), 1e-300)[:, None, None]
-        sizes, vectors = np.linalg.eigh(masked @ masked.transpose(0, 2, 1) / counts)
+    def __init__(self, anchors: Anchors, series: Floats, seen: Bools) -> None:
+        count, width = anchors.shape
+        products, cross = np.zeros((count, width, width)), np.zeros((count, width, 1))
+        for rows, terms in anchors:
+            masked = terms * seen[:, None, rows]
+            products += masked @ masked.transpose(0, 2, 1)
+            cross += masked @ series[:, rows, None]
+        counts = np.maximum(products[:, :1, :1], 1e-300)
+        sizes, vectors = np.linalg.eigh(products / counts)
         spanned = sizes > 1e-10 * sizes[:, -1:]
         self.rank: Ints = spanned.sum(axis=1)
         scaled = vectors * (spanned / np.where(spanned, sizes, 1))[:, None]
         self.inverse: Floats = scaled @ vectors.transpose(0, 2, 1)
         """(B, 1 + m, 1 + m) of the anchors' mean products in the observed rows."""
-        self._anchors, self._unspanned = anchors, vectors * ~spanned[:, None]
-        self.weights: Floats = (self.inverse @ (masked @ series[:, :, None] / counts))[:, :, 0]
-        self.fitted: Floats = (self.weights[:, None] @ anchors)[:, 0]
+        self.anchors, self._unspanned = anchors, vectors * ~spanned[:, None]
+        self.weights: Floats = (self.inverse @ (cross / counts))[:, :, 0]
+        self.fitted = np.hstack([(self.weights[:, None] @ terms)[:, 0] for _, terms in anchors])
         self.residuals: Floats = (series - self.fitted) * seen
 
     def unseen(self) -> Bools:
         """Return (B, m): the anchors that vary in a way that only rows with a gap show."""
         vectors = self._unspanned
-        moments = self._anchors @ self._anchors.transpose(0, 2, 1) / self._anchors.shape[2]
+        products = sum(terms @ terms.transpose(0, 2, 1) for _, terms in self.anchors)
+        moments = products / self.fitted.shape[1]
         within = vectors @ (vectors.transpose(0, 2, 1) @ moments @ vectors)
         return np.vecdot(within, vectors)[:, 1:] > 1e-7
 
@@ -145,4 +170,4 @@ def regressions(
 ) -> Iterator[tuple[slice, AnchorFit]]:
     """Regress each series on the anchors in its row of `index`, a batch at a time."""
     for rows in spans(len(series), (1 << 20) // ((index.shape[1] + 1) * values.shape[1])):
-        yield rows, AnchorFit(anchor_series(values, index[rows], root), series[rows], seen[rows])
+        yield rows, AnchorFit(Anchors(values, index[rows], root), series[rows], seen[rows])

@@ -23,6 +23,7 @@ class Clustering:
     def __init__(self, values: Floats, root: Floats, codes: Ints, second: Ints | None) -> None:
         self.codes, self._second = codes, second
         sizes = [np.bincount(way) for way in (codes, second) if way is not None]
+        self.ways = len(sizes)
         self._edges = np.cumsum([0, *map(len, sizes)]).tolist()
         self._others = np.array([max(float(m @ m) / len(codes) - 1, 1e-9) for m in sizes])
         self.totals = by_rows(values, self.totals_of, self._edges[-1], "totals")

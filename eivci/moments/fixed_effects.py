@@ -10,6 +10,7 @@ import numpy as np
 
 from eivci.arrays import Floats, Ints
 from eivci.moments.weighting import Weighting
+from eivci.streaming.windows import orthonormal_rows
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,6 @@ class FixedEffects:
     nested in the clusters."""
 
 
-def orthonormal_rows(series: Floats) -> Floats:
-    """Return rows of length 1 that span those of `series`, which may depend on each other."""
-    sizes, vectors = np.linalg.eigh(series @ series.T)
-    kept = sizes > 1e-11 * sizes.max(initial=0)
-    return (vectors[:, kept] / np.sqrt(sizes[kept])).T @ series
-
-
 def fixed_effects(
     values: Floats, index: Ints, weighting: Weighting, intercept: bool, codes: Ints | None
 ) -> FixedEffects:
@@ -44,7 +38,7 @@ def fixed_effects(
     lost = 0.0 if absorbed is None else absorbed.lost_freedom(codes) - 1
     effects, room, share = constant[:0], None, 1.0
     if len(index):
-        effects = orthonormal_rows(values[index])
+        effects = orthonormal_rows(values, index)[:]
         before = 1 - ((constant**2).sum(axis=0) if absorbed is None else absorbed.leverage)
         room = np.maximum(before - np.vecdot(effects.T, effects.T), 0) / np.maximum(before, 1e-12)
         share = float(np.mean(room * weighting.mass))

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.sparse import Sparse, distinct, spans
-from eivci.streaming.matrix import Rows
+from eivci.streaming.matrix import Rows, is_tall
+from eivci.streaming.windows import squared
 
 _PANEL = 512
 _CACHE_CELLS = 1 << 16
@@ -77,8 +78,7 @@ class Gram:
         """Return the square block on `index`."""
         if self.whole:
             return self._held[index[:, None], index]
-        chosen = self._values[index]
-        return chosen @ chosen.T / self._divisor
+        return squared(self._values, index) / self._divisor
 
     def blocks(self, index: Ints) -> Floats:
         """Return the small square block on each row of `index`, (B, k, k)."""
@@ -116,8 +116,8 @@ class Gram:
         # Panels of the lower triangle, mirrored a tile at a time: NumPy's own symmetric product
         # mirrors with a stride that defeats the cache.
         values, size = self._values, len(self._values)
-        if size <= 2 * _PANEL:
-            matrix = values @ values.T
+        if is_tall(values) or size <= 2 * _PANEL:
+            matrix = squared(values, np.arange(size)) if is_tall(values) else values @ values.T
             matrix /= self._divisor
             return matrix
         matrix = np.empty((size, size), values.dtype)

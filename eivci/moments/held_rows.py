@@ -10,7 +10,7 @@ import numpy as np
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.gram import Gram
 from eivci.moments.sparse import PAD, Sparse, distinct, spans
-from eivci.streaming.matrix import Rows, Streamed, scan
+from eivci.streaming.matrix import Rows, Streamed, is_tall, scan
 
 _CHEAP_ROWS = 16
 """About as many rows as cost, in arithmetic, what it costs to decode the file."""
@@ -18,8 +18,8 @@ _PAIRED_CELLS = 1 << 20
 
 
 def gram_of(values: Rows, divisor: int, whole: bool, capacity: int) -> Gram:
-    """`capacity` is how many rows to keep if the variables are streamed."""
-    if isinstance(values, Streamed):
+    """`capacity` is how many rows to keep if the variables are wide and streamed."""
+    if isinstance(values, Streamed) and not is_tall(values):
         return HeldRows(values, divisor, capacity)
     return Gram(values, divisor, whole)
 
@@ -47,7 +47,8 @@ class HeldRows(Gram):
                 return
             slots = np.argsort(self._used[:-1], kind="stable")[: len(new)]
             self._slot[distinct(self._owner[slots])], self._owner[slots] = -1, PAD
-            series, held = self._values.take(new) / self._divisor, self._held
+            series, held = self._values.take(new), self._held
+            series /= self._divisor
 
             def work(block: Floats, part: slice) -> None:
                 held[slots, part] = series @ block.T

@@ -9,8 +9,9 @@ from eivci.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
 from eivci.moments.sparse import spans
 from eivci.moments.weighting import Weighting
+from eivci.streaming.budget import is_wide
 from eivci.streaming.columns import StoredColumns, gap_counts
-from eivci.streaming.matrix import Rows, Streamed, scan
+from eivci.streaming.matrix import Rows, Streamed, on_scratch, scan
 
 _FEWEST_VALUES = 3
 _TILE = 256
@@ -103,7 +104,10 @@ def _blank(values: Rows, observed: Rows, n: int) -> Variables:
 def _streamed(
     data: Dataset, intercept: bool, order: Ints | None, weighting: Weighting, total: int
 ) -> Variables:
-    """Find each column's centre and spread in one pass, and apply them whenever it is read."""
+    """Find each column's centre and spread in one pass, and apply them whenever it is read.
+
+    Tall data are needed by row as well, so that pass writes them to a scratch file.
+    """
     (n, p), raw, y = data.z.shape, data.z.T, data.response_columns
     responses = np.array((y if order is None else y[order]).T, order="C")
     gappy = np.pad(gap_counts(data.z)[1] > 0, (0, total - p))
@@ -131,6 +135,20 @@ def _streamed(
         if not weighting.plain:
             _weigh(block, variables, part, weighting)
 
+    def store(block: Floats, part: slice) -> None:
+        if variables.observed is not None:
+            variables.observed[part] = ~np.isnan(block)
+        describe(block, part)
+        variables.values[part] = block
+
+    if not is_wide(n, p):
+        marks = on_scratch(raw, total, np.bool_) if gappy.any() else None
+        variables = _blank(on_scratch(raw, total), marks, n)
+        if marks is not None:
+            marks[p:] = np.broadcast_to(True, (total - p, n))
+        scan(raw.like(p, cells, "cells"), store, None)
+        store(responses, slice(p, p + len(responses)))
+        return variables
     # The responses of a run may have the same rows and yet be fitted apart.
     values = raw.like(total, standard, f"standard {data.response_names}")
     observed = raw.like(total, lambda index: ~np.isnan(cells(index)), "observed", np.bool_)

@@ -14,7 +14,7 @@ from eivci.inference.sampling import CHUNK
 from eivci.nuisance.every import affordable
 from eivci.plans.groups import group_data, response_groups
 from eivci.settings import Settings
-from eivci.streaming.budget import least_memory
+from eivci.streaming.budget import is_wide, least_memory
 from eivci.streaming.columns import StoredColumns
 from eivci.version import __version__
 
@@ -115,8 +115,10 @@ class Request:
         p = len(data.names)
         # Each regression reads about three rows of M, and the whole matrix costs as much as p/2.
         size = 8 * p * p
-        whole = not self.streamed and (p <= 6 * regressions + 400 or self._inverts(data))
+        whole = p <= 6 * regressions + 400 or self._inverts(data)
         whole = whole and (size < 1 << 26 or size <= min(_LARGEST_GRAM, available_memory() // 4))
+        if self.streamed:
+            whole = not is_wide(len(data.z), p)
         return context_for(data, self.settings, places, whole=whole, strict=strict, basis=basis)
 
 

@@ -4,11 +4,16 @@ from eivci.execution.resources import available_memory, stated_budget
 
 _LARGE = 1 << 30
 """Bytes of numbers past which wide data are streamed, whatever memory there is."""
+_FEWEST_TALL_CELLS = 1 << 23
 _COPIES = 2.5
 """What a fit in memory takes, as a multiple of the numbers."""
 _FIXED = 60_000_000
 _WORKING_ROWS = 260
 """Arrays with an entry for every variable that a streamed fit works with at once."""
+_WORKING_SERIES = 24
+"""The same with an entry for every observation, besides the principal components."""
+_KRYLOV_SERIES = 340
+"""Those that the search for components adds where the columns are many."""
 _FEWEST_HELD, _MOST_HELD = 32, 4096
 
 
@@ -17,9 +22,14 @@ def is_wide(n: int, p: int) -> bool:
     return p > min(n, 6000)
 
 
+def is_streamable(n: int, p: int) -> bool:
+    """Whether data of this shape are ever streamed."""
+    return is_wide(n, p) or n * p > _FEWEST_TALL_CELLS
+
+
 def should_stream(n: int, p: int) -> bool:
     size = 8 * n * p
-    if size > _LARGE and stated_budget() is None:
+    if size > _LARGE and is_wide(n, p) and stated_budget() is None:
         return True
     return (
         _COPIES * size + _FIXED > available_memory()
@@ -29,7 +39,9 @@ def should_stream(n: int, p: int) -> bool:
 
 def least_memory(n: int, p: int) -> int:
     """Return the bytes that a streamed fit needs, besides what the process holds already."""
-    return _FIXED + 8 * p * (_WORKING_ROWS + _FEWEST_HELD) + min(2000 * 8 * n, 1 << 27)
+    by_column = _WORKING_ROWS + _FEWEST_HELD if is_wide(n, p) else 2 * p
+    by_row = _WORKING_SERIES + min(p // 10, 20) + _KRYLOV_SERIES * (p > 1500)
+    return _FIXED + 8 * (p * by_column + n * by_row) + min(2000 * 8 * n, 1 << 27)
 
 
 def rows_to_hold(n: int, p: int, matrices: int) -> int:
@@ -37,4 +49,4 @@ def rows_to_hold(n: int, p: int, matrices: int) -> int:
     spare = available_memory() - least_memory(n, p)
     if stated_budget() is None:
         spare = min(spare // 2, max(1 << 28, n * p // 8))
-    return min(_FEWEST_HELD + max(spare, 0) // (8 * p * matrices), _MOST_HELD)
+    return min(_FEWEST_HELD + max(spare, 0) // (8 * (p * matrices + n)), _MOST_HELD)

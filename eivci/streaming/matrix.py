@@ -2,6 +2,8 @@
 
 It takes the place of an array where the arithmetic only picks a few rows, or multiplies by the
 whole. Each such product is one pass over the file. The functions here serve arrays too.
+
+A *tall* matrix also gives any window of the observations cheaply, as it lies in a scratch file.
 """
 
 from __future__ import annotations
@@ -16,6 +18,7 @@ from numpy.typing import NDArray
 
 from eivci.arrays import Floats, Ints
 from eivci.moments.sparse import spans
+from eivci.scratch import Scratch
 
 Array: TypeAlias = NDArray[Any]
 Work: TypeAlias = Callable[[Array, slice], Floats | None]
@@ -24,7 +27,10 @@ Work: TypeAlias = Callable[[Array, slice], Floats | None]
 _BLOCK_CELLS = 1 << 18
 """A block of this size stays in the cache from its decoding to its use."""
 _MOST_BLOCK_CELLS = 1 << 22
+_WINDOW_CELLS = 1 << 20
 _RECENT_BYTES = 1 << 26
+_LARGEST_RECENT = 1 << 21
+"""Cells. More than this, if they are wanted a window at a time, go to a scratch file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +45,12 @@ class Streamed:
     least_block: int = 1
     """The rows that the file gives best together."""
     dtype: Any = np.float64
+    window: Callable[[Ints, slice], Array] | None = None
+    """For a tall matrix: returns a new array with some observations of some rows."""
+    _scratch: Scratch | None = None
     _written: dict[int, Array] = field(default_factory=dict)
-    _recent: dict[bytes, Array] = field(default_factory=dict)
+    _recent: dict[bytes, tuple[int, Rows]] = field(default_factory=dict)
+    """By the rows that were asked for: the first observation that is kept, and the cells."""
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     __array_ufunc__ = None
@@ -63,42 +73,86 @@ class Streamed:
     def __getitem__(self, key: Any) -> Array:
         """Index as an array would be. The latest rows are kept, as scores read them in chunks."""
         index, columns = key if isinstance(key, tuple) else (key, slice(None))
-        index = np.arange(len(self))[index] if isinstance(index, slice) else np.asarray(index)
-        index = np.flatnonzero(index) if index.dtype == bool else index.astype(np.intp)
-        wanted, places = np.unique(index % len(self), return_inverse=True)
+        index, n = self._positions(index), self.shape[1]
+        wanted, places = np.unique(index, return_inverse=True)
+        low, high, _ = columns.indices(n) if isinstance(columns, slice) else (0, n, 1)
         with self._lock:
-            rows = self._recent.pop(name := wanted.tobytes(), None)
-            self._recent[name] = rows = self.take(wanted) if rows is None else rows
-            while (
-                sum(kept.nbytes for kept in self._recent.values()) > max(_RECENT_BYTES, rows.nbytes)
-                or len(self._recent) > 16
-            ):
+            start, rows = self._recent.pop(name := wanted.tobytes(), (0, None))
+            if rows is None or low < start or high > start + rows.shape[1]:
+                start, rows = self._fetched(wanted, low, high)
+            while len(self._recent) >= 16 or self._recent_bytes() > _RECENT_BYTES:
                 del self._recent[next(iter(self._recent))]
-        return rows[places.reshape(index.shape), columns]
+            if _bytes(rows) <= _RECENT_BYTES or high - low < n:
+                self._recent[name] = start, rows
+        own = slice(low - start, high - start) if isinstance(columns, slice) else columns
+        return rows[places.reshape(index.shape), own]
 
-    def __setitem__(self, index: Ints, rows: Array) -> None:
+    def _positions(self, index: Any) -> Ints:
+        index = np.arange(len(self))[index] if isinstance(index, slice) else np.asarray(index)
+        return np.flatnonzero(index) if index.dtype == bool else index.astype(np.intp) % len(self)
+
+    def _recent_bytes(self) -> int:
+        return sum(_bytes(rows) for _, rows in self._recent.values())
+
+    def _fetched(self, index: Ints, low: int, high: int) -> tuple[int, Rows]:
+        """Return what to keep of some rows, given the observations that are wanted now."""
+        n = self.shape[1]
+        if high - low == n or len(index) * n <= _LARGEST_RECENT:
+            return 0, self.take(index)
+        if self.window is not None:
+            stop = min(max(high, low + _WINDOW_CELLS // len(index)), n)
+            return low, self.window(index, slice(low, stop))
+        copy = on_scratch(self, len(index), self.dtype)
+        for part in spans(len(index), _MOST_BLOCK_CELLS // n):
+            copy[part] = self.take(index[part])
+        return 0, copy
+
+    def __setitem__(self, index: Ints | slice, rows: Array) -> None:
         """Hold these rows in place of those that would be made."""
-        self._written.update(zip(index.tolist(), np.array(rows, self.dtype), strict=True))
-        self._recent.clear()
+        with self._lock:
+            if self._scratch is not None:
+                self._scratch.write(self._positions(index), rows)
+            else:
+                positions = self._positions(index).tolist()
+                self._written.update(zip(positions, np.array(rows, self.dtype), strict=True))
+            self._recent.clear()
 
     def like(
-        self, count: int, make: Callable[[Ints], Array], tag: str, dtype: Any = np.float64
+        self,
+        count: int,
+        make: Callable[[Ints], Array],
+        tag: str,
+        dtype: Any = np.float64,
+        window: Callable[[Ints, slice], Array] | None = None,
     ) -> Streamed:
         """Return another matrix on the same file."""
-        shape = count, self.shape[1]
-        return Streamed(shape, make, self.source, f"{self.tag} {tag}", self.least_block, dtype)
+        shape, tag = (count, self.shape[1]), f"{self.tag} {tag}"
+        return Streamed(shape, make, self.source, tag, self.least_block, dtype, window)
+
+    def _changed(
+        self, change: Callable[[Array, slice], Array], tag: str, dtype: Any = np.float64
+    ) -> Streamed:
+        """Return the matrix whose cells follow from these, given their observations."""
+        own = self.window
+        return self.like(
+            len(self),
+            lambda index: change(self.take(index), slice(None)),
+            tag,
+            dtype,
+            own and (lambda index, rows: change(own(index, rows), rows)),
+        )
 
     def first(self, count: int) -> Streamed:
         return replace(self, shape=(count, self.shape[1]), _recent={})
 
     def astype(self, dtype: Any) -> Streamed:
-        return self.like(len(self), lambda index: self.take(index).astype(dtype), "cast", dtype)
+        return self._changed(lambda cells, rows: cells.astype(dtype), "cast", dtype)
 
     def __mul__(self, series: Floats) -> Streamed:
-        return self.like(len(self), lambda index: self.take(index) * series, "times")
+        return self._changed(lambda cells, rows: cells * series[rows], "times")
 
     def __truediv__(self, series: Floats) -> Streamed:
-        return self.like(len(self), lambda index: self.take(index) / series, "over")
+        return self._changed(lambda cells, rows: cells / series[rows], "over")
 
     def __matmul__(self, series: Floats) -> Floats:
         return self.products(series.T).T
@@ -112,6 +166,8 @@ class Streamed:
 
     def products(self, series: Floats) -> Floats:
         """Return series @ self.T."""
+        if self.window is not None:
+            return np.asarray(sum(series[..., at] @ self[:, at].T for at in windows(self)))
         found = np.empty((*series.shape[:-1], len(self)), np.result_type(series, self.dtype))
 
         def work(block: Array, part: slice) -> None:
@@ -135,10 +191,34 @@ Rows: TypeAlias = Any
 """An array with a row for each variable, or a `Streamed` matrix."""
 
 
-def scan(matrix: Rows, work: Work, outputs: Sequence[Array], *key: Any, beside: int = 1) -> Any:
+def _bytes(rows: Rows) -> int:
+    """Return the memory that some kept rows take. A copy in a scratch file keeps a window."""
+    return int(rows.nbytes) if isinstance(rows, np.ndarray) else 8 * _WINDOW_CELLS
+
+
+def on_scratch(like: Streamed, count: int, dtype: Any = np.float64) -> Streamed:
+    """Return a tall matrix of zeros to write to, with the observations of another."""
+    file = Scratch(shape := (count, like.shape[1]), dtype)
+    return Streamed(shape, file.read, like.source, "scratch", 1, dtype, file.read, file)
+
+
+def is_tall(matrix: Rows) -> bool:
+    return isinstance(matrix, Streamed) and matrix.window is not None
+
+
+def windows(matrix: Rows, count: int | None = None) -> list[slice]:
+    """Cut the observations so that `count` rows, or all, can be held. Only a tall matrix is cut."""
+    n, count = matrix.shape[1], len(matrix) if count is None else count
+    return spans(n, max(_WINDOW_CELLS // max(count, 1), 256) if is_tall(matrix) else n)
+
+
+def scan(
+    matrix: Rows, work: Work, outputs: Sequence[Array] | None, *key: Any, beside: int = 1
+) -> Any:
     """Give `work` each block of rows in turn, and return the sum of what it returns.
 
     `outputs` are the arrays that it fills, and `key` its name and all the arrays that it reads.
+    With None, or for a tall matrix, it may write to scratch files, and a resumed run repeats it.
     `beside` counts the series by which it multiplies each block, since more pay for larger blocks.
     """
     count, n = matrix.shape
@@ -151,7 +231,7 @@ def scan(matrix: Rows, work: Work, outputs: Sequence[Array], *key: Any, beside: 
     def on_part(part: slice) -> Floats | None:
         return work(matrix.take(np.arange(part.start, part.stop)), part)
 
-    written = sorted(matrix._written)
+    written, outputs = sorted(matrix._written), None if is_tall(matrix) else outputs
     return make_pass(matrix.source, parts, on_part, outputs, [matrix.tag, count, written, *key])
 
 
@@ -168,6 +248,11 @@ def by_rows(matrix: Rows, function: Callable[[Array], Floats], width: int, *key:
 
 def combined(weights: Floats, matrix: Rows) -> Floats:
     """Return weights @ matrix, without converting a whole matrix of marks to floats."""
+    if is_tall(matrix):
+        found = np.empty((*weights.shape[:-1], matrix.shape[1]))
+        for rows in windows(matrix):
+            found[..., rows] = weights @ matrix[:, rows]
+        return found
     return scan(matrix, lambda block, part: weights[..., part] @ block, [], "combined", weights)
 
 
@@ -177,6 +262,11 @@ def selected(matrix: Rows, index: Ints) -> Rows:
         return matrix[index]
     from eivci.streaming.journal import fingerprint
 
+    index, own = index % len(matrix), matrix.window
     return matrix.like(
-        len(index), lambda at: matrix.take(index[at]), fingerprint(index), matrix.dtype
+        len(index),
+        lambda at: matrix.take(index[at]),
+        fingerprint(index),
+        matrix.dtype,
+        own and (lambda at, rows: own(index[at], rows)),
     )

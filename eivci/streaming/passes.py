@@ -44,18 +44,21 @@ def make_pass(
     source: str,
     parts: Sequence[slice],
     work: Callable[[slice], Floats | None],
-    outputs: Sequence[NDArray[Any]],
+    outputs: Sequence[NDArray[Any]] | None,
     key: Sequence[Any],
 ) -> Any:
     """Call `work` on each part, and return the sum of what it returns, added up in their order.
 
     `work` may fill its own part of `outputs`, and must change nothing else. Together with the run's
     options, `key` must determine the outcome, since a resumed run takes that from the journal.
+    A pass whose `outputs` are None is kept in no journal.
     """
     from concurrent.futures import ThreadPoolExecutor
 
     passes = _CURRENT[-1]
     label, journal = f"pass {next(passes.numbers)} over {source}", passes.journal
+    if outputs is None:
+        journal, outputs = None, []
     if journal is not None and (earlier := journal.recall(key, outputs)) is not None:
         return earlier
 
