@@ -46,7 +46,9 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
     except ContradictionError:
         return None
     table, critical = intervals(piece, len(data.z), plan.context.reference, settings.alpha)
-    beta, rejected = truth.reshape(-1, len(data.names)), []
+    # A factor in the last column has become indicators, whose true values are not asked for.
+    beta, rejected = np.atleast_2d(truth), []
+    beta = np.pad(beta, ((0, 0), (0, len(data.names) - beta.shape[1])))
     found: list[Ints] | None = None
     if isinstance(plan, GraphPlan):
         true = beta[piece["response"], piece["target"]]
@@ -68,7 +70,7 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
         (true < table["band_lower"]) | (true > table["band_upper"]),
         critical,
         table["status"] == "ok",
-        np.flatnonzero(truth),
+        np.flatnonzero(beta),
         found,
         rejected,
     )

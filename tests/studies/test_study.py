@@ -47,6 +47,12 @@ def test_the_written_files_and_command_recover_the_truth(design, tmp_path, monke
     assert len(found) and (abs(found.estimate - found.beta) < 5 * found.std_error).all()
 
 
+def test_a_study_of_a_design_whose_last_column_is_a_factor(tmp_path):
+    (config := tmp_path / "s.toml").write_text('runs = 8\ndesign = "panel"\nn = 240\np = 20\n')
+    [row] = eivci.study(config, jobs=1).table.itertuples()
+    assert row.runs == 8 and abs(row.bias) < 5 * row.bias_error
+
+
 def test_simulate_replaces_its_own_files_but_no_others(tmp_path):
     (tmp_path / "data.csv").write_text("precious")
     with pytest.raises(eivci.InputError, match="new folder"):
