@@ -14,6 +14,7 @@ from eivci.data.sources import require_no_text
 from eivci.diagnostics.dropped import check_dropped
 from eivci.diagnostics.masks import columns_to_compare, why_inverted
 from eivci.errors import InputError, counted, nearest, some
+from eivci.io.text.notation import marks_a_limit, may_be_unmeasured
 from eivci.streaming.columns import Cells, gap_counts
 
 FEWEST_ROWS = 10
@@ -95,6 +96,7 @@ def read_usable_rows(
         raise InputError(" ".join([empty, *sources.warnings]))
     if not columns:
         return sample, covariates, False
+    limits = [word for word in sources.format.na if marks_a_limit(word)]
     if treatment == "drop":
         unused, rows = per_row > 0, sample.rows
         sample = _without(
@@ -103,7 +105,8 @@ def read_usable_rows(
         sources.notes.append(
             f"Dropped {counted(int(unused.sum()), 'row')} with gaps, leaving {len(sample.rows):,}."
         )
-        if y is not None:
+        # Gaps beyond a limit do go with the response, and only dropping them is right.
+        if y is not None and not limits:
             sources.warnings += check_dropped(covariates.z, y[rows], unused, names)
         del covariates  # Reading again, and not slicing, keeps to one copy of z.
         return sample, read_covariates(sample, readings), True
@@ -113,6 +116,11 @@ def read_usable_rows(
         sources.notes.append(f"Dropped {counted(int(unused.sum()), 'row')} with no value at all.")
         del covariates
         return read_usable_rows(sample, readings, None, treatment)
+    if certain := [word for word in limits if not may_be_unmeasured(word)]:
+        sources.warnings.append(
+            f"`na` makes gaps of values beyond a detection limit, such as {certain[0]!r}. These "
+            "depend on the missing values themselves, and bias the fit. Add `missing='drop'`."
+        )
     if treatment is None:
         sources.notes.append(
             f"Gaps in {counted(int(per_row.sum()), 'cell')} of {counted(columns, 'column')} may "

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from eivci.errors import some
 from eivci.io.read_options import ReadOptions
-from eivci.io.text.notation import is_beyond_limit, label, read
+from eivci.io.text.notation import is_beyond_limit, label, may_be_unmeasured, read
 from eivci.io.text.word_values import Fault
 from eivci.wording import as_typed, clipped, listed
 
@@ -59,7 +59,7 @@ def why_beyond_limit(place: str, word: str, count: int, words: Sequence[str]) ->
         spellings = list(dict.fromkeys(f"{w[0]}*" if w[0] in "<>≤≥" else w for w in spellings))
     options = listed([*(f"`na={one!r}`" for one in spellings), "`missing='drop'`"], "and")
     more = f", as are {count - 1:,} more in this column" if count > 2 else ""
-    unsure = word.lower().replace(".", "") in ("nd", "undetermined")
+    unsure = may_be_unmeasured(word)
     plain = " If it only means that nothing was measured, `na` is enough." if unsure else ""
     return (
         f"{place}: {clipped(word)!r} is beyond a detection limit{more}. Filling such gaps, or "

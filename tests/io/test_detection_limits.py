@@ -35,6 +35,9 @@ def test_the_advice_gives_least_squares_on_the_measured_rows(files, spell, limit
     np.testing.assert_allclose(
         result.table["estimate"], np.linalg.lstsq(design, y[measured])[0][:2], 1e-6
     )
+    assert not any("anchored" in warning for warning in result.warnings)
+    kept = eivci.fit(path, gamma=0, draws=100, na=[one["na"] for one in gaps])
+    assert any("beyond a detection limit" in warning for warning in kept.warnings)
 
 
 def test_one_message_covers_the_limits_of_every_column(files):

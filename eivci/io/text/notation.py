@@ -123,6 +123,16 @@ def is_beyond_limit(text: str) -> bool:
     return bool(_BEYOND_LIMIT.fullmatch(text))
 
 
+def marks_a_limit(na: str) -> bool:
+    """Whether a value of `na`, such as <1.5 or <*, stands for cells beyond a limit."""
+    return is_beyond_limit(na.replace("*", "1"))
+
+
+def may_be_unmeasured(text: str) -> bool:
+    """Whether a word for "not detected" could as well mean "not done"."""
+    return text.lower().replace(".", "") in ("nd", "undetermined")
+
+
 def label(value: float) -> str:
     """Write a number as a label: whole numbers have no decimal point."""
     return str(int(value)) if value.is_integer() and abs(value) < 1e21 else repr(value)
