@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from eivci.data.names import Names, is_sequence
+from eivci.data.spec import listed_files
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
 from eivci.io import Expected, as_table, read_list
@@ -52,7 +53,11 @@ class Sources:
         self._lists: dict[str, tuple[list[str], str]] = {}
 
     def data(self) -> Table:
-        return self._accept("data", self._data, as_table(self._data, "the data", self.format))
+        table = self._accept("data", self._data, as_table(self._data, "the data", self.format))
+        for path in listed_files(self.format.annotations):
+            if os.path.isfile(os.path.expanduser(path)):
+                self.lines("annotations", path)
+        return table
 
     def table(self, option: str, value: Any) -> Table:
         """Read a table whose layout has nothing to do with the data's."""

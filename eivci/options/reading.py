@@ -219,7 +219,11 @@ FILE_FORMAT = Group(
             "observations.",
         ),
         Option(
-            "sheet", Role.FORMAT, Kind.TEXT, "NAME", "The sheet of an xlsx file, by name or number."
+            "sheet",
+            Role.FORMAT,
+            Kind.TEXT,
+            "NAME",
+            "The sheet of an xlsx file, by name or number, or the object in an .RData file.",
         ),
     ),
     "The format is detected. Use these where a message asks for one, or to overrule it.",
