@@ -33,7 +33,8 @@ def run_on_dask(plan: Plan, units: range, scheduler: Scheduler, with_header: boo
     if size > MOST_PLAN_BYTES:
         raise InputError(
             f"The data take {size / 1e9:.1f} GB, and `scheduler` can send at most "
-            f"{MOST_PLAN_BYTES / 1e9:g} GB. Use `shard`, where each job reads the file itself."
+            f"{MOST_PLAN_BYTES / 1e9:g} GB. Use `shard`, where each job reads the file itself. "
+            "So does each worker if a small `memory` makes the fit stream its file."
         )
     name = f"eivci-{uuid.uuid4().hex}"
     with (

@@ -1,5 +1,6 @@
 """The cores and memory that this process was granted, which may be less than the machine has."""
 
+import ctypes
 import math
 import os
 import re
@@ -79,8 +80,18 @@ def available_memory() -> int:
     return _tightest()[0]
 
 
+def release_memory() -> None:
+    """Hand back what has been freed, but is still held by Arrow's pool or by the C heap."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse work that cannot fit: "`what` needs about 80 GB of memory, ... `advice`"."""
+    if size > available_memory():
+        release_memory()
     available, limit, remedy = _tightest()
     if size > available:
         raise InputError(

@@ -3,9 +3,7 @@
 Numbers are taken from Arrow's buffers, since its own conversions import pandas.
 """
 
-import ctypes
 import json
-import sys
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +14,7 @@ import pyarrow as pa
 
 from eivci.arrays import Bools
 from eivci.errors import InputError
+from eivci.execution.resources import release_memory
 from eivci.io import limits
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns, is_long
 from eivci.io.input_bytes import Source
@@ -273,9 +272,6 @@ def _periods(ordinals: list[int | None], dtype: str) -> list[str | None]:
 
 
 def _release(held: list[_Fetch]) -> None:
-    """Close a large file, and hand its memory back from Arrow's pool and from the C heap."""
+    """Close a large file. Its metadata are in pieces too small for glibc to return unasked."""
     held.clear()
-    pa.default_memory_pool().release_unused()
-    # Metadata takes kilobytes a column, in pieces too small for glibc to return unasked.
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    release_memory()

@@ -170,8 +170,10 @@ class Table:
             with lock:
                 return codes.cleared(np.array(stored.numbers(columns)), columns)
 
+        if block is None:
+            return decode, min(1024, (1 << 20) // max(self.n_rows, 1) + 1)
         by_row = stored.array is not None and not stored.array.flags.f_contiguous
-        return decode, 1024 if block is None or (by_row and not stored.in_passes) else 1
+        return decode, 1024 if by_row and not stored.in_passes else 1
 
     def in_file(self, columns: Ints) -> tuple[Ints, Ints]:
         """Return the row of `file` for each row, and its column for each of these, or −1.
