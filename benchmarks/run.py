@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measure import at_most, base, faster, peak, run, side_by_side
-from streamed import biobank, streamed
+from streamed import biobank, scratch, streamed
 
 import eivci
 from eivci.execution.resources import granted_cores
@@ -254,6 +254,7 @@ BENCHMARKS = {
         start,
         scaling,
         streamed,
+        scratch,
         biobank,
     )
 }

@@ -1,4 +1,4 @@
-"""The benchmarks of fits that stream their markers from a .bed file."""
+"""The benchmarks of fits that stream their columns from a file."""
 
 import shutil
 import sys
@@ -44,9 +44,32 @@ def streamed():
         beside = f"n = 2,000, p = 10,000: {costs[0][1]:.1f} s, {costs[0][0]:.2f} GB"
         for which, (size, seconds) in zip("np", costs[1:], strict=True):
             found = f"{seconds / costs[0][1]:.1f}× the time, {size:.2f} GB"
-            met = seconds / costs[0][1] <= 12 and size <= 0.5 * 2**30 / 1e9
+            met = seconds / costs[0][1] <= 12 and size <= 0.5
             yield f"ten times {which} from a .bed, `--memory 500M`", beside, found, "about 10×", met
             beside = "the same"
+
+
+def scratch(p=150):
+    """Tall data, which go through a scratch file."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, rng, costs = Path(name), np.random.default_rng(0), []
+        line = [EIVCI, "fit", "z.npy", "--y", "y.npy", "--gamma", "0.09", "--out", "r.csv"]
+        for n, budget in (100_000, "400M"), (1_000_000, "800M"):
+            z = rng.standard_normal((n, p)) + 0.5 * rng.standard_normal((n, 1))
+            np.save(folder / "y.npy", z[:, :4].sum(axis=1) + rng.standard_normal(n))
+            np.save(folder / "z.npy", z + 0.3 * rng.standard_normal(z.shape))
+            costs.append(peak(*line, "--quiet", "--memory", budget, folder=folder))
+        (small, quick), (size, seconds) = costs
+        found = eivci.read_result(folder / "r.csv").table.select_dtypes(float)
+        held, held_seconds = peak(*line, "--quiet", "--memory", "16G", folder=folder)
+        expected = eivci.read_result(folder / "r.csv").table.select_dtypes(float)
+        apart = np.nanmax(np.abs(found - expected).to_numpy())
+        work = f".npy, n = {n:,}, p = {p}, S = all, `--memory 800M`: {seconds:.0f} s"
+        beside = f"in memory: {held_seconds:.0f} s and {held:.1f} GB, equal to {apart:.0e}"
+        *row, met = at_most(work, beside, size, 0.8, " GB")
+        yield *row, met and apart <= 1e-8
+        beside = f"a tenth of the rows, `--memory 400M`: {quick:.1f} s and {small:.2f} GB"
+        yield "the same", beside, f"{seconds / quick:.1f}×", "about 10×", seconds <= 12 * quick
 
 
 def biobank(n=20_000, p=500_000):

@@ -21,7 +21,8 @@ _UNCORRECTED = 0.9
 
 
 def scores_of(context: Context, model: Model) -> Scores:
-    return Scores(model.residual, model.v, model.weight, context.settings.thorough)
+    dependent = context.units.dependence is not None
+    return Scores(model.residual, model.v, model.weight, context.settings.thorough, dependent)
 
 
 def debias(

@@ -31,11 +31,14 @@ class Scores:
     `v` holds each target's residual on its controls, and `weight` the a of its moments M − aD.
     With `joint`, the residuals of the response are taken after the controls too have followed the
     target's step. Otherwise only the target's own coefficient moves, as in the paper.
+    `dependent` rows need a group's scores all at once, so that their groups may have to be small.
     """
 
-    def __init__(self, residual: Residual, v: Sparse, weight: Floats, joint: bool) -> None:
+    def __init__(
+        self, residual: Residual, v: Sparse, weight: Floats, joint: bool, dependent: bool = False
+    ) -> None:
         self._residual, self._joint, moments = residual, joint, residual.moments
-        self._v, size = v, min(_GROUP, max(_HELD_CELLS // moments.n, 32))
+        self._v, size = v, min(_GROUP, max(_HELD_CELLS // moments.n, 4 if dependent else 32))
         self._groups = [(group, Contrasts(residual.u, v[group])) for group in spans(len(v), size)]
         self._deviations, (plain, exact) = [], np.empty((2, 3, len(v)))
         # The response's own a stands for the targets', so that their grouping changes nothing.

@@ -91,7 +91,11 @@ class Request:
         dense = 40 * p * p * self._inverts(self.data)
         dense += 100 * p * p * (self.settings.solver != "working-set")
         clusters = sum(int(way.max()) + 1 for way in self.data.cluster_ways)
+        dependent = self.data.lags is not None or len(self.data.cluster_ways) > 1
         needs = {
+            "Use one-way clusters.": 64
+            * dependent
+            * min(n * min(self.rows, 64), max(4 * n, 1 << 23)),
             "Use fewer `columns` or rows, or a larger machine.": least_memory(n, p)
             if self.streamed
             else 8 * n * p * copies,
