@@ -21,9 +21,10 @@ from eivci.data.spec import Chooser, exists, items
 from eivci.errors import InputError, counted, some
 from eivci.inputs import Format, Inputs
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns
+from eivci.io.draft import Draft
 from eivci.io.naming import assemble
 from eivci.io.read_options import checked
-from eivci.io.table import Draft, Table
+from eivci.io.table import Table
 
 _PATTERN = "{name} (reading {k})"
 _MOST_READINGS = 1000

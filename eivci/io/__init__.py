@@ -11,11 +11,12 @@ from typing import Any
 from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.io import limits
+from eivci.io.draft import Draft
 from eivci.io.formats import recognise
 from eivci.io.input_bytes import Source, from_stream, open_source, similar_file
 from eivci.io.naming import assemble
 from eivci.io.read_options import Expected, ReadOptions, checked
-from eivci.io.table import Draft, Table
+from eivci.io.table import Table
 from eivci.io.table_file import TableFile, stamp_of
 from eivci.io.text.decoding import read_lines
 from eivci.wording import listed

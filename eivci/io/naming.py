@@ -16,8 +16,9 @@ from eivci.io.annotations import (
     is_annotation_name,
     unnumbered,
 )
+from eivci.io.draft import Draft
 from eivci.io.read_options import ReadOptions
-from eivci.io.table import Draft, Table
+from eivci.io.table import Table
 from eivci.io.text.notation import Kind, read, trim
 from eivci.io.text.number_parser import Cells, spell
 

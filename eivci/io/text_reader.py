@@ -13,10 +13,10 @@ import numpy as np
 
 from eivci.errors import InputError
 from eivci.io import limits
+from eivci.io.draft import Draft
 from eivci.io.input_bytes import Source, open_source
 from eivci.io.naming import first_repeat
 from eivci.io.read_options import Expected, ReadOptions, checked
-from eivci.io.table import Draft
 from eivci.io.text.data_rows import DataRows
 from eivci.io.text.decoding import Line, read_lines
 from eivci.io.text.header import Layout, find_layout

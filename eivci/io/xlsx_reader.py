@@ -10,9 +10,9 @@ from typing import IO, Any
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from eivci.errors import InputError, nearest, some
+from eivci.io.draft import Draft
 from eivci.io.input_bytes import Source
 from eivci.io.read_options import ReadOptions
-from eivci.io.table import Draft
 from eivci.io.text.number_parser import join_values
 from eivci.io.text.records import Record, Row
 from eivci.io.text_reader import read_rows

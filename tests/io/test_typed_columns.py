@@ -13,7 +13,7 @@ from eivci.errors import InputError
 from eivci.inputs import Format
 from eivci.io import as_table, formats, read_table
 from eivci.io.columns import Categories, ColumnType, Markers, TypedColumns
-from eivci.io.table import Draft
+from eivci.io.draft import Draft
 
 FACTORS = [
     pd.Categorical([7, None, 3]),

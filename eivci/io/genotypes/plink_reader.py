@@ -14,6 +14,7 @@ from eivci.arrays import Floats, Ints
 from eivci.errors import InputError, counted
 from eivci.io import limits
 from eivci.io.columns import Column, ColumnType, TypedColumns
+from eivci.io.draft import Draft
 from eivci.io.fixed_rows import read_rows
 from eivci.io.genotypes import samples
 from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
@@ -21,7 +22,6 @@ from eivci.io.genotypes.plink_companions import Variants, find, read_people, rea
 from eivci.io.input_bytes import Source
 from eivci.io.libraries import damaged, load, refusing
 from eivci.io.read_options import ReadOptions
-from eivci.io.table import Draft
 
 _KIND = "a PLINK genotype file"
 _BED = b"\x6c\x1b\x01"

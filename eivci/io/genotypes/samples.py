@@ -6,7 +6,7 @@ import numpy as np
 
 from eivci.arrays import Bools, Floats
 from eivci.errors import counted
-from eivci.io.table import Draft
+from eivci.io.draft import Draft
 
 PEDIGREE = {
     "FID": "is PLINK's family id",

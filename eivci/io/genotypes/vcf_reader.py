@@ -17,6 +17,7 @@ from eivci.arrays import Floats, Ints
 from eivci.errors import InputError, counted
 from eivci.io import limits
 from eivci.io.columns import ColumnType, Markers, TypedColumns
+from eivci.io.draft import Draft
 from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
 from eivci.io.genotypes.vcf_records import CALLS, DOSAGES, Site, read_sites
 from eivci.io.input_bytes import Source
@@ -24,7 +25,6 @@ from eivci.io.isolation import LibraryError, isolated
 from eivci.io.libraries import damaged, require
 from eivci.io.naming import first_repeat
 from eivci.io.read_options import ReadOptions
-from eivci.io.table import Draft
 from eivci.io.text.decoding import Line, read_lines
 from eivci.wording import listed
 

@@ -14,9 +14,9 @@ import numpy as np
 from eivci.arrays import Floats
 from eivci.errors import counted
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns
+from eivci.io.draft import Draft
 from eivci.io.missing_codes import MissingCodes
 from eivci.io.read_options import ReadOptions
-from eivci.io.table import Draft
 from eivci.io.text.notation import label
 from eivci.wording import clipped, listed
 
