@@ -35,7 +35,9 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
     given = check_names(options, [name for name in roles if roles[name] is not Role.RUNNING])
     settings = check_settings(given)
     began = time.perf_counter()
-    dataset = load(inputs_from(data, given), response="y" in roles, intercept=settings.intercept)
+    # A calibration draws whole data sets of the same size.
+    inputs, held = inputs_from(data, given), command == "calibrate"
+    dataset = load(inputs, response="y" in roles, intercept=settings.intercept, held=held)
     request = Request(dataset, settings, for_record(data, given), time.perf_counter() - began)
     task = [given.get(name) for name in roles if roles[name] is Role.TASK]
     return plan_class(command)(request, *task)

@@ -29,8 +29,13 @@ from eivci.errors import InputError
 from eivci.inputs import Inputs
 
 
-def load(inputs: Inputs, *, response: bool = True, intercept: bool = True) -> Dataset:
-    """Read and check everything that the options name. A graph has no response."""
+def load(
+    inputs: Inputs, *, response: bool = True, intercept: bool = True, held: bool = False
+) -> Dataset:
+    """Read and check everything that the options name. A graph has no response.
+
+    With `held`, the covariates are read into memory however large they are.
+    """
     if not isinstance(inputs.id, str | None):
         raise InputError(f"`id` takes text, but was given {type(inputs.id).__name__}.")
     if not response and inputs.y is not None:
@@ -43,7 +48,7 @@ def load(inputs: Inputs, *, response: bool = True, intercept: bool = True) -> Da
     roles = sample.roles
     # Each other kind of noise takes as much memory as the data do.
     may_stream = response and option in (None, "gamma", "error_sd") and inputs.mask is None
-    sample = replace(sample, may_stream=may_stream)
+    sample = replace(sample, may_stream=may_stream and not held)
     choose_references(roles, inputs.reference, intercept or inputs.absorb is not None)
     if inputs.mask is not None:
         sample = replace(sample, mask=read_mask(sample, inputs.mask))

@@ -105,6 +105,14 @@ def test_sensitivity_where_the_error_leaves_no_room_for_every_column(survey, tal
     assert_same(eivci.sensitivity(path, survey[0].y, **options), expected)
 
 
+def test_a_calibration_holds_its_data(survey, tall, tmp_path):
+    np.save(path := tmp_path / "z.npy", survey[0].to_numpy()[:200, :8])
+    arguments, options = (path, survey[0].y[:200]), USUAL | {"runs": 10, "jobs": 1}
+    expected = eivci.calibrate(*arguments, **options)
+    tall()
+    pd.testing.assert_frame_equal(eivci.calibrate(*arguments, **options).table, expected.table)
+
+
 def test_wide_data_keep_many_long_columns_in_a_scratch_file(
     cohort, streaming, tmp_path, monkeypatch
 ):
