@@ -49,9 +49,9 @@ class Contrasts:
         """Return the forms of each A_i = weight ∘ x_i x_i', where x_i is column i of `x`."""
         used, places, value = np.flatnonzero(self.u), self.sparse_v.index, self.sparse_v.value
         # Where few columns have gaps, most variables have no weight, and need not be paired.
-        idle = ~weight.any(axis=0)[places]
+        idle = np.count_nonzero(weight, axis=0)[places] == 0
         order = np.argsort(idle, axis=1, kind="stable")[:, : max((~idle).sum(axis=1).max(), 1)]
-        places, value = (np.take_along_axis(part, order, axis=1) for part in (places, value))
+        places, value = np.take_along_axis(places, order, 1), np.take_along_axis(value, order, 1)
         with_u = self.v @ (x * ((weight[:, used] * self.u[used]) @ x[used]))
         with_j = x[self.j] * ((self.v * weight[self.j]) @ x)
         with_v = np.empty_like(with_j)
