@@ -81,7 +81,7 @@ def read_values(sample: Sample, quantity: Quantity, value: Any) -> NoiseValues:
         # An integer may be too large for a float, and then its digits read as infinity.
         text = str(value if isinstance(value, int | str) else float(value))
         pointed = text.replace(",", ".")
-        number = _number(pointed if sources.format.decimal in (",", "comma") else text)
+        number = _number(pointed if sources.format.decimal == "," else text)
         if number is not None:
             return NoiseValues(quantity, option, np.array(number))
         if not exists(text):

@@ -12,6 +12,7 @@ from eivci.data.spec import listed_files
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
 from eivci.io import Expected, as_table, read_list
+from eivci.io.read_options import checked
 from eivci.io.table import Table
 from eivci.io.text.number_parser import Cells
 from eivci.wording import clipped
@@ -44,7 +45,7 @@ class Sources:
     """Reads each table with the format options that apply to it. Holds on to no table."""
 
     def __init__(self, inputs: Inputs) -> None:
-        fmt = self.format = inputs.format
+        fmt = self.format = checked(inputs.format)
         self.files: list[dict[str, str]] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []

@@ -40,6 +40,17 @@ def test_the_advice_gives_least_squares_on_the_measured_rows(files, spell, limit
     assert any("beyond a detection limit" in warning for warning in kept.warnings)
 
 
+@pytest.mark.parametrize(
+    ("cell", "na", "is_limit"),
+    [("BDL", "BDL", True), ("<1.5", "<*", True), ("-99", -99, False), ("-99", [-99.0], False)],
+)
+def test_na_may_be_one_word_or_a_number(files, cell, na, is_limit):
+    y, age, lead = np.random.default_rng(0).normal(size=(3, 100))
+    frame = pd.DataFrame({"y": y, "age": age, "lead": [cell] * 10 + list(lead[10:])})
+    result = eivci.fit(files.save(frame.to_csv(index=False)), gamma=0, draws=100, na=na)
+    assert any("beyond a detection limit" in warning for warning in result.warnings) == is_limit
+
+
 def test_one_message_covers_the_limits_of_every_column(files):
     content = "a,b\n1.5,2\n<0.5,3\n2.5,>200\n3.5,4\n"
     *gaps, _ = files.advice(files.error(content))
