@@ -1,7 +1,7 @@
 """What a reader is told: the user's options, checked, and what is expected of the table."""
 
 import codecs
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -97,12 +97,20 @@ def checked(fmt: Format, expected: Expected | None = None) -> ReadOptions:
         )
     if fmt.encoding is not None:
         _check_encoding(fmt.encoding)
-    given: Any = fmt.na
-    na = (given,) if isinstance(given, str | Real) else given
     sheet = None if fmt.sheet is None else str(fmt.sheet)
     options = replace(ReadOptions(**vars(fmt)), expected=expected)
-    na = _GapWords(str(word).strip() for word in na)
-    return replace(options, sep=sep, decimal=decimal, na=na, sheet=sheet)
+    return replace(options, sep=sep, decimal=decimal, na=_GapWords(_spelt(fmt.na)), sheet=sheet)
+
+
+def _spelt(na: Any) -> list[str]:
+    """Return `na` as the command line would give it: {"age": [98, 99]} is age=98 and age=99."""
+    if isinstance(na, Mapping):
+        return [f"{name}={code}" for name, codes in na.items() for code in _spelt(codes)]
+    if isinstance(na, str | Real):
+        return [str(na).strip()]
+    if not isinstance(na, Iterable):
+        raise InputError(f"`na` takes a word, a number or a list of them, not {na!r}.")
+    return [str(word).strip() for word in na]
 
 
 def _check_encoding(encoding: str) -> None:

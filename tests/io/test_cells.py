@@ -185,3 +185,10 @@ def test_columns_come_in_the_order_asked_for(files):
     table = files.read(",a,b,c\nr,1,2,3\ns,4,5,6\n")
     assert table.numbers([2, 0, 2]).tolist() == [[3, 1, 3], [6, 4, 6]]
     assert table.numbers([]).shape == (2, 0)
+
+
+def test_na_may_map_columns_to_their_codes(files):
+    content = "age,weight\n98,98\n99,99\n40,-9\n-9,70\n"
+    rows = files.values(content, na={"age": [98, 99], "weight": -9})
+    assert rows == [[None, 98], [None, 99], [40, None], [-9, 70]]
+    assert "`na` takes a word, a number or a list" in files.error(content, na=object())
