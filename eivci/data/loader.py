@@ -83,6 +83,7 @@ def load(
     data = with_noise(replace(data, **read_row_options(sample, inputs)), sample, covariates, inputs)
     asked = coefficients.questions(inputs)
     notes, warnings = list(dict.fromkeys(sources.notes)), sources.warnings
+    warnings += sources.unused_codes()
     data = allow_for_visits(replace(data, files=sources.files, notes=notes, warnings=warnings))
 
     for which, columns in enumerate(roles.responses.values()):

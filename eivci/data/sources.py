@@ -12,6 +12,7 @@ from eivci.data.spec import listed_files
 from eivci.errors import InputError
 from eivci.inputs import Format, Inputs
 from eivci.io import Expected, as_table, read_list
+from eivci.io.missing_codes import columns_named
 from eivci.io.read_options import checked
 from eivci.io.table import Table
 from eivci.io.text.number_parser import Cells
@@ -52,6 +53,7 @@ class Sources:
         self._data = inputs.data
         self._any_file = Format(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
         self._lists: dict[str, tuple[list[str], str]] = {}
+        self._unseen = columns_named(fmt.na)
 
     def data(self) -> Table:
         table = self._accept("data", self._data, as_table(self._data, "the data", self.format))
@@ -122,6 +124,14 @@ class Sources:
         self._record(option, path, checksum)
         return lines
 
+    def unused_codes(self) -> list[str]:
+        """Warn of each column that `na` names and no table read so far has."""
+        return [
+            f"`na` gives a code for {clipped(name)!r}, but no table has such a column, so the code "
+            "was not applied. Spell the name as the header does."
+            for name in sorted(self._unseen)
+        ]
+
     def _read(
         self,
         option: str,
@@ -158,6 +168,7 @@ class Sources:
             self._record(
                 option, os.fspath(value) if is_path(value) else table.source, table.checksum
             )
+        self._unseen = {name for name in self._unseen if name not in table.names}
         self.notes += table.notes
         self.warnings += table.warnings
         if table is not value:

@@ -5,7 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from eivci.arrays import Floats, Ints
-from eivci.io.text.notation import NUMERIC, read
+from eivci.io.text.notation import NUMERIC, marks_a_limit, read
+
+
+def columns_named(na: Sequence[str]) -> set[str]:
+    """Return the names in entries such as income=9999."""
+    parts = (text.rpartition("=") for text in na if not marks_a_limit(text))
+    return {name for name, _, number in parts if name and read(number).kind in NUMERIC}
 
 
 class MissingCodes:

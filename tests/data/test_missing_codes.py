@@ -80,3 +80,12 @@ def test_the_advice_leads_to_the_clean_result(save, kind, codes, cells, column):
     advised = eivci.fit("data.csv", "y", gamma=0, draws=200, na=re.findall("`na='(.*?)'`", warning))
     twin = eivci.fit(save(clean, "clean.csv"), "y", gamma=0, draws=200)
     pd.testing.assert_frame_equal(advised.table, twin.table)
+
+
+def test_a_code_for_a_column_that_no_table_has_is_pointed_out():
+    values = np.random.default_rng(0).normal(size=(N, 4))
+    frame = pd.DataFrame(values, columns=["y", "age", "bmi", "income"])
+    tables = [frame.iloc[:, :3], frame.iloc[:, 3:]]
+    na = ["age=99", "income=-9", "Bmi=99", ">=200", "-9"]
+    [warning] = eivci.fit(tables, "y", gamma=0, draws=200, na=na).warnings
+    assert "'Bmi', but no table has such a column" in warning
