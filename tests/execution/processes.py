@@ -108,12 +108,17 @@ class Cluster:
             worker.wait()
         wait_until(lambda: not self.client.nthreads() and not self.plans_held())
 
-    def plans_held(self):
-        """Count what eivci has left on the scheduler and on the workers."""
+    def plans_held(self, empty=True):
+        """Count what eivci has left on the scheduler and on the workers, `empty` holders too."""
+
+        def on_worker(dask_worker):
+            plugins = dask_worker.plugins.items()
+            return [name for name, one in plugins if empty or getattr(one, "plan", None)]
+
         names = self.client.run_on_scheduler(
             lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.task_metadata]
         )
-        for held in self.client.run(lambda dask_worker: list(dask_worker.plugins)).values():
+        for held in self.client.run(on_worker).values():
             names += held
         return sum(name.startswith("eivci") for name in names)
 

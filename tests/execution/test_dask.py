@@ -37,7 +37,9 @@ def test_a_callers_client_is_left_open_with_nothing_of_the_run(cluster, fault):
     plan = Toy(fault=fault)
     with pytest.raises(InputError) if fault else nullcontext():
         assert_complete(run(plan, scheduler=cluster.client), plan)
-    assert cluster.plans_held() == 0
+    assert cluster.plans_held(empty=False) == 0
+    # A block that starts just after a failure has an empty holder until it finds the plan gone.
+    wait_until(lambda: cluster.plans_held() == 0)
     wait_until(
         lambda: (
             not cluster.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
