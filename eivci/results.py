@@ -246,11 +246,6 @@ def side_table(side: str, rows: Sequence[Sequence[Any]], further: Container[str]
     }
 
 
-def sets_table(rows: Sequence[Sequence[Any]]) -> Columns:
-    """Return the sets of a single response, given a row for each member."""
-    return side_table("sets", rows)
-
-
 def covariance_matrix(result: Result) -> tuple[Columns, list[str], Floats]:
     """Return the labels of the rows, the names of the columns, and the covariances.
 

@@ -9,7 +9,7 @@ import pytest
 
 import eivci
 from eivci.report.plots.rendering import drawn, render
-from eivci.results import Result, sets_table
+from eivci.results import Result, side_table
 from tests import made_up
 from tests.conftest import ROOT
 from tests.sets.test_search import copies
@@ -100,7 +100,7 @@ def test_among_100_000_columns_each_member_can_be_told_apart():
         for number, start in enumerate(range(10, 100_000, 4000), 1)
         for j in range(start, start + 12)
     ]
-    result = Result(fit.columns, fit.record, {"sets": sets_table(rows)})
+    result = Result(fit.columns, fit.record, {"sets": side_table("sets", rows)})
     with drawn(result, "png") as figure:
         figure.draw_without_rendering()
         whole, own = figure.subfigs[0].axes[:2]

@@ -12,7 +12,7 @@ from eivci import InputError, read_result
 from eivci.report.keywords import as_keywords
 from eivci.report.plots.rendering import render
 from eivci.report.terminal import show
-from eivci.results import sets_table
+from eivci.results import side_table
 from eivci.spelling import as_flags
 from eivci.store import write_table
 from tests import made_up
@@ -69,7 +69,7 @@ def test_in_a_notebook_names_stay_text(kind):
 
 def test_a_notebook_shows_sets_and_warnings_and_cuts_a_long_table():
     result = made_up.fit(5000, 100, warnings=["Mind <it>."], response="<y>")
-    result.sides["sets"] = sets_table([[1, 2, "x2", True, 0.01], [1, 3, "x3", False, 0.01]])
+    result.sides["sets"] = side_table("sets", [[1, 2, "x2", True, 0.01], [1, 3, "x3", False, 0.01]])
     text = shown(result)
     assert "warning: Mind <it>." in text and "<y> on" in text and "effect in this set" in text
     assert "all 5,000 rows" in text and result._repr_html_().count("<tr") < 40

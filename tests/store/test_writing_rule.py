@@ -11,7 +11,7 @@ import pytest
 
 import eivci
 from eivci.errors import EivciError, InputError
-from eivci.results import sets_table
+from eivci.results import side_table
 from eivci.store import read_result, saving, write_result
 from tests import made_up
 from tests.conftest import ROOT
@@ -27,7 +27,7 @@ def folder(tmp_path, monkeypatch):
 def fit(unit=1, data="d.csv", checksum=None):
     inputs = [{"role": "data", "path": data, "sha256": checksum or f"{data} {unit}"}]
     result = made_up.fit(unit=unit, inputs=inputs, sets={"count": 1, "withheld": None})
-    result.sides["sets"] = sets_table([[1, 2, "x2", True, 0.01 / unit]])
+    result.sides["sets"] = side_table("sets", [[1, 2, "x2", True, 0.01 / unit]])
     return result
 
 
