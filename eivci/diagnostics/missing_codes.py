@@ -81,7 +81,8 @@ def _spell(value: float) -> str:
 
 def _may_hold_codes(low: Floats, high: Floats) -> Bools:
     ends = np.abs([low, high])
-    rounded = np.abs(ends - np.round(ends, 4)) <= 1e-7 * ends
+    with np.errstate(over="ignore"):
+        rounded = np.abs(ends - np.round(ends, 4)) <= 1e-7 * ends
     whole_or_long = (ends == np.round(ends)) | (rounded & (ends > 9))
     return (whole_or_long[0] & (low < 0)) | (whole_or_long[1] & (high > 8)) | (high > _INNER[0])
 

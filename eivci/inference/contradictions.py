@@ -9,7 +9,7 @@ from eivci.dataset import Dataset
 from eivci.errors import ContradictionError, counted
 from eivci.inference.reference import Reference
 from eivci.moments.corrected import Moments
-from eivci.streaming.matrix import by_rows, selected
+from eivci.streaming.rows import by_rows, selected
 
 NEGATIVE_RESIDUAL = -3.1
 """A corrected residual variance this many standard errors below 0 has a chance of 0.001."""

@@ -15,7 +15,8 @@ from eivci.moments.anchoring import Anchoring
 from eivci.moments.anchors import AnchorFit, regressions
 from eivci.moments.corrected import Moments
 from eivci.moments.sparse import spans
-from eivci.streaming.matrix import Rows, by_rows, scan, windows
+from eivci.streaming.matrix import Rows, scan, windows
+from eivci.streaming.rows import by_rows
 from eivci.streaming.windows import in_window, zeros_like
 
 _MOST_CELLS = 300_000

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.arrays import Floats, Ints
 from eivci.moments.anchors import regressions
 from eivci.moments.sparse import PAD, Sparse, distinct
 from eivci.moments.variables import Variables
 from eivci.moments.weighting import Weighting
-from eivci.streaming.matrix import Rows, Streamed, is_tall, scan, selected
+from eivci.streaming.factored import Factored
+from eivci.streaming.matrix import Rows, Streamed, is_tall, scan
+from eivci.streaming.rows import selected
 from eivci.streaming.windows import zeros_like
 
 
@@ -67,24 +69,24 @@ def anchor(
     def work(block: Floats, part: slice) -> None:
         marks = seen.take(np.arange(part.start, part.stop)) if streamed else seen[part]
         for own, fit in regressions(values, block, marks, anchors[part], root):
-            rows, counts = (
-                slice(part.start + own.start, part.start + own.stop),
-                marks[own].sum(axis=1),
-            )
+            rows = slice(part.start + own.start, part.start + own.stop)
+            counts = variables.counts[gappy[rows]]
             used = anchors[rows] != PAD
             free = 0 if charged is None else (used & ~np.isin(anchors[rows], charged)).sum(axis=1)
             taken = used.sum(axis=1) - free
             left = np.maximum(counts - np.maximum(fit.rank - 1 - free, 0), 1)
-            shares[rows] = observed = weighting.counts(marks[own]) / n
+            observed = (weighting.counts(marks[own]) if weighting.weighted else counts) / n
+            shares[rows] = observed
             share = np.minimum(left / (n - taken) * (observed * n / counts), 1)
             inflation[rows] = np.sqrt(
                 (1 - share) / np.maximum(1 - observed, 1e-300) * n / (n - taken)
             )
             overfit[rows] = np.maximum(observed / share - 1, 0) / np.maximum(used.sum(axis=1), 1)
-            scaled = fit.residuals / share[:, None]
-            series = fit.fitted + scaled
-            mean = series @ root / n * intercept
-            series -= np.outer(mean, root)
+            scaled, series = fit.residuals, fit.fitted
+            scaled /= share[:, None]
+            series += scaled
+            mean = series.dot(root) / n * intercept
+            series -= np.outer(mean, root) if weighting.weighted else mean[:, None]
             size = np.sqrt(np.vecdot(series, series) / n)
             inverse[rows], weights[rows], sizes[:, rows] = (
                 fit.inverse,
@@ -119,36 +121,28 @@ def _streamed(
     """Apply the regressions whenever a column is read. `sizes` has shares, means and spreads."""
     root, slot = given.weighting.root, np.full(len(values), PAD)
     slot[given.gappy] = np.arange(len(given.gappy))
+    # A complete variable has no anchors, and stays as it is.
+    anchors, gappy = np.pad(given.anchors, ((0, 1), (0, 0)), constant_values=PAD), given.gappy
+    weights, sizes = np.pad(weights, ((0, 1), (0, 0))), np.column_stack([sizes, [1.0, 0.0, 1.0]])
 
-    def split(block: Floats, slots: Ints) -> Floats:
-        """Turn some columns into their r in place, and return the rest of them."""
-        (share, mean, size), own = (
-            sizes[:, slots, None],
-            Sparse(given.anchors[slots], weights[slots, 1:]),
-        )
-        anchors = distinct(own.index)
-        terms = np.vstack([root, values[anchors]])
-        slopes = np.column_stack([weights[slots, 0], own.dense(anchors)])
-        block -= slopes @ terms
-        block *= given.seen.take(slots)
-        block *= 1 / (share * size)
-        slopes[:, :1] -= mean
-        return slopes / size @ terms
+    def split(index: Ints) -> tuple[Factored, Floats]:
+        """Return some variables' r, and the slopes on its terms that make the rest of them."""
+        slots = slot[index]
+        (share, mean, size), own = sizes[:, slots, None], Sparse(anchors[slots], weights[slots, 1:])
+        used = distinct(own.index)
+        fitted = np.column_stack([weights[slots, 0], own.dense(used)])
+        rows = values.take_factored(index).less(fitted, np.vstack([root, values[used]]))
+        fitted[:, :1] -= mean
+        scale = 1 / (share * size)
+        rows = replace(rows, factor=rows.factor * scale[:, 0], slopes=rows.slopes * scale)
+        return rows, fitted / size
 
-    def anchored(index: Ints) -> Floats:
-        block, gappy = values.take(index), slot[index] != PAD
-        own = block if gappy.all() else block[gappy]
-        own += split(own, slot[index[gappy]])
-        if own is not block:
-            block[gappy] = own
-        return block
+    def anchored(index: Ints) -> Factored:
+        residuals, rest = split(index)
+        return replace(residuals, slopes=residuals.slopes + rest)
 
-    def residuals(slots: Ints) -> Floats:
-        gappy: Bools = slots < len(given.gappy)
-        block = np.zeros((len(slots), values.shape[1]))
-        split(own := values.take(given.gappy[slots[gappy]]), slots[gappy])
-        block[gappy] = own
-        return block
+    def residuals(slots: Ints) -> Factored:
+        return split(np.where(slots < len(gappy), gappy.take(slots, mode="clip"), PAD))[0]
 
-    given = replace(given, residuals=values.like(len(given.gappy) + 1, residuals, "residuals"))
-    return values.like(len(values), anchored, "anchored"), given
+    given = replace(given, residuals=values.of_factored(len(gappy) + 1, residuals, "residuals"))
+    return values.of_factored(len(values), anchored, "anchored"), given

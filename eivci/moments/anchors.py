@@ -12,7 +12,8 @@ import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.sparse import PAD, packed, spans
-from eivci.streaming.matrix import Rows, combined, selected, windows
+from eivci.streaming.matrix import Rows, combined, windows
+from eivci.streaming.rows import selected
 
 _ROWS_PER_ANCHOR = 3
 _FEWEST_ROWS = 20
@@ -117,11 +118,15 @@ def anchor_series(
 
 
 class Anchors:
-    """The `anchor_series` of some regressions, which it yields for each window of the rows."""
+    """The `anchor_series` of some regressions, which it yields for each window of the rows.
+
+    If the regressions are many and all have the same anchors, one set of series stands for all.
+    """
 
     def __init__(self, values: Rows, index: Ints, root: Floats | None) -> None:
-        self._values, self._index, self._root = values, index, root
         self.shape = len(index), index.shape[1] + 1
+        self.shared = self.shape[0] > self.shape[1] and bool((index == index[0]).all())
+        self._values, self._index, self._root = values, index[:1] if self.shared else index, root
         self._windows = windows(values, self.shape[0] * self.shape[1])
 
     @cached_property
@@ -141,9 +146,15 @@ class AnchorFit:
         count, width = anchors.shape
         products, cross = np.zeros((count, width, width)), np.zeros((count, width, 1))
         for rows, terms in anchors:
-            masked = terms * seen[:, None, rows]
-            products += masked @ masked.transpose(0, 2, 1)
-            cross += masked @ series[:, rows, None]
+            if anchors.shared:
+                marks, pairs = seen[:, rows].astype(float), terms[0, :, None] * terms
+                products += np.dot(marks, pairs.reshape(width**2, -1).T).reshape(products.shape)
+                marks *= series[:, rows]
+                cross[:, :, 0] += np.dot(marks, terms[0].T)
+            else:
+                masked = terms * seen[:, None, rows]
+                products += masked @ masked.transpose(0, 2, 1)
+                cross += masked @ series[:, rows, None]
         counts = np.maximum(products[:, :1, :1], 1e-300)
         sizes, vectors = np.linalg.eigh(products / counts)
         spanned = sizes > 1e-10 * sizes[:, -1:]
@@ -153,8 +164,11 @@ class AnchorFit:
         """(B, 1 + m, 1 + m) of the anchors' mean products in the observed rows."""
         self.anchors, self._unspanned = anchors, vectors * ~spanned[:, None]
         self.weights: Floats = (self.inverse @ (cross / counts))[:, :, 0]
-        self.fitted = np.hstack([(self.weights[:, None] @ terms)[:, 0] for _, terms in anchors])
-        self.residuals: Floats = (series - self.fitted) * seen
+        self.fitted: Floats = np.empty(series.shape)
+        for rows, terms in anchors:
+            np.matmul(self.weights[:, None], terms, out=self.fitted[:, None, rows])
+        self.residuals: Floats = series - self.fitted
+        self.residuals *= seen
 
     def unseen(self) -> Bools:
         """Return (B, m): the anchors that vary in a way that only rows with a gap show."""

@@ -29,7 +29,8 @@ from eivci.moments.weighting import Weighting, weighting_of
 from eivci.settings import Settings
 from eivci.streaming.budget import rows_to_hold
 from eivci.streaming.columns import two_valued, two_valued_columns
-from eivci.streaming.matrix import Streamed, selected
+from eivci.streaming.matrix import Streamed
+from eivci.streaming.rows import selected
 
 _MOST_PRODUCTS = 1e11
 """Multiplications for the components' exact share of the noise that gaps add."""

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from eivci.arrays import Bools, Floats, Ints
-from eivci.streaming.matrix import by_rows
+from eivci.streaming.rows import by_rows
 
 _FEWEST_ROWS = 40
 

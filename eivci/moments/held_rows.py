@@ -54,7 +54,7 @@ class HeldRows(Gram):
                 held[slots, part] = series @ block.T
 
             rows = [held[slot] for slot in slots.tolist()]
-            scan(self._values, work, rows, "rows of M", new, beside=len(new))
+            scan(self._values, work, rows, "rows of M", new, beside=len(new), linear=True)
             self._slot[new], self._owner[slots], self._used[slots] = slots, new, now
 
     def rows(self, index: Ints) -> Floats:

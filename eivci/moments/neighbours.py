@@ -69,9 +69,9 @@ def _sketch(
 
     def work(block: Floats, part: slice) -> None:
         own = slice(*np.searchsorted(columns, [part.start, part.stop]))
-        signed = block * signs
-        folded = signed[:, :whole].reshape(len(signed), -1, width).sum(axis=1)
-        folded[:, : n - whole] += signed[:, whole:]
+        layers = block[:, :whole].reshape(len(block), -1, width)
+        folded = np.einsum("bkw,kw->bw", layers, signs[:whole].reshape(-1, width))
+        folded[:, : n - whole] += block[:, whole:] * signs[whole:]
         folded *= np.sqrt(norm / np.maximum(np.vecdot(folded, folded), 1e-200))[:, None]
         sketch[own] = np.rint(folded[columns[own] - part.start])
 

@@ -11,6 +11,7 @@ from eivci.moments.sparse import spans
 from eivci.moments.weighting import Weighting
 from eivci.streaming.budget import is_wide
 from eivci.streaming.columns import StoredColumns, gap_counts
+from eivci.streaming.factored import Factored
 from eivci.streaming.matrix import Rows, Streamed, on_scratch, scan
 
 _FEWEST_VALUES = 3
@@ -19,6 +20,9 @@ _ROUNDED_LEVELS = 64
 _GRID_BITS = 16
 _SWALLOWED = 1e-8
 """If absorbed effects leave less of a column's spread than this, the rest is rounding error."""
+_FAR, _MOST_DIGITS = 8, 100
+"""A column this many spreads from 0 would lose digits in a product before it is centred, and one
+with a spread past 1e±100 could leave the range of floats before it is scaled."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +134,20 @@ def _streamed(
             np.copyto(block, 0.0, where=np.isnan(block))
         return weighting.weighed(block)
 
+    def factored(index: Ints) -> Factored:
+        block, centre, spread = cells(index), variables.centre[index], variables.spread[index]
+        gaps = np.isnan(block) if gappy[index].any() else None
+        if gaps is not None:
+            np.copyto(block, centre[:, None], where=gaps)
+        factor = variables.varied[index] / spread
+        at_once = (np.abs(centre) / _FAR > spread) | (np.abs(np.log10(spread)) > _MOST_DIGITS)
+        if (at_once := at_once | (weighting.absorbed is not None)).any():
+            np.subtract(block, centre[:, None], out=block, where=at_once[:, None])
+            np.multiply(block, factor[:, None], out=block, where=at_once[:, None])
+            centre[at_once], factor[at_once] = 0.0, 1.0
+        slopes = -(centre * factor)[:, None]
+        return Factored(weighting.weighed(block), factor, slopes, weighting.root[None], gaps)
+
     def describe(block: Floats, part: slice) -> None:
         _centre(block, variables, part, intercept, weighting)
         if not weighting.plain:
@@ -150,7 +168,9 @@ def _streamed(
         store(responses, slice(p, p + len(responses)))
         return variables
     # The responses of a run may have the same rows and yet be fitted apart.
-    values = raw.like(total, standard, f"standard {data.response_names}")
+    values = replace(
+        raw.like(total, standard, f"standard {data.response_names}"), factored=factored
+    )
     observed = raw.like(total, lambda index: ~np.isnan(cells(index)), "observed", np.bool_)
     variables = _blank(values, observed if gappy.any() else None, n)
     scan(

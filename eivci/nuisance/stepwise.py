@@ -40,6 +40,8 @@ class Stepwise:
         self._nodewise_level = (
             nodewise_level(moments.rows_left, candidates) if thorough else self._level
         )
+        # Step 1 will want the responses' rows of M, which can share a pass with the controls'.
+        moments.gram.hold(np.append(moments.keep, np.array(moments.responses, np.intp)))
         self._shared = partial_out(moments, moments.keep)
 
     def fit(self, responses: Ints, without: int = PAD) -> Fits:

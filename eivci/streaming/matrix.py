@@ -19,13 +19,16 @@ from numpy.typing import NDArray
 from eivci.arrays import Floats, Ints
 from eivci.moments.sparse import spans
 from eivci.scratch import Scratch
+from eivci.streaming.factored import Factored
 
 Array: TypeAlias = NDArray[Any]
-Work: TypeAlias = Callable[[Array, slice], Floats | None]
+Work: TypeAlias = Callable[[Any, slice], Floats | None]
 """Takes a block of rows and their place. Only a streamed matrix's block may be changed."""
 
-_BLOCK_CELLS = 1 << 18
+_BLOCK_CELLS = 1 << 19
 """A block of this size stays in the cache from its decoding to its use."""
+_FEWEST_MULTIPLIED = 48
+"""BLAS copies the series for each block that it multiplies, which fewer rows do not repay."""
 _MOST_BLOCK_CELLS = 1 << 22
 _WINDOW_CELLS = 1 << 20
 _RECENT_BYTES = 1 << 26
@@ -48,6 +51,8 @@ class Streamed:
     window: Callable[[Ints, slice], Array] | None = None
     """For a tall matrix: returns a new array with some observations of some rows."""
     _scratch: Scratch | None = None
+    factored: Callable[[Ints], Factored] | None = None
+    """Returns the same rows as `make`, in a form that is quicker to multiply."""
     _written: dict[int, Array] = field(default_factory=dict)
     _recent: dict[bytes, tuple[int, Rows]] = field(default_factory=dict)
     """By the rows that were asked for: the first observation that is kept, and the cells."""
@@ -68,6 +73,16 @@ class Streamed:
         for place, row in enumerate(index.tolist() if self._written else ()):
             if row in self._written:
                 rows[place] = self._written[row]
+        return rows
+
+    def take_factored(self, index: Ints) -> Any:
+        """Return these rows for multiplying: `Factored` if the matrix has that form."""
+        if self.factored is None:
+            return self.take(index)
+        rows = self.factored(index := index % len(self))
+        for place, row in enumerate(index.tolist()):
+            if row in self._written:
+                rows.put(place, self._written[row])
         return rows
 
     def __getitem__(self, key: Any) -> Array:
@@ -129,6 +144,10 @@ class Streamed:
         shape, tag = (count, self.shape[1]), f"{self.tag} {tag}"
         return Streamed(shape, make, self.source, tag, self.least_block, dtype, window)
 
+    def of_factored(self, count: int, rows: Callable[[Ints], Factored], tag: str) -> Streamed:
+        """Return another matrix on the same file, given its rows in that form."""
+        return replace(self.like(count, lambda index: rows(index).formed(), tag), factored=rows)
+
     def _changed(
         self, change: Callable[[Array, slice], Array], tag: str, dtype: Any = np.float64
     ) -> Streamed:
@@ -174,7 +193,8 @@ class Streamed:
             found[..., part] = series @ block.T
 
         if found.size:
-            scan(self, work, [found], "products", series, beside=found.size // len(self))
+            beside = found.size // len(self)
+            scan(self, work, [found], "products", series, beside=beside, linear=True)
         return found
 
 
@@ -213,37 +233,34 @@ def windows(matrix: Rows, count: int | None = None) -> list[slice]:
 
 
 def scan(
-    matrix: Rows, work: Work, outputs: Sequence[Array] | None, *key: Any, beside: int = 1
+    matrix: Rows,
+    work: Work,
+    outputs: Sequence[Array] | None,
+    *key: Any,
+    beside: int = 1,
+    linear: bool = False,
 ) -> Any:
     """Give `work` each block of rows in turn, and return the sum of what it returns.
 
     `outputs` are the arrays that it fills, and `key` its name and all the arrays that it reads.
     With None, or for a tall matrix, it may write to scratch files, and a resumed run repeats it.
     `beside` counts the series by which it multiplies each block, since more pay for larger blocks.
+    `linear` work does nothing with a block but multiply it, and so may be given it `Factored`.
     """
     count, n = matrix.shape
-    least = max(2 * beside, getattr(matrix, "least_block", 1))
+    least = max(2 * beside, _FEWEST_MULTIPLIED * (beside > 1), getattr(matrix, "least_block", 1))
     parts = spans(count, max(_BLOCK_CELLS // n, min(least, _MOST_BLOCK_CELLS // n)))
     if not isinstance(matrix, Streamed):
         return sum(found for part in parts if (found := work(matrix[part], part)) is not None)
     from eivci.streaming.passes import make_pass
 
+    take = matrix.take_factored if linear else matrix.take
+
     def on_part(part: slice) -> Floats | None:
-        return work(matrix.take(np.arange(part.start, part.stop)), part)
+        return work(take(np.arange(part.start, part.stop)), part)
 
     written, outputs = sorted(matrix._written), None if is_tall(matrix) else outputs
     return make_pass(matrix.source, parts, on_part, outputs, [matrix.tag, count, written, *key])
-
-
-def by_rows(matrix: Rows, function: Callable[[Array], Floats], width: int, *key: Any) -> Floats:
-    """Return (rows, width): a function of each block of rows. `key` is as for `scan`."""
-    found = np.empty((len(matrix), width))
-
-    def work(block: Array, part: slice) -> None:
-        found[part] = function(block)
-
-    scan(matrix, work, [found], *key)
-    return found
 
 
 def combined(weights: Floats, matrix: Rows) -> Floats:
@@ -253,20 +270,8 @@ def combined(weights: Floats, matrix: Rows) -> Floats:
         for rows in windows(matrix):
             found[..., rows] = weights @ matrix[:, rows]
         return found
-    return scan(matrix, lambda block, part: weights[..., part] @ block, [], "combined", weights)
 
+    def work(block: Array, part: slice) -> Floats:
+        return weights[..., part] @ block
 
-def selected(matrix: Rows, index: Ints) -> Rows:
-    """Return some rows. Those of a streamed matrix stay unread."""
-    if not isinstance(matrix, Streamed):
-        return matrix[index]
-    from eivci.streaming.journal import fingerprint
-
-    index, own = index % len(matrix), matrix.window
-    return matrix.like(
-        len(index),
-        lambda at: matrix.take(index[at]),
-        fingerprint(index),
-        matrix.dtype,
-        own and (lambda at, rows: own(index[at], rows)),
-    )
+    return scan(matrix, work, [], "combined", weights, linear=True)

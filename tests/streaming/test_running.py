@@ -31,7 +31,8 @@ def stage(self, name, done, total):
     if name.startswith("pass 9 ") and done < total:
         os.kill(os.getpid(), signal.SIGKILL)
 
-covariates.should_stream, Bar.stage, matrix._BLOCK_CELLS = lambda n, p: True, stage, 70 * 420
+covariates.should_stream, Bar.stage = lambda n, p: True, stage
+matrix._BLOCK_CELLS = matrix._MOST_BLOCK_CELLS = 70 * 420
 run(sys.argv[1:])
 """
 
