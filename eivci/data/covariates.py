@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eivci.arrays import Ints
+from eivci.arrays import Floats, Ints
 from eivci.data.companions import CovariateColumns
 from eivci.data.factors import Factor, read_factor
 from eivci.data.replicates import read_replicates
@@ -44,8 +44,13 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
     widths[list(factors)] = [len(factor.shown) for factor in factors.values()]
     starts = np.cumsum(widths) - widths
     names, owners = _names(roles, factors), np.repeat(np.arange(count), widths)
-    stored = _stored(sample, factors, owners)
-    found = Covariates(stored, names, owners, starts, list(factors.values()), None, readings)
+    replicates = None
+    if readings:
+        places = starts[readings[0].covariates]
+        check_memory(roles.table.source, 8 * n * len(places) * len(readings))
+        replicates = Replicates(places, read_replicates(sample, readings))
+    stored = _stored(sample, factors, owners, replicates)
+    found = Covariates(stored, names, owners, starts, list(factors.values()), replicates, readings)
     found = replace(found, fingerprint=None if stored is None else stored.fingerprint)
     if stored is not None and should_stream(*stored.shape):
         _refuse_infinity(sample, stored, owners)
@@ -57,9 +62,7 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
     z = np.empty((n, len(owners)), order="F")
     plain = np.ones(count, np.bool_)
     plain[list(factors)] = False
-    replicates = None
-    if readings:
-        replicates = Replicates(starts[readings[0].covariates], read_replicates(sample, readings))
+    if replicates is not None:
         plain[readings[0].covariates] = False
         for block in blocks(n, len(replicates.columns)):
             z[:, replicates.columns[block]] = mean_of(replicates.readings[:, :, block])
@@ -68,10 +71,12 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
         z[:, places[block]] = sample.numbers(columns[block])
     for j, factor in factors.items():
         z[:, starts[j] : starts[j] + widths[j]] = factor.indicators()
-    return replace(found, z=z, replicates=replicates)
+    return replace(found, z=z)
 
 
-def _stored(sample: Sample, factors: dict[int, Factor], owners: Ints) -> StoredColumns | None:
+def _stored(
+    sample: Sample, factors: dict[int, Factor], owners: Ints, replicates: Replicates | None
+) -> StoredColumns | None:
     """Describe z by its place in the file, if nearly all of it can be read from there."""
     table, columns = sample.table, np.array(sample.roles.columns)
     if (
@@ -81,15 +86,26 @@ def _stored(sample: Sample, factors: dict[int, Factor], owners: Ints) -> StoredC
     ):
         return None
     rows, places = table.in_file(columns)
-    places[list(factors)] = -1
+    repeated = (
+        {}
+        if replicates is None
+        else {
+            j: replicates.readings[:, :, k, None]
+            for k, j in enumerate(owners[replicates.columns].tolist())
+        }
+    )
+    places[[*factors, *repeated]] = -1
     others, places = np.flatnonzero(places < 0).tolist(), places[owners]
     if 10 * (apart := np.count_nonzero(places < 0)) > len(places):
         return None
     places[places < 0] = -1 - np.arange(apart)
-    held = [
-        factors[j].indicators() if j in factors else sample.numbers([columns[j]]) for j in others
-    ]
-    cells = np.vstack([np.empty((0, len(sample.rows))), *(values.T for values in held)])
+
+    def held(j: int) -> Floats:
+        if j in factors:
+            return factors[j].indicators()
+        return mean_of(repeated[j]) if j in repeated else sample.numbers([columns[j]])
+
+    cells = np.vstack([np.empty((0, len(sample.rows))), *(held(j).T for j in others)])
     return StoredColumns(table.file, rows[sample.rows], places, cells)
 
 

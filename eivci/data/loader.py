@@ -46,9 +46,8 @@ def load(
     table, inputs, sources = open_data(inputs)
     sample, y = _assign_roles(Roles(table), inputs, sources, response)
     roles = sample.roles
-    # Each other kind of noise takes as much memory as the data do.
-    may_stream = response and option in (None, "gamma", "error_sd") and inputs.mask is None
-    sample = replace(sample, may_stream=may_stream and not held)
+    # A mask is as large as the data, and is held.
+    sample = replace(sample, may_stream=response and inputs.mask is None and not held)
     choose_references(roles, inputs.reference, intercept or inputs.absorb is not None)
     if inputs.mask is not None:
         sample = replace(sample, mask=read_mask(sample, inputs.mask))

@@ -111,9 +111,14 @@ def _likely_parents(sample: Floats, standard: Floats, seen: Bools, columns: Ints
     owners = np.concatenate([np.arange(p), shifted])
     sizes = _standardized(np.abs(np.vstack([standard, sample[shifted]])), seen[owners])
     rows = np.flatnonzero(np.isin(owners, columns))
-    closeness = np.abs(sizes[rows] @ sizes.T)
-    closeness[owners[rows, None] == owners] = 0.0
-    places, found = _largest(closeness)
+    places, found = np.empty((len(rows), _TRIED), np.intp), np.empty((len(rows), _TRIED))
+    twin = np.arange(len(owners))
+    twin[shifted], twin[p:] = np.arange(p, len(owners)), shifted
+    for part in spans(len(rows), max((1 << 16) // len(owners), 32)):
+        closeness, own = sizes[rows[part]] @ sizes.T, np.arange(part.stop - part.start)
+        np.abs(closeness, out=closeness)
+        closeness[own, rows[part]] = closeness[own, twin[rows[part]]] = 0.0
+        places[part], found[part] = _largest(closeness)
     row, rank = np.nonzero(found > _CLOSE * sample.shape[1])
     order = np.lexsort((-found[row, rank], rank))
     return np.column_stack([owners[rows[row]], owners[places[row, rank]]])[order]

@@ -13,6 +13,7 @@ from eivci.dataset import Dataset, Replicates, SharedError
 from eivci.diagnostics.visits import remove_shifts, screened_columns, shared_covariance
 from eivci.errors import listed, some
 from eivci.moments.sparse import spans
+from eivci.streaming.columns import overwritten
 
 ROWS_SAMPLED = 2000
 """How many rows are used to judge whether columns are readings of one thing."""
@@ -92,15 +93,14 @@ def allow_for_visits(data: Dataset) -> Dataset:
     readings, names = noise.readings, [data.names[j] for j in noise.columns]
     screened = screened_columns(readings)
     shifts = remove_shifts(readings, ~np.isin(np.arange(len(names)), screened))
-    for column in shifts:
-        data.z[:, noise.columns[column]] = mean_of(readings[:, :, column])
+    fitted = {noise.columns[column]: mean_of(readings[:, :, column]) for column in shifts}
     for column in screened:
         own = readings[:, :, column]
         late = np.isnan(own[0])
         own[:, late] = np.take_along_axis(
             own[:, late], np.isnan(own[:, late]).argsort(0, "stable"), 0
         )
-        data.z[:, noise.columns[column]] = own[0]
+        fitted[noise.columns[column]] = own[0]
     if shifts:
         shown = listed(list(shifts), lambda j: f"{names[j]!r} (by {shifts[j]:.3g})", 3)
         notes.append(
@@ -114,7 +114,7 @@ def allow_for_visits(data: Dataset) -> Dataset:
             "the regression of the later ones on them."
         )
     noise = replace(noise, screened=screened)
-    return replace(data, noise=noise, notes=[*data.notes, *notes])
+    return replace(data, z=overwritten(data.z, fitted), noise=noise, notes=[*data.notes, *notes])
 
 
 @dataclass(frozen=True)

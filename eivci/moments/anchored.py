@@ -18,6 +18,7 @@ from eivci.moments.contrasts import Contrasts, Forms, subtract
 from eivci.moments.gaps import Complete, Deviations, marks_of
 from eivci.moments.gram import Gram, GramOf
 from eivci.moments.sparse import PAD, Sparse, distinct, spans
+from eivci.streaming.rows import taken
 from eivci.streaming.windows import orthonormal_rows
 
 
@@ -158,17 +159,18 @@ class Anchored:
 
     def squares(self, columns: Ints) -> Floats:
         """Return (len(columns), n): C_jj plus each row's influence on it."""
-        found = self._values[columns] ** 2
+        values = taken(self._values, columns)
+        found = values**2
         places, given = np.flatnonzero(self._slot[columns] != PAD), self.anchoring
         for part in spans(len(places), (1 << 20) // (given.inverse.shape[1] * self._n)):
             rows = places[part]
             slots = self._slot[columns[rows]]
-            residuals, share = given.residuals[slots], self._shares[slots, None]
-            excess = given.seen[slots] / share - 1
+            residuals, share = taken(given.residuals, slots), self._shares[slots, None]
+            excess = taken(given.seen, slots) / share - 1
             weight = (1 - share) * given.inflation[slots, None] ** 2
             pairwise = (1 - weight) * np.mean(residuals**2, axis=1, keepdims=True)
             anchors = anchor_series(self._values, given.anchors[slots], self._weighting.root)
-            shift = anchors @ (excess * self._values[columns[rows]])[:, :, None] / self._n
+            shift = anchors @ (excess * values[rows])[:, :, None] / self._n
             moved = ((given.inverse[slots] @ shift).transpose(0, 2, 1) @ anchors)[:, 0]
             excess *= self._weighting.weights
             found[rows] -= residuals * (weight * residuals + 2 * moved) + excess * pairwise

@@ -30,7 +30,7 @@ from eivci.settings import Settings
 from eivci.streaming.budget import rows_to_hold
 from eivci.streaming.columns import two_valued, two_valued_columns
 from eivci.streaming.matrix import Streamed
-from eivci.streaming.rows import selected
+from eivci.streaming.rows import selected, taken
 
 _MOST_PRODUCTS = 1e11
 """Multiplications for the components' exact share of the noise that gaps add."""
@@ -102,12 +102,12 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
             return gaps.squares(columns) / weighting.weights, None
         if weighting.absorbed is not None:
             # A reliability is a share of the whole variance, and not of what is left of it.
-            cells = data.z.T[columns][:, slice(None) if order is None else order]
+            cells = taken(data.z.T, columns)[:, slice(None) if order is None else order]
             cells /= scale[columns, None]
             return (cells - (cells @ weighting.weights / n)[:, None]) ** 2, None
-        cells = weighting.unweighted(values[columns])
+        cells = weighting.unweighted(taken(values, columns))
         cells *= gaps.share[columns, None]
-        seen = None if variables.observed is None else variables.observed[columns]
+        seen = None if variables.observed is None else taken(variables.observed, columns)
         return np.square(cells, out=cells), seen
 
     def indicators() -> Bools:

@@ -7,6 +7,7 @@ import numpy as np
 from eivci.arrays import Bools, Floats, Ints
 from eivci.moments.contrasts import Contrasts, Forms
 from eivci.moments.sparse import PAD, Sparse
+from eivci.streaming.matrix import Rows
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Estimated:
 
     pairs: Ints
     """(L, 2) the two variables of each entry, which are the same for a variance."""
-    influence: Floats
+    influence: Rows
     """(L, n) Γ_i − E, times the row's part in the mean."""
     factor: Floats
     """(L,) what multiplies each influence."""
@@ -58,6 +59,10 @@ class Error:
                 covariance, (np.searchsorted(linked, rows[held]), columns[held]), values[held]
             )
         return Error(variance, linked, covariance, self.estimated)
+
+    def estimating(self, part: Estimated, means: Floats) -> "Error":
+        """Return the error with further entries, which are these means over the rows."""
+        return replace(self.plus(part.pairs, means), estimated=(*self.estimated, part))
 
     def within(self, room: Floats, share: float) -> "Error":
         """Return what is left when the part `room` of each row's error counts, `share` in all."""

@@ -1,7 +1,6 @@
 """From each way of stating the noise to the one form that the arithmetic uses."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from eivci.dataset import (
 from eivci.moments.error import Error, Estimated
 from eivci.moments.variables import Variables
 from eivci.moments.weighting import Weighting
+from eivci.streaming.matrix import Rows, Streamed
+from eivci.streaming.rows import by_rows
 
 Squares = Callable[[Ints], tuple[Floats, Bools | None]]
 """Columns → terms whose weighted mean over the marked rows, or all, is the observed variance."""
@@ -40,10 +41,7 @@ def measurement_error(
     if isinstance(noise, KnownError):
         error = _known(noise.gamma, scale)
     elif isinstance(noise, Reliability):
-        columns = np.flatnonzero(noise.share < 1)
-        cells, seen = squares(columns)
-        cells *= 1 - noise.share[columns, None]
-        error = _with_means(error, _own(columns), cells, seen, weights, by_row=False)
+        error = _with_shares(error, 1 - noise.share, variables.values, squares, weights)
     elif isinstance(noise, Validation):
         pairs, cells = validation_cells(data, noise, scale[noise.columns])
         cells = cells[:, rows]
@@ -103,22 +101,62 @@ def _known(gamma: Floats, scale: Floats) -> Error:
     return Error(variance, np.arange(p), covariance)
 
 
+def _with_shares(
+    error: Error, shares: Floats, values: Rows, squares: Squares, weights: Floats
+) -> Error:
+    """Give each column its share of its observed variance. Streamed `values` are never held."""
+    columns = np.flatnonzero(shares > 0)
+
+    def terms(slots: Ints | slice) -> tuple[Floats, Bools | None]:
+        cells, seen = squares(columns[slots])
+        cells *= shares[columns[slots], None]
+        return cells, seen
+
+    if not isinstance(values, Streamed):
+        return _with_means(error, _own(columns), *terms(slice(None)), weights, by_row=False)
+
+    def with_gaps(slots: Ints) -> Floats:
+        cells, seen = terms(slots)
+        return cells if seen is None else np.where(seen, cells, np.nan)
+
+    def mean_of(cells: Floats) -> Floats:
+        return _means(cells, ~np.isnan(cells), weights)[0][:, None]
+
+    def influence(slots: Ints) -> Floats:
+        return _influence(*terms(slots), weights)[1]
+
+    means = by_rows(values.like(len(columns), with_gaps, "error"), mean_of, 1, "means", shares)
+    rows = values.like(len(columns), influence, "influence")
+    return error.estimating(
+        Estimated(_own(columns), rows, np.ones(len(columns)), False), means[:, 0]
+    )
+
+
 def _with_means(
     error: Error, pairs: Ints, cells: Floats, seen: Bools | None, mass: Floats, by_row: bool = True
 ) -> Error:
     """Add to each entry the mean of its cells over the rows that have it, weighted by `mass`."""
-    n = cells.shape[1]
-    influence = np.zeros(cells.shape)
-    np.copyto(influence, cells, where=True if seen is None else seen)
-    counts = np.full(len(pairs), n) if seen is None else np.maximum(seen @ mass, 1e-12)
-    means = influence @ mass / counts
+    means, influence = _influence(cells, seen, mass)
+    return error.estimating(Estimated(pairs, influence, np.ones(len(pairs)), by_row), means)
+
+
+def _means(cells: Floats, seen: Bools | None, mass: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the means, the weight of the rows in each, and a copy of the cells with 0 in gaps."""
+    filled = np.zeros(cells.shape)
+    np.copyto(filled, cells, where=True if seen is None else seen)
+    counts = np.full(len(cells), len(mass)) if seen is None else np.maximum(seen @ mass, 1e-12)
+    return filled @ mass / counts, counts, filled
+
+
+def _influence(cells: Floats, seen: Bools | None, mass: Floats) -> tuple[Floats, Floats]:
+    """Return the means, and each row's influence on them."""
+    means, counts, influence = _means(cells, seen, mass)
     influence -= means[:, None]
     influence *= mass
     if seen is not None:
         influence *= seen
-        influence *= (n / counts)[:, None]
-    part = Estimated(pairs, influence, np.ones(len(pairs)), by_row)
-    return replace(error.plus(pairs, means), estimated=(*error.estimated, part))
+        influence *= (len(mass) / counts)[:, None]
+    return means, influence
 
 
 def _with_shared(

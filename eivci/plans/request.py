@@ -99,6 +99,10 @@ class Request:
             "Use fewer `columns` or rows, or a larger machine.": least_memory(n, p)
             if self.streamed
             else 8 * n * p * copies,
+            "Give `cell_sd`, `replicates` or `true_values` for fewer columns.": 32
+            * n
+            * len(getattr(self.data.noise, "columns", ()))
+            * self.streamed,
             "Use fewer clusters or `columns`.": 32 * p * clusters * self.streamed,
             "Use the default `method` and `solver`.": dense,
             "Use fewer `draws`.": 8 * draws * (min(n, CHUNK) + 4 * self.block),

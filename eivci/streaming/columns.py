@@ -146,6 +146,17 @@ def with_columns(z: Cells, values: Floats) -> Cells:
     return replace(z, places=places, held=np.vstack([z.held, values.T]))
 
 
+def overwritten(z: Cells, columns: dict[int, Floats]) -> Cells:
+    """Return z with new values in some columns, which must be held. An array is changed itself."""
+    if isinstance(z, StoredColumns) and columns:
+        z = replace(z, held=z.held.copy())
+        z.held[-1 - z.places[list(columns)]] = list(columns.values())
+        return z
+    for column, values in columns.items():
+        z[:, column] = values
+    return z
+
+
 def ranges(z: Cells) -> tuple[Floats, Floats]:
     """Return each column's least and largest value, NaN if it has none."""
     if isinstance(z, StoredColumns):

@@ -20,6 +20,11 @@ def by_rows(matrix: Rows, function: Callable[[Array], Floats], width: int, *key:
     return found
 
 
+def taken(matrix: Rows, index: Ints) -> Array:
+    """Return a new array with some rows. A streamed matrix keeps no copy, and no thread waits."""
+    return matrix.take(index) if isinstance(matrix, Streamed) else matrix[index]
+
+
 def selected(matrix: Rows, index: Ints) -> Rows:
     """Return some rows. Those of a streamed matrix stay unread."""
     if not isinstance(matrix, Streamed):

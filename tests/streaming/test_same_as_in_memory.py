@@ -101,3 +101,17 @@ def test_an_infinite_value_is_named(cohort, streaming, tmp_path):
     streaming()
     with pytest.raises(eivci.InputError, match="row 8, column 501: the value is infinite"):
         eivci.fit(tmp_path / "z.npy", cohort[1].y, **USUAL)
+
+
+@pytest.mark.parametrize("share", [0, 0.004, 0.3])
+def test_columns_of_any_offset_and_magnitude(cohort, streaming, tmp_path, share):
+    counts, people = cohort
+    z = with_gaps(counts + 0.3 * np.random.default_rng(1).normal(size=counts.shape), share)
+    units = np.resize([1, 1e-140, 1e140, 3], z.shape[1])
+    z = (z + np.resize([0, 5, 1e7], z.shape[1])) * units
+    z[:, 50] = np.where(np.isnan(z[:, 50]), np.nan, 1e307)
+    np.save(path := tmp_path / "z.npy", z)
+    options = {"reliability": 0.9, "S": "1:12", "draws": 200}
+    found, expected = both(streaming, eivci.fit, path, people.y, **options)
+    assert_same(found, expected)
+    np.testing.assert_allclose(found.table.estimate, expected.table.estimate, rtol=1e-8)
