@@ -17,9 +17,9 @@ from eivci.streaming.columns import StoredColumns
 EIVCI = str(Path(sys.executable).with_name("eivci"))
 
 
-def fit(folder, targets, *options):
+def fit(folder, targets, *options, noise="--gamma=0.01"):
     """Return the peak and the seconds of a whole process."""
-    usual = ["--y", "g.pheno", "--gamma", "0.01", "--S", targets, "--quiet"]
+    usual = ["--y", "g.pheno", noise, "--S", targets, "--quiet"]
     return peak(EIVCI, "fit", "g.bed", *usual, "--out", "r.csv", *options, folder=folder)
 
 
@@ -47,6 +47,12 @@ def streamed():
             met = seconds / costs[0][1] <= 12 and size <= 0.5
             yield f"ten times {which} from a .bed, `--memory 500M`", beside, found, "about 10×", met
             beside = "the same"
+
+        write_bed(folder / "g", 20_000, 10_000, missing=0.01)
+        size, seconds = fit(folder, "1:20", "--memory", "500M", noise="--reliability=0.98")
+        work = f"ten times n, with 1% missing calls and a reliability: {seconds:.0f} s"
+        beside = f"with neither: {costs[1][1]:.0f} s"
+        yield at_most(work, beside, size, 0.5, " GB")
 
 
 def scratch(p=150):

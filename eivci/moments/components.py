@@ -95,7 +95,7 @@ def _krylov_images(values: Rows, mask: Floats) -> tuple[Floats, Floats]:
         series = np.linalg.qr(np.vstack([basis, series]).T)[0].T[len(basis) :].copy()
         basis, work = np.vstack([basis, series]), partial(_there_and_back, series, mask, image)
         series = returns[done] = scan(
-            values, work, [image], "components", done, mask, beside=4 * _BLOCK, linear=True
+            values, work, [image], "components", done, mask, beside=2 * _BLOCK, linear=True
         )
     return images.reshape(-1, size), returns.reshape(-1, n)
 

@@ -69,7 +69,13 @@ class Streamed:
     def take(self, index: Ints) -> Array:
         """Return a new array with these rows. Negative positions count from the end."""
         index = index % max(len(self), 1)
-        rows = self.make(index)
+        if len(parts := spans(len(index), _MOST_BLOCK_CELLS // self.shape[1])) <= 1:
+            rows = self.make(index)
+        else:
+            # Making rows takes a few times their size.
+            rows = np.empty((len(index), self.shape[1]), self.dtype)
+            for part in parts:
+                rows[part] = self.make(index[part])
         for place, row in enumerate(index.tolist() if self._written else ()):
             if row in self._written:
                 rows[place] = self._written[row]

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from eivci.arrays import Floats, Ints
+from eivci.moments.sparse import spans
 from eivci.streaming.matrix import Array, Rows, Streamed, is_tall, on_scratch, windows
+
+_TILE_CELLS, _FEWEST_IN_TILE = 1 << 22, 128
 
 
 def zeros_like(matrix: Rows, count: int, dtype: Any = np.float64) -> Rows:
@@ -37,10 +40,25 @@ def mixed(weights: Floats, matrix: Rows, index: Ints) -> Floats:
 
 def squared(matrix: Rows, index: Ints, dtype: Any = None) -> Array:
     """Return the products of some series with each other, in `dtype` if that is given."""
+    if isinstance(matrix, Streamed) and not is_tall(matrix):
+        return _squared_by_tiles(matrix, index, dtype or matrix.dtype)
     parts = (np.asarray(matrix[index, rows], dtype) for rows in windows(matrix, len(index)))
     total = (first := next(parts)) @ first.T
     for part in parts:
         total += part @ part.T
+    return total
+
+
+def _squared_by_tiles(matrix: Streamed, index: Ints, dtype: Any) -> Array:
+    """Wide data come by whole series, so many of those are read again rather than held."""
+    total = np.empty((len(index), len(index)), dtype)
+    tiles = spans(len(index), max(_TILE_CELLS // matrix.shape[1], _FEWEST_IN_TILE))
+    for number, own in enumerate(tiles):
+        left = np.asarray(matrix.take(index[own]), dtype)
+        total[own, own] = left @ left.T
+        for other in tiles[:number]:
+            total[own, other] = left @ matrix.take(index[other]).T
+            total[other, own] = total[own, other].T
     return total
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from eivci.data import covariates
 from eivci.moments import build
-from eivci.streaming import matrix
+from eivci.streaming import matrix, windows
 
 N, P = 420, 900
 
@@ -44,6 +44,8 @@ def streaming(monkeypatch):
         monkeypatch.setattr(covariates, "should_stream", lambda n, p: True)
         monkeypatch.setattr(build, "rows_to_hold", lambda n, p, matrices: rows)
         monkeypatch.setattr(matrix, "_BLOCK_CELLS", 70 * N)
+        monkeypatch.setattr(matrix, "_MOST_BLOCK_CELLS", 100 * N)
+        monkeypatch.setattr(windows, "_TILE_CELLS", 0)
 
     return start
 
