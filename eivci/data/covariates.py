@@ -86,14 +86,10 @@ def _stored(
     ):
         return None
     rows, places = table.in_file(columns)
-    repeated = (
-        {}
-        if replicates is None
-        else {
-            j: replicates.readings[:, :, k, None]
-            for k, j in enumerate(owners[replicates.columns].tolist())
-        }
-    )
+    repeated: dict[int, Floats] = {}
+    if replicates is not None:
+        for place, j in enumerate(owners[replicates.columns].tolist()):
+            repeated[j] = replicates.readings[:, :, place, None]
     places[[*factors, *repeated]] = -1
     others, places = np.flatnonzero(places < 0).tolist(), places[owners]
     if 10 * (apart := np.count_nonzero(places < 0)) > len(places):

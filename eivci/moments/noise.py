@@ -15,15 +15,17 @@ from eivci.dataset import (
     Validation,
 )
 from eivci.moments.error import Error, Estimated
+from eivci.moments.sparse import spans
 from eivci.moments.variables import Variables
 from eivci.moments.weighting import Weighting
-from eivci.streaming.matrix import Rows, Streamed
-from eivci.streaming.rows import by_rows
+from eivci.streaming.matrix import Rows, Streamed, is_tall
+from eivci.streaming.windows import zeros_like
 
 Squares = Callable[[Ints], tuple[Floats, Bools | None]]
 """Columns → terms whose weighted mean over the marked rows, or all, is the observed variance."""
 _ROWS_PER_COLUMN = 10
 _MOST_CELLS = 20_000_000
+_BLOCK_CELLS = 1 << 19
 
 
 def measurement_error(
@@ -104,32 +106,33 @@ def _known(gamma: Floats, scale: Floats) -> Error:
 def _with_shares(
     error: Error, shares: Floats, values: Rows, squares: Squares, weights: Floats
 ) -> Error:
-    """Give each column its share of its observed variance. Streamed `values` are never held."""
-    columns = np.flatnonzero(shares > 0)
+    """Give each column its share of its observed variance.
 
-    def terms(slots: Ints | slice) -> tuple[Floats, Bools | None]:
+    The influences are as large as the `values`, and so are kept as those are: in memory, in a
+    scratch file, or nowhere.
+    """
+    columns = np.flatnonzero(shares > 0)
+    count, means = len(columns), np.empty(len(columns))
+    parts = spans(count, _BLOCK_CELLS // len(weights))
+
+    def estimate(slots: Ints | slice) -> tuple[Floats, Floats]:
         cells, seen = squares(columns[slots])
         cells *= shares[columns[slots], None]
-        return cells, seen
+        return _influence(cells, seen, weights)
 
-    if not isinstance(values, Streamed):
-        return _with_means(error, _own(columns), *terms(slice(None)), weights, by_row=False)
+    def keep_means(part: slice) -> None:
+        means[part] = estimate(part)[0]
 
-    def with_gaps(slots: Ints) -> Floats:
-        cells, seen = terms(slots)
-        return cells if seen is None else np.where(seen, cells, np.nan)
+    if isinstance(values, Streamed) and not is_tall(values):
+        from eivci.streaming.passes import make_pass
 
-    def mean_of(cells: Floats) -> Floats:
-        return _means(cells, ~np.isnan(cells), weights)[0][:, None]
-
-    def influence(slots: Ints) -> Floats:
-        return _influence(*terms(slots), weights)[1]
-
-    means = by_rows(values.like(len(columns), with_gaps, "error"), mean_of, 1, "means", shares)
-    rows = values.like(len(columns), influence, "influence")
-    return error.estimating(
-        Estimated(_own(columns), rows, np.ones(len(columns)), False), means[:, 0]
-    )
+        influence = values.like(count, lambda slots: estimate(slots)[1], "influence")
+        make_pass(values.source, parts, keep_means, [means], [values.tag, "error", shares])
+    else:
+        influence = zeros_like(values, count)
+        for part in parts:
+            means[part], influence[part] = estimate(part)
+    return error.estimating(Estimated(_own(columns), influence, np.ones(count), False), means)
 
 
 def _with_means(
@@ -140,22 +143,18 @@ def _with_means(
     return error.estimating(Estimated(pairs, influence, np.ones(len(pairs)), by_row), means)
 
 
-def _means(cells: Floats, seen: Bools | None, mass: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the means, the weight of the rows in each, and a copy of the cells with 0 in gaps."""
-    filled = np.zeros(cells.shape)
-    np.copyto(filled, cells, where=True if seen is None else seen)
-    counts = np.full(len(cells), len(mass)) if seen is None else np.maximum(seen @ mass, 1e-12)
-    return filled @ mass / counts, counts, filled
-
-
 def _influence(cells: Floats, seen: Bools | None, mass: Floats) -> tuple[Floats, Floats]:
     """Return the means, and each row's influence on them."""
-    means, counts, influence = _means(cells, seen, mass)
+    n = cells.shape[1]
+    influence = np.zeros(cells.shape)
+    np.copyto(influence, cells, where=True if seen is None else seen)
+    counts = np.full(len(cells), n) if seen is None else np.maximum(seen @ mass, 1e-12)
+    means = influence @ mass / counts
     influence -= means[:, None]
     influence *= mass
     if seen is not None:
         influence *= seen
-        influence *= (len(mass) / counts)[:, None]
+        influence *= (n / counts)[:, None]
     return means, influence
 
 
