@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from functools import reduce
-from operator import iadd
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -146,9 +144,10 @@ def _mix(vectors: Sparse, matrix: Floats, slot: Ints) -> Floats:
     # A dense product touches each row once, and BLAS does about 16 multiplications in the time
     # of one gathered cell.
     if len(used) * (1 + count / 16) <= count * width or width * length > _GATHER_CELLS:
-        weights, parts = vectors.dense(used), spans(len(used), _GATHER_CELLS // length)
-        products = (weights[:, part] @ matrix[slot[used[part]]] for part in parts)
-        return reduce(iadd, products) if parts else np.zeros((count, length))
+        weights, mixed = vectors.dense(used), np.zeros((count, length))
+        for part in spans(len(used), _GATHER_CELLS // length):
+            mixed += weights[:, part] @ matrix[slot[used[part]]]
+        return mixed
     mixed = np.empty((count, length))
     for part in spans(count, _CACHE_CELLS // (width * length)):
         rows = matrix[slot[vectors.index[part]]]
