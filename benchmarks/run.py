@@ -16,7 +16,7 @@ from measure import at_most, base, faster, peak, run, side_by_side
 from streamed import biobank, scratch, streamed
 
 import eivci
-from eivci.execution.resources import granted_cores
+from eivci.core.resources import granted_cores
 
 ROOT = Path(__file__).resolve().parent.parent
 EIVCI = str(Path(sys.executable).with_name("eivci"))
@@ -130,8 +130,8 @@ def peer():
 def conic():
     import cvxpy as cp
 
-    from eivci.nuisance.conic import Conic
-    from eivci.nuisance.penalized import Problem
+    from eivci.selection.conic import Conic
+    from eivci.selection.penalized import Problem
 
     n, p = 350, 500
     z, y = base(n, p)

@@ -10,9 +10,9 @@ from genotypes import write_bed
 from measure import at_most, peak, run, side_by_side
 
 import eivci
-from eivci.execution.resources import granted_cores
+from eivci.core.resources import granted_cores
 from eivci.io import read_table
-from eivci.streaming.columns import StoredColumns
+from eivci.matrix.columns import StoredColumns
 
 EIVCI = str(Path(sys.executable).with_name("eivci"))
 

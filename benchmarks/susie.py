@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from eivci import api
-from eivci.execution.blas import blas_threads
+from eivci.core.blas import blas_threads
 from eivci.studies.catalogue import design_named
 from eivci.studies.covariates import CovariateFile, read_covariates
 from eivci.studies.designs import draw

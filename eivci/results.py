@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from eivci.arrays import Columns, Floats
-from eivci.marker_columns import MARKER_TYPES, blank_positions, has_markers, with_gaps
+from eivci.core.arrays import Columns, Floats
+from eivci.core.markers import MARKER_TYPES, blank_positions, has_markers, with_gaps
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -33,31 +33,6 @@ SIDE_TYPES: dict[str, dict[str, type]] = {
 """The columns of each side table, with their types."""
 LEADING_TYPES: dict[str, type] = {"scale": float, "response": str}
 """A table starts with these in a sensitivity run, and where there are several responses."""
-
-STATUSES = {
-    "ok": "nothing wrong was found",
-    "weak": "the correction leaves too little of the column's own variation",
-    "leverage": "a few rows hold most of the information about the column",
-    "unadjusted": "columns that selection left out may bias the estimate",
-    "dependent": "neighbouring rows are alike, though the standard error takes them as independent",
-    "repeated": "many rows are copies of others",
-    "selective": "the column's gaps depend on something that the correction cannot allow for",
-    "coded": "numbers that seem to be codes for missing values were used as measurements",
-    "misstated": "the error is not of the kind that was stated",
-    "unpaired": "the regression uses columns that are seldom or never observed together",
-    "saturated": "the selection stopped at its limit of n/4 columns",
-    "unconverged": "a conic or lasso fit did not reach its optimum",
-    "unidentified": "the correction leaves none of the column's own variation",
-    "collinear": "the column is a linear combination of others",
-    "duplicate": "another column holds the same values, up to scale and shift",
-    "constant": "the column has one value, or varies only with the absorbed factors",
-    "empty": "the column has fewer than three values",
-    "ruled-out": "the data contradict this much error",
-}
-"""From the mildest to the gravest. From `unidentified` on, a row has no estimate."""
-
-STATUS = {name: code for code, name in enumerate(STATUSES)}
-"""The graver of two codes is the larger. Shards store them, so the order is part of the format."""
 
 
 def current_folder() -> str:

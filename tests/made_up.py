@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eivci.errors import listed
+from eivci.core.wording import listed
 from eivci.results import Result, side_table
 
 POINTWISE = NormalDist().inv_cdf(0.975)

@@ -16,7 +16,7 @@ import eivci
 from eivci.api import planning
 from eivci.cli import run
 from eivci.options import FORMAT, INPUTS
-from eivci.settings import SETTINGS
+from eivci.options.settings import SETTINGS
 
 SAMPLES = Path(__file__).resolve().parent.parent / "sample_data"
 

@@ -7,7 +7,8 @@ import pytest
 
 import eivci
 from eivci.options import OPTIONS
-from eivci.spelling import as_flags, flag
+from eivci.options.record import flag
+from eivci.options.spelling import as_flags
 
 
 @pytest.mark.parametrize(

@@ -5,17 +5,16 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+from eivci.core.resources import memory_budget, parse_memory
 from eivci.data import load
 from eivci.execution.plan import Plan
-from eivci.execution.resources import memory_budget
 from eivci.execution.runner import run
-from eivci.execution.sizes import parse_memory
-from eivci.inputs import inputs_from
+from eivci.matrix.passes import Passes, making_passes
 from eivci.options import Role, check_names, for_record, keywords_of, options_of
+from eivci.options.inputs import inputs_from
+from eivci.options.settings import check_settings
 from eivci.plans.request import Request
 from eivci.results import Result
-from eivci.settings import check_settings
-from eivci.streaming.passes import Passes, making_passes
 
 # Each is loaded when it is used, to keep start-up short.
 _PLANS = {

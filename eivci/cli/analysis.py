@@ -53,7 +53,7 @@ def make_plan(call: Call) -> Plan:
 
 def execute(call: Call, inputs: Sequence[str], plan: Callable[[], Plan]) -> None:
     """Run a plan, or one shard of it, once the outputs are known to be writable and no inputs."""
-    from eivci.execution.resources import choose_jobs
+    from eivci.core.resources import choose_jobs
     from eivci.execution.runner import run
 
     options = call.options
@@ -104,11 +104,9 @@ def _working(
 
     It keeps to --memory, and shows the progress and what is logged unless --quiet was given.
     """
-    from eivci.execution.resources import memory_budget
-    from eivci.execution.sizes import parse_memory
+    from eivci.core.resources import memory_budget, parse_memory
+    from eivci.matrix.passes import Journal, Passes, making_passes
     from eivci.report.progress import progress_bar
-    from eivci.streaming.journal import Journal
-    from eivci.streaming.passes import Passes, making_passes
 
     quiet = call.options["quiet"]
     folder = None if checkpoint is None else checkpoint.path.with_suffix(".passes")
@@ -128,7 +126,7 @@ def _working(
 
 def _run_key(call: Call, inputs: Sequence[str]) -> str:
     """Return what must be the same for a finished pass over a file to be used again."""
-    from eivci.io.table_file import stamp_of
+    from eivci.core.atomic import stamp_of
     from eivci.version import __version__
 
     stamps = [stamp_of(os.path.expanduser(path)) for path in inputs]
@@ -137,7 +135,7 @@ def _run_key(call: Call, inputs: Sequence[str]) -> str:
 
 def _checkpoint(call: Call, out: Path | None, inputs: Sequence[str]) -> Checkpoint | None:
     """Return the checkpoint beside `out`, unless that is no file or the name cannot be had."""
-    from eivci.atomic import is_stream
+    from eivci.core.atomic import is_stream
     from eivci.execution.checkpoint import Checkpoint
     from eivci.results import current_folder
     from eivci.store.destination import is_input

@@ -10,7 +10,7 @@ from eivci.cli.commands import NAMES, load, load_all
 from eivci.cli.flags import spellings
 from eivci.errors import InputError
 from eivci.options import Kind
-from eivci.spelling import as_flags
+from eivci.options.spelling import as_flags
 
 
 def complete(args: Sequence[str]) -> None:

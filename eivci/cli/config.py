@@ -7,11 +7,11 @@ from typing import Any
 
 from eivci.cli.command import Call
 from eivci.cli.flags import suggest
+from eivci.core.wording import clipped, spec_item
 from eivci.errors import InputError
 from eivci.io.toml_file import TomlFile, read_toml
 from eivci.options import ANALYSES, ERRORS, Files, Kind, Option, flag, options_of
-from eivci.settings import SETTINGS, check_settings
-from eivci.wording import clipped, spec_item
+from eivci.options.settings import SETTINGS, check_settings
 
 
 @dataclass(frozen=True)

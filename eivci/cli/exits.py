@@ -10,7 +10,7 @@ from types import FrameType
 from typing import NoReturn, TextIO
 
 from eivci.errors import EivciError, InputError
-from eivci.spelling import as_flags
+from eivci.options.spelling import as_flags
 
 TRACEBACK_VARIABLE = "EIVCI_TRACEBACK"
 GRACE = 2.0

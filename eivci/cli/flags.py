@@ -7,7 +7,8 @@ from typing import Any
 
 from eivci.cli.command import HELP, PROGRAM_OPTIONS, Call, Command
 from eivci.cli.commands import load_all
-from eivci.errors import InputError, some
+from eivci.core.wording import some
+from eivci.errors import InputError
 from eivci.options import Kind, Option
 
 

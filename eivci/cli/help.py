@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from eivci.cli.command import PROGRAM_OPTIONS, Command
 from eivci.options import Option, groups_of
-from eivci.spelling import as_flags
+from eivci.options.spelling import as_flags
 
 _WIDEST = 100
 _NARROWEST = 50

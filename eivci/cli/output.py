@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 from eivci.cli.command import Call
 from eivci.cli.exits import tell, unless_closed
+from eivci.core.wording import spelled_out
 from eivci.errors import InputError
-from eivci.spelling import as_flags
-from eivci.wording import listed
+from eivci.options.spelling import as_flags
 
 if TYPE_CHECKING:
     from eivci.results import Result
@@ -120,7 +120,7 @@ def _tests(result: Result, written: Sequence[Path]) -> list[str]:
     """Return the joint tests, which the CSV lacks too: all of them, unless a file has the rest."""
     if not (tests := result.sides.get("tests")):
         return []
-    from eivci.report.joint_tests import foremost, in_words
+    from eivci.report.summary import foremost, in_words
 
     total = len(tests["name"])
     files = [path for path in written if path.name.endswith(".tests.csv")]
@@ -155,7 +155,7 @@ def warn(texts: Iterable[str]) -> None:
 def note_written(paths: Sequence[Path], *, quiet: bool | None) -> None:
     """Say which files were written, if any were."""
     if paths:
-        note([f"Wrote {listed([str(path) for path in paths], 'and')}."], quiet=quiet)
+        note([f"Wrote {spelled_out([str(path) for path in paths], 'and')}."], quiet=quiet)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from eivci.core.wording import counted, some
 from eivci.data.alignment import Aligned
 from eivci.data.names import is_sequence
 from eivci.data.patterns import COMPANIONS, patterns_in
@@ -10,7 +11,7 @@ from eivci.data.roles import Roles
 from eivci.data.sample import Sample
 from eivci.data.sources import require_no_text
 from eivci.data.spec import exists
-from eivci.errors import InputError, counted, some
+from eivci.errors import InputError
 
 
 @dataclass(frozen=True)

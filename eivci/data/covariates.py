@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eivci.arrays import Floats, Ints
+from eivci.core.arrays import Floats, Ints
+from eivci.core.resources import require_memory
 from eivci.data.companions import CovariateColumns
 from eivci.data.factors import Factor, read_factor
 from eivci.data.replicates import read_replicates
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample, blocks
 from eivci.dataset import Replicates
-from eivci.diagnostics.replicates import mean_of
 from eivci.errors import InputError
-from eivci.execution.resources import require_memory
 from eivci.io.limits import check_memory
-from eivci.streaming.budget import is_streamable, least_memory, should_stream
-from eivci.streaming.columns import Cells, StoredColumns, ranges
+from eivci.matrix.budget import is_streamable, least_memory, should_stream
+from eivci.matrix.columns import Cells, StoredColumns, ranges
+from eivci.noise.visits import mean_of
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from eivci.core.wording import clipped
 from eivci.data.names import Names
 from eivci.errors import InputError
-from eivci.wording import clipped
 
 Linear: TypeAlias = dict[int | None, float]
 """The weight of each name, by its position, and under None a constant."""

@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Ints
-from eivci.data.ids import labels_in
-from eivci.data.labels import group_codes
+from eivci.core.arrays import Ints
+from eivci.core.wording import counted, some
+from eivci.data.alignment import labels_in
+from eivci.data.factors import group_codes
 from eivci.data.names import Names
 from eivci.data.sources import Sources, require_no_text
 from eivci.data.spec import Chooser, exists, items
-from eivci.errors import InputError, counted, some
-from eivci.inputs import Format, Inputs
+from eivci.errors import InputError
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns
-from eivci.io.draft import Draft
 from eivci.io.naming import assemble
 from eivci.io.read_options import checked
-from eivci.io.table import Table
+from eivci.io.table import Draft, Table
+from eivci.options.inputs import Format, Inputs
 
 _PATTERN = "{name} (reading {k})"
 _MOST_READINGS = 1000

@@ -1,25 +1,26 @@
 """Missing values: the cells that `mask` hides, and the rows that are left to use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.checks.gaps import check_dropped
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.wording import counted, nearest, some
 from eivci.data.companions import CovariateColumns, open_companion
 from eivci.data.covariates import Covariates, read_covariates
 from eivci.data.sample import Mask, Sample, blocks, numeric_columns
 from eivci.data.sources import require_no_text
-from eivci.diagnostics.dropped import check_dropped
-from eivci.diagnostics.masks import columns_to_compare, why_inverted
-from eivci.errors import InputError, counted, nearest, some
+from eivci.errors import InputError
 from eivci.io.text.notation import marks_a_limit, may_be_unmeasured
-from eivci.streaming.columns import Cells, gap_counts
+from eivci.matrix.columns import Cells, gap_counts
 
 FEWEST_ROWS = 10
 TREATMENTS = ("anchored", "pairwise", "pooled", "drop")
 MEANING = "In a mask, 1 or true marks a cell that is observed, and 0 or false one that is missing."
+_COLUMNS_COMPARED = 50
 
 
 def check_treatment(treatment: Any) -> None:
@@ -150,3 +151,39 @@ def _count_gaps(z: Cells) -> tuple[Ints, int, int]:
     by_row, by_column = gap_counts(z)
     empty = int((by_column == len(z)).sum())
     return by_row - empty, int(np.count_nonzero(by_column)) - empty, len(by_column) - empty
+
+
+def columns_to_compare(hidden: Bools) -> Ints:
+    """Return a few of the columns that have both hidden and observed cells."""
+    counts = hidden.sum(axis=0)
+    mixed = np.flatnonzero((counts > 0) & (counts < len(hidden)))
+    return mixed[:: len(mixed) // _COLUMNS_COMPARED + 1]
+
+
+def why_inverted(hidden: Bools, numbers: Iterable[tuple[int, Floats]], compared: int) -> str | None:
+    """Return the sign that the mask `hidden`, (rows, columns), is the wrong way round, if any.
+
+    `numbers` has the position and unmasked values of those `compared` columns that hold no text.
+    """
+    wrong_way, right_way = 0, compared  # Text is a filler, and is refused where it is not hidden.
+    for column, values in numbers:
+        shown, covered = (
+            _is_filler(values[cells]) for cells in (~hidden[:, column], hidden[:, column])
+        )
+        right_way -= shown or not covered
+        wrong_way += shown and not covered
+    if wrong_way > compared / 2:
+        return (
+            "the cells that it calls observed are empty or hold one value in each column, while "
+            "those that it hides vary"
+        )
+    share = np.count_nonzero(hidden) / hidden.size
+    return (
+        f"it hides {share:.0%} of the cells" if share > 0.5 and right_way <= compared / 2 else None
+    )
+
+
+def _is_filler(values: Floats) -> bool:
+    """Whether the cells are all empty or hold one value between them."""
+    present = values[~np.isnan(values)]
+    return bool(present.size == 0 or present.min() == present.max())

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from fnmatch import translate
 from functools import cached_property
 
-from eivci.errors import InputError, nearest, some
-from eivci.wording import clipped
+from eivci.core.wording import clipped, nearest, some
+from eivci.errors import InputError
 
 SHORTLIST = 100
 """How many names get the slow, careful comparison when one is misspelt."""

@@ -5,19 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Ints
+from eivci.core.arrays import Ints
+from eivci.core.wording import counted, listed, some
 from eivci.data.companions import CovariateColumns, companions_of
 from eivci.data.covariates import Covariates
-from eivci.data.noise_values import FREEDOM, QUANTITIES, NoiseValues, read_values
 from eivci.data.replicates import check_replicates
 from eivci.data.sample import Sample, blocks
 from eivci.data.spec import exists
-from eivci.data.true_values import read_validation
-from eivci.data.variances import per_covariate
-from eivci.dataset import CellError, Dataset, KnownError, NoiseFreedom, Reliability, SharedError
-from eivci.errors import InputError, counted, some
-from eivci.inputs import Inputs
-from eivci.moments.noise import noisy_columns
+from eivci.data.stated_error import FREEDOM, QUANTITIES, NoiseValues, per_covariate, read_values
+from eivci.dataset import (
+    CellError,
+    Dataset,
+    KnownError,
+    NoiseFreedom,
+    Reliability,
+    SharedError,
+    Validation,
+)
+from eivci.errors import InputError
+from eivci.noise.kinds import noisy_columns
+from eivci.options.inputs import Inputs
 
 NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
   `gamma=NUMBER|FILE`        error variances; `gamma=0` if there is no error
@@ -159,3 +166,28 @@ def _cell_error(sample: Sample, covariates: Covariates, errors: CovariateColumns
             )
         sd[:, block] = values
     return CellError(places, sd)
+
+
+def read_validation(sample: Sample, covariates: Covariates, value: Any) -> Validation:
+    """Read companion columns, or a table like the data that may have only the validated ids."""
+    roles = sample.roles
+    found = companions_of(sample, "true_values", value)
+    values = sample.read(found.aligned, found.columns)
+    places = covariates.starts[found.covariates]
+    counts = (~np.isnan(values - covariates.z[:, places])).sum(axis=0)
+    # A table like the data may have empty columns for the covariates that were not validated.
+    used = np.flatnonzero(counts > 0)
+    if not len(used):
+        raise InputError(
+            f"`true_values`: no row of {roles.table.source} that is used has both a true and a "
+            "measured value, so the error cannot be estimated. Check the ids."
+        )
+    shown = listed(
+        used.tolist(), lambda k: f"{roles.names[found.covariates[k]]!r} ({counts[k]:,} rows)"
+    )
+    exact = len(roles.names) - len(used)
+    sample.sources.notes.append(
+        f"The error is estimated from the true values of {shown}."
+        + f" Taken as exact, with none: {counted(exact, 'covariate')}." * (exact > 0)
+    )
+    return Validation(places[used], values[:, used])

@@ -5,9 +5,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from eivci.core.wording import some
 from eivci.data.names import Names, fold
 from eivci.data.spec import exists
-from eivci.errors import InputError, some
+from eivci.errors import InputError
 
 MOST_UNMARKED_READINGS = 20
 """Past this, columns told apart by a bare number are taken for a series such as x1, x2, ..."""

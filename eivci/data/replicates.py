@@ -5,20 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Floats
+from eivci.core.arrays import Floats, Ints, spans
+from eivci.core.wording import counted, listed, some
 from eivci.data.alignment import Aligned
 from eivci.data.companions import CovariateColumns, covariate_columns
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample, blocks, numeric_columns
 from eivci.data.sources import is_path
-from eivci.diagnostics.replicates import (
-    ResponseReadings,
-    copied_reading,
-    disagreeing_columns,
-    is_mean_of,
-    lone_columns,
-)
-from eivci.errors import InputError, counted, listed, some
+from eivci.errors import InputError
+from eivci.noise.visits import ResponseReadings, mean_of
+
+ROWS_SAMPLED = 2000
+"""How many rows are used to judge whether columns are readings of one thing."""
 
 
 def find_readings(sample: Sample, value: Any) -> list[CovariateColumns]:
@@ -150,3 +148,54 @@ def response_readings(
 def _visit(roles: Roles, variable: str, column: int) -> str:
     """Return what a reading's name has besides its variable's, such as '_rep2'."""
     return roles.table.names[column].casefold().replace(variable.casefold(), "", 1).strip()
+
+
+def is_mean_of(column: Floats, readings: Sequence[Floats]) -> bool:
+    """Whether a column is the rounded mean of some readings, and so no further reading."""
+    values = np.column_stack([part[:ROWS_SAMPLED] for part in (column, *readings)])
+    values = values[~np.isnan(values).any(axis=1)]
+    if not len(values):
+        return False
+    # A true reading strays from the others' mean by more than they do; a rounded mean, far less.
+    strays = np.mean((values[:, 0] - values[:, 1:].mean(axis=1)) ** 2)
+    return bool(strays < 0.1 * values[:, 1:].var(axis=1, ddof=1).mean())
+
+
+def lone_columns(readings: Floats) -> Ints:
+    """Return the columns in which no row has two readings."""
+    counts = np.zeros(readings.shape[1:], np.int32)
+    for reading in readings:
+        counts += ~np.isnan(reading)
+    return np.flatnonzero(counts.max(axis=0) < 2)
+
+
+def copied_reading(readings: Floats) -> list[int]:
+    """Return a reading and an earlier one that it repeats, which would hide the error; or []."""
+    for later, second in enumerate(readings):
+        for earlier, first in enumerate(readings[:later]):
+            if np.array_equal(first[0], second[0], equal_nan=True) and (
+                np.array_equal(first, second, equal_nan=True) and not np.isnan(first).all()
+            ):
+                return [later, earlier]
+    return []
+
+
+def disagreeing_columns(readings: Floats, *, one_by_one: bool) -> list[int]:
+    """Return the covariates whose readings are no more alike than unrelated columns could be.
+
+    Unless each is in doubt `one_by_one`, most must disagree: some of many will by chance.
+    """
+    sample = readings[:, :: readings.shape[1] // ROWS_SAMPLED + 1]
+    unrelated = np.zeros(sample.shape[2], np.bool_)
+    for block in spans(sample.shape[2], (1 << 22) // (len(sample) * sample.shape[1])):
+        values = sample[:, :, block]
+        counts = (~np.isnan(values)).sum(axis=0)
+        repeats = np.maximum(np.maximum(counts - 1, 0).sum(axis=0), 1)
+        means = mean_of(values)
+        within = np.nansum((values - means) ** 2, axis=(0, 1)) / repeats
+        total = np.nansum((values - mean_of(means)) ** 2, axis=(0, 1))
+        total /= np.maximum(counts.sum(axis=0) - 1, 1)
+        # The intraclass correlation of unrelated columns has a standard error under 1/√repeats.
+        least = np.clip(3 / np.sqrt(repeats), 0.1, 0.6 if one_by_one else 0.3)
+        unrelated[block] = within > (1 - least) * total
+    return np.flatnonzero(unrelated).tolist() if one_by_one or unrelated.mean() > 0.5 else []

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Floats
-from eivci.data.ids import bare_pedigree, labels_in
-from eivci.data.labels import group_codes
+from eivci.core.arrays import Floats
+from eivci.core.wording import as_spec, counted, some
+from eivci.data.alignment import bare_pedigree, labels_in
+from eivci.data.factors import group_codes
+from eivci.data.likeness import Likeness, likeness, likeness_of_labels
 from eivci.data.names import Names, is_identifier, looks_like_label
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample, numeric_columns
 from eivci.data.selection import Selection
 from eivci.data.sources import Sources, require_no_text
 from eivci.data.spec import Chooser, exists, items
-from eivci.diagnostics.replicates import mean_of
-from eivci.diagnostics.response import Likeness, likeness, likeness_of_labels
-from eivci.errors import InputError, counted, some
-from eivci.inputs import Inputs
+from eivci.errors import InputError
 from eivci.io.genotypes.samples import PEDIGREE
 from eivci.io.table import Table
-from eivci.wording import as_spec
+from eivci.noise.visits import mean_of
+from eivci.options.inputs import Inputs
 
 NUMBERS_ONLY = "Code the response as numbers, or name another column."
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from eivci.core.wording import some
 from eivci.data.names import Names, fold
 from eivci.data.patterns import ReplicateGroup
-from eivci.errors import InputError, some
+from eivci.errors import InputError
 from eivci.io.table import Table
 
 

@@ -13,16 +13,16 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.data.alignment import Aligned
-from eivci.data.ids import labels_in
-from eivci.data.labels import group_codes
+from eivci.core.wording import counted
+from eivci.data.alignment import Aligned, labels_in
+from eivci.data.factors import group_codes
 from eivci.data.names import Names
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample
 from eivci.data.sources import Sources, require_no_text
 from eivci.data.spec import Chooser
-from eivci.errors import InputError, counted
-from eivci.inputs import Inputs
+from eivci.errors import InputError
+from eivci.options.inputs import Inputs
 
 Values: TypeAlias = NDArray[Any]
 

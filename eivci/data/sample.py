@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints
 from eivci.data.alignment import Aligned, Aligner
 from eivci.data.roles import Roles
 from eivci.data.sources import Sources

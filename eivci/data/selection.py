@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from eivci.core.wording import as_spec, counted, some
 from eivci.data.names import Names, is_identifier, looks_like_label
 from eivci.data.patterns import COMPANIONS
 from eivci.data.roles import Roles
 from eivci.data.sample import numeric_columns
 from eivci.data.sources import Sources
 from eivci.data.spec import Choice, Chooser
-from eivci.errors import InputError, counted, some
-from eivci.inputs import Inputs
+from eivci.errors import InputError
 from eivci.io.genotypes.samples import PEDIGREE
-from eivci.wording import as_spec
+from eivci.options.inputs import Inputs
 
 
 class Selection:

@@ -7,16 +7,16 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
+from eivci.core.wording import clipped
 from eivci.data.names import Names, is_sequence
 from eivci.data.spec import listed_files
 from eivci.errors import InputError
-from eivci.inputs import Format, Inputs
 from eivci.io import Expected, as_table, read_list
 from eivci.io.missing_codes import columns_named
 from eivci.io.read_options import checked
 from eivci.io.table import Table
 from eivci.io.text.number_parser import Cells
-from eivci.wording import clipped
+from eivci.options.inputs import Format, Inputs
 
 
 def is_path(value: Any) -> bool:

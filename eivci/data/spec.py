@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from eivci.core.wording import clipped, counted, some
 from eivci.data.names import Names
-from eivci.errors import InputError, counted, some
-from eivci.wording import clipped
+from eivci.errors import InputError
 
 _ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*+)"|'((?:[^']|'')*+)')\s*(?:,|\Z)|([^,]*)(?:,|\Z)""")
 _NUMBERS = re.compile(r"(#?)([0-9]+)(?:\s*:\s*([0-9]+))?")

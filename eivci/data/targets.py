@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Ints
+from eivci.core.arrays import Ints
+from eivci.core.wording import some
 from eivci.data.covariates import Covariates
 from eivci.data.expressions import parse_contrast, parse_term
 from eivci.data.factors import Factor
@@ -17,10 +18,9 @@ from eivci.data.names import Names, fold
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample
 from eivci.data.spec import Chooser
-from eivci.dataset import Contrast, Dataset, JointTest
-from eivci.errors import InputError, some
-from eivci.inputs import Inputs
-from eivci.subsets import with_exact_columns
+from eivci.dataset import Contrast, Dataset, JointTest, with_exact_columns
+from eivci.errors import InputError
+from eivci.options.inputs import Inputs
 
 _MOST_TERM_COLUMNS = 10_000
 _TERM = re.compile(r"""(?:"[^"]*"|`[^`]*`|(?<!\w)'[^']*'|\([^()]*\)|\[[^][]*\]|[^,])+""")

@@ -7,11 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from eivci.atomic import free_stem, moved_aside, taking_turns
+from eivci.core.atomic import free_stem, moved_aside, taking_turns
 from eivci.errors import EivciError, InputError
-from eivci.execution.blocks import Collector, Finished
 from eivci.execution.parts import Part, differences, identify, read_part, write_part
-from eivci.execution.plan import Plan
+from eivci.execution.plan import Collector, Finished, Plan
 from eivci.store.origin import Origin
 
 SAVE_SECONDS = 3.0

@@ -15,11 +15,10 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
+from eivci.core.blas import blas_threads
+from eivci.core.resources import available_memory, stated_budget
 from eivci.errors import InputError
-from eivci.execution.blas import blas_threads
-from eivci.execution.blocks import Arrivals, Finished, cut
-from eivci.execution.plan import Piece, Plan
-from eivci.execution.resources import available_memory, stated_budget
+from eivci.execution.plan import Arrivals, Finished, Piece, Plan, cut
 
 if TYPE_CHECKING:
     from eivci.execution.worker import WorkerProcess

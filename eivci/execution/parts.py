@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from eivci.atomic import atomic_write
+from eivci.core.atomic import atomic_write
+from eivci.core.statuses import STATUS
 from eivci.errors import InputError
 from eivci.execution.plan import Piece, Plan
-from eivci.results import STATUS
 from eivci.version import __version__
 
 PART_FORMAT = 3

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from eivci.execution.blocks import Arrivals, Collector, Finished
+from eivci.core.resources import choose_jobs
 from eivci.execution.local import run_here
-from eivci.execution.plan import Piece, Plan, Progress, Scheduler
-from eivci.execution.resources import choose_jobs
+from eivci.execution.plan import Arrivals, Collector, Finished, Piece, Plan, Progress, Scheduler
 from eivci.results import Result
 
 if TYPE_CHECKING:

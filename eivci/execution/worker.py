@@ -16,10 +16,10 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any, cast
 
+from eivci.core.blas import THREAD_VARIABLES
+from eivci.core.resources import memory_budget
 from eivci.errors import EivciError
-from eivci.execution.blas import THREAD_VARIABLES
 from eivci.execution.plan import Piece
-from eivci.execution.resources import memory_budget
 
 _COMMAND = "from eivci.execution.worker import serve; serve({})"
 

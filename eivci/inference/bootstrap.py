@@ -11,9 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Columns, Floats, Ints
-from eivci.inference.sampling import CHUNK
-from eivci.moments.sparse import spans
+from eivci.core.arrays import Columns, Floats, Ints, spans
+from eivci.design.units import CHUNK
 
 SUMMARY = ("maxima", "reach_draw", "reach_low", "reach_high")
 _HELD_BYTES = 1 << 27

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Floats
-from eivci.inference.sampling import Units
+from eivci.core.arrays import Floats
+from eivci.design.units import Units
 
 GAUSSIAN_KURTOSIS = 3
 """A sandwich variance for a Gaussian column is as precise as a classical one from n/3 rows."""

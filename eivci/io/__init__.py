@@ -8,18 +8,18 @@ from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
 
+from eivci.core.atomic import stamp_of
+from eivci.core.wording import spelled_out
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import limits
-from eivci.io.draft import Draft
 from eivci.io.formats import recognise
 from eivci.io.input_bytes import Source, from_stream, open_source, similar_file
 from eivci.io.naming import assemble
 from eivci.io.read_options import Expected, ReadOptions, checked
-from eivci.io.table import Table
-from eivci.io.table_file import TableFile, stamp_of
+from eivci.io.table import Draft, Table
+from eivci.io.table_file import TableFile
 from eivci.io.text.decoding import read_lines
-from eivci.wording import listed
+from eivci.options.inputs import Format
 
 __all__ = ["Expected", "as_table", "read_list", "read_table", "similar_file"]
 
@@ -88,4 +88,4 @@ def _note_idle_options(draft: Draft, fmt: ReadOptions, used: tuple[str, ...], wh
     if "skip_rows" not in used and fmt.label_rows:
         idle.append("`label_rows`")
     if idle and not fmt.expected:
-        draft.notes.append(f"ignored {listed(idle, 'and')}, which cannot apply to {what}")
+        draft.notes.append(f"ignored {spelled_out(idle, 'and')}, which cannot apply to {what}")

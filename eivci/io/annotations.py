@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats
-from eivci.errors import InputError, nearest
+from eivci.core.arrays import Bools, Floats
+from eivci.core.wording import as_typed, nearest
+from eivci.errors import InputError
 from eivci.io.input_bytes import open_source
 from eivci.io.text.decoding import read_lines
 from eivci.io.text.notation import Kind, read
 from eivci.io.text.number_parser import Cells
-from eivci.wording import as_typed
 
 _OF = "(gene|tx|transcript|exonic|exon|cds|feature|probe|snp|marker|peak|protein|chrom|chr|genomic)"
 _SURE_NAME = re.compile(

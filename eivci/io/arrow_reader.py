@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from eivci.arrays import Bools
+from eivci.core.arrays import Bools
+from eivci.core.resources import release_memory
 from eivci.errors import InputError
-from eivci.execution.resources import release_memory
 from eivci.io import limits
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns, is_long
-from eivci.io.draft import Draft
 from eivci.io.input_bytes import Source
 from eivci.io.naming import row_label
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 
 _FOOTER_LIMIT = 2**31 - 1
 _MANY_CELLS = 4_000_000

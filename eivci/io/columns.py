@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Floats, Ints
+from eivci.core.arrays import Floats, Ints
 from eivci.io.text.number_parser import LONG_INTEGER, Cells, Collector, join_values
 
 _CELLS_AT_ONCE = 1 << 17
@@ -50,39 +50,6 @@ class Categories:
     def tolist(self) -> list[Any]:
         levels = [*self.levels, None]
         return [levels[code] for code in self.codes.tolist()]
-
-
-@dataclass(frozen=True)
-class Markers:
-    """Where each column lies in the genome. A column that is no marker has "", 0 and ""."""
-
-    chromosome: NDArray[np.object_]
-    """As the file spells it, such as "1", "chr1" or "X"."""
-    position: NDArray[np.int64]
-    """In base pairs, or 0 if the file does not say."""
-    allele: NDArray[np.object_]
-    """The allele whose copies the column counts."""
-
-    @classmethod
-    def of(
-        cls, chromosome: Sequence[str], position: Sequence[int], allele: Sequence[str]
-    ) -> "Markers":
-        return cls(
-            np.array(chromosome, object), np.array(position, np.int64), np.array(allele, object)
-        )
-
-    def select(self, columns: Sequence[int] | Ints) -> "Markers":
-        chosen = np.asarray(columns, np.intp)
-        return Markers(self.chromosome[chosen], self.position[chosen], self.allele[chosen])
-
-    def padded(self, before: int, after: int) -> "Markers":
-        """Return the same with columns that are no markers on either side."""
-
-        def pad(values: NDArray[Any], blank: str | int) -> NDArray[Any]:
-            blanks = np.full(before + after, blank, values.dtype)
-            return np.concatenate([blanks[:before], values, blanks[before:]])
-
-        return Markers(pad(self.chromosome, ""), pad(self.position, 0), pad(self.allele, ""))
 
 
 Column: TypeAlias = NDArray[Any] | list[Any] | Categories

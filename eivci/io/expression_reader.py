@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from eivci.errors import InputError, counted
+from eivci.core.wording import counted
+from eivci.errors import InputError
 from eivci.io import limits
-from eivci.io.draft import Draft
 from eivci.io.input_bytes import Source
 from eivci.io.naming import ByVariable
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 from eivci.io.text.decoding import Line, read_lines
 from eivci.io.text.notation import trim
 from eivci.io.text.number_parser import Collector, join, split

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Ints
-from eivci.scratch import Scratch
+from eivci.core.arrays import Ints
+from eivci.matrix.scratch import Scratch
 
 _NEAR = 2048
 """Columns that lie within this many bytes are read together."""

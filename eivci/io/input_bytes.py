@@ -13,7 +13,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from eivci.errors import InputError, nearest
+from eivci.core.wording import nearest
+from eivci.errors import InputError
 from eivci.io import limits
 
 _CHUNK = 1 << 20

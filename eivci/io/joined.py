@@ -6,10 +6,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
-from eivci.io.columns import Categories, Markers
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.markers import Markers
+from eivci.core.wording import spelled_out
+from eivci.io.columns import Categories
 from eivci.io.table import Table
-from eivci.wording import listed
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class JoinedTable(Table):
         first, rows = sides[0].table, sides[0].rows.tolist()
         self._sides = sides
         self._starts = [0, *accumulate(len(side.columns) for side in sides)]
-        self.source = listed([side.table.source for side in sides], "and")
+        self.source = spelled_out([side.table.source for side in sides], "and")
         self.names = [side.table.names[column] for side in sides for column in side.columns]
         self.has_header, self.n_rows, self.checksum = True, len(rows), first.checksum
         self.row_labels = first.row_labels and [first.row_labels[row] for row in rows]

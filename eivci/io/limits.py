@@ -40,7 +40,7 @@ def check_shape(source: str, rows: int, columns: int, *, allocate: bool = True) 
 def check_memory(source: str, size: int) -> None:
     """Refuse to go on reading unless `size` more bytes are free."""
     if size > _ALWAYS_FITS:
-        from eivci.execution.resources import require_memory
+        from eivci.core.resources import require_memory
 
         require_memory(
             size, f"Reading {source}", "Save only the columns that you need, or use more memory."

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from eivci.arrays import Floats, Ints
+from eivci.core.arrays import Floats, Ints
 from eivci.io.text.notation import NUMERIC, Reading, marks_a_limit, read
 
 

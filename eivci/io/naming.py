@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from eivci.errors import InputError, some
+from eivci.core.wording import some
+from eivci.errors import InputError
 from eivci.io.annotations import (
     as_option,
     chosen_columns,
@@ -16,9 +17,8 @@ from eivci.io.annotations import (
     is_annotation_name,
     unnumbered,
 )
-from eivci.io.draft import Draft
 from eivci.io.read_options import ReadOptions
-from eivci.io.table import Table
+from eivci.io.table import Draft, Table
 from eivci.io.text.notation import Kind, read, trim
 from eivci.io.text.number_parser import Cells, spell
 

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from eivci.arrays import Floats, Ints
+from eivci.core.arrays import Floats, Ints
 from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import TypedColumns
-from eivci.io.draft import Draft
 from eivci.io.fixed_rows import ByColumn, read_columns, read_rows
 from eivci.io.input_bytes import Source
 from eivci.io.libraries import damaged, refusing
 from eivci.io.python_objects import read_object
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 
 _KIND = "a NumPy array file"
 _TALL = 2

@@ -11,14 +11,15 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from eivci.errors import InputError, counted, some
+from eivci.core.wording import counted, some
+from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.arrow_reader import columns_at_once, read_parquet
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns, is_long
-from eivci.io.draft import Draft
 from eivci.io.input_bytes import Source, open_source
 from eivci.io.naming import first_repeat
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
 _NO_VALUE = ("__HIVE_DEFAULT_PARTITION__", "NULL")

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.errors import InputError, counted
+from eivci.core.wording import counted
+from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns, is_long
-from eivci.io.draft import Draft
 from eivci.io.naming import row_label
+from eivci.io.table import Draft
 from eivci.io.text.number_parser import spell
 
 _CELLS_AT_ONCE = 1 << 20

@@ -7,8 +7,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io.text.number_parser import Cells
+from eivci.options.inputs import Format
 
 SPACES = " "
 """As a separator, any run of spaces and tabs."""

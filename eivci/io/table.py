@@ -1,28 +1,35 @@
 """A table of named, typed columns, whatever held it."""
 
+import re
+import shlex
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Bools, Floats, Ints
-from eivci.errors import InputError, counted
-from eivci.io import faulty_cells, limits
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.markers import Markers
+from eivci.core.wording import as_typed, clipped, counted, some, spelled_out
+from eivci.errors import InputError
+from eivci.io import limits
 from eivci.io.columns import Categories, ColumnType, TypedColumns, take_columns
-from eivci.io.draft import Draft
 from eivci.io.missing_codes import MissingCodes
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 from eivci.io.table_file import TableFile
-from eivci.io.text.notation import GAPS, Kind, is_beyond_limit, read
+from eivci.io.text.notation import GAPS, Kind, is_beyond_limit, label, may_be_unmeasured, read
 from eivci.io.text.number_parser import Cells
 from eivci.io.text.word_values import Fault, WordValues
 
 _IS_GLANCE = ContextVar("is_glance", default=False)
+_SEVERAL_CELLS = re.compile(r"\d[\t;|~]|[\t;|~]\d|\d[ ,:]+-?\d+[.,]\d")
+_DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d( \d\d:[\d:.]+)?|\d\d:\d\d:[\d.]+")
+_MOST_SPELLINGS = 4
 
 
 @contextmanager
@@ -259,15 +266,15 @@ class Table:
         place, draft = self.place(row, column), self._draft
         if is_beyond_limit(word) and not self._fmt.per_variable and self._has_limit(column):
             found = [w for c in faulty if self._has_limit(c) for w in self._faulty_words(c)]
-            return faulty_cells.why_beyond_limit(place, word, rows.size, found)
-        advice = faulty_cells.if_formatted(word) if draft.is_sheet else ""
+            return why_beyond_limit(place, word, rows.size, found)
+        advice = if_formatted(word) if draft.is_sheet else ""
         if self.is_text(column):
             names = [self.names[c] for c in faulty if self.is_text(c)]
-            return faulty_cells.why_text(self.source, names, word, bool(self.checksum)) + advice
+            return why_text(self.source, names, word, bool(self.checksum)) + advice
         fault = words.faults[at][row]
         if row == 0 and draft.header_place and fault == Fault.TEXT:
-            advice += faulty_cells.if_not_data(draft.label_rows, self._fmt)
-        return faulty_cells.why_no_number(place, word, fault, rows.size) + advice
+            advice += if_not_data(draft.label_rows, self._fmt)
+        return why_no_number(place, word, fault, rows.size) + advice
 
     def _faulty_words(self, column: int) -> list[str]:
         words, at = self._words(column)
@@ -279,3 +286,107 @@ class Table:
         measured = not np.isnan(words.cells.values[:, at]).all()
         limited = map(is_beyond_limit, self._faulty_words(column))
         return not self.is_text(column) or (measured and all(limited))
+
+
+@dataclass
+class Draft:
+    """A table as its reader found it, before its names are checked."""
+
+    source: str
+    columns: TypedColumns | Cells
+    """Cells for text and sheets, which have no types and must be parsed whole."""
+    header: list[str] | None
+    row_labels: list[str] | None = None
+    row_label_name: str | None = None
+    row_place: Callable[[int], str] = field(default=lambda row: f"row {row + 1}")
+    header_place: str | None = None
+    """Where the names stand, if in a row of their own."""
+    label_rows: int = 0
+    """How many rows of labels were skipped under the header."""
+    is_sheet: bool = False
+    prefix: str = "V"
+    """Starts the names of columns that have none."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    column_notes: dict[str, str] = field(default_factory=dict)
+    column_warnings: dict[str, str] = field(default_factory=dict)
+    """By name, what is said only once the column's numbers are asked for."""
+    oriented: bool = False
+    """Whether the format says which way the table lies, so that `transpose` has nothing to do."""
+    full_ids: list[str] | None = None
+    markers: Markers | None = None
+    described: dict[str, str] = field(default_factory=dict)
+    dosages: bool = False
+
+    def cells(self, column: int | None = None) -> Cells:
+        """Read one column, or all of them."""
+        chosen = self.columns if column is None else self.columns.select([column])
+        return chosen if isinstance(chosen, Cells) else chosen.cells()
+
+
+def why_no_number(place: str, word: str, fault: int, count: int) -> str:
+    """Explain the first of the `count` faulty cells in a column of numbers."""
+    start = f"{place}: {clipped(word)!r}"
+    if fault == Fault.AMBIGUOUS:
+        _, point, comma = read(word)
+        return (
+            f"{start} could be {label(point)} or {label(comma)}. "
+            "Name the decimal mark with `decimal='.'` or `decimal=','`"
+        )
+    if fault == Fault.MIXED:
+        return (
+            f"{start} has another decimal mark than the rest of its column. Correct the "
+            "cell or, if the column has thousands separators, name its mark with `decimal`."
+        )
+    more = f", nor are {count - 1:,} more in this column" if count > 2 else ""
+    advice = f"Correct it or, if it marks a gap, give `na`={clipped(word)!r}."
+    return f"{start} is not a number{more}. {advice}"
+
+
+def if_not_data(label_rows: int, fmt: ReadOptions) -> str:
+    """Advise on a first row with words in it, below a header and `label_rows` rows of labels."""
+    names = fmt.remedy("pass over what is above it with `skip_rows`", "put it first")
+    units = fmt.remedy(f"give `label_rows={label_rows + 1}`", "delete it")
+    return f" If this row holds the names, {names}; if it holds units or labels, {units}."
+
+
+def if_formatted(word: str) -> str:
+    """Advise on a sheet's cell, whose display format can turn a number into a date."""
+    if not _DATE_OR_TIME.fullmatch(word):
+        return ""
+    return " If it is a number shown as a date or time, set the format of the cells to General."
+
+
+def why_beyond_limit(place: str, word: str, count: int, words: Sequence[str]) -> str:
+    """Explain a cell such as <1.5, one of `count` in its column. `words` are the table's faults.
+
+    Such a gap depends on the missing value itself, which no way of filling gaps allows for.
+    Choosing rows by a covariate leaves the regression as it is; choosing by the response does not.
+    """
+    spellings = list(dict.fromkeys(filter(is_beyond_limit, words)))
+    if len(spellings) > _MOST_SPELLINGS:
+        spellings = list(dict.fromkeys(f"{w[0]}*" if w[0] in "<>≤≥" else w for w in spellings))
+    options = spelled_out([*(f"`na={one!r}`" for one in spellings), "`missing='drop'`"], "and")
+    more = f", as are {count - 1:,} more in this column" if count > 2 else ""
+    unsure = may_be_unmeasured(word)
+    plain = " If it only means that nothing was measured, `na` is enough." if unsure else ""
+    return (
+        f"{place}: {clipped(word)!r} is beyond a detection limit{more}. Filling such gaps, or "
+        f"putting a number in them, biases the fit. For a covariate, leave out those rows with "
+        f"{options}, which is valid if its own measurement error is small. A response with a "
+        f"limit needs censored regression, which eivci does not do.{plain}"
+    )
+
+
+def why_text(source: str, names: Sequence[str], word: str, in_file: bool) -> str:
+    """Explain columns that are mostly text, given a word from the first."""
+    name, *others = names
+    also = f" There is text in {some(others)} too." if others else ""
+    if in_file and _SEVERAL_CELLS.search(word) and not _DATE_OR_TIME.match(word):
+        also += " If it is really several columns, name their separator with `sep`."
+    one, every = shlex.split(f"{as_typed(name)} {as_typed(name, *others)}")
+    return (
+        f"{source}: column {name!r} holds text, such as {clipped(word)!r}.{also} Add "
+        f"`drop={every if len(others) <= 5 else one!r}` to leave it out, `id={name!r}` if it "
+        f"labels the rows, or `categorical={one!r}` to make it a factor."
+    )

@@ -12,20 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Floats, Ints
+from eivci.core.arrays import Floats, Ints
+from eivci.core.atomic import Stamp, stamp_of
 from eivci.errors import InputError
-from eivci.inputs import Format
-
-Stamp = tuple[int, ...] | None
-
-
-def stamp_of(path: str) -> Stamp:
-    """Return what changes when a file is written to or replaced."""
-    try:
-        found = os.stat(path)
-    except OSError:
-        return None
-    return found.st_size, found.st_mtime_ns, found.st_ino
+from eivci.options.inputs import Format
 
 
 class TableFile:

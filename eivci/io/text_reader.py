@@ -13,17 +13,15 @@ import numpy as np
 
 from eivci.errors import InputError
 from eivci.io import limits
-from eivci.io.draft import Draft
 from eivci.io.input_bytes import Source, open_source
 from eivci.io.naming import first_repeat
 from eivci.io.read_options import Expected, ReadOptions, checked
-from eivci.io.text.data_rows import DataRows
+from eivci.io.table import Draft
+from eivci.io.text.data_rows import DataRows, summary_rows
 from eivci.io.text.decoding import Line, read_lines
 from eivci.io.text.header import Layout, find_layout
 from eivci.io.text.number_parser import Cells
-from eivci.io.text.records import Record, Row, read_records, take_first
-from eivci.io.text.separators import find_separator
-from eivci.io.text.summary_rows import summary_rows
+from eivci.io.text.records import Record, Row, find_separator, read_records, take_first
 
 _EXCEL_HINT = re.compile(r'"?sep=([^"\w])"?[,;\t]*', re.IGNORECASE)
 

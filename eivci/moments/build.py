@@ -5,32 +5,33 @@ from functools import cache, partial
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
-from eivci.moments.anchored import Anchored
-from eivci.moments.anchoring import Anchoring, anchor
-from eivci.moments.anchors import choose_anchors
-from eivci.moments.clustering import Clustering
+from eivci.design.units import Clustering
+from eivci.design.variables import Variables, standardize
+from eivci.design.weighting import Weighting, fixed_effects, weighting_of
+from eivci.matrix.budget import rows_to_hold
+from eivci.matrix.columns import two_valued, two_valued_columns
+from eivci.matrix.gram import Gram, GramOf
+from eivci.matrix.kept_rows import gram_of
+from eivci.matrix.sparse import Sparse, distinct
+from eivci.matrix.streamed import Streamed, selected, taken
+from eivci.moments.collinearity import (
+    collinear_columns,
+    duplicate_groups,
+    orthonormalize,
+    projections,
+    readout_of,
+)
 from eivci.moments.components import most_components, principal_components
 from eivci.moments.corrected import Components, Moments
-from eivci.moments.estimated_noise import estimated_noise
-from eivci.moments.fixed_effects import fixed_effects
-from eivci.moments.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
-from eivci.moments.gram import Gram, GramOf
-from eivci.moments.held_rows import gram_of
 from eivci.moments.neighbours import Neighbours, nearest
-from eivci.moments.noise import centring_factor, measurement_error, noisy_columns
-from eivci.moments.readout import readout_of
-from eivci.moments.relations import collinear_columns, duplicate_groups, projections
-from eivci.moments.sparse import Sparse, distinct
-from eivci.moments.tight import orthonormalize
-from eivci.moments.variables import Variables, standardize
-from eivci.moments.weighting import Weighting, weighting_of
-from eivci.settings import Settings
-from eivci.streaming.budget import rows_to_hold
-from eivci.streaming.columns import two_valued, two_valued_columns
-from eivci.streaming.matrix import Streamed
-from eivci.streaming.rows import selected, taken
+from eivci.noise.anchored import Anchored, Anchoring, anchor
+from eivci.noise.anchors import choose_anchors
+from eivci.noise.error import estimated_noise
+from eivci.noise.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
+from eivci.noise.kinds import centring_factor, measurement_error, noisy_columns
+from eivci.options.settings import Settings
 
 _MOST_PRODUCTS = 1e11
 """Multiplications for the components' exact share of the noise that gaps add."""

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats
-from eivci.streaming.matrix import Rows, scan
+from eivci.core.arrays import Bools, Floats
+from eivci.matrix.streamed import Rows, scan
 
 _MOST = 20
 _CLEAR = 2.0

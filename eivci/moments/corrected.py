@@ -6,20 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
-from eivci.moments.anchored import Anchored
-from eivci.moments.clustering import Clustering
-from eivci.moments.contrasts import Contrasts, Forms, subtract
-from eivci.moments.error import Error
-from eivci.moments.estimated_noise import EstimatedNoise
-from eivci.moments.fixed_effects import FixedEffects
-from eivci.moments.gaps import Complete, Gaps
-from eivci.moments.gram import Gram
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.design.units import Clustering
+from eivci.design.variables import Variables
+from eivci.design.weighting import FixedEffects, Weighting
+from eivci.matrix.gram import Gram
+from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse, subtract
+from eivci.moments.collinearity import Readout
 from eivci.moments.neighbours import Neighbours
-from eivci.moments.readout import Readout
-from eivci.moments.sparse import PAD, Sparse
-from eivci.moments.variables import Variables
-from eivci.moments.weighting import Weighting
+from eivci.noise.anchored import Anchored
+from eivci.noise.error import Error, EstimatedNoise
+from eivci.noise.gaps import Complete, Gaps
 
 
 @dataclass(frozen=True)

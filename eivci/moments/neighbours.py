@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Bools, Floats, Ints
-from eivci.moments.sparse import PAD, spans
-from eivci.streaming.matrix import scan
+from eivci.core.arrays import Bools, Floats, Ints, spans
+from eivci.matrix.sparse import PAD
+from eivci.matrix.streamed import scan
 
 NEIGHBOURS = 3
 _ALL_PAIRS = 2048

@@ -5,8 +5,16 @@ value to `Inputs`, `Format`, `Settings` or the plan, and so into the run record 
 a shard. Its `files` says whether an output must keep clear of the file that it names.
 """
 
-from eivci.options.catalogue import FORMAT, INPUTS, OPTIONS, groups_of, keywords_of, options_of
-from eivci.options.given import check_names, for_record
+from eivci.options.catalogue import (
+    FORMAT,
+    INPUTS,
+    OPTIONS,
+    check_names,
+    for_record,
+    groups_of,
+    keywords_of,
+    options_of,
+)
 from eivci.options.reading import ERRORS
 from eivci.options.record import ANALYSES, Files, Group, Kind, Option, Role, flag
 

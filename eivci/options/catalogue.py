@@ -1,10 +1,18 @@
-"""Every option, by the command that takes it and by its role."""
+"""Every option, by command and by role, and the checks of the names that a caller gave."""
 
+import os
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache
+from numbers import Real
+from typing import Any
 
-from eivci.options import drawing, fitting, models, reading, running, simulating
-from eivci.options.record import Group, Option, Role
+from eivci.core.wording import nearest
+from eivci.errors import InputError
+from eivci.options import fitting, reading, running, simulating
+from eivci.options import reading as models
+from eivci.options import running as drawing
+from eivci.options.record import Group, Kind, Option, Role
 
 GROUPS = (
     fitting.SENSITIVITY,
@@ -27,6 +35,7 @@ GROUPS = (
 
 OPTIONS = tuple(option for group in GROUPS for option in group.options)
 """A keyword has more than one record where commands give it different meanings."""
+_SWITCHES = dict.fromkeys(option.name for option in OPTIONS if option.kind is Kind.SWITCH)
 
 
 def with_role(*roles: Role) -> tuple[str, ...]:
@@ -35,6 +44,7 @@ def with_role(*roles: Role) -> tuple[str, ...]:
 
 
 INPUTS = with_role(Role.PER_ROW, Role.PER_COLUMN, Role.PER_CELL)
+
 FORMAT = with_role(Role.FORMAT)
 
 
@@ -60,3 +70,40 @@ def options_of(command: str) -> dict[str, Option]:
 def keywords_of(command: str) -> dict[str, Option]:
     """Return those of a command's options that its Python function takes."""
     return {name: option for name, option in options_of(command).items() if not option.instead}
+
+
+def check_names(
+    options: Mapping[str, Any], known: Collection[str], command: str = "fit"
+) -> dict[str, Any]:
+    """Return the options that are not None. `no_refit=True` becomes `refit=False`, and so on."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in _SWITCHES:
+        if name in known and "no_" + name in given:
+            value = not given.pop("no_" + name)
+            if given.setdefault(name, value) != value:
+                raise InputError(f"{name} and no_{name} contradict each other. Give one.")
+    for name in given:
+        if name in known:
+            continue
+        if (option := options_of(command).get(name)) and option.instead:
+            raise InputError(f"{name} is for the command line only. {option.instead}")
+        raise InputError(f"There is no option {name!r} here.{nearest(name, known)}")
+    return given
+
+
+def for_record(data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the input options as JSON types. Of an array or a frame, only its kind is kept."""
+    given = {"data": data} | {name: options.get(name) for name in INPUTS + FORMAT}
+    return {name: _plain(value) for name, value in given.items()}
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, str | bool | int):
+        return value
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, list | tuple) and all(isinstance(v, str | os.PathLike) for v in value):
+        return [_plain(item) for item in value]
+    return f"<{type(value).__name__}>"

@@ -1,7 +1,7 @@
 """The options that say what to estimate, and how."""
 
 from eivci.options.record import ANALYSES, Group, Kind, Option, Role
-from eivci.settings import METHODS, PLUG_INS, Settings
+from eivci.options.settings import METHODS, PLUG_INS, Settings
 
 
 def _setting(

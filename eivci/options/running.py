@@ -1,4 +1,4 @@
-"""The options that say where the work is done and where its result goes."""
+"""The options that say where the work is done, where its result goes, and how it is drawn."""
 
 from eivci.options.record import ANALYSES, Files, Group, Kind, Option, Role
 
@@ -136,6 +136,39 @@ RUNNING = Group(
             files=Files.READ,
             only=ANALYSES,
             instead="Pass the file's keys as keywords, as in **tomllib.load(file).",
+        ),
+    ),
+)
+PICTURE = Group(
+    "Picture",
+    ("plot",),
+    (
+        Option(
+            "rows",
+            Role.RUNNING,
+            Kind.SPEC,
+            "SPEC",
+            "Draw only these coefficients, in this order: names, globs, numbers as in the column "
+            "index, or @FILE. For a graph, the nodes; for a study, the designs.",
+        ),
+        Option(
+            "responses", Role.RUNNING, Kind.SPEC, "SPEC", "Draw only these of several responses."
+        ),
+        Option(
+            "title",
+            Role.RUNNING,
+            Kind.TEXT,
+            "TEXT",
+            "The title. An empty one leaves the whole heading out. Default: the finding.",
+            may_be_empty=True,
+        ),
+        Option(
+            "size",
+            Role.RUNNING,
+            Kind.TEXT,
+            "WIDTH[xHEIGHT]",
+            "In inches, unless mm or cm follows, as in 7x4 or 120mm. Default: 7 inches wide, and "
+            "as high as the rows need.",
         ),
     ),
 )

@@ -6,20 +6,18 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
 
-from eivci.arrays import Ints
-from eivci.execution.blas import blas_threads
+from eivci.core.arrays import Ints
+from eivci.core.blas import blas_threads
 from eivci.execution.plan import Piece
-from eivci.inference.context import Context
-from eivci.inference.pieces import combine
-from eivci.inference.regressions import Regressions
-from eivci.plans.findings import Findings, findings_of, fit_header, side_tables
-from eivci.plans.recent import by_group
-from eivci.plans.record import start_record
-from eivci.plans.request import Request
+from eivci.inference.estimates import combine
+from eivci.models.context import Context
+from eivci.models.linear import Regressions
+from eivci.options.settings import switch
+from eivci.plans.record import Findings, findings_of, fit_header, side_tables, start_record
+from eivci.plans.request import Request, by_group
 from eivci.plans.table import fit_table, fit_warnings, group_piece
 from eivci.results import Result
 from eivci.sets.search import Sets, find_sets
-from eivci.settings import switch
 
 _BRIEF_PRODUCT = 3e9
 _SMALL_DATA = 2e6

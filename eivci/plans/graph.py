@@ -7,14 +7,13 @@ import numpy as np
 
 from eivci.errors import InputError
 from eivci.execution.plan import Piece
-from eivci.inference.context import Context
-from eivci.inference.edges import edges
-from eivci.inference.pieces import combine, without_estimates
-from eivci.inference.regressions import Nodewise
-from eivci.inference.row_warnings import row_warnings
+from eivci.inference.estimates import combine, without_estimates
+from eivci.inference.intervals import edges
+from eivci.models.context import Context
+from eivci.models.linear import Nodewise
 from eivci.plans.record import start_record
 from eivci.plans.request import Request
-from eivci.plans.table import finish_table, own_freedom
+from eivci.plans.table import finish_table, own_freedom, row_warnings
 from eivci.results import Result
 
 

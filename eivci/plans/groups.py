@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from eivci.arrays import Floats, Ints
-from eivci.dataset import Dataset
-from eivci.diagnostics.inherited import with_inherited_error
-from eivci.diagnostics.validation import check_validation
-from eivci.errors import InputError, counted, some
+from eivci.core.arrays import Floats, Ints
+from eivci.core.wording import counted, some
+from eivci.dataset import Dataset, recoded, take_responses, take_rows, with_exact_columns
+from eivci.design.dependence import blocks_for
+from eivci.errors import InputError
 from eivci.inference.bootstrap import Places
-from eivci.inference.dependence import blocks_for
-from eivci.inference.together import joint_columns
-from eivci.streaming.columns import gap_counts
-from eivci.subsets import recoded, take_responses, take_rows, with_exact_columns
+from eivci.matrix.columns import gap_counts
+from eivci.models.together import joint_columns
+from eivci.noise.inherited import with_inherited_error
+from eivci.noise.validation import check_validation
 
 _FEWEST_ROWS = 10
 _MOST_INDICATORS = 2000

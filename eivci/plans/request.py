@@ -1,21 +1,23 @@
 """What every plan starts from: checked data and settings, and their moments on demand."""
 
 import hashlib
+import threading
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
+from eivci.core.resources import available_memory, require_memory
 from eivci.dataset import Dataset, KnownError
-from eivci.execution.resources import available_memory, require_memory
-from eivci.inference.context import Context, context_for
-from eivci.inference.sampling import CHUNK
-from eivci.nuisance.every import affordable
+from eivci.design.units import CHUNK
+from eivci.matrix.budget import is_wide, least_memory
+from eivci.matrix.columns import StoredColumns
+from eivci.models.context import Context, context_for
+from eivci.options.settings import Settings
 from eivci.plans.groups import group_data, response_groups
-from eivci.settings import Settings
-from eivci.streaming.budget import is_wide, least_memory
-from eivci.streaming.columns import StoredColumns
+from eivci.selection.every import affordable
 from eivci.version import __version__
 
 _LARGEST_GRAM = 1 << 30
@@ -26,6 +28,8 @@ _OPTION_OF = {
     **{"targets": "S", "shared": "shared error", "absorbed": "absorb", "lags": "newey_west"},
 }
 """What a refusal to merge calls the fields of a data set whose own names would not tell users."""
+_HELD_BYTES = 1 << 30
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -149,3 +153,17 @@ def _feed(digest: Any, value: Any) -> None:
             digest.update(part.data)
     else:
         digest.update(repr(value).encode())
+
+
+def by_group(request: Request, build: Callable[[int], _Value]) -> Callable[[int], _Value]:
+    """Return `build` with its latest results remembered. Threads build each of them once."""
+    n, p = request.data.z.shape
+    each = 8 * (2 * n * p + min(p * p, 1 << 27) + n * request.settings.draws)
+    remembered = lru_cache(1 if request.streamed else max(_HELD_BYTES // each, 2))(build)
+    locks = [threading.Lock() for _ in request.groups]
+
+    def built(group: int) -> _Value:
+        with locks[group]:
+            return remembered(group)
+
+    return built

@@ -5,15 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns
+from eivci.checks.error import contradicted, contradiction, large
+from eivci.core.arrays import Columns, Ints
+from eivci.core.markers import MARKER_TYPES
+from eivci.core.statuses import STATUS, STATUSES
+from eivci.core.wording import counted, listed
 from eivci.dataset import Dataset
 from eivci.execution.plan import Piece
 from eivci.inference.intervals import intervals
 from eivci.inference.reference import Reference
-from eivci.inference.regressions import Regressions
-from eivci.inference.row_warnings import row_warnings
-from eivci.marker_columns import MARKER_TYPES
+from eivci.models.linear import Regressions
 from eivci.plans.request import Request
+
+_ADVICE = {
+    "weak": "Such an interval is wide, and its normal approximation is poor.",
+    "leverage": "Such an interval rests on those rows alone, and may be too narrow.",
+    "unadjusted": "The rows are too few to tell. Put known confounders in `keep`.",
+    "dependent": "That is serial correlation, or rows in groups, and such an interval is too "
+    "narrow. Give `cluster` a column that labels the groups or, for rows in the order of time, "
+    "add `newey_west='auto'` or more lags.",
+    "unpaired": "Such an estimate may be biased.",
+    "saturated": "The model is too large for this many rows, and intervals may miss.",
+    "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",
+    "unidentified": "There is no estimate.",
+    "collinear": "There is no estimate. Drop one column of each relation to estimate the others.",
+}
 
 
 def group_piece(request: Request, group: int, fitted: Regressions, rows: slice) -> Piece:
@@ -114,3 +130,32 @@ def finish_table(record: dict[str, Any], piece: Piece, names: Any, numbers: Any)
     table, critical = intervals(piece, record["n"], reference, record["settings"]["alpha"])
     record["critical_value"] = critical
     return {"index": np.asarray(numbers, np.int64), "name": np.asarray(names, object)} | table
+
+
+def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, Any]) -> list[str]:
+    """Warn of what the regressions showed. `label` names a row of the piece."""
+
+    def named(rows: Ints) -> str:
+        return listed(rows.tolist(), label, 3)
+
+    warnings, n = [], record["n"]
+    # Rows that were settled before any regression have their column's warning.
+    fitted = ~np.isnan(piece["strength"]) | (piece["status"] == STATUS["collinear"])
+    for status, advice in _ADVICE.items():
+        rows = np.flatnonzero(fitted & (piece["status"] == STATUS[status]))
+        if len(rows):
+            warnings.append(
+                f"Status {status} for {counted(len(rows), 'coefficient')} ({named(rows)}): "
+                f"{STATUSES[status]}. {advice}"
+            )
+    if len(rows := contradicted(piece, n)):
+        warnings.append(contradiction(record, f"{named(rows)} with a clearly negative variance"))
+    rows = np.flatnonzero(large(piece["selected"], n) & (piece["status"] < STATUS["saturated"]))
+    if len(rows):
+        warnings.append(
+            f"The model is large for {n:,} rows: up to {piece['selected'][rows].max():,} columns "
+            f"adjust {counted(len(rows), 'coefficient')} ({named(rows)}). The theory needs far "
+            "fewer columns than rows, so intervals may be too narrow."
+            + (" `eivci.calibrate()` checks." if record["command"] == "fit" else "")
+        )
+    return warnings

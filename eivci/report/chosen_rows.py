@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns, Ints
+from eivci.core.arrays import Columns, Ints
+from eivci.core.wording import some
 from eivci.data.names import Names
 from eivci.data.spec import Chooser
-from eivci.errors import InputError, some
+from eivci.errors import InputError
 from eivci.report.summary import take
 from eivci.results import Result
 

@@ -1,12 +1,15 @@
 """Facts about a result that the terminal view and the plots both state."""
 
+import math
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from eivci.arrays import Bools, Columns, Floats, Ints
-from eivci.errors import counted, listed
+from eivci.core.arrays import Bools, Columns, Floats, Ints
+from eivci.core.markers import has_markers
+from eivci.core.wording import counted, listed
 from eivci.results import Result
 
 Label: TypeAlias = tuple[str, ...]
@@ -201,3 +204,89 @@ def most_robust_first(columns: Columns) -> list[Label]:
     distinct, always = list(number), lasting(columns)
     passing = [label not in always for label in distinct]
     return [distinct[j] for j in np.lexsort((-largest, -findings, np.array(passing)))]
+
+
+@dataclass(frozen=True)
+class FoundSet:
+    number: int
+    response: str | None
+    """None if the fit has only one."""
+    rows: Ints
+    """Its members' rows in the table of sets."""
+    names: list[str]
+    lead: str
+    p_adjusted: float
+    region: str
+    """Where its markers lie, if it has any."""
+
+
+def further_sets(result: Result) -> list[FoundSet]:
+    """Return a fit's sets, clearest first, but for those that hold a finding of its band."""
+    if (table := result.sides.get("sets")) is None:
+        return []
+    clear = np.flatnonzero(excludes_zero(result.columns))
+    by_band = set(labels_of(take(result.columns, clear)))
+    responses = table["response"].tolist() if "response" in table else [None] * len(table["set"])
+    members: dict[tuple[str | None, int], list[int]] = {}
+    for row, which in enumerate(zip(responses, table["set"].tolist(), strict=True)):
+        members.setdefault(which, []).append(row)
+    found = []
+    for (response, number), places in members.items():
+        own = take(table, rows := np.array(places))
+        if by_band.isdisjoint(labels_of(own)):
+            names, p_adjusted = own["name"].tolist(), float(own["p_adjusted"][0])
+            lead = names[int(own["lead"].argmax())]
+            found.append(FoundSet(number, response, rows, names, lead, p_adjusted, region(own)))
+    return sorted(found, key=lambda one: one.p_adjusted) if "response" in table else found
+
+
+def region(members: Columns) -> str:
+    """Return "2:1,200-35,000" for markers on one chromosome, or say that they are on several."""
+    if not has_markers(members):
+        return ""
+    markers = members["chromosome"] != ""
+    chromosomes = set(members["chromosome"][markers])
+    if len(chromosomes) != 1:
+        return f"{len(chromosomes):,} chromosomes" if chromosomes else ""
+    # Genotype files give an unknown position as 0.
+    known = members["position"][markers & (members["position"] > 0)]
+    if not len(known):
+        return f"chromosome {chromosomes.pop()}"
+    first, last = min(known), max(known)
+    return f"{chromosomes.pop()}:{first:,.0f}" + f"-{last:,.0f}" * int(last > first)
+
+
+def set_finding(result: Result, count: int) -> str:
+    """Say what the sets mean."""
+    which = "this set" if count == 1 else f"each of these {count:,} sets"
+    known = alpha_of(result) is not None
+    level = f", with {at_level(result, 'confidence')}" if known else ""
+    apart = " per response" if known and "response" in result.columns else ""
+    return f"At least one column has an effect in {which}{level}{apart}"
+
+
+def foremost(tests: Columns, most: int) -> tuple[Ints, str]:
+    """Return at most `most` rows of the table of tests, and words for how they were chosen."""
+    rows, chosen = np.arange(len(tests["name"])), ""
+    if len(rows) > most and "scale" in tests:
+        scale = tests["scale"][np.argmin(np.abs(tests["scale"] - 1))]
+        rows, chosen = rows[tests["scale"] == scale], f", at scale {scale:g}"
+    if len(rows) > most:
+        rows = rows[np.argsort(tests["p_value"][rows], kind="stable")[:most]]
+        chosen += f". The {most} clearest"
+    return rows, chosen
+
+
+def in_words(tests: Columns, rows: Ints) -> list[str]:
+    """Return a sentence for each of some rows."""
+    table, sentences = take(tests, rows), []
+    for row, name in enumerate(table["name"]):
+        text = f"Joint test of {name!r}"
+        if "response" in table:
+            text += f" for {table['response'][row]!r}"
+        if "scale" in table:
+            text += f" at scale {table['scale'][row]:g}"
+        statistic, df, p_value = (table[key][row] for key in ("statistic", "df", "p_value"))
+        outcome = f"F = {statistic:.6g}, df = {df}, p = {p_value:.6g}"
+        sentences.append(f"{text}: {'no result' if math.isnan(statistic) else outcome}.")
+    return sentences

@@ -1,6 +1,9 @@
-"""Users' text made harmless to show."""
+"""Text for a reader: numbers rounded to their precision, and users' words made harmless."""
 
+import math
 import unicodedata
+from collections.abc import Iterable
+from statistics import median_low
 
 _IN_ASCII = {
     **dict.fromkeys("−–—", "-"),
@@ -9,6 +12,7 @@ _IN_ASCII = {
     **{"×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "…": "...", "√": "sqrt", "²": "^2"},
     "\N{COMBINING CIRCUMFLEX ACCENT}": "^",
 }
+NO_VALUE = "-"
 
 
 def visible(text: object, encoding: str | None = None) -> str:
@@ -44,3 +48,58 @@ def _visible(character: str, encoding: str) -> str:
         case ["GREEK", size, "LETTER", letter]:
             return letter.lower() if size == "SMALL" else letter.title()
     return _IN_ASCII.get(character) or escaped(character)
+
+
+def decimals_for(errors: Iterable[float], digits: int = 3) -> list[int]:
+    """Return for each row the decimals that show `digits` digits of its standard error.
+
+    Rows share one number, so that their points line up, unless a row would then lose more than
+    one digit or gain more than two.
+    """
+    own = [
+        digits - 1 - math.floor(math.log10(error)) if 0 < error < math.inf else None
+        for error in errors
+    ]
+    shared = median_low([places for places in own if places is not None] or [digits])
+    return [shared if places is None or -2 <= places - shared <= 1 else places for places in own]
+
+
+def rounded(value: float, decimals: int) -> str:
+    """Round to some decimals, with an exponent if the number is very large or very small."""
+    if not math.isfinite(value):
+        return NO_VALUE if math.isnan(value) else str(float(value))
+    if value == 0:
+        return f"{0:.{decimals}f}" if 0 < decimals <= 6 else "0"
+    if decimals <= 6 and abs(value) < 1e8:
+        return f"{value:z.{max(decimals, 0)}f}"
+    digits = min(max(math.floor(math.log10(abs(value))) + decimals, 0), 8)
+    return f"{value:.{digits}e}"
+
+
+def rounded_each(values: Iterable[float], decimals: Iterable[int]) -> list[str]:
+    """Round a column, each row to its own decimals."""
+    return [rounded(*pair) for pair in zip(values, decimals, strict=True)]
+
+
+def limits(lower: float, upper: float, decimals: int) -> tuple[str, str]:
+    """Round the ends of an interval, but neither to 0: their signs are the finding."""
+
+    def limit(value: float) -> str:
+        text = rounded(value, decimals)
+        return f"{value:.1g}" if math.isfinite(value) and value and not float(text) else text
+
+    return limit(lower), limit(upper)
+
+
+def probability(value: float) -> str:
+    """Show a p-value to two or three digits."""
+    if math.isnan(value):
+        return NO_VALUE
+    if value < 1e-300:
+        return "<1e-300"
+    return f"{value:.3f}" if value >= 0.001 else f"{value:.1e}"
+
+
+def percent(share: float) -> str:
+    """Show a share as a percentage with one decimal."""
+    return NO_VALUE if math.isnan(share) else f"{100 * share:.1f}%"

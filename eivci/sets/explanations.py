@@ -10,7 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints
 from eivci.sets.partial import Partial, Pool, Signal
 
 _POOL, _CLOSEST, _PREDICTIVE = 448, 256, 32

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.matrix.sparse import Sparse
+from eivci.moments.collinearity import DEPENDENT
 from eivci.moments.corrected import Moments
-from eivci.moments.relations import DEPENDENT
-from eivci.moments.sparse import Sparse
 
 _OWN = 100 * DEPENDENT
 """A column with less variance of its own than this adds nothing to the controls."""

@@ -5,11 +5,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eivci.arrays import Ints
-from eivci.inference.context import Context
-from eivci.inference.residual import Residual
-from eivci.moments.sparse import PAD
-from eivci.results import STATUS, STATUSES
+from eivci.core.arrays import Ints
+from eivci.core.statuses import STATUS, STATUSES
+from eivci.matrix.sparse import PAD
+from eivci.models.context import Context
+from eivci.models.scores import Residual
 from eivci.sets.growth import Grown, Growth, bar_for, tests_among
 
 _MOST_LEVELS = 20

@@ -1,9 +1,8 @@
 """Result files: where they go, writing them, and opening them again."""
 
-from eivci.store.covariance_file import check_covariance, require_covariance, write_covariance
 from eivci.store.destination import Destination, check_writable, choose_destination
 from eivci.store.reopening import read_result
-from eivci.store.saving import write_result
+from eivci.store.saving import check_covariance, require_covariance, write_covariance, write_result
 from eivci.store.table_writer import write_csv, write_table
 
 __all__ = [

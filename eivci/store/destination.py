@@ -6,7 +6,8 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eivci.atomic import is_descriptor, is_stream, temporary_beside
+from eivci.core.atomic import is_descriptor, is_stream, temporary_beside
+from eivci.core.wording import spelled_out
 from eivci.errors import InputError
 from eivci.store.schema import (
     COLUMNS,
@@ -18,7 +19,6 @@ from eivci.store.schema import (
     record_path,
     side_path,
 )
-from eivci.wording import listed
 
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
@@ -78,7 +78,8 @@ def file_type(path: Path) -> str:
     if is_stream(path):
         return ".csv"
     raise InputError(
-        f"Cannot tell what type of file {path} should be. End its name in {listed(SUFFIXES, 'or')}."
+        f"Cannot tell what type of file {path} should be. "
+        f"End its name in {spelled_out(SUFFIXES, 'or')}."
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eivci.atomic import is_descriptor, is_stream
+from eivci.core.atomic import is_descriptor, is_stream
 
 
 @dataclass(frozen=True)

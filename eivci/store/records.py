@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eivci.arrays import Columns
+from eivci.core.arrays import Columns
 from eivci.errors import InputError
 from eivci.results import SEVERAL_RESPONSES_FORMAT
 from eivci.store.origin import Origin, origin_of

@@ -1,4 +1,4 @@
-"""A result as files: the table, its run record and its side tables."""
+"""A result as files: the table, its run record, its side tables and its covariance matrix."""
 
 import hashlib
 import io
@@ -13,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns
-from eivci.atomic import atomic_write, is_stream, moved_aside, taking_turns
+from eivci.core.arrays import Columns
+from eivci.core.atomic import atomic_write, is_stream, moved_aside, taking_turns
+from eivci.core.wording import spelled_out
 from eivci.errors import InputError
-from eivci.results import Result, folder_of
+from eivci.results import Result, covariance_matrix, folder_of
 from eivci.store.destination import check_writable, file_type, is_input
 from eivci.store.origin import Origin, input_paths, origin_of, relative
 from eivci.store.records import checksum
-from eivci.store.schema import fingerprint, record_path, side_path, unusual_types
+from eivci.store.schema import SIDE_COLUMNS, fingerprint, record_path, side_path, unusual_types
 from eivci.store.table_writer import utf8, write_as, write_csv, write_table
 from eivci.store.writing_rule import make_room
-from eivci.wording import listed
 
 
 def save(result: Result, name: str | os.PathLike[str]) -> list[Path]:
@@ -74,9 +74,11 @@ def write_result(
             _write(result, path, origin, sides, sums)
         removed = [str(file) for file in room.outdated if _remove(file, inputs)]
     if removed:
-        tell(f"Replaced the earlier result, and removed its {listed(removed, 'and')}.")
+        tell(f"Replaced the earlier result, and removed its {spelled_out(removed, 'and')}.")
     if moves:
-        old, new = (listed([str(file) for file in end], "and") for end in (moves, moves.values()))
+        old, new = (
+            spelled_out([str(file) for file in end], "and") for end in (moves, moves.values())
+        )
         tell(f"Moved {old} aside, to {new}, to keep {room.kept}.")
     return [path, record_path(path), *(side_path(path, side) for side in sides)]
 
@@ -130,3 +132,54 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def check_covariance(
+    name: str | os.PathLike[str], inputs: Sequence[str], result: Path | None = None
+) -> Path:
+    """Return the matrix's path, if it can be written and is no input and no file of `result`."""
+    text = os.fsdecode(name)
+    path = Path(os.path.expanduser(text))
+    if text.endswith(("/", os.sep)) or os.path.isdir(path):
+        raise InputError(
+            f"`covariance={text!r}` is a folder. Name a file, such as {path / 'covariance.csv'}."
+        )
+    if not text:
+        raise InputError("`covariance` is empty. Give a file name, such as covariance.csv.")
+    file_type(path)
+    check_writable(path, inputs)
+    if result is not None and not is_stream(result):
+        own = [result, record_path(result), *(side_path(result, side) for side in SIDE_COLUMNS)]
+        # Some file systems ignore case.
+        if os.path.realpath(path).casefold() in {os.path.realpath(f).casefold() for f in own}:
+            raise InputError(
+                f"`covariance={text!r}` names a file of the result {result} itself. "
+                "Choose another name, such as matrix.csv."
+            )
+    return path
+
+
+def require_covariance(result: Result) -> None:
+    """Raise InputError unless a merged result has the covariances that its caller asks for."""
+    if "covariance" not in result.sides:
+        raise InputError(
+            "These parts hold no covariances. Run the shards of a fit with `covariance` too, or "
+            "merge without it."
+        )
+
+
+def write_covariance(result: Result, path: str | os.PathLike[str]) -> Path:
+    """Write the matrix with the names in its first column, and never over a file that the run read.
+
+    Several responses have their matrices stacked, with a column `response` before the names.
+    """
+    checked = check_covariance(path, input_paths(result.record, folder_of(result)))
+    labels, names, matrix = covariance_matrix(result)
+    columns = {}
+    for header, values in labels.items():
+        free = header
+        while free in names:
+            free = "_" + free
+        columns[free] = values
+    write_table(columns | dict(zip(names, matrix.T, strict=True)), checked)
+    return checked

@@ -4,12 +4,13 @@ A result r.csv has a run record, r.run.json, and any number of side tables such 
 """
 
 import hashlib
+import re
 from pathlib import Path
 
 import numpy as np
 
-from eivci.arrays import Columns
-from eivci.marker_columns import MARKER_TYPES
+from eivci.core.arrays import Columns
+from eivci.core.markers import MARKER_TYPES
 from eivci.results import LEADING_TYPES, SIDE_TYPES
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
@@ -57,6 +58,13 @@ _TYPES: dict[str, type] = {
 }
 _TYPE_NAMES = {str: "text", int: "whole", bool: "boolean", float: "number"}
 TEXT = tuple(name for name, kind in _TYPES.items() if kind is str)
+# Where a semicolon separates lists, a spreadsheet also starts a cell after each one.
+_CELL_START = r"(?:^|(?<=;))"
+# Text that already has apostrophes before a sign gets one more, so that one can always be removed.
+_FORMULA = r"(?='*(?:[\t\r\n]|[\s\"]*[-=+@＝＋－＠]))"
+_PROTECT = re.compile(_CELL_START + _FORMULA)
+_RESTORE = re.compile(_CELL_START + "'" + _FORMULA)
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n#]|^\s|\s$|^$')
 
 
 def record_path(result: Path) -> Path:
@@ -95,3 +103,14 @@ def fingerprint(columns: Columns, command: str) -> str:
             # Adding 0 turns -0 into 0.
             digest.update((np.where(np.isfinite(values), values, 0) + 0.0).astype("<f8").data)
     return digest.hexdigest()
+
+
+def to_cell(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would evaluate, and quote where needed."""
+    text = _PROTECT.sub("'", text)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def from_cell(text: str) -> str:
+    """Return the text that a cell, already unquoted, was made from."""
+    return _RESTORE.sub("", text)

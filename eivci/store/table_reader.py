@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Columns
+from eivci.core.arrays import Columns
 from eivci.errors import InputError
-from eivci.store.formula_guard import from_cell
-from eivci.store.schema import TEXT, column_type
+from eivci.store.schema import TEXT, column_type, from_cell
 
 _UNBOUNDED = {
     **dict.fromkeys(("sigma", "std_error", "ci_upper", "band_upper"), np.inf),

@@ -11,10 +11,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Columns
-from eivci.atomic import atomic_write
+from eivci.core.arrays import Columns
+from eivci.core.atomic import atomic_write
 from eivci.store.destination import file_type
-from eivci.store.formula_guard import to_cell
+from eivci.store.schema import to_cell
 
 _CELLS_AT_ONCE = 400_000
 

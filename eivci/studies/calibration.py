@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from eivci.execution.plan import Piece
+from eivci.options.settings import switch, whole
 from eivci.plans.fit import FitPlan
 from eivci.plans.request import Request
 from eivci.plans.table import marker_columns, row_labels
 from eivci.results import Result
-from eivci.settings import switch, whole
 from eivci.studies.lookalike import Lookalike
 from eivci.studies.study_config import MOST_RUNS
 from eivci.studies.trial import any_false, mean_with_error, trial, true_rows

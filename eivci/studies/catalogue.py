@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from eivci.errors import InputError, nearest
-from eivci.settings import number, whole
+from eivci.core.wording import nearest
+from eivci.errors import InputError
+from eivci.options.settings import number, whole
 
 
 def _ones(*positions: int) -> tuple[tuple[int, float], ...]:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Floats
+from eivci.core.arrays import Floats
+from eivci.core.wording import counted, some
 from eivci.data import load
-from eivci.errors import InputError, counted, some
-from eivci.inputs import Inputs
+from eivci.errors import InputError
 from eivci.io import read_table
+from eivci.options.inputs import Inputs
 from eivci.studies.catalogue import Design, resized
 
 _MOST_GAPS = 0.05

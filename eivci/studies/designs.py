@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Floats
+from eivci.core.arrays import Floats
 from eivci.studies.catalogue import Design
 from eivci.studies.twists import TWISTS, Truth
 

@@ -1,32 +1,35 @@
 """The plan of a sensitivity run: its units are the multiples of Γ, each fitted whole."""
 
 import copy
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns, Floats
+from eivci.checks.error import NEGATIVE_RESIDUAL, contradicted, overstated
+from eivci.core.arrays import Columns, Floats
+from eivci.core.statuses import STATUS
 from eivci.errors import ContradictionError, InputError
 from eivci.execution.plan import Piece
-from eivci.inference.context import Context
-from eivci.inference.contradictions import NEGATIVE_RESIDUAL, contradicted, overstated
-from eivci.inference.pieces import combine, without_estimates
-from eivci.inference.regressions import Regressions
-from eivci.plans.findings import (
+from eivci.inference.estimates import combine, without_estimates
+from eivci.models.context import Context
+from eivci.models.linear import Regressions
+from eivci.plans.record import (
     Findings,
     fit_header,
     joint_test_rows,
     residual_warnings,
     side_tables,
+    start_record,
 )
-from eivci.plans.recent import by_group
-from eivci.plans.record import start_record
-from eivci.plans.request import Request
+from eivci.plans.request import Request, by_group
 from eivci.plans.table import fit_table, fit_warnings, group_piece
-from eivci.results import STATUS, Result
-from eivci.studies.scales import parse_scales
+from eivci.results import Result
+
+DEFAULT = "0:2:0.25"
+MOST_SCALES = 1000
 
 
 class SensitivityPlan:
@@ -184,3 +187,40 @@ def _ranges(tables: list[Columns], scales: list[float], ruled_out: int) -> Colum
         "scale_to": high,
         "ended_by": ended_by.astype(object),
     }
+
+
+def parse_scales(given: Any) -> list[float]:
+    """Read numbers and FROM:TO:STEP ranges, with commas between. Return them ascending."""
+    given = DEFAULT if given is None else given
+    if isinstance(given, str):
+        items = given.split(",")
+    else:
+        items = [str(item) for item in (given if isinstance(given, Iterable) else [given])]
+    scales: set[float] = set()
+    for item in items:
+        # Rounding makes three steps of 0.1 land on 0.3.
+        scales.update(float(f"{scale:.12g}") for scale in _expand(item))
+    if not 1 <= len(scales) <= MOST_SCALES:
+        raise InputError(f"`scale` takes 1 to {MOST_SCALES:,} values, not {len(scales):,}.")
+    return sorted(scales)
+
+
+def _expand(item: str) -> list[float]:
+    try:
+        numbers = [float(part) + 0.0 for part in item.split(":")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in (1, 3) or not all(0 <= number <= 1e12 for number in numbers):
+        raise InputError(
+            f"`scale`: {item.strip()!r} is not a multiple of 0 or more, nor a range FROM:TO:STEP. "
+            f"Write, for example, {DEFAULT} or 0.5,1,2."
+        )
+    if len(numbers) == 1:
+        return numbers
+    first, last, step = numbers
+    if last < first or step == 0 or last - first > MOST_SCALES * step:
+        raise InputError(
+            f"`scale={item.strip()!r}`: a range rises from FROM to TO in at most {MOST_SCALES:,} "
+            f"steps above 0, as in {DEFAULT}."
+        )
+    return [first + step * k for k in range(math.floor((last - first) / step + 1e-9) + 1)]

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns, Floats
+from eivci.core.arrays import Columns, Floats
+from eivci.core.resources import require_memory
 from eivci.errors import InputError
-from eivci.execution.resources import require_memory
-from eivci.settings import check_seed, choice
-from eivci.spelling import flag
+from eivci.options.record import flag
+from eivci.options.settings import check_seed, choice
 from eivci.store import check_writable
 from eivci.store.origin import Origin
-from eivci.store.plain_tables import write_in_folder
+from eivci.store.writing_rule import write_in_folder
 from eivci.studies.catalogue import Design, design_named
 from eivci.studies.covariates import covariate_file, read_covariates
 from eivci.studies.designs import Simulated, draw

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from eivci.arrays import Columns, Floats, Ints
+from eivci.core.arrays import Columns, Floats, Ints
+from eivci.core.wording import counted
 from eivci.data import load
 from eivci.dataset import Dataset, KnownError
-from eivci.errors import counted
 from eivci.execution.plan import Piece
-from eivci.inputs import Inputs
+from eivci.options.inputs import Inputs
 from eivci.results import FORMAT_VERSION, Result
 from eivci.studies.covariates import read_covariates
 from eivci.studies.designs import draw

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from eivci.errors import InputError, counted, nearest
+from eivci.core.wording import counted, nearest
+from eivci.errors import InputError
 from eivci.io.toml_file import read_toml
 from eivci.options import check_names
-from eivci.settings import SETTINGS, Settings, check_seed, check_settings, switch, whole
+from eivci.options.settings import SETTINGS, Settings, check_seed, check_settings, switch, whole
 from eivci.studies.catalogue import DESIGNS, Design, design_named
 from eivci.studies.covariates import CovariateFile, covariate_file
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
 from eivci.errors import ContradictionError
 from eivci.inference.intervals import intervals
+from eivci.options.settings import Settings
 from eivci.plans.fit import FitPlan
 from eivci.plans.graph import GraphPlan
 from eivci.plans.request import Request
-from eivci.settings import Settings
 
 
 @dataclass(frozen=True)

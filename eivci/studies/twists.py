@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints
 from eivci.studies.catalogue import Design
 
 

@@ -5,8 +5,8 @@ from dataclasses import fields
 import pytest
 
 from eivci.cli.commands import load
-from eivci.inputs import Format, Inputs
-from eivci.settings import SETTINGS
+from eivci.options.inputs import Format, Inputs
+from eivci.options.settings import SETTINGS
 
 
 def given(call):

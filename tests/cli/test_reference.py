@@ -9,9 +9,9 @@ from eivci.cli.commands import NAMES, load, load_all
 from eivci.cli.flags import spellings
 from eivci.cli.help import command_help
 from eivci.io.toml_file import MOST_BYTES
-from eivci.settings import MOST_DRAWS, SETTINGS, Settings
-from eivci.spelling import flag
-from eivci.studies.scales import MOST_SCALES
+from eivci.options.record import flag
+from eivci.options.settings import MOST_DRAWS, SETTINGS, Settings
+from eivci.studies.sensitivity import MOST_SCALES
 from tests.conftest import ROOT
 
 PAGE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")

@@ -6,9 +6,9 @@ import pytest
 
 from eivci.data import load
 from eivci.errors import InputError
-from eivci.inputs import Format, Inputs
 from eivci.options import ERRORS
-from eivci.spelling import as_flags
+from eivci.options.inputs import Format, Inputs
+from eivci.options.spelling import as_flags
 
 
 @pytest.fixture(autouse=True)

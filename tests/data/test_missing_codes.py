@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import eivci
-from eivci.diagnostics.missing_codes import Readings, missing_code_warnings
+from eivci.checks.missing_codes import Readings, missing_code_warnings
 
 N = 300
 KINDS = {

@@ -16,7 +16,7 @@ from eivci.cli.command import Call
 from eivci.data import sample
 from eivci.io.table import Table
 from eivci.io.text.data_rows import DataRows
-from eivci.spelling import as_flags
+from eivci.options.spelling import as_flags
 
 NAMES = list("abcd")
 

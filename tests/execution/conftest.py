@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from eivci.execution import blas, resources
+from eivci.core import blas, resources
 from tests.execution.processes import Cluster, Processes
 
 

@@ -3,7 +3,7 @@ import math
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eivci.execution.blocks import Collector, Finished, cut
+from eivci.execution.plan import Collector, Finished, cut
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

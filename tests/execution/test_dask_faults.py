@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from eivci.core.resources import require_memory, stated_budget
 from eivci.errors import EivciError, InputError
-from eivci.execution import dask_cluster, dask_transfer, dask_watch
-from eivci.execution.resources import require_memory, stated_budget
+from eivci.execution import dask_cluster
+from eivci.execution import dask_cluster as dask_watch
+from eivci.execution import dask_worker as dask_transfer
 from eivci.execution.runner import run
 from tests.execution.toy import Toy, assert_complete, wait_until
 

@@ -6,12 +6,17 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_limits
 
+from eivci.core.blas import blas_threads
+from eivci.core.resources import (
+    held_memory,
+    memory_budget,
+    parse_memory,
+    stated_budget,
+    visible_cores,
+)
 from eivci.errors import EivciError, InputError
 from eivci.execution import local
-from eivci.execution.blas import blas_threads
-from eivci.execution.resources import held_memory, memory_budget, stated_budget, visible_cores
 from eivci.execution.runner import run
-from eivci.execution.sizes import parse_memory
 from tests.execution.processes import alive
 from tests.execution.toy import Toy, assert_complete, blas_thread_counts, wait_until
 

@@ -5,17 +5,17 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from eivci.errors import InputError
-from eivci.execution import resources
-from eivci.execution.resources import (
+from eivci.core import resources
+from eivci.core.resources import (
     available_memory,
     choose_jobs,
     granted_cores,
     memory_budget,
+    parse_memory,
     require_memory,
     stated_budget,
 )
-from eivci.execution.sizes import parse_memory
+from eivci.errors import InputError
 
 GB = 10**9
 

@@ -12,12 +12,12 @@ import pytest
 
 import eivci
 from eivci import api
+from eivci.core.statuses import STATUS
 from eivci.execution import dask_cluster, local, parts
 from eivci.execution.checkpoint import Checkpoint
 from eivci.execution.parts import read_part
 from eivci.execution.runner import run
 from eivci.execution.shards import Shard, run_shard
-from eivci.results import STATUS
 from tests.execution.processes import ROOT, alive
 from tests.execution.toy import wait_until
 

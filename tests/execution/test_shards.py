@@ -10,7 +10,7 @@ from eivci.errors import InputError
 from eivci.execution import parts
 from eivci.execution.parts import Part, read_part, write_part
 from eivci.execution.shards import Shard, parse_shard, read_parts, run_shard
-from eivci.spelling import as_flags
+from eivci.options.spelling import as_flags
 from tests.execution.toy import Toy, assert_complete
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import read_table
-from eivci.spelling import as_flags
+from eivci.options.inputs import Format
+from eivci.options.spelling import as_flags
 
 
 class Files:

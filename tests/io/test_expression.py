@@ -8,8 +8,8 @@ import pytest
 
 import eivci
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import Expected, as_table
+from eivci.options.inputs import Format
 
 
 def matrix(seed=0, genes=6, samples=40, counts=False):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eivci.inputs import Format
 from eivci.io import Expected, as_table
+from eivci.options.inputs import Format
 
 NAMES = "id,y,a,b,c\n"
 VALUES = np.random.default_rng(0).normal(size=(30, 4)).round(3)

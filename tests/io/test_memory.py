@@ -9,8 +9,8 @@ import pytest
 from scipy import sparse
 
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import as_table
+from eivci.options.inputs import Format
 
 NUMBERED = ["x1", "x2", "x3", "x4"]
 

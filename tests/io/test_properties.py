@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import as_table
 from eivci.io.text import number_parser
+from eivci.options.inputs import Format
 
 
 def seeded(examples):

@@ -9,11 +9,12 @@ import pytest
 from numpy.testing import assert_array_equal
 from pyarrow import feather
 
+from eivci.core.markers import Markers
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import as_table, formats, read_table
-from eivci.io.columns import Categories, ColumnType, Markers, TypedColumns
-from eivci.io.draft import Draft
+from eivci.io.columns import Categories, ColumnType, TypedColumns
+from eivci.io.table import Draft
+from eivci.options.inputs import Format
 
 FACTORS = [
     pd.Categorical([7, None, 3]),

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from scipy.stats import norm
 
 import eivci
-from eivci.inference import context
+from eivci.models import context
 
 
 class Plain:

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import eivci
-from eivci.nuisance import conic, lasso
-from eivci.nuisance.penalized import Problem
+from eivci.selection import conic, lasso
+from eivci.selection.penalized import Problem
 
 
 def problem(z, y, gamma, size=np.inf):

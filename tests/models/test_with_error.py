@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import eivci
-from eivci.moments import absorbing
+from eivci.design import absorbing
 from tests.method.plain import jackknife, warned
 from tests.models.written_out import X, clustered, corrected, errors_of, full
 

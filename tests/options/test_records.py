@@ -15,7 +15,6 @@ from eivci.cli import run
 from eivci.cli.analysis import input_paths
 from eivci.cli.command import Call
 from eivci.cli.commands import NAMES
-from eivci.inputs import Format, Inputs
 from eivci.options import (
     ANALYSES,
     FORMAT,
@@ -28,7 +27,8 @@ from eivci.options import (
     keywords_of,
     options_of,
 )
-from eivci.settings import SETTINGS
+from eivci.options.inputs import Format, Inputs
+from eivci.options.settings import SETTINGS
 
 
 @pytest.mark.parametrize("command", NAMES)

@@ -10,7 +10,7 @@ from matplotlib.text import Annotation
 from eivci.errors import InputError
 from eivci.report.plots import check_plot, save_plot
 from eivci.report.plots.canvas import BLUE, VERMILION
-from eivci.report.plots.node_positions import arrange
+from eivci.report.plots.network import arrange
 from eivci.report.plots.rendering import drawn, render
 from eivci.store import read_result, write_table
 from tests import made_up

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
-from eivci.report.numbers import decimals_for, limits, probability, rounded
+from eivci.core.statuses import STATUSES
 from eivci.report.terminal import say, show
-from eivci.results import STATUSES
+from eivci.report.text import decimals_for, limits, probability, rounded
 from tests import made_up
 from tests.made_up import AWKWARD, KINDS
 

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import eivci
 from eivci import api
-from eivci.moments.sparse import Sparse
+from eivci.matrix.sparse import Sparse
 from eivci.sets.partial import Partial, Pool, signal_of
 from tests.method.plain import most_misses
 

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from eivci.atomic import atomic_write
+from eivci.core.atomic import atomic_write
 from eivci.errors import EivciError
 
 

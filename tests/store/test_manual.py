@@ -1,7 +1,7 @@
 import json
 
 import eivci
-from eivci.results import STATUSES
+from eivci.core.statuses import STATUSES
 from eivci.store.schema import COLUMNS, SIDE_COLUMNS
 from tests.conftest import ROOT
 

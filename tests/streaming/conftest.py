@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 from eivci.data import covariates
+from eivci.matrix import streamed as matrix
+from eivci.matrix import streamed as windows
 from eivci.moments import build
-from eivci.streaming import matrix, windows
 
 N, P = 420, 900
 

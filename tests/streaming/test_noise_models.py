@@ -6,7 +6,8 @@ import pytest
 
 import eivci
 from eivci import api
-from eivci.streaming import budget, matrix
+from eivci.matrix import budget
+from eivci.matrix import streamed as matrix
 from tests.streaming.conftest import assert_same
 
 WIDE, TALL = (300, 400), (1500, 60)

@@ -13,8 +13,9 @@ import pytest
 import eivci
 from eivci import api
 from eivci.cli import run
-from eivci.execution import resources, runner
-from eivci.streaming import budget
+from eivci.core import resources
+from eivci.execution import runner
+from eivci.matrix import budget
 from tests.conftest import ROOT
 from tests.streaming.conftest import assert_same, write_bed
 

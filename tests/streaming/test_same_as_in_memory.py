@@ -6,7 +6,7 @@ import pytest
 
 import eivci
 from eivci import api
-from eivci.streaming.matrix import Streamed
+from eivci.matrix.streamed import Streamed
 from tests.streaming.conftest import N, assert_same, write_bed
 
 USUAL = {"S": "1:20", "gamma": 0.02, "draws": 200}

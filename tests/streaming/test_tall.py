@@ -9,10 +9,11 @@ import pytest
 
 import eivci
 from eivci import api
+from eivci.checks import gaps as informative_gaps
 from eivci.data import covariates
-from eivci.inference import informative_gaps
 from eivci.io import fixed_rows
-from eivci.streaming import budget, matrix
+from eivci.matrix import budget
+from eivci.matrix import streamed as matrix
 from tests.streaming.conftest import assert_same, write_bed
 
 N, P = 2500, 40

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import eivci
-from eivci.studies.scales import parse_scales
+from eivci.studies.sensitivity import parse_scales
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Collection
 
-from eivci.errors import counted
-from eivci.io.columns import Markers
+from eivci.core.markers import Markers
+from eivci.core.wording import counted
 
 _UNNAMED = ("", ".")
 

@@ -9,14 +9,15 @@ from itertools import takewhile
 
 import numpy as np
 
-from eivci.arrays import Floats
-from eivci.errors import InputError, some
-from eivci.io.columns import Markers
-from eivci.io.draft import Draft
+from eivci.core.arrays import Floats
+from eivci.core.markers import Markers
+from eivci.core.wording import some
+from eivci.errors import InputError
 from eivci.io.genotypes import samples
 from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
 from eivci.io.input_bytes import Source
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 from eivci.io.text.notation import read
 from eivci.io.text.number_parser import Cells
 from eivci.io.text_reader import read_text

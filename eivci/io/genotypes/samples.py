@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from eivci.arrays import Bools, Floats
-from eivci.errors import counted
-from eivci.io.draft import Draft
+from eivci.core.arrays import Bools, Floats
+from eivci.core.wording import counted
+from eivci.io.table import Draft
 
 PEDIGREE = {
     "FID": "is PLINK's family id",

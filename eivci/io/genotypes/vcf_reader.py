@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Floats, Ints
-from eivci.errors import InputError, counted
+from eivci.core.arrays import Floats, Ints
+from eivci.core.markers import Markers
+from eivci.core.wording import counted, spelled_out
+from eivci.errors import InputError
 from eivci.io import limits
-from eivci.io.columns import ColumnType, Markers, TypedColumns
-from eivci.io.draft import Draft
+from eivci.io.columns import ColumnType, TypedColumns
 from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
 from eivci.io.genotypes.vcf_records import CALLS, DOSAGES, Site, read_sites
 from eivci.io.input_bytes import Source
@@ -25,8 +26,8 @@ from eivci.io.isolation import LibraryError, isolated
 from eivci.io.libraries import damaged, require
 from eivci.io.naming import first_repeat
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 from eivci.io.text.decoding import Line, read_lines
-from eivci.wording import listed
 
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 # Files often declare these wrongly or not at all, so htslib is given this header instead.
@@ -163,7 +164,7 @@ def _collect(source: Source, samples: list[str], sites: Iterator[Site], notes: l
     used = [f"{key} at {counted(count, 'site')}" for key, count in fields.most_common()]
     dosages = set(fields) != {CALLS}
     verb = "is a dosage of" if dosages else "counts"
-    notes.append(f"each marker {verb} the ALT allele, from {listed(used, 'and')}")
+    notes.append(f"each marker {verb} the ALT allele, from {spelled_out(used, 'and')}")
     if filtered:
         notes.append(f"kept {counted(filtered, 'site')} whose FILTER is not PASS")
     note_chromosome_x(markers, notes)

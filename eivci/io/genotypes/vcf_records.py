@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Floats, Ints
+from eivci.core.arrays import Floats, Ints
 
 CALLS = "GT"
 DOSAGES = ("DS", "HDS", "GP")

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eivci.errors import InputError, some
+from eivci.core.wording import some
+from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import Categories
 from eivci.io.packages.variables import Clock, Variable

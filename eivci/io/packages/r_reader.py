@@ -3,7 +3,6 @@
 import os
 
 from eivci.io import limits
-from eivci.io.draft import Draft
 from eivci.io.input_bytes import Source
 from eivci.io.isolation import LibraryError, isolated
 from eivci.io.libraries import damaged, require
@@ -11,6 +10,7 @@ from eivci.io.packages.r_objects import read_r_table
 from eivci.io.packages.variables import draft_of
 from eivci.io.python_objects import read_object
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 
 _COPIES = 4
 """How many times the numbers are in memory while rdata parses them."""

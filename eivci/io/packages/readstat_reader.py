@@ -10,12 +10,12 @@ import numpy as np
 
 from eivci.errors import InputError
 from eivci.io import limits
-from eivci.io.draft import Draft
 from eivci.io.input_bytes import Source
 from eivci.io.isolation import LibraryError, isolated
 from eivci.io.libraries import damaged, require
 from eivci.io.packages.variables import Clock, Variable, draft_of
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 
 _CELL_BYTES = 40
 _BYTES_AT_ONCE = 300_000_000

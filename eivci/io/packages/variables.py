@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eivci.arrays import Floats
-from eivci.errors import counted
+from eivci.core.arrays import Floats
+from eivci.core.wording import clipped, counted, spelled_out
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns
-from eivci.io.draft import Draft
 from eivci.io.missing_codes import MissingCodes
 from eivci.io.read_options import ReadOptions
+from eivci.io.table import Draft
 from eivci.io.text.notation import label
-from eivci.wording import clipped, listed
 
 _NO_ANSWER = re.compile(
     r"refus|declin(ed|es) to|(do ?n.?t|not) know|unknown|missing|no (answer|response|data)"
@@ -107,7 +106,7 @@ def _doubt(variable: Variable, values: Floats) -> str:
 
     def shown(codes: list[float]) -> str:
         pairs = [f"{_short(code)} = {clipped(labels[code])!r}" for code in codes[:_MOST_SHOWN]]
-        return ", ".join([*pairs, "..."]) if len(codes) > _MOST_SHOWN else listed(pairs, "and")
+        return ", ".join([*pairs, "..."]) if len(codes) > _MOST_SHOWN else spelled_out(pairs, "and")
 
     doubts = []
     if odd:

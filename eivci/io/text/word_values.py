@@ -6,12 +6,14 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints
 from eivci.io.read_options import ReadOptions
 from eivci.io.text.notation import NUMERIC, Kind, Reading, read
 from eivci.io.text.number_parser import SLIP_RATIO, Cells, Codes
 
 _CHUNK = 1 << 20
+
+
 _PLAIN = max(Kind) + 1
 
 

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from eivci.core.wording import spelled_out
 from eivci.errors import InputError
 from eivci.report.plots.layout import Layout, checked_layout
-from eivci.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ def check_plot(path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(
             f"Cannot tell what type of picture {os.fspath(path)} should be. "
-            f"End its name in {listed(SUFFIXES, 'or')}."
+            f"End its name in {spelled_out(SUFFIXES, 'or')}."
         )
     _require("matplotlib")
 
@@ -61,7 +61,7 @@ def save_plot(result: Result, path: str | os.PathLike[str], **choices: Any) -> N
     """Draw the picture that suits the result. The same result gives the same bytes."""
     check_plot(path)
     _require_for(result)
-    from eivci.atomic import atomic_write
+    from eivci.core.atomic import atomic_write
     from eivci.report.plots.rendering import render
 
     result, layout = _as_chosen(result, **choices)

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
-from eivci.arrays import Bools, Floats
-from eivci.errors import InputError, counted
+from eivci.core.arrays import Bools, Floats
+from eivci.core.wording import counted
+from eivci.errors import InputError
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import wrapped
 from eivci.report.plots.styled_figure import StyledFigure

@@ -6,11 +6,9 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from eivci.arrays import Columns, Ints
-from eivci.errors import counted
+from eivci.core.arrays import Columns, Ints
+from eivci.core.wording import counted
 from eivci.report import summary
-from eivci.report.found_sets import further_sets
-from eivci.report.numbers import decimals_for, limits, rounded
 from eivci.report.plots import manhattan
 from eivci.report.plots import sets as set_plot
 from eivci.report.plots.canvas import (
@@ -25,6 +23,8 @@ from eivci.report.plots.canvas import (
 )
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted, fitted_label
+from eivci.report.summary import further_sets
+from eivci.report.text import decimals_for, limits, rounded
 from eivci.results import Result
 
 MOST_IN_FOREST = 50

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from eivci.arrays import Columns, Floats
+from eivci.core.arrays import Columns, Floats
 from eivci.report import summary
 from eivci.report.plots.canvas import (
     BLUE,

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from eivci.arrays import Floats
+from eivci.core.arrays import Floats
 from eivci.report.plots.canvas import GREY
 
 _ANGLES = np.radians([90, 0, 180, 45, 135, 270, 315, 225, 20, 160, 70, 110, 340, 200, 290, 250])

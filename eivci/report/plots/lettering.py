@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.textpath import text_to_path
 
-from eivci.arrays import Columns
+from eivci.core.arrays import Columns
 from eivci.report.text import escaped, shorten, visible
 from eivci.results import Result
 

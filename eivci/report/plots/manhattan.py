@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eivci.arrays import Bools, Columns, Floats, Ints
+from eivci.core.arrays import Bools, Columns, Floats, Ints
 from eivci.report import summary
-from eivci.report.found_sets import further_sets
 from eivci.report.plots.canvas import BLUE, DASHED, GREY, INK, VERMILION, key
 from eivci.report.plots.labels import label_points
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.report.plots.positions import Positions, of_covariates
+from eivci.report.summary import further_sets
 from eivci.results import Result
 
 _MOST_STRIPS = 5

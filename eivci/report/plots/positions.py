@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from eivci.arrays import Bools, Columns, Floats
-from eivci.marker_columns import has_markers
+from eivci.core.arrays import Bools, Columns, Floats
+from eivci.core.markers import has_markers
 from eivci.report.plots.lettering import fitted, inches_of
 
 _OTHERS = "other"

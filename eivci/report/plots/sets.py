@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from eivci.report.found_sets import FoundSet, set_finding
-from eivci.report.numbers import probability
 from eivci.report.plots.canvas import BLUE, GREY, INK, VERMILION, key, stripe
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.report.plots.positions import of_covariates
+from eivci.report.summary import FoundSet, set_finding
+from eivci.report.text import probability
 from eivci.results import Result
 
 _MOST_SETS = 20

@@ -7,9 +7,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy.stats import binom
 
-from eivci.arrays import Columns
-from eivci.errors import counted
-from eivci.report.numbers import percent
+from eivci.core.arrays import Columns
+from eivci.core.wording import counted
 from eivci.report.plots.canvas import (
     BLUE,
     DASHED,
@@ -27,6 +26,7 @@ from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted
 from eivci.report.plots.positions import by_response, of_covariates
 from eivci.report.summary import alpha_of, at_level
+from eivci.report.text import percent
 from eivci.results import Result
 
 _BARS = "Bars reach two Monte Carlo errors to each side."

@@ -59,9 +59,9 @@ def compose(page: Page, result: Result) -> None:
 
 
 def _respelled(result: Result, in_python: bool) -> Result:
+    from eivci.options.spelling import as_flags
     from eivci.report.keywords import as_keywords
     from eivci.results import respelled
-    from eivci.spelling import as_flags
 
     names = result.record.get("noise", {}).get("gamma", ())
     return respelled(result, (lambda text: as_keywords(text, names)) if in_python else as_flags)

@@ -1,4 +1,4 @@
-"""Tables of coefficients on the terminal, and the count of their statuses."""
+"""Tables of coefficients and of joint tests on the terminal, and the count of their statuses."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.arrays import Columns, Ints
+from eivci.core.arrays import Columns, Ints
+from eivci.core.statuses import STATUSES
 from eivci.report import summary
-from eivci.report.found_sets import region
-from eivci.report.numbers import decimals_for, limits, probability, rounded_each
+from eivci.report.summary import foremost, region, take
 from eivci.report.terminal.page import MOST_ROWS, Column, Page, text_column
-from eivci.results import STATUSES, Result
+from eivci.report.text import decimals_for, limits, probability, rounded, rounded_each
+from eivci.results import Result
 
 
 def show_clearest(page: Page, result: Result) -> None:
@@ -106,3 +107,25 @@ def show_statuses(page: Page, statuses: NDArray[Any], warnings: Sequence[str]) -
     for status in counts:
         if status != "ok" and not any(status in warning for warning in warnings):
             page.item(f"{status}: ", f"{STATUSES[status]}.")
+
+
+def show_tests(page: Page, result: Result) -> None:
+    """Show the tests that were asked for, or the clearest of many."""
+    tests = result.sides.get("tests")
+    if not tests or not (total := len(tests["name"])):
+        return
+    rows, chosen = foremost(tests, MOST_ROWS)
+    shown = take(tests, rows)
+    table = [
+        *label_columns(shown),
+        Column("df", [f"{df:,}" for df in shown["df"]]),
+        Column("F", [rounded(statistic, 2) for statistic in shown["statistic"]]),
+        Column("p", [probability(p_value) for p_value in shown["p_value"]]),
+    ]
+    lead = "Joint test that these coefficients are all 0"
+    if total > 1:
+        lead = "Joint tests that the coefficients are all 0, each with its own unadjusted p"
+    page.table(table, headings={0: f"{lead}{chosen}:"})
+    if total > len(rows):
+        page.gap()
+        page.line(f"{'result.tests' if page.in_python else 'The file of tests'} has all {total:,}.")

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from eivci.arrays import Columns
-from eivci.errors import counted, some
+from eivci.core.arrays import Columns
+from eivci.core.wording import counted, some
 from eivci.report import summary
-from eivci.report.numbers import NO_VALUE, decimals_for, rounded_each
-from eivci.report.terminal.joint_tests import show_tests
 from eivci.report.terminal.page import MOST_ROWS, Column, Page, text_column
 from eivci.report.terminal.rows import (
     label_columns,
     marked_table,
     show_clearest,
     show_statuses,
+    show_tests,
 )
+from eivci.report.text import NO_VALUE, decimals_for, rounded_each
 from eivci.results import Result
 
 

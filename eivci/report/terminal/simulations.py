@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from eivci.arrays import Columns
-from eivci.report.numbers import decimals_for, percent, rounded, rounded_each
+from eivci.core.arrays import Columns
 from eivci.report.summary import at_level, take
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
 from eivci.report.terminal.rows import label_columns
+from eivci.report.text import decimals_for, percent, rounded, rounded_each
 from eivci.results import Result
 
 _LOWEST = 10

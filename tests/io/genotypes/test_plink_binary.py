@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import eivci
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import read_table
+from eivci.options.inputs import Format
 
 bed_reader = pytest.importorskip("bed_reader")
 pgenlib = pytest.importorskip("pgenlib")

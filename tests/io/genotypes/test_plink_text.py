@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 
 from eivci.data.sources import Sources
 from eivci.errors import InputError
-from eivci.inputs import Format, Inputs
 from eivci.io import read_table
+from eivci.options.inputs import Format, Inputs
 
 RAW = """FID IID PAT MAT SEX PHENOTYPE rs1_A 1:5_b_GT(/G) rs1_HET age_years
 f 1 0 0 1 2 0 1 0 40

@@ -9,8 +9,8 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import read_table
+from eivci.options.inputs import Format
 
 rdata = pytest.importorskip("rdata")
 

@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import eivci
 from eivci.errors import InputError
-from eivci.inputs import Format
 from eivci.io import as_table, read_table
 from eivci.io.table import glancing
+from eivci.options.inputs import Format
 
 pyreadstat = pytest.importorskip("pyreadstat")
 

@@ -1,0 +1,1 @@
+"""What every layer shares: types, statuses, plain results, tuning, and the machine's resources."""

@@ -1,1 +1,0 @@
-"""What a data set shows of its own error and sampling, before any regression. Arrays only."""

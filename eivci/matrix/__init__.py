@@ -1,0 +1,1 @@
+"""Matrices in memory or in a file, behind one protocol, and their products."""

@@ -1,0 +1,182 @@
+"""The sandwich variance of the scores, and what keeps it honest in small or skewed samples.
+
+The fit passes close to those units, so their residuals are too small, and the variance that they
+give is itself uncertain. As Bell and McCaffrey (2002) do, this scales each unit's score by its
+leverage, and takes Satterthwaite's degrees of freedom. The leverage is that along the target's
+own variation, which needs no matrix root.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from eivci.core.arrays import Bools, Floats, spans
+from eivci.design.units import Units
+from eivci.matrix.sparse import distinct
+from eivci.matrix.streamed import Rows, mixed, windows
+from eivci.models.context import Context
+from eivci.models.scores import Residual, Scores, Sums
+from eivci.models.steps import Model
+from eivci.moments.collinearity import DEPENDENT
+from eivci.selection.refit import fuller_weight
+
+_FEW_ROWS = 20
+_FEW_CLUSTERS = 10
+_SKEWED = 0.02
+"""A skewness of the mean score that puts a third more into the far tail of its statistic."""
+_COLLAPSED = 0.6
+_STEADY = 1e-7
+_ROUNDING = 1e-20
+"""After an exact fit the scores are rounding errors, and would make noise look significant."""
+_ABSORBED = 0.02
+"""A unit with less of its residual left than this says nothing of its own variance."""
+
+
+@dataclass(frozen=True)
+class Spread:
+    variance: Floats
+    """Of a score: σ̂_j² Σ̂_j²."""
+    strength: Floats
+    fragile: Bools
+    """The variance rests on a few rows."""
+    freedom: Floats
+    """The row's own degrees of freedom, or NaN where those of the run will do."""
+
+
+def spread_of(context: Context, model: Model, scores: Scores, sums: Sums) -> Spread:
+    moments, settings, units = context.moments, context.settings, context.units
+    n, residual, searching = moments.n, model.residual, np.ones(len(model.v))
+    fitting = searching * moments.fixed.variance_factor
+    if settings.refit:
+        searching, fitting = _small_sample(model)
+    searching *= scores.variance_factor
+    if units.codes is not None and (settings.refit or context.data.lags is None):
+        fitting *= units.count / (units.count - 1)
+    weight = n * scores.own + residual.likeness * sums.crossed
+    freedom = np.full(len(model.v), np.inf)
+    if units.codes is not None and settings.thorough:
+        whole, shared = residual.unshrunk
+        unshrunk = whole * n * scores.own + shared * sums.crossed
+        shrinkage = unshrunk / np.maximum(residual.variance * weight, _ROUNDING)
+        fitting = np.maximum(fitting, shrinkage / searching)
+        # What the regressors take from the clusters' totals, they take from the degrees of freedom.
+        taken = shrinkage / moments.fixed.variance_factor
+        freedom = np.where(
+            taken > 2, np.maximum((units.count - 1) / np.maximum(taken, 1), 1), np.inf
+        )
+    plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
+    # The sandwich variance can collapse when a few rows hold a column's own variation, as the fit
+    # passes close to them, and when the scores are skewed, as for a rare marker with no case among
+    # its carriers. The classical variance is a floor then.
+    few = (n * scores.own) ** 2 < min(_FEW_ROWS, units.count / 10) * sums.own
+    own_skewness = sums.cubes / n / np.maximum(scores.own, DEPENDENT) ** 1.5
+    skewed = np.abs(own_skewness * residual.skewness) > _SKEWED * np.sqrt(units.count)
+    floor = np.where(few | skewed, scores.own * residual.variance, 0.0)
+    if settings.refit:
+        plug_in = np.maximum(plug_in, floor)
+    variance = plug_in * fitting
+
+    scarce = weight**2 < _enough_units(context) * sums.weights
+    rows = np.flatnonzero((scarce | few) & scores.identified)
+    for part in spans(len(rows), min((1 << 21) // n, 256)):
+        some = rows[part]
+        corrected, own = _by_leverage(context, model[some])
+        variance[some] = np.maximum(variance[some], (corrected + sums.outside[some]) / n)
+        freedom[some] = np.minimum(freedom[some], own)
+    if sums.unsteady.any():
+        sampling = np.minimum(freedom, context.reference.freedom or np.inf)
+        unsteady = np.minimum(sums.unsteady / np.maximum(sums.score, 1e-150) ** 2, 1)
+        steady = (1 - sums.outside / np.maximum(sums.score, 1e-300)) ** 2 / sampling
+        freedom = np.minimum(sampling, 1 / np.maximum(unsteady + steady, _STEADY))
+    return Spread(
+        np.maximum(variance * searching, _ROUNDING),
+        scores.slope * n / np.sqrt(np.maximum(sums.curvature * searching * fitting, _ROUNDING)),
+        few | (plug_in < _COLLAPSED * floor),
+        np.where(freedom < (context.reference.freedom or np.inf), freedom, np.nan),
+    )
+
+
+def _small_sample(model: Model) -> tuple[Floats, Floats]:
+    """Return the factors on the variance for the selected columns, and for the others."""
+    moments, effect = model.residual.moments, model.residual.design_effect[model.v.index[:, 0]]
+    rows = np.maximum(moments.rows_left - model.named, 1)
+    # A column found by search fits the noise better than one named beforehand, and counts thrice.
+    cost = model.selected + 2 * model.searched + 2
+    # Clustered rows are worth fewer independent ones. That estimate is rough, so it is bounded.
+    cost = np.maximum(cost, np.minimum(cost * effect, rows / 2))
+    fitting = moments.fixed.variance_factor * moments.rows_left / rows
+    return (rows / np.maximum(rows - cost, 1)) ** 2, fitting
+
+
+def _enough_units(context: Context) -> float:
+    """Return the effective number of units below which a row gets degrees of freedom of its own."""
+    units, freedom = context.units, context.reference.freedom
+    if context.settings.thorough and freedom:
+        # With more than this, the row's own critical value would be within 3% of the run's.
+        return min(freedom / 2, 1 / (0.01 + 1 / freedom))
+    return 0.0 if units.codes is None else min(_FEW_CLUSTERS, units.count / 4)
+
+
+def _by_leverage(context: Context, model: Model) -> tuple[Floats, Floats]:
+    residual, variables = model.residual, distinct(model.v.index)
+    scores = Scores(residual, model.v, model.weight, context.settings.thorough)
+    own = mixed(model.v.dense(variables), context.moments.variables.values, variables)
+    fitted = np.isin(model.v.index[:, 0], residual.u.index)
+    return few_units_variance(residual, context.units, own, fitted, scores.of_units(context.units))
+
+
+def residual_statistic(residual: Residual, units: Units) -> float:
+    """Return the corrected residual variance of the response over its standard error."""
+    moments, u = residual.moments, residual.u
+    scores = Scores(residual, u, fuller_weight(moments, u.index[:, 1:]), False)
+    squares = max(scores.add_up(units, None).curvature[0], _ROUNDING)
+    return float(scores.mean[0] * moments.n / np.sqrt(squares))
+
+
+def few_units_variance(
+    residual: Residual, units: Units, own: Floats, fitted: Bools, scores: Floats
+) -> tuple[Floats, Floats]:
+    """Return the variance of each target's total score, and its degrees of freedom.
+
+    `own`, (B, n), is the target's variation given its controls, and `scores` is (B, units).
+    `fitted` says whether the target is among the residual's regressors.
+    """
+    squares = units.totals(own**2)
+    # What each unit adds to the variance if errors are of one size and alike within clusters.
+    weight = squares + residual.likeness * (units.totals(own) ** 2 - squares)
+    total = weight.sum(axis=1, keepdims=True)
+    left = 1 - _leverage(residual.basis, units, own, squares, fitted)
+    if units.codes is None and (absorbed := residual.moments.weighting.absorbed):
+        left -= absorbed.leverage - residual.basis[0] ** 2
+    left = np.clip(left, 0, 1)
+    others = (total - weight) / np.maximum(squares.sum(axis=1, keepdims=True) - squares, 1e-300)
+    # A residual keeps a part of its own error, and takes in a part of the other units'.
+    expected = left * (left * weight + (1 - left) * squares * others)
+    seen = (left > _ABSORBED) & (expected > 0)
+    variance = np.vecdot(scores**2, weight / np.where(seen, expected, np.inf))
+    # Units that the fit passes through are taken to be as noisy as the others.
+    variance *= total[:, 0] / np.maximum(np.vecdot(weight, seen), 1e-9 * total[:, 0])
+    spread = np.minimum(weight / np.maximum(left, 1e-12), total)
+    return variance, np.maximum(total[:, 0] ** 2 / np.vecdot(weight, spread), 1)
+
+
+def _leverage(basis: Rows, units: Units, own: Floats, squares: Floats, fitted: Bools) -> Floats:
+    """Return v_g' H v_g / v_g' v_g for each target and unit g, where H is the hat matrix."""
+    new = (own - (own @ basis.T) @ basis) * ~fitted[:, None]
+    new /= np.maximum(np.linalg.norm(new, axis=1, keepdims=True), 1e-9)
+    if units.codes is None:
+        parts = (basis[:, rows].T for rows in windows(basis))
+        return np.concatenate([np.vecdot(part, part) for part in parts]) + new**2
+    along = units.totals(own * new) ** 2
+    products, n = np.zeros((len(own), len(basis))), units.n
+    for rows in windows(basis):
+        codes, cells, own_cells = units.codes[rows], basis[:, rows], own[:, rows]
+        edges = np.flatnonzero(np.diff(codes, prepend=-1, append=-1)).tolist()
+        for start, stop in pairwise(edges):
+            products += own_cells[:, start:stop] @ cells[:, start:stop].T
+            # A cluster may go on in the next window.
+            if rows.start + stop == n or units.codes[rows.start + stop] != codes[start]:
+                along[:, codes[start]] += np.vecdot(products, products)
+                products[:] = 0.0
+    return along / np.maximum(squares, 1e-300)

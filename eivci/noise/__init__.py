@@ -1,0 +1,1 @@
+"""One class for each kind of measurement error, and for each treatment of missing values."""

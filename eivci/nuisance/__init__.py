@@ -1,1 +1,0 @@
-"""Steps 1 and 2: sparse regressions of one column on the others."""

@@ -1,0 +1,134 @@
+"""The options of the method, checked once. Nothing here loads NumPy."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from eivci.core.wording import nearest
+from eivci.errors import InputError
+
+METHODS = ("stepwise", "forward", "conic", "lasso", "full")
+PLUG_INS = ("debiased", "initial")
+MOST_DRAWS = 100_000
+
+_USED_BY = {
+    "standardize": ("conic", "lasso"),
+    "lam": ("conic", "lasso"),
+    "threshold": ("conic", "lasso"),
+    "mu": ("conic",),
+    "tau": ("conic",),
+    "solver": ("conic",),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the data that a result depends on."""
+
+    method: str = "stepwise"
+    refit: bool = True
+    standardize: bool = True
+    intercept: bool = True
+    lam: float = 1.0
+    mu: float | None = None
+    """None means √(log(p/0.05)/n), and so for tau."""
+    tau: float | None = None
+    threshold: float = 1e-7
+    plug_in: str = "debiased"
+    solver: str = "working-set"
+    alpha: float = 0.05
+    draws: int = 2000
+    seed: int = 0
+
+    @property
+    def thorough(self) -> bool:
+        """Whether this is the default, with its guards against what forward selection misses."""
+        return self.method == "stepwise" and self.refit
+
+
+SETTINGS = tuple(field.name for field in fields(Settings))
+
+
+def check_settings(options: Mapping[str, Any]) -> Settings:
+    """Build the settings from those of `options` that are settings and are not None."""
+    given = {name: options[name] for name in SETTINGS if options.get(name) is not None}
+    method = given["method"] = choice("method", given.get("method", "stepwise"), METHODS)
+    # Classical corrected least squares has no modification unless it is asked for.
+    given.setdefault("refit", method != "full")
+    for name in ("refit", "standardize", "intercept"):
+        given[name] = switch(name, given.get(name), True)
+    for name, methods in _USED_BY.items():
+        # The other methods are free of units, which is all that `standardize` asks.
+        asked = name in given and not (name == "standardize" and given[name])
+        if asked and method not in methods:
+            spelled = "standardize=False" if name == "standardize" else name
+            raise InputError(
+                f"`method={method!r}` does not use `{spelled}`. Leave it out, or choose "
+                + " or ".join([f"`method={methods[0]!r}`", *methods[1:]])
+                + "."
+            )
+    for name in ("lam", "mu", "tau", "threshold"):
+        if name in given:
+            given[name] = number(name, given[name], positive=name in ("lam", "tau"))
+    if "plug_in" in given:
+        given["plug_in"] = choice("plug_in", given["plug_in"], PLUG_INS)
+    if "solver" in given:
+        given["solver"] = _solver(given["solver"])
+    alpha = given["alpha"] = number("alpha", given.get("alpha", Settings.alpha), positive=True)
+    if alpha > 0.5:
+        raise InputError(
+            f"`alpha` is the chance of a miss, at most 0.5, not {alpha:g}. "
+            "A 95% band is `alpha=0.05`."
+        )
+    given["draws"] = whole("draws", given.get("draws", Settings.draws), 100, MOST_DRAWS)
+    given["seed"] = check_seed(given.get("seed", 0))
+    return Settings(**given)
+
+
+def switch(name: str, value: Any, default: bool) -> bool:
+    """Check that an option is true or false."""
+    if value not in (None, True, False):
+        raise InputError(f"`{name}` is true or false, not {value!r}.")
+    return default if value is None else bool(value)
+
+
+def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    """Check that an option is one of a few words."""
+    if not isinstance(value, str) or value.lower() not in allowed:
+        raise InputError(
+            f"`{name}` is one of {', '.join(allowed)}, not {value!r}."
+            + nearest(str(value), allowed)
+        )
+    return value.lower()
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
+    """Check that an option is a finite number that is not negative."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        checked = float(value)
+        if math.isfinite(checked) and (checked > 0 or (checked == 0 and not positive)):
+            return checked
+    bound = "above 0" if positive else "of 0 or more"
+    raise InputError(f"`{name}` must be a number {bound}, not {value!r}.")
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """Check that an option is a whole number in a range."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    raise InputError(f"`{name}` must be a whole number from {least:,} to {most:,}, not {value!r}.")
+
+
+def check_seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**63 - 1)
+
+
+def _solver(value: Any) -> str:
+    kind, colon, name = str(value).partition(":")
+    if kind == "cvxpy" and (name or not colon):
+        return kind + colon + name.upper()
+    if value == "working-set":
+        return "working-set"
+    raise InputError(f"`solver` is working-set, cvxpy or cvxpy:NAME, not {value!r}.")

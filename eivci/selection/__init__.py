@@ -1,0 +1,1 @@
+"""The sparse regressions that choose the controls."""
