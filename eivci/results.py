@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from eivci.core.arrays import Columns, Floats
-from eivci.core.markers import MARKER_TYPES, blank_positions, has_markers, with_gaps
+from eivci.core.markers import MARKER_TYPES, has_markers, with_gaps
+from eivci.core.outcome import Outcome, side_table
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -17,53 +18,15 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
-"""Of result files and run records."""
-SEVERAL_RESPONSES_FORMAT = 2
-"""That of a result with several responses, whose rows a reader of format 1 would confuse."""
-
-SIDE_TYPES: dict[str, dict[str, type]] = {
-    "sets": {"set": int, "index": int, "name": str, "lead": bool, "p_adjusted": float},
-    "tests": {"name": str, "df": int, "statistic": float, "p_value": float},
-    "covariance": {"name": str, "other": str, "covariance": float},
-    "edges": {"source": str, "target": str, "partial_correlation": float, "p_adjusted": float},
-    "ranges": {"index": int, "name": str, "sign": int}
-    | {"scale_from": float, "scale_to": float, "ended_by": str},
-}
-"""The columns of each side table, with their types."""
-LEADING_TYPES: dict[str, type] = {"scale": float, "response": str}
-"""A table starts with these in a sensitivity run, and where there are several responses."""
-
-
-def current_folder() -> str:
-    """Return the working directory, which may have been deleted."""
-    try:
-        return os.getcwd()
-    except OSError:
-        return os.curdir
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result:
+class Result(Outcome):
     """The outcome of a run.
 
     `table` has the numbers, `summary()` and `plot()` show them, and `save(path)` writes them.
     Printed, or left at the end of a notebook's cell, a result shows its findings and warnings.
     pandas, matplotlib and the code that shows and saves a result load only when asked for.
     """
-
-    columns: Columns
-    record: dict[str, Any]
-    """The run record, as plain JSON types."""
-    sides: dict[str, Columns] = field(default_factory=dict)
-    """Further tables by name: `sets`, `tests`, `covariance`, `edges` and `ranges`."""
-    _folder: str = field(default_factory=current_folder)
-
-    def __post_init__(self) -> None:
-        if "response" in self.columns and self.record.get("command") != "graph":
-            self.record["format_version"] = SEVERAL_RESPONSES_FORMAT
-        for table in (self.columns, self.sides.get("sets", {})):
-            blank_positions(table)
 
     @property
     def command(self) -> str:
@@ -205,20 +168,6 @@ def respelled(result: Result, spell: Callable[[str], str]) -> Result:
         limits = [spell(limit) for limit in check["limits"]]
         record["calibration"] = check | {"verdict": spell(check["verdict"]), "limits": limits}
     return replace(result, record=record)
-
-
-def side_table(side: str, rows: Sequence[Sequence[Any]], further: Container[str] = ()) -> Columns:
-    """Return a side table. Its rows start with any `scale` or `response` that is in `further`,
-    and end with any of the markers' columns that are."""
-    import numpy as np
-
-    first = {name: kind for name, kind in LEADING_TYPES.items() if name in further}
-    last = {name: kind for name, kind in MARKER_TYPES.items() if name in further}
-    dtypes: dict[type, Any] = {str: object, int: np.int64}
-    return {
-        name: np.array([row[place] for row in rows], dtypes.get(kind, kind))
-        for place, (name, kind) in enumerate((first | SIDE_TYPES[side] | last).items())
-    }
 
 
 def covariance_matrix(result: Result) -> tuple[Columns, list[str], Floats]:

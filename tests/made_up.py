@@ -5,8 +5,9 @@ from statistics import NormalDist
 
 import numpy as np
 
+from eivci.core.outcome import side_table
 from eivci.core.wording import listed
-from eivci.results import Result, side_table
+from eivci.results import Result
 
 POINTWISE = NormalDist().inv_cdf(0.975)
 NO_ESTIMATE = ("unidentified", "collinear", "duplicate", "constant", "empty", "ruled-out")

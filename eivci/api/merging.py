@@ -36,4 +36,5 @@ def join_parts(paths: Iterable[str | os.PathLike[str]]) -> Result:
 
     header, pieces = read_parts([os.fsdecode(path) for path in paths])
     kind = plan_class(header["command"])
-    return kind.finish(header, kind.combine(pieces))
+    found = kind.finish(header, kind.combine(pieces))
+    return Result(found.columns, found.record, found.sides)

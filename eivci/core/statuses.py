@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from eivci.core.arrays import Bools, Ints
-
-if TYPE_CHECKING:
-    pass
 
 STATUSES = {
     "ok": "nothing wrong was found",

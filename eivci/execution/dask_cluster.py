@@ -1,5 +1,7 @@
 """Running blocks on a Dask cluster, and watching it for what would fail or never end."""
 
+from __future__ import annotations
+
 import asyncio
 import logging
 import time
@@ -13,7 +15,6 @@ from typing import Any
 
 from eivci.core.resources import spell_bytes
 from eivci.errors import EivciError, InputError
-from eivci.execution.dask_cluster import Watch
 from eivci.execution.dask_connection import connected, require_same_versions
 from eivci.execution.dask_plugins import ask_steward, steward, worker_task
 from eivci.execution.dask_worker import pickled_size, upload

@@ -16,9 +16,10 @@ from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 from eivci.core.blas import blas_threads
+from eivci.core.outcome import Piece
 from eivci.core.resources import available_memory, stated_budget
 from eivci.errors import InputError
-from eivci.execution.plan import Arrivals, Finished, Piece, Plan, cut
+from eivci.execution.plan import Arrivals, Finished, Plan, cut
 
 if TYPE_CHECKING:
     from eivci.execution.worker import WorkerProcess

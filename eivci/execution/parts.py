@@ -18,9 +18,10 @@ from typing import Any
 import numpy as np
 
 from eivci.core.atomic import atomic_write
+from eivci.core.outcome import Piece
 from eivci.core.statuses import STATUS
 from eivci.errors import InputError
-from eivci.execution.plan import Piece, Plan
+from eivci.execution.plan import Plan
 from eivci.version import __version__
 
 PART_FORMAT = 3

@@ -5,11 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from eivci.core.arrays import Columns
-from eivci.results import Result
-
-Piece: TypeAlias = Columns
-"""The outcome of a range of units: numeric arrays only, so that it is stored without pickle."""
+from eivci.core.outcome import Outcome, Piece
 
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the units done and the units in all, and again once the plan is ready."""
@@ -57,7 +53,7 @@ class Plan(Protocol):
         """Join the pieces of consecutive ranges, given in order. Associative."""
 
     @staticmethod
-    def finish(header: dict[str, Any], piece: Piece) -> Result:
+    def finish(header: dict[str, Any], piece: Piece) -> Outcome:
         """Turn the piece for all units into the result, without the data."""
 
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from eivci.core.outcome import Piece
 from eivci.core.resources import choose_jobs
 from eivci.execution.local import run_here
-from eivci.execution.plan import Arrivals, Collector, Finished, Piece, Plan, Progress, Scheduler
+from eivci.execution.plan import Arrivals, Collector, Finished, Plan, Progress, Scheduler
 from eivci.results import Result
 
 if TYPE_CHECKING:
@@ -32,7 +33,8 @@ def run(
     cores = choose_jobs(jobs)
     began = time.perf_counter()
     with computed(plan, range(plan.units), cores, scheduler, progress, checkpoint) as outcome:
-        result = plan.finish(*outcome)
+        found = plan.finish(*outcome)
+    result = Result(found.columns, found.record, found.sides)
     record = result.record
     record["timings"] = {**record.get("timings", {}), "fit": time.perf_counter() - began}
     record["jobs"] = cores

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from eivci.core.atomic import is_stream
+from eivci.core.outcome import Piece
 from eivci.core.resources import choose_jobs
 from eivci.errors import InputError
 from eivci.execution.checkpoint import Checkpoint
 from eivci.execution.parts import Part, UnusablePart, differences, identify, read_part, write_part
-from eivci.execution.plan import Piece, Plan, Progress, Scheduler
+from eivci.execution.plan import Plan, Progress, Scheduler
 from eivci.execution.runner import computed
 
 MOST_SHARDS = 1_000_000

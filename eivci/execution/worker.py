@@ -17,9 +17,9 @@ from queue import SimpleQueue
 from typing import IO, Any, cast
 
 from eivci.core.blas import THREAD_VARIABLES
+from eivci.core.outcome import Piece
 from eivci.core.resources import memory_budget
 from eivci.errors import EivciError
-from eivci.execution.plan import Piece
 
 _COMMAND = "from eivci.execution.worker import serve; serve({})"
 

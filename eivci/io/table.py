@@ -1,5 +1,7 @@
 """A table of named, typed columns, whatever held it."""
 
+from __future__ import annotations
+
 import re
 import shlex
 import threading
@@ -20,7 +22,6 @@ from eivci.io import limits
 from eivci.io.columns import Categories, ColumnType, TypedColumns, take_columns
 from eivci.io.missing_codes import MissingCodes
 from eivci.io.read_options import ReadOptions
-from eivci.io.table import Draft
 from eivci.io.table_file import TableFile
 from eivci.io.text.notation import GAPS, Kind, is_beyond_limit, label, may_be_unmeasured, read
 from eivci.io.text.number_parser import Cells

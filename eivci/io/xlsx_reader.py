@@ -4,6 +4,8 @@ It would allocate a sheet's whole rectangle, and give an error or a formula with
 an empty cell. So each sheet's XML is looked through before it is read.
 """
 
+from __future__ import annotations
+
 import io
 import posixpath
 import zipfile
@@ -26,7 +28,6 @@ from eivci.io.table import Draft
 from eivci.io.text.number_parser import join_values
 from eivci.io.text.records import Record, Row
 from eivci.io.text_reader import read_rows
-from eivci.io.xlsx_reader import SpecialCells
 
 _SHEET_ROWS = 1_048_576
 _BYTES_PER_CELL = 64

@@ -4,6 +4,8 @@ A run is deterministic. Started again, it asks for the same passes in turn, and 
 to the one that was cut short.
 """
 
+from __future__ import annotations
+
 import hashlib
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -21,7 +23,6 @@ from eivci.core.atomic import atomic_write
 from eivci.core.blas import blas_threads
 from eivci.core.resources import choose_jobs
 from eivci.errors import EivciError, InputError
-from eivci.matrix.passes import Journal
 
 _BLOCKS_PER_TASK = 8
 _SUFFIX = ".pass"

@@ -6,12 +6,12 @@ the estimate and the scores at the estimate both follow from forms of G_i at the
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
-from eivci.core.arrays import Floats, spans
+from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.design.dependence import Dependence, variances
 from eivci.design.units import CHUNK, Chunk, Units
 from eivci.inference.bootstrap import Multipliers
@@ -293,3 +293,27 @@ class Sums:
         """Satterthwaite's term for the part of `score` that comes from any estimate of Γ."""
         self.draws: Floats = np.zeros((count, 0))
         """Not squares: the scores times the multipliers, (B, draws), scaled to a variance of 1."""
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """Each field but `residual` has an entry per target."""
+
+    residual: Residual
+    targets: Ints
+    v: Sparse
+    """The target's residual on its controls."""
+    weight: Floats
+    """The a of the moments M − aD."""
+    status: Ints
+    named: Ints
+    """How many controls were in the regression whatever the data said, besides fixed effects."""
+    selected: Ints
+    """How many were selected, for the response or for the target."""
+    searched: Ints
+    """How many of those were selected for the target."""
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Adjustment":
+        return Adjustment(
+            self.residual, *(getattr(self, one.name)[rows] for one in fields(self)[1:])
+        )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from eivci.inference.reference import reference_for
 from eivci.matrix.sparse import PAD, Sparse, gathered
 from eivci.models.context import Context
 from eivci.models.omitted import Omitted
-from eivci.models.scores import Residual, Scores
+from eivci.models.scores import Adjustment, Residual, Scores
 from eivci.models.variance import spread_of
 from eivci.moments.collinearity import DEPENDENT
 from eivci.moments.corrected import Moments
@@ -41,28 +41,6 @@ _HARMFUL_BIAS = 0.25, 0.5
 """In standard errors."""
 
 
-@dataclass(frozen=True)
-class Model:
-    """Each field but `residual` has an entry per target."""
-
-    residual: Residual
-    targets: Ints
-    v: Sparse
-    """The target's residual on its controls."""
-    weight: Floats
-    """The a of the moments M − aD."""
-    status: Ints
-    named: Ints
-    """How many controls were in the regression whatever the data said, besides fixed effects."""
-    selected: Ints
-    """How many were selected, for the response or for the target."""
-    searched: Ints
-    """How many of those were selected for the target."""
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> "Model":
-        return Model(self.residual, *(getattr(self, one.name)[rows] for one in fields(self)[1:]))
-
-
 def selected_model(
     context: Context,
     residual: Residual,
@@ -70,7 +48,7 @@ def selected_model(
     nodewise: Fits,
     omitted: Omitted | None,
     further: Ints | None = None,
-) -> Model:
+) -> Adjustment:
     """`nodewise` has the regression of each target's pivot. `further` are controls for all."""
     moments, settings, mu = context.moments, context.settings, nodewise.coefficients
     pivots, without = moments.readout.pivot[targets], residual.response
@@ -94,25 +72,25 @@ def selected_model(
     weight = fuller_weight(moments, controls) if settings.refit else np.ones(len(targets))
     selected = Sparse(controls, v.value[:, 1:]).sizes_beyond(moments.keep)
     named = moments.beyond_fixed(controls) - selected
-    return Model(residual, targets, v, weight, status, named, selected, searched)
+    return Adjustment(residual, targets, v, weight, status, named, selected, searched)
 
 
-def whole_model(residual: Residual, inverse: Inverse, targets: Ints) -> Model:
+def whole_model(residual: Residual, inverse: Inverse, targets: Ints) -> Adjustment:
     """Return the model in which every other column is a control."""
     v, none = inverse.of_columns(targets, residual.response), np.zeros(len(targets), np.intp)
     weight, status = np.full(len(targets), inverse.weight), np.full(len(targets), residual.status)
     # The target and the intercept take a degree of freedom too.
     named = residual.moments.beyond_fixed(v.index) + 1
-    return Model(residual, targets, v, weight, status, named, none, none)
+    return Adjustment(residual, targets, v, weight, status, named, none, none)
 
 
-def scores_of(context: Context, model: Model) -> Scores:
+def scores_of(context: Context, model: Adjustment) -> Scores:
     dependent = context.units.dependence is not None
     return Scores(model.residual, model.v, model.weight, context.settings.thorough, dependent)
 
 
 def debias(
-    context: Context, model: Model, scores: Scores, omitted: Omitted | None = None
+    context: Context, model: Adjustment, scores: Scores, omitted: Omitted | None = None
 ) -> Columns:
     """Return the targets' rows in the data's units, with their standardised `draws`."""
     moments, residual, targets = context.moments, model.residual, model.targets
@@ -213,7 +191,7 @@ class Part:
 
     places: Ints
     share: Floats
-    model: Model
+    model: Adjustment
     scores: Scores
     omitted: Omitted | None
 

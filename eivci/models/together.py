@@ -17,9 +17,8 @@ from eivci.dataset import Contrast, Dataset
 from eivci.inference.estimates import CODES, MEASURES, without_estimates
 from eivci.matrix.sparse import Sparse, distinct
 from eivci.models.context import Context
-from eivci.models.scores import Scores
+from eivci.models.scores import Adjustment, Scores
 from eivci.models.steps import (
-    Model,
     Part,
     StepOne,
     Steps,
@@ -55,7 +54,7 @@ class JointEstimates:
     covariances: list[Floats]
     """The estimates' covariance matrix, and then any that a contrast's variance must not fall
     below. A column without an estimate has zeros."""
-    model: Model | None = None
+    model: Adjustment | None = None
     """That of the columns that have no fault."""
     slopes: Floats | None = None
 
@@ -154,7 +153,7 @@ class JointEstimates:
         return Wald(statistic, float(fdtrc(q, left, statistic * left / freedom)), status)
 
 
-def covariances(context: Context, model: Model, scores: Scores, rows: Columns) -> list[Floats]:
+def covariances(context: Context, model: Adjustment, scores: Scores, rows: Columns) -> list[Floats]:
     """Return the covariance of a model's estimates, and its floors, as `JointEstimates` has them.
 
     The correlations are those of the scores, and the diagonal that of the rows' standard errors,

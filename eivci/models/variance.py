@@ -16,8 +16,7 @@ from eivci.design.units import Units
 from eivci.matrix.sparse import distinct
 from eivci.matrix.streamed import Rows, mixed, windows
 from eivci.models.context import Context
-from eivci.models.scores import Residual, Scores, Sums
-from eivci.models.steps import Model
+from eivci.models.scores import Adjustment, Residual, Scores, Sums
 from eivci.moments.collinearity import DEPENDENT
 from eivci.selection.refit import fuller_weight
 
@@ -44,7 +43,7 @@ class Spread:
     """The row's own degrees of freedom, or NaN where those of the run will do."""
 
 
-def spread_of(context: Context, model: Model, scores: Scores, sums: Sums) -> Spread:
+def spread_of(context: Context, model: Adjustment, scores: Scores, sums: Sums) -> Spread:
     moments, settings, units = context.moments, context.settings, context.units
     n, residual, searching = moments.n, model.residual, np.ones(len(model.v))
     fitting = searching * moments.fixed.variance_factor
@@ -97,7 +96,7 @@ def spread_of(context: Context, model: Model, scores: Scores, sums: Sums) -> Spr
     )
 
 
-def _small_sample(model: Model) -> tuple[Floats, Floats]:
+def _small_sample(model: Adjustment) -> tuple[Floats, Floats]:
     """Return the factors on the variance for the selected columns, and for the others."""
     moments, effect = model.residual.moments, model.residual.design_effect[model.v.index[:, 0]]
     rows = np.maximum(moments.rows_left - model.named, 1)
@@ -118,7 +117,7 @@ def _enough_units(context: Context) -> float:
     return 0.0 if units.codes is None else min(_FEW_CLUSTERS, units.count / 4)
 
 
-def _by_leverage(context: Context, model: Model) -> tuple[Floats, Floats]:
+def _by_leverage(context: Context, model: Adjustment) -> tuple[Floats, Floats]:
     residual, variables = model.residual, distinct(model.v.index)
     scores = Scores(residual, model.v, model.weight, context.settings.thorough)
     own = mixed(model.v.dense(variables), context.moments.variables.values, variables)

@@ -28,9 +28,8 @@ from eivci.moments.corrected import Components, Moments
 from eivci.moments.neighbours import Neighbours, nearest
 from eivci.noise.anchored import Anchored, Anchoring, anchor
 from eivci.noise.anchors import choose_anchors
-from eivci.noise.error import estimated_noise
 from eivci.noise.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
-from eivci.noise.kinds import centring_factor, measurement_error, noisy_columns
+from eivci.noise.kinds import centring_factor, estimated_noise, measurement_error, noisy_columns
 from eivci.options.settings import Settings
 
 _MOST_PRODUCTS = 1e11

@@ -12,6 +12,8 @@ The column is then held as its fitted value plus r, its residual divided by its 
 with r = 0 in the gaps. `anchored` turns these into moments.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,7 +34,6 @@ from eivci.matrix.streamed import (
     taken,
     zeros_like,
 )
-from eivci.noise.anchored import Anchoring
 from eivci.noise.anchors import anchor_series, regressions
 from eivci.noise.gaps import Complete, Deviations, marks_of
 

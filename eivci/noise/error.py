@@ -9,10 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
-from eivci.dataset import Dataset, Reliability, Validation
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse
 from eivci.matrix.streamed import Rows
-from eivci.noise.kinds import noisy_columns, validated_together
 
 _SKEW = 4
 """An estimated variance is skewed, and the standard error shrinks with it. Student's t on ν/4
@@ -194,30 +192,3 @@ class EstimatedNoise:
             return ((v @ error @ v.T) * (u @ error @ u.T) + across * across.T) / self.freedom.min()
         loadings, _ = self._loadings(variables, error, v, u)
         return loadings @ loadings.T
-
-
-def estimated_noise(data: Dataset, size: int) -> EstimatedNoise | None:
-    """Return how Γ was estimated, for `size` variables, or None if it is known or replicated."""
-    noise, stated, p = data.noise, data.noise_freedom, len(data.names)
-    source, freedom = np.arange(size), np.full(size, np.inf)
-    if isinstance(noise, Validation):
-        errors = data.z[:, noise.columns] - noise.true_values
-        freedom[noise.columns] = np.maximum((~np.isnan(errors)).sum(axis=0) - 1, 1)
-        matrix = validated_together(noise)
-    elif stated is not None:
-        freedom[:p], matrix = stated.freedom, stated.estimated == "matrix"
-        if isinstance(noise, Reliability):
-            # 1 − r has the relative variance (1 + r)²/ν, where r is a test–retest correlation.
-            freedom[:p] *= 2 / (1 + noise.share) ** 2
-        if stated.estimated == "one number":
-            source[:], freedom[:] = 0, freedom.min()
-    else:
-        return None
-    # A product's error rests on its parents' estimates, which are then taken as one.
-    noisy = np.pad(noisy_columns(data), (0, size - p))
-    for entry in data.shared:
-        pair = [entry.first, entry.second]
-        if noisy[pair].all() and source[entry.first] != source[entry.second]:
-            joined = np.isin(source, source[pair])
-            source[joined], freedom[joined] = source[entry.first], freedom[joined].min()
-    return EstimatedNoise(source, freedom, matrix, isinstance(noise, Validation))

@@ -17,7 +17,7 @@ from eivci.dataset import (
 from eivci.design.variables import Variables
 from eivci.design.weighting import Weighting
 from eivci.matrix.streamed import Rows, Streamed, is_tall, zeros_like
-from eivci.noise.error import Error, Estimated
+from eivci.noise.error import Error, Estimated, EstimatedNoise
 
 Squares = Callable[[Ints], tuple[Floats, Bools | None]]
 """Columns → terms whose weighted mean over the marked rows, or all, is the observed variance."""
@@ -229,3 +229,30 @@ def _screened_cells(readings: Floats) -> Floats:
     cells = (1 - slope) * squares
     cells[again] -= squares[seen].sum() * x * (y - slope * x) / (x @ x)
     return cells if slope < 1 else np.zeros(len(first))
+
+
+def estimated_noise(data: Dataset, size: int) -> EstimatedNoise | None:
+    """Return how Γ was estimated, for `size` variables, or None if it is known or replicated."""
+    noise, stated, p = data.noise, data.noise_freedom, len(data.names)
+    source, freedom = np.arange(size), np.full(size, np.inf)
+    if isinstance(noise, Validation):
+        errors = data.z[:, noise.columns] - noise.true_values
+        freedom[noise.columns] = np.maximum((~np.isnan(errors)).sum(axis=0) - 1, 1)
+        matrix = validated_together(noise)
+    elif stated is not None:
+        freedom[:p], matrix = stated.freedom, stated.estimated == "matrix"
+        if isinstance(noise, Reliability):
+            # 1 − r has the relative variance (1 + r)²/ν, where r is a test–retest correlation.
+            freedom[:p] *= 2 / (1 + noise.share) ** 2
+        if stated.estimated == "one number":
+            source[:], freedom[:] = 0, freedom.min()
+    else:
+        return None
+    # A product's error rests on its parents' estimates, which are then taken as one.
+    noisy = np.pad(noisy_columns(data), (0, size - p))
+    for entry in data.shared:
+        pair = [entry.first, entry.second]
+        if noisy[pair].all() and source[entry.first] != source[entry.second]:
+            joined = np.isin(source, source[pair])
+            source[joined], freedom[joined] = source[entry.first], freedom[joined].min()
+    return EstimatedNoise(source, freedom, matrix, isinstance(noise, Validation))

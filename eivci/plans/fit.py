@@ -8,7 +8,7 @@ from typing import Any
 
 from eivci.core.arrays import Ints
 from eivci.core.blas import blas_threads
-from eivci.execution.plan import Piece
+from eivci.core.outcome import Outcome, Piece
 from eivci.inference.estimates import combine
 from eivci.models.context import Context
 from eivci.models.linear import Regressions
@@ -16,7 +16,6 @@ from eivci.options.settings import switch
 from eivci.plans.record import Findings, findings_of, fit_header, side_tables, start_record
 from eivci.plans.request import Request, by_group
 from eivci.plans.table import fit_table, fit_warnings, group_piece
-from eivci.results import Result
 from eivci.sets.search import Sets, find_sets
 
 _BRIEF_PRODUCT = 3e9
@@ -90,8 +89,8 @@ class FitPlan:
     combine = staticmethod(combine)
 
     @staticmethod
-    def finish(header: dict[str, Any], piece: Piece) -> Result:
+    def finish(header: dict[str, Any], piece: Piece) -> Outcome:
         record = copy.deepcopy(header["record"])
         columns = fit_table(record, header, piece)
         record["warnings"] += fit_warnings(record, header, piece)
-        return Result(columns, record, side_tables(header))
+        return Outcome(columns, record, side_tables(header))

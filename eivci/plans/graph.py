@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from eivci.core.outcome import Outcome, Piece
 from eivci.errors import InputError
-from eivci.execution.plan import Piece
 from eivci.inference.estimates import combine, without_estimates
 from eivci.inference.intervals import edges
 from eivci.models.context import Context
@@ -14,7 +14,6 @@ from eivci.models.linear import Nodewise
 from eivci.plans.record import start_record
 from eivci.plans.request import Request
 from eivci.plans.table import finish_table, own_freedom, row_warnings
-from eivci.results import Result
 
 
 class GraphPlan:
@@ -60,7 +59,7 @@ class GraphPlan:
     combine = staticmethod(combine)
 
     @staticmethod
-    def finish(header: dict[str, Any], piece: Piece) -> Result:
+    def finish(header: dict[str, Any], piece: Piece) -> Outcome:
         record = copy.deepcopy(header["record"])
         names, numbers = np.array(header["names"], object), np.array(header["numbers"])
         responses, targets = names[piece["response"]], names[piece["target"]]
@@ -73,4 +72,4 @@ class GraphPlan:
         )
         found = edges(piece, table)
         found |= {end: names[found[end]] for end in ("source", "target")}
-        return Result({"response": responses} | table, record, {"edges": found})
+        return Outcome({"response": responses} | table, record, {"edges": found})

@@ -14,6 +14,7 @@ from eivci.checks.error import NEGATIVE_RESIDUAL, contradiction
 from eivci.checks.sample import check_assumptions, column_warnings
 from eivci.core.arrays import Columns
 from eivci.core.markers import MARKER_TYPES
+from eivci.core.outcome import FORMAT_VERSION, SIDE_TYPES, side_table
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import counted, listed, some
 from eivci.dataset import CellError, Dataset, KnownError, Reliability, Replicates, Validation
@@ -23,7 +24,6 @@ from eivci.moments.collinearity import DEPENDENT
 from eivci.options.record import flag
 from eivci.plans.request import Request
 from eivci.plans.table import marker_of, row_header
-from eivci.results import FORMAT_VERSION, SIDE_TYPES, side_table
 from eivci.sets.search import Sets
 from eivci.version import __version__
 

@@ -8,10 +8,10 @@ import numpy as np
 from eivci.checks.error import contradicted, contradiction, large
 from eivci.core.arrays import Columns, Ints
 from eivci.core.markers import MARKER_TYPES
+from eivci.core.outcome import Piece
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import counted, listed
 from eivci.dataset import Dataset
-from eivci.execution.plan import Piece
 from eivci.inference.intervals import intervals
 from eivci.inference.reference import Reference
 from eivci.models.linear import Regressions

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from eivci.core.arrays import Bools, Columns
+from eivci.core.outcome import FORMAT_VERSION
 from eivci.core.wording import counted, some
 from eivci.errors import InputError
 from eivci.inference.intervals import edges
 from eivci.inference.reference import Reference
-from eivci.results import FORMAT_VERSION, Result
+from eivci.results import Result
 from eivci.store.records import StoredRecord, moved_record_of, read_record
 from eivci.store.schema import (
     COLUMNS,

@@ -11,7 +11,7 @@ import numpy as np
 
 from eivci.core.arrays import Columns
 from eivci.core.markers import MARKER_TYPES
-from eivci.results import LEADING_TYPES, SIDE_TYPES
+from eivci.core.outcome import LEADING_TYPES, SIDE_TYPES
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
 RECORD_SUFFIX = ".run.json"

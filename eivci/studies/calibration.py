@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from eivci.execution.plan import Piece
+from eivci.core.outcome import Outcome, Piece
 from eivci.options.settings import switch, whole
 from eivci.plans.fit import FitPlan
 from eivci.plans.request import Request
 from eivci.plans.table import marker_columns, row_labels
-from eivci.results import Result
 from eivci.studies.lookalike import Lookalike
 from eivci.studies.study_config import MOST_RUNS
 from eivci.studies.trial import any_false, mean_with_error, trial, true_rows
@@ -100,7 +99,7 @@ class CalibrationPlan:
         }
 
     @staticmethod
-    def finish(header: dict[str, Any], piece: Piece) -> Result:
+    def finish(header: dict[str, Any], piece: Piece) -> Outcome:
         record = copy.deepcopy(header["record"])
         runs = int((~np.isnan(piece["by_run"][:, 0])).sum())
         fitted = np.where(piece["totals"][0] > 0, piece["totals"][0], np.nan)
@@ -142,7 +141,7 @@ class CalibrationPlan:
                 f"{share:.0%} of the simulated coefficients had no estimate. Their limits are "
                 "infinite, and count as covering for the band."
             )
-        return Result(columns, record)
+        return Outcome(columns, record)
 
 
 def _share_error(share: Any, runs: Any) -> Any:

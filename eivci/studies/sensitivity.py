@@ -10,9 +10,9 @@ import numpy as np
 
 from eivci.checks.error import NEGATIVE_RESIDUAL, contradicted, overstated
 from eivci.core.arrays import Columns, Floats
+from eivci.core.outcome import Outcome, Piece
 from eivci.core.statuses import STATUS
 from eivci.errors import ContradictionError, InputError
-from eivci.execution.plan import Piece
 from eivci.inference.estimates import combine, without_estimates
 from eivci.models.context import Context
 from eivci.models.linear import Regressions
@@ -26,7 +26,6 @@ from eivci.plans.record import (
 )
 from eivci.plans.request import Request, by_group
 from eivci.plans.table import fit_table, fit_warnings, group_piece
-from eivci.results import Result
 
 DEFAULT = "0:2:0.25"
 MOST_SCALES = 1000
@@ -116,7 +115,7 @@ class SensitivityPlan:
         return {name: array for piece in pieces for name, array in piece.items()}
 
     @staticmethod
-    def finish(header: dict[str, Any], piece: Piece) -> Result:
+    def finish(header: dict[str, Any], piece: Piece) -> Outcome:
         record, scales = copy.deepcopy(header["record"]), header["scales"]
         blank = side_tables(header).get("tests", {})
         tables, tests, criticals = [], [], []
@@ -147,7 +146,7 @@ class SensitivityPlan:
         record |= {"scales": scales, "ruled_out": ruled_out, "critical_values": criticals}
         record["critical_value"] = criticals[scales.index(1)] if 1 in scales else None
         sides = {"ranges": _ranges(tables, scales, len(ruled_out))}
-        return Result(
+        return Outcome(
             _stacked(tables), record, sides | ({"tests": _stacked(tests)} if tests else {})
         )
 

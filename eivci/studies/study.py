@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from eivci.core.arrays import Columns, Floats, Ints
+from eivci.core.outcome import FORMAT_VERSION, Outcome, Piece
 from eivci.core.wording import counted
 from eivci.data import load
 from eivci.dataset import Dataset, KnownError
-from eivci.execution.plan import Piece
 from eivci.options.inputs import Inputs
-from eivci.results import FORMAT_VERSION, Result
 from eivci.studies.covariates import read_covariates
 from eivci.studies.designs import draw
 from eivci.studies.simulation import require_room
@@ -143,7 +142,7 @@ class StudyPlan:
         return {"measures": np.concatenate([piece["measures"] for piece in pieces])}
 
     @staticmethod
-    def finish(header: dict[str, Any], piece: Piece) -> Result:
+    def finish(header: dict[str, Any], piece: Piece) -> Outcome:
         record = copy.deepcopy(header["record"])
         settings, rows = record["settings"], []
         by_case = np.split(piece["measures"], len(settings["cases"]))
@@ -165,7 +164,7 @@ class StudyPlan:
             )
             for key in rows[0]
         }
-        return Result(columns, record)
+        return Outcome(columns, record)
 
 
 def _naive(data: Dataset) -> Dataset:

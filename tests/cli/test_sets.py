@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import eivci
+from eivci.core.outcome import side_table
 from eivci.report.plots.rendering import drawn, render
-from eivci.results import Result, side_table
+from eivci.results import Result
 from tests import made_up
 from tests.conftest import ROOT
 from tests.sets.test_search import copies

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from eivci import read_result
+from eivci.core.outcome import side_table
 from eivci.report.plots.canvas import VERMILION
 from eivci.report.plots.positions import of_covariates
 from eivci.report.plots.rendering import drawn
-from eivci.results import Result, side_table
+from eivci.results import Result
 from tests import made_up
 from tests.made_up import several, text, with_markers, with_sets
 from tests.report.test_plots import words

@@ -9,11 +9,11 @@ import matplotlib
 import pytest
 
 from eivci import InputError, read_result
+from eivci.core.outcome import side_table
 from eivci.options.spelling import as_flags
 from eivci.report.keywords import as_keywords
 from eivci.report.plots.rendering import render
 from eivci.report.terminal import show
-from eivci.results import side_table
 from eivci.store import write_table
 from tests import made_up
 from tests.made_up import AWKWARD, KINDS

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import eivci
+from eivci.core.outcome import side_table
 from eivci.errors import EivciError, InputError
-from eivci.results import side_table
 from eivci.store import read_result, saving, write_result
 from tests import made_up
 from tests.conftest import ROOT

@@ -3,6 +3,8 @@
 Opening a set reads its lists of people and variants. Genotypes are decoded when asked for.
 """
 
+from __future__ import annotations
+
 import os
 import struct
 import sys
@@ -22,7 +24,6 @@ from eivci.io.columns import Column, ColumnType, TypedColumns
 from eivci.io.fixed_rows import read_rows
 from eivci.io.genotypes import samples
 from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
-from eivci.io.genotypes.plink_reader import Variants
 from eivci.io.genotypes.samples import FAM_COLUMNS
 from eivci.io.input_bytes import Source, open_source
 from eivci.io.libraries import damaged, load, refusing
