@@ -9,7 +9,8 @@ import numpy as np
 from eivci.core.arrays import Floats, Ints
 from eivci.core.wording import some
 from eivci.errors import InputError
-from eivci.matrix.columns import Cells, in_rows, with_columns
+from eivci.io.text.number_parser import Cells
+from eivci.matrix import in_rows, with_columns
 
 if TYPE_CHECKING:
     from eivci.core.markers import Markers

@@ -11,7 +11,7 @@ from eivci.core.arrays import Floats, Ints, spans
 from eivci.core.wording import as_spec, some
 from eivci.dataset import Dataset
 from eivci.errors import InputError
-from eivci.matrix.columns import FIRST_ROWS
+from eivci.matrix import FIRST_ROWS
 
 _GROUPING = re.compile(
     r"(?i)group|grp|batch|plate|site|cent(er|re)|cluster|school|region|country|condition|race"

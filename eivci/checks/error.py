@@ -15,8 +15,7 @@ from eivci.core.wording import counted, some
 from eivci.dataset import Dataset, KnownError, Reliability
 from eivci.errors import ContradictionError
 from eivci.inference.reference import Reference
-from eivci.matrix.columns import two_valued_columns
-from eivci.matrix.streamed import by_rows, selected
+from eivci.matrix import by_rows, selected, two_valued_columns
 from eivci.moments.corrected import Moments
 from eivci.noise.kinds import noisy_columns
 

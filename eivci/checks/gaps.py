@@ -11,9 +11,8 @@ from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.core.wording import counted, some
 from eivci.dataset import Dataset
 from eivci.inference.reference import alarm_bound
-from eivci.matrix.columns import gap_counts
+from eivci.matrix import Matrix, by_rows, gap_counts, in_window, scan, squared, windows, zeros_like
 from eivci.matrix.sparse import distinct
-from eivci.matrix.streamed import Rows, by_rows, in_window, scan, squared, windows, zeros_like
 from eivci.moments.corrected import Moments
 from eivci.noise.anchored import Anchored, Anchoring
 from eivci.noise.anchors import AnchorFit, regressions
@@ -101,8 +100,8 @@ def _not_completely_at_random(
 
 def _links(
     moments: Moments,
-    first: Rows,
-    second: Rows,
+    first: Matrix,
+    second: Matrix,
     centred: Callable[[Floats, slice, slice], Floats] = lambda block, part, rows: block,
 ) -> Floats:
     """Return |z| for the product of each pair of centred series, with a sandwich variance."""

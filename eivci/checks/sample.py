@@ -12,8 +12,8 @@ from eivci.dataset import Dataset, Replicates
 from eivci.design.units import Units
 from eivci.errors import InputError
 from eivci.inference.reference import FALSE_ALARM, alarm_bound
+from eivci.matrix import combined, mixed
 from eivci.matrix.sparse import Sparse, distinct
-from eivci.matrix.streamed import combined, mixed
 from eivci.models.scores import Residual
 from eivci.moments.corrected import Moments
 from eivci.noise.anchored import Anchored

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
-Columns: TypeAlias = dict[str, NDArray[Any]]
+Array: TypeAlias = NDArray[Any]
+"""Of any type of number, such as marks or counts in single precision."""
+Columns: TypeAlias = dict[str, Array]
 """A table as equally long arrays, in column order. Text columns have dtype object."""
 
 

@@ -15,8 +15,10 @@ from eivci.data.sample import Sample, blocks
 from eivci.dataset import Replicates
 from eivci.errors import InputError
 from eivci.io.limits import check_memory
+from eivci.io.text.number_parser import Cells
+from eivci.matrix import ranges
 from eivci.matrix.budget import is_streamable, least_memory, should_stream
-from eivci.matrix.columns import Cells, StoredColumns, ranges
+from eivci.matrix.columns import StoredColumns
 from eivci.noise.visits import mean_of
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.design.dependence import Dependence
-from eivci.matrix.streamed import by_rows
+from eivci.matrix import Matrix, by_rows
 
 CHUNK = 1024
 """Units per chunk. Multipliers are seeded by chunk, so results depend on this number."""
@@ -79,7 +79,7 @@ class Clustering:
     `root` holds the square roots of the weights, by which the variables have been multiplied.
     """
 
-    def __init__(self, values: Floats, root: Floats, codes: Ints, second: Ints | None) -> None:
+    def __init__(self, values: Matrix, root: Floats, codes: Ints, second: Ints | None) -> None:
         self.codes, self._second = codes, second
         sizes = [np.bincount(way) for way in (codes, second) if way is not None]
         self.ways = len(sizes)

@@ -11,13 +11,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Floats, Ints
 from eivci.dataset import Dataset
-from eivci.matrix.streamed import orthonormal_rows
+from eivci.matrix import Matrix, orthonormal_rows
 
 if TYPE_CHECKING:
     from eivci.design.absorbing import AbsorbedEffects
@@ -76,7 +76,7 @@ class Weighting:
         """Return (B, rows), or (B, 1) if all are equal: the rows' expected parts in B means."""
         return mean[:, None] if self.plain else np.outer(mean, self.mass[rows])
 
-    def counts(self, seen: Bools) -> Floats:
+    def counts(self, seen: Matrix) -> Floats:
         """Return the total weight of the rows that each series of marks has."""
         if self.weighted or not isinstance(seen, np.ndarray):
             return seen @ self.weights
@@ -90,7 +90,13 @@ class Weighting:
             series *= self.root
         return series
 
-    def unweighted(self, series: Floats) -> Floats:
+    @overload
+    def unweighted(self, series: Floats) -> Floats: ...
+
+    @overload
+    def unweighted(self, series: Matrix) -> Matrix: ...
+
+    def unweighted(self, series: Matrix) -> Matrix:
         """Return series without their factor √w."""
         return series / self.root if self.weighted else series
 
@@ -124,7 +130,7 @@ class FixedEffects:
 
 
 def fixed_effects(
-    values: Floats, index: Ints, weighting: Weighting, intercept: bool, codes: Ints | None
+    values: Matrix, index: Ints, weighting: Weighting, intercept: bool, codes: Ints | None
 ) -> FixedEffects:
     """`codes` gives each row's cluster, ascending, or is None for independent rows."""
     n, absorbed = values.shape[1], weighting.absorbed

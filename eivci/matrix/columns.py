@@ -7,17 +7,31 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints, spans
+from eivci.io.text.number_parser import Cells
 from eivci.matrix.streamed import Streamed, scan
 
-if TYPE_CHECKING:
-    from eivci.io.table_file import TableFile
-
 FIRST_ROWS = 10
+
+
+class ColumnFile(Protocol):
+    """A file whose columns can be read apart, again and again. It can be pickled."""
+
+    name: str
+    n_rows: int
+    least_block: int
+    """The columns that it gives best together."""
+
+    @property
+    def contents(self) -> object:
+        """What decides the values."""
+
+    def decode(self, columns: Ints) -> Floats:
+        """Return a new array with a row for each of these columns."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +51,7 @@ class Survey:
 class StoredColumns:
     """(n, p), with NaN for missing values. It pickles without its file's contents."""
 
-    file: TableFile
+    file: ColumnFile
     rows: Ints
     """The file's row for each row."""
     places: Ints
@@ -126,10 +140,6 @@ class StoredColumns:
         return found
 
 
-Cells: TypeAlias = Any
-"""An (n, p) array, or `StoredColumns`."""
-
-
 def in_rows(z: Cells, rows: Ints) -> Cells:
     """Return some of the rows. Stored columns stay unread."""
     if isinstance(z, StoredColumns):
@@ -140,7 +150,7 @@ def in_rows(z: Cells, rows: Ints) -> Cells:
 def with_columns(z: Cells, values: Floats) -> Cells:
     """Return z with further columns at its end."""
     if not isinstance(z, StoredColumns):
-        return np.hstack([z, values])
+        return np.hstack([z[:], values])
     places = np.append(z.places, -1 - len(z.held) - np.arange(values.shape[1]))
     return replace(z, places=places, held=np.vstack([z.held, values.T]))
 
@@ -152,7 +162,7 @@ def overwritten(z: Cells, columns: dict[int, Floats]) -> Cells:
         z.held[-1 - z.places[list(columns)]] = list(columns.values())
         return z
     for column, values in columns.items():
-        z[:, column] = values
+        z[:][:, column] = values
     return z
 
 
@@ -160,7 +170,7 @@ def ranges(z: Cells) -> tuple[Floats, Floats]:
     """Return each column's least and largest value, NaN if it has none."""
     if isinstance(z, StoredColumns):
         return z.survey.low, z.survey.high
-    return np.fmin.reduce(z, axis=0), np.fmax.reduce(z, axis=0)
+    return np.fmin.reduce(z[:], axis=0), np.fmax.reduce(z[:], axis=0)
 
 
 def gap_counts(z: Cells) -> tuple[Ints, Ints]:
@@ -178,7 +188,7 @@ def gap_counts(z: Cells) -> tuple[Ints, Ints]:
 
 def two_valued_columns(z: Cells) -> Bools:
     """Return which columns take exactly two values."""
-    return z.survey.two_valued if isinstance(z, StoredColumns) else two_valued(z.T)
+    return z.survey.two_valued if isinstance(z, StoredColumns) else two_valued(z[:].T)
 
 
 def two_valued(values: Floats) -> Bools:

@@ -1,17 +1,23 @@
-"""The matrix XX'/divisor, held whole when that pays and otherwise computed on demand."""
+"""The Gram matrix XX'/divisor: held whole when that pays, and otherwise computed on demand.
+
+Where a row of it costs a pass over a file, rows are kept. Those who know which rows they will want
+ask for them together with `hold`, and share the pass.
+"""
 
 from __future__ import annotations
 
 import copy
+import threading
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eivci.core.arrays import Bools, Floats, Ints, spans
-from eivci.matrix.sparse import Sparse, distinct
-from eivci.matrix.streamed import Rows, is_tall, squared
+from eivci.core.arrays import Array, Bools, Floats, Ints, spans
+from eivci.matrix.budget import rows_to_hold
+from eivci.matrix.protocol import Matrix
+from eivci.matrix.sparse import PAD, Sparse, distinct
+from eivci.matrix.streamed import Streamed, is_tall, scan, squared, writable
 
 _PANEL = 512
 _CACHE_CELLS = 1 << 16
@@ -24,7 +30,7 @@ class Gram:
     capacity = 0
     """How many rows can be kept, if a row costs a pass over a file. Otherwise 0."""
 
-    def __init__(self, values: Rows, divisor: int, whole: bool) -> None:
+    def __init__(self, values: Matrix, divisor: int, whole: bool) -> None:
         self._values = values
         self._divisor = divisor
         self.whole = whole
@@ -37,7 +43,7 @@ class Gram:
         """All of it, if it is held whole."""
         return self._held
 
-    def extended(self, values: Floats, new: Ints) -> Gram:
+    def extended(self, values: Matrix, new: Ints) -> Gram:
         """Return the whole matrix of its first variables, of which the `new` ones were zeros."""
         gram, size = Gram(values, self._divisor, False), len(values)
         matrix = self._held[:size, :size].copy()
@@ -62,7 +68,7 @@ class Gram:
         near._slot[index] = np.arange(len(index))
         return near
 
-    def rows(self, index: Ints) -> NDArray[Any]:
+    def rows(self, index: Ints) -> Array:
         """Return a new array, (len(index), P)."""
         slots = self._slot[index]
         absent = slots < 0
@@ -73,7 +79,7 @@ class Gram:
             rows[absent] = self._product(self._values[index[absent]])
         return rows
 
-    def block(self, index: Ints) -> NDArray[Any]:
+    def block(self, index: Ints) -> Array:
         """Return the square block on `index`."""
         if self.whole:
             return self._held[index[:, None], index]
@@ -108,10 +114,10 @@ class Gram:
         product[~at_hand] = self._product(_mix(vectors[~at_hand], self._values, every))
         return product
 
-    def _product(self, series: NDArray[Any]) -> NDArray[Any]:
+    def _product(self, series: Array) -> Array:
         return (series / self._divisor) @ self._values.T
 
-    def _all_rows(self) -> NDArray[Any]:
+    def _all_rows(self) -> Array:
         # Panels of the lower triangle, mirrored a tile at a time: NumPy's own symmetric product
         # mirrors with a stride that defeats the cache.
         values, size = self._values, len(self._values)
@@ -128,11 +134,11 @@ class Gram:
         return matrix
 
 
-GramOf: TypeAlias = Callable[[Rows, int], Gram]
+GramOf: TypeAlias = Callable[[Matrix, int], Gram]
 """Makes the Gram matrix of some series, given the divisor, in the way that suits the run."""
 
 
-def _mix(vectors: Sparse, matrix: Floats, slot: Ints) -> Floats:
+def _mix(vectors: Sparse, matrix: Matrix, slot: Ints) -> Floats:
     """Return Σ_a value[b, a] · matrix[slot[index[b, a]]] for each vector b."""
     (count, width), length = vectors.index.shape, matrix.shape[1]
     if width == 1:
@@ -152,3 +158,109 @@ def _mix(vectors: Sparse, matrix: Floats, slot: Ints) -> Floats:
         rows = matrix[slot[vectors.index[part]]]
         np.matmul(vectors.value[part, None, :], rows, out=mixed[part, None, :])
     return mixed
+
+
+_CHEAP_ROWS = 16
+"""About as many rows as cost, in arithmetic, what it costs to decode the file."""
+
+
+_PAIRED_CELLS = 1 << 20
+
+
+class HeldRows(Gram):
+    """Holds up to `capacity` rows, and drops those that were used longest ago."""
+
+    def __init__(self, values: Streamed, divisor: int, capacity: int) -> None:
+        super().__init__(values, divisor, False)
+        self.capacity, size = capacity, len(values)
+        # The last variable, which is all zeros, has a slot of its own for good.
+        self._held, self._slot[PAD] = np.zeros((capacity + 1, size), values.dtype), capacity
+        self._owner, self._used = np.full(capacity, PAD), np.zeros(capacity + 1, np.int64)
+        self._lock = threading.RLock()
+
+    def lacks(self, index: Ints) -> Bools:
+        return self._slot[index] < 0
+
+    def hold(self, index: Ints) -> None:
+        index = index[np.sort(np.unique(index, return_index=True)[1])]
+        index = index[index != PAD][: self.capacity]
+        with self._lock:
+            self._used[self._slot[index]] = now = self._used.max() + 1
+            if not len(new := index[self.lacks(index)]):
+                return
+            slots = np.argsort(self._used[:-1], kind="stable")[: len(new)]
+            self._slot[distinct(self._owner[slots])], self._owner[slots] = -1, PAD
+            series, held = self._values.take(new), self._held
+            series /= self._divisor
+
+            def work(block: Floats, part: slice) -> None:
+                held[slots, part] = series @ block.T
+
+            rows = [held[slot] for slot in slots.tolist()]
+            scan(self._values, work, rows, "rows of M", new, beside=len(new), linear=True)
+            self._slot[new], self._owner[slots], self._used[slots] = slots, new, now
+
+    def rows(self, index: Ints) -> Floats:
+        with self._lock:
+            self.hold(index)
+            return super().rows(index) if len(index) else self._held[:0].copy()
+
+    def times(self, vectors: Sparse) -> Floats:
+        used = distinct(vectors.index)
+        with self._lock:
+            if self.lacks(used).sum() <= len(vectors) + _CHEAP_ROWS:
+                self.hold(used)
+            return super().times(vectors)
+
+    def block(self, index: Ints) -> Floats:
+        with self._lock:
+            if not self.lacks(index).any():
+                return self._held[self._slot[index, None], index]
+        return super().block(index)
+
+    def entries(self, rows: Ints, columns: Ints) -> Floats:
+        with self._lock:
+            if not self.lacks(columns).any():
+                return self._held[self._slot[columns], rows[:, None]]
+        return super().entries(rows, columns)
+
+    def blocks(self, index: Ints) -> Floats:
+        """Each part decodes its variables once, and multiplies each pair of them once."""
+        from eivci.matrix.passes import make_pass
+
+        values, (count, width) = self._values, index.shape
+        found, (first, second) = np.empty((count, width, width)), np.triu_indices(width)
+
+        def work(part: slice) -> None:
+            variables, places = np.unique(index[part], return_inverse=True)
+            rows, places = values.take(variables), places.reshape(-1, width)
+            ends = np.sort([places[:, first], places[:, second]], axis=0)
+            pairs, order = np.unique(ends[0] * len(rows) + ends[1], return_inverse=True)
+            lefts, rights = np.divmod(pairs, len(rows))
+            sums = [rows[a] @ rows[b] for a, b in zip(lefts.tolist(), rights.tolist(), strict=True)]
+            products = np.array(sums)[order.reshape(len(places), -1)] / self._divisor
+            found[part, first, second] = found[part, second, first] = products
+
+        parts = spans(count, _PAIRED_CELLS // values.shape[1])
+        if count * width < len(values) / 8:
+            for part in parts:
+                work(part)
+        else:
+            make_pass(values.source, parts, work, [found], [values.tag, "blocks of M", index])
+        return found
+
+
+def grams_for(values: Matrix, whole: bool, matrices: int) -> GramOf:
+    """Return the maker of a run's Gram matrices. Up to `matrices` are as large as that of `values`.
+
+    `whole` holds each as an array, if its series can be held.
+    """
+    size, n = values.shape
+    capacity = 0 if writable(values) else rows_to_hold(n, size, matrices)
+
+    def gram_of(series: Matrix, divisor: int) -> Gram:
+        if isinstance(series, Streamed) and not writable(series):
+            return HeldRows(series, divisor, capacity)
+        return Gram(series, divisor, whole)
+
+    return gram_of

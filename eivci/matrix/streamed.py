@@ -1,11 +1,7 @@
-"""A matrix with a row for each variable, whose rows are made from a file when they are wanted.
+"""A matrix whose rows are made from a file when they are wanted, and operations on any matrix.
 
-It takes the place of an array where the arithmetic only picks a few rows, or multiplies by the
-whole. Each such product is one pass over the file. The functions here serve arrays too.
-
-A *tall* matrix also gives any window of the observations cheaply, as it lies in a scratch file.
-
-Each function takes an array too, which is one window.
+A *wide* one gives whole rows, and each product with it is one pass over the file. A *tall* one lies
+in a scratch file, and so also gives any window of the observations cheaply. An array is one window.
 """
 
 from __future__ import annotations
@@ -13,16 +9,15 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eivci.core.arrays import Floats, Ints, spans
+from eivci.core.arrays import Array, Floats, Ints, spans
 from eivci.matrix.factored import Factored
+from eivci.matrix.protocol import Matrix
 from eivci.matrix.scratch import Scratch
 
-Array: TypeAlias = NDArray[Any]
 Work: TypeAlias = Callable[[Any, slice], Floats | None]
 """Takes a block of rows and their place. Only a streamed matrix's block may be changed."""
 
@@ -56,7 +51,7 @@ class Streamed:
     factored: Callable[[Ints], Factored] | None = None
     """Returns the same rows as `make`, in a form that is quicker to multiply."""
     _written: dict[int, Array] = field(default_factory=dict)
-    _recent: dict[bytes, tuple[int, Rows]] = field(default_factory=dict)
+    _recent: dict[bytes, tuple[int, Matrix]] = field(default_factory=dict)
     """By the rows that were asked for: the first observation that is kept, and the cells."""
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -117,7 +112,7 @@ class Streamed:
     def _recent_bytes(self) -> int:
         return sum(_bytes(rows) for _, rows in self._recent.values())
 
-    def _fetched(self, index: Ints, low: int, high: int) -> tuple[int, Rows]:
+    def _fetched(self, index: Ints, low: int, high: int) -> tuple[int, Matrix]:
         """Return what to keep of some rows, given the observations that are wanted now."""
         n = self.shape[1]
         if high - low == n or len(index) * n <= _LARGEST_RECENT:
@@ -152,10 +147,6 @@ class Streamed:
         shape, tag = (count, self.shape[1]), f"{self.tag} {tag}"
         return Streamed(shape, make, self.source, tag, self.least_block, dtype, window)
 
-    def of_factored(self, count: int, rows: Callable[[Ints], Factored], tag: str) -> Streamed:
-        """Return another matrix on the same file, given its rows in that form."""
-        return replace(self.like(count, lambda index: rows(index).formed(), tag), factored=rows)
-
     def _changed(
         self, change: Callable[[Array, slice], Array], tag: str, dtype: Any = np.float64
     ) -> Streamed:
@@ -168,9 +159,6 @@ class Streamed:
             dtype,
             own and (lambda index, rows: change(own(index, rows), rows)),
         )
-
-    def first(self, count: int) -> Streamed:
-        return replace(self, shape=(count, self.shape[1]), _recent={})
 
     def astype(self, dtype: Any) -> Streamed:
         return self._changed(lambda cells, rows: cells.astype(dtype), "cast", dtype)
@@ -188,7 +176,7 @@ class Streamed:
         return combined(weights, self)
 
     @property
-    def T(self) -> Any:
+    def T(self) -> _Transposed:
         return _Transposed(self)
 
     def products(self, series: Floats) -> Floats:
@@ -215,11 +203,7 @@ class _Transposed:
         return self.matrix.products(series)
 
 
-Rows: TypeAlias = Any
-"""An array with a row for each variable, or a `Streamed` matrix."""
-
-
-def _bytes(rows: Rows) -> int:
+def _bytes(rows: Matrix) -> int:
     """Return the memory that some kept rows take. A copy in a scratch file keeps a window."""
     return int(rows.nbytes) if isinstance(rows, np.ndarray) else 8 * _WINDOW_CELLS
 
@@ -230,18 +214,65 @@ def on_scratch(like: Streamed, count: int, dtype: Any = np.float64) -> Streamed:
     return Streamed(shape, file.read, like.source, "scratch", 1, dtype, file.read, file)
 
 
-def is_tall(matrix: Rows) -> bool:
+def is_tall(matrix: Matrix) -> TypeGuard[Streamed]:
     return isinstance(matrix, Streamed) and matrix.window is not None
 
 
-def windows(matrix: Rows, count: int | None = None) -> list[slice]:
+def writable(matrix: Matrix) -> bool:
+    """Whether all the rows can be replaced. Otherwise a few can, and the rest are `on_demand`."""
+    return not isinstance(matrix, Streamed) or matrix.window is not None
+
+
+def on_demand(like: Matrix, count: int, rows: Callable[[Ints], Factored], tag: str) -> Matrix:
+    """Return a matrix whose `rows` are made whenever they are read, for one not `writable`."""
+    assert isinstance(like, Streamed)
+    return replace(like.like(count, lambda index: rows(index).formed(), tag), factored=rows)
+
+
+def factored_rows(matrix: Matrix, index: Ints) -> Factored:
+    """Return some rows of a matrix that is made `on_demand`, in the form that it makes them in."""
+    assert isinstance(matrix, Streamed)
+    return matrix.take_factored(index)
+
+
+def computed(
+    like: Matrix, count: int, compute: Callable[[Ints | slice], tuple[Floats, Floats]], *key: Any
+) -> tuple[Floats, Matrix]:
+    """Return a number and a series for each of `count` rows. The series are kept as `like` is.
+
+    `compute` gives both for some of the rows, and `key` is as for `scan`.
+    """
+    numbers, parts = np.empty(count), spans(count, _BLOCK_CELLS // like.shape[1])
+    if writable(like):
+        series = zeros_like(like, count)
+        for part in parts:
+            numbers[part], series[part] = compute(part)
+        return numbers, series
+    from eivci.matrix.passes import make_pass
+
+    def work(part: slice) -> None:
+        numbers[part] = compute(part)[0]
+
+    assert isinstance(like, Streamed)
+    make_pass(like.source, parts, work, [numbers], [like.tag, *key])
+    return numbers, like.like(count, lambda index: compute(index)[1], key[0])
+
+
+def first_rows(matrix: Matrix, count: int) -> Matrix:
+    """Return the first rows, without copying them."""
+    if isinstance(matrix, Streamed):
+        return replace(matrix, shape=(count, matrix.shape[1]), _recent={})
+    return matrix[:count]
+
+
+def windows(matrix: Matrix, count: int | None = None) -> list[slice]:
     """Cut the observations so that `count` rows, or all, can be held. Only a tall matrix is cut."""
     n, count = matrix.shape[1], len(matrix) if count is None else count
     return spans(n, max(_WINDOW_CELLS // max(count, 1), 256) if is_tall(matrix) else n)
 
 
 def scan(
-    matrix: Rows,
+    matrix: Matrix,
     work: Work,
     outputs: Sequence[Array] | None,
     *key: Any,
@@ -267,11 +298,11 @@ def scan(
     def on_part(part: slice) -> Floats | None:
         return work(take(np.arange(part.start, part.stop)), part)
 
-    written, outputs = sorted(matrix._written), None if is_tall(matrix) else outputs
+    written, outputs = sorted(matrix._written), None if matrix.window else outputs
     return make_pass(matrix.source, parts, on_part, outputs, [matrix.tag, count, written, *key])
 
 
-def combined(weights: Floats, matrix: Rows) -> Floats:
+def combined(weights: Floats, matrix: Matrix) -> Floats:
     """Return weights @ matrix, without converting a whole matrix of marks to floats."""
     if is_tall(matrix):
         found = np.empty((*weights.shape[:-1], matrix.shape[1]))
@@ -285,7 +316,7 @@ def combined(weights: Floats, matrix: Rows) -> Floats:
     return scan(matrix, work, [], "combined", weights, linear=True)
 
 
-def by_rows(matrix: Rows, function: Callable[[Array], Floats], width: int, *key: Any) -> Floats:
+def by_rows(matrix: Matrix, function: Callable[[Array], Floats], width: int, *key: Any) -> Floats:
     """Return (rows, width): a function of each block of rows. `key` is as for `scan`."""
     found = np.empty((len(matrix), width))
 
@@ -296,12 +327,12 @@ def by_rows(matrix: Rows, function: Callable[[Array], Floats], width: int, *key:
     return found
 
 
-def taken(matrix: Rows, index: Ints) -> Array:
+def taken(matrix: Matrix, index: Ints) -> Array:
     """Return a new array with some rows. A streamed matrix keeps no copy, and no thread waits."""
     return matrix.take(index) if isinstance(matrix, Streamed) else matrix[index]
 
 
-def selected(matrix: Rows, index: Ints) -> Rows:
+def selected(matrix: Matrix, index: Ints) -> Matrix:
     """Return some rows. Those of a streamed matrix stay unread."""
     if not isinstance(matrix, Streamed):
         return matrix[index]
@@ -317,7 +348,7 @@ def selected(matrix: Rows, index: Ints) -> Rows:
     )
 
 
-def zeros_like(matrix: Rows, count: int, dtype: Any = np.float64) -> Rows:
+def zeros_like(matrix: Matrix, count: int, dtype: Any = np.float64) -> Matrix:
     """Return `count` series of zeros to write to, in a scratch file if the matrix is tall."""
     return (
         on_scratch(matrix, count, dtype)
@@ -326,12 +357,12 @@ def zeros_like(matrix: Rows, count: int, dtype: Any = np.float64) -> Rows:
     )
 
 
-def in_window(matrix: Rows, rows: slice) -> Rows:
+def in_window(matrix: Matrix, rows: slice) -> Matrix:
     """Return every variable in one of the `windows`."""
     return matrix[:, rows] if is_tall(matrix) else matrix
 
 
-def mixed(weights: Floats, matrix: Rows, index: Ints) -> Floats:
+def mixed(weights: Floats, matrix: Matrix, index: Ints) -> Floats:
     """Return weights @ matrix[index]."""
     if not is_tall(matrix):
         return weights @ matrix[index]
@@ -341,9 +372,9 @@ def mixed(weights: Floats, matrix: Rows, index: Ints) -> Floats:
     return found
 
 
-def squared(matrix: Rows, index: Ints, dtype: Any = None) -> Array:
+def squared(matrix: Matrix, index: Ints, dtype: Any = None) -> Array:
     """Return the products of some series with each other, in `dtype` if that is given."""
-    if isinstance(matrix, Streamed) and not is_tall(matrix):
+    if isinstance(matrix, Streamed) and matrix.window is None:
         return _squared_by_tiles(matrix, index, dtype or matrix.dtype)
     parts = (np.asarray(matrix[index, rows], dtype) for rows in windows(matrix, len(index)))
     total = (first := next(parts)) @ first.T
@@ -365,7 +396,7 @@ def _squared_by_tiles(matrix: Streamed, index: Ints, dtype: Any) -> Array:
     return total
 
 
-def orthonormal_rows(matrix: Rows, index: Ints, first: Floats | None = None) -> Rows:
+def orthonormal_rows(matrix: Matrix, index: Ints, first: Floats | None = None) -> Matrix:
     """Return rows of length 1 that span some series, which may depend on each other.
 
     The rows `first` come before them as they are. The result is tall if the matrix is.
@@ -376,7 +407,6 @@ def orthonormal_rows(matrix: Rows, index: Ints, first: Floats | None = None) -> 
     before = np.empty((0, matrix.shape[1])) if first is None else first
     if not is_tall(matrix):
         return np.vstack([before, weights @ matrix[index]])
-    assert isinstance(matrix, Streamed)
     weights = np.vstack([np.zeros((len(before), len(index))), weights])
 
     def window(some: Ints, rows: slice) -> Floats:

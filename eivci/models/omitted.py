@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.design.units import Units
+from eivci.matrix import in_window, windows
 from eivci.matrix.sparse import PAD, Sparse, distinct
-from eivci.matrix.streamed import in_window, windows
 from eivci.models.scores import Residual
 from eivci.moments.collinearity import DEPENDENT
 from eivci.selection.every import fading

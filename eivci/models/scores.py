@@ -15,8 +15,8 @@ from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.design.dependence import Dependence, variances
 from eivci.design.units import CHUNK, Chunk, Units
 from eivci.inference.bootstrap import Multipliers
+from eivci.matrix import Matrix, orthonormal_rows, windows
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse
-from eivci.matrix.streamed import Rows, orthonormal_rows, windows
 from eivci.moments.collinearity import DEPENDENT
 from eivci.moments.corrected import Moments
 from eivci.noise.anchored import Anchored
@@ -103,7 +103,7 @@ class Residual:
         return self.variance, 0.0
 
     @cached_property
-    def basis(self) -> Rows:
+    def basis(self) -> Matrix:
         """Orthonormal rows that span the intercept and the regressors."""
         regressors, n = self.u.index[0, 1:], self.moments.n
         constant = np.tile(self.moments.weighting.root * n**-0.5, (int(self.intercept), 1))

@@ -13,8 +13,8 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Floats, spans
 from eivci.design.units import Units
+from eivci.matrix import Matrix, mixed, windows
 from eivci.matrix.sparse import distinct
-from eivci.matrix.streamed import Rows, mixed, windows
 from eivci.models.context import Context
 from eivci.models.scores import Adjustment, Residual, Scores, Sums
 from eivci.moments.collinearity import DEPENDENT
@@ -160,7 +160,7 @@ def few_units_variance(
     return variance, np.maximum(total[:, 0] ** 2 / np.vecdot(weight, spread), 1)
 
 
-def _leverage(basis: Rows, units: Units, own: Floats, squares: Floats, fitted: Bools) -> Floats:
+def _leverage(basis: Matrix, units: Units, own: Floats, squares: Floats, fitted: Bools) -> Floats:
     """Return v_g' H v_g / v_g' v_g for each target and unit g, where H is the hat matrix."""
     new = (own - (own @ basis.T) @ basis) * ~fitted[:, None]
     new /= np.maximum(np.linalg.norm(new, axis=1, keepdims=True), 1e-9)

@@ -7,15 +7,21 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
+from eivci.design.standardizing import Standardizing
 from eivci.design.units import Clustering
-from eivci.design.variables import Variables, standardize
 from eivci.design.weighting import Weighting, fixed_effects, weighting_of
-from eivci.matrix.budget import rows_to_hold
-from eivci.matrix.columns import two_valued, two_valued_columns
-from eivci.matrix.gram import Gram, GramOf
-from eivci.matrix.kept_rows import gram_of
+from eivci.matrix import (
+    Gram,
+    GramOf,
+    Variables,
+    grams_for,
+    lay_out,
+    selected,
+    taken,
+    two_valued,
+    two_valued_columns,
+)
 from eivci.matrix.sparse import Sparse, distinct
-from eivci.matrix.streamed import Streamed, selected, taken
 from eivci.moments.collinearity import (
     collinear_columns,
     duplicate_groups,
@@ -46,7 +52,10 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     codes = None if data.clusters is None else data.clusters[order]
     spare = most_components(n, p) if settings.thorough else 0
     weighting, responses = weighting_of(data, order), range(p, p + len(data.response_names))
-    variables = standardize(data, intercept, order, weighting, spare)
+    standardizing, tag = Standardizing(weighting, intercept), str(data.response_names)
+    variables = lay_out(
+        data.z, data.response_columns, data.offsets, order, spare, standardizing, tag
+    )
     values, size = variables.values, len(variables.values)
     usable = variables.varied & (np.arange(size) < p)
     noisy, kept = np.zeros(size, bool), np.zeros(size, bool)
@@ -92,8 +101,7 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
 
     # Gaps bring up to two further Gram matrices, of which one is in single precision.
     matrices = 1 if variables.observed is None else 3
-    capacity = rows_to_hold(n, size, matrices) if isinstance(values, Streamed) else 0
-    products = partial(gram_of, whole=whole, capacity=capacity)
+    products = grams_for(values, whole, matrices)
     gaps = _gaps(data, variables, weighting, usable, anchoring, products)
     scale = variables.spread / (1.0 if anchoring else gaps.share)
 

@@ -22,10 +22,8 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.design.units import Clustering
-from eivci.design.variables import Variables
-from eivci.matrix.gram import Gram
+from eivci.matrix import Gram, Matrix, Variables
 from eivci.matrix.sparse import PAD, Sparse
-from eivci.matrix.streamed import Rows
 from eivci.moments.neighbours import Neighbours
 
 DEPENDENT = 1e-9
@@ -42,12 +40,12 @@ _TIGHT_WITH_ERROR = 1e-8
 _ROUNDING = 3e-15
 
 
-def projections(values: Rows) -> Floats:
+def projections(values: Matrix) -> Floats:
     """Return (P, 2): each variable along two random directions. A relation holds for these too."""
     return values @ np.random.default_rng(0).standard_normal((values.shape[1], 2))
 
 
-def duplicate_groups(values: Rows, marks: Floats, among: Bools) -> list[Ints]:
+def duplicate_groups(values: Matrix, marks: Floats, among: Bools) -> list[Ints]:
     """Return the sets of standardised rows that are equal up to sign, given their projections."""
     candidates = np.flatnonzero(among)
     sizes = np.abs(marks[candidates]) / np.sqrt(values.shape[1])
@@ -97,7 +95,7 @@ def related(gram: Gram, index: Ints, basis: Ints) -> Ints:
 
 
 def collinear_columns(
-    values: Rows,
+    values: Matrix,
     marks: Floats,
     gram: Gram,
     usable: Bools,
@@ -126,7 +124,7 @@ def collinear_columns(
     return found
 
 
-def _constant_runs(values: Rows, marks: Floats, index: Ints, scale: Floats) -> Ints:
+def _constant_runs(values: Matrix, marks: Floats, index: Ints, scale: Floats) -> Ints:
     """Return the runs of columns whose centred values add up to 0 in the data's units."""
     units = scale[index] / scale[index].max()
     # The running sum of any projection returns to its earlier value at the end of such a run.

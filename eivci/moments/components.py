@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats
-from eivci.matrix.streamed import Rows, scan
+from eivci.matrix import Matrix, scan
 
 _MOST = 20
 _CLEAR = 2.0
@@ -27,7 +27,7 @@ def most_components(n: int, p: int) -> int:
 
 
 def principal_components(
-    values: Rows, among: Bools, most: int, closeness: Floats, products: Callable[[], Floats]
+    values: Matrix, among: Bools, most: int, closeness: Floats, products: Callable[[], Floats]
 ) -> tuple[Floats, Floats]:
     """Return (r, P) weights on the standardised rows of `values`, and their sums, of variance 1.
 
@@ -55,7 +55,7 @@ def principal_components(
 
 
 def _leading(
-    values: Rows, among: Bools, count: int, products: Floats | None
+    values: Matrix, among: Bools, count: int, products: Floats | None
 ) -> tuple[Floats, Floats, Floats | None]:
     """Return the largest eigenvalues of M on `among`, their vectors as rows, and any series."""
     n, mask = values.shape[1], among.astype(float)
@@ -82,7 +82,7 @@ def _squared(block: Floats) -> Floats:
     return block.T @ block
 
 
-def _krylov_images(values: Rows, mask: Floats) -> tuple[Floats, Floats]:
+def _krylov_images(values: Matrix, mask: Floats) -> tuple[Floats, Floats]:
     """Return the columns' products with an orthonormal block Krylov basis of series.
 
     Also return the series that those products make as weights, which come in the same pass.

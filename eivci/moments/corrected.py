@@ -8,9 +8,8 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.design.units import Clustering
-from eivci.design.variables import Variables
 from eivci.design.weighting import FixedEffects, Weighting
-from eivci.matrix.gram import Gram
+from eivci.matrix import Gram, Variables
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse, subtract
 from eivci.moments.collinearity import Readout
 from eivci.moments.neighbours import Neighbours

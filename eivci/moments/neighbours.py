@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.core.arrays import Bools, Floats, Ints, spans
+from eivci.matrix import Matrix, scan
 from eivci.matrix.sparse import PAD
-from eivci.matrix.streamed import scan
 
 NEIGHBOURS = 3
 _ALL_PAIRS = 2048
@@ -29,7 +29,7 @@ class Neighbours:
     """(P, 3) roughly the size of the correlation."""
 
 
-def nearest(values: Floats, among: Bools) -> Neighbours:
+def nearest(values: Matrix, among: Bools) -> Neighbours:
     """Find the neighbours of the standardised rows of `values` that `among` marks.
 
     With many columns, each is compared with those beside it in the file, and with those that fall
@@ -56,7 +56,7 @@ def nearest(values: Floats, among: Bools) -> Neighbours:
 
 
 def _sketch(
-    values: Floats, columns: Ints, width: int, rng: np.random.Generator
+    values: Matrix, columns: Ints, width: int, rng: np.random.Generator
 ) -> tuple[NDArray[np.float32], float]:
     """Fold the rows of the data into at most `width`, and return that with its squared length.
 

@@ -1,15 +1,13 @@
-"""Gaps that may depend on the response and on complete columns: Anderson's (1957) factoring.
+"""Missing values that may depend on the response and on complete columns (Anderson 1957).
 
-Each column with gaps is regressed on its anchors, over the rows that have it. Then
+Each incomplete column is regressed, over the rows that have it, on its *anchors*: some complete
+variables, the response among them. Then
 
     C = the products of fitted values over all rows + the pairwise products of the residuals.
 
 A column is held as its fitted value plus r, its residual divided by its observed share ρ, with
-r = 0 in the gaps. So M is the Gram matrix of complete series, and M − C = (1 − W) ∘ R, where R is
-the Gram matrix of the r, and W_jk = ρ_j ρ_k / ρ_jk as for pairwise means.
-
-The column is then held as its fitted value plus r, its residual divided by its observed share,
-with r = 0 in the gaps. `anchored` turns these into moments.
+r = 0 where it is missing. So M is the Gram matrix of complete series, and M − C = (1 − W) ∘ R,
+where R is the Gram matrix of the r, and W_jk = ρ_j ρ_k / ρ_jk as for pairwise means.
 """
 
 from __future__ import annotations
@@ -19,21 +17,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eivci.core.arrays import Floats, Ints, spans
-from eivci.design.variables import Variables
 from eivci.design.weighting import Weighting
-from eivci.matrix.factored import Factored
-from eivci.matrix.gram import Gram, GramOf
-from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse, distinct, subtract
-from eivci.matrix.streamed import (
-    Rows,
-    Streamed,
-    is_tall,
+from eivci.matrix import (
+    Factored,
+    Gram,
+    GramOf,
+    Matrix,
+    Variables,
+    factored_rows,
+    on_demand,
     orthonormal_rows,
     scan,
     selected,
     taken,
+    writable,
     zeros_like,
 )
+from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse, distinct, subtract
 from eivci.noise.anchors import anchor_series, regressions
 from eivci.noise.gaps import Complete, Deviations, marks_of
 
@@ -41,7 +41,7 @@ from eivci.noise.gaps import Complete, Deviations, marks_of
 class _ResidualProducts:
     """R. Where the anchors are few, it is M less a term of low rank, and needs no product."""
 
-    def __init__(self, values: Floats, anchoring: Anchoring, gram_of: GramOf) -> None:
+    def __init__(self, values: Matrix, anchoring: Anchoring, gram_of: GramOf) -> None:
         gappy, anchors, n = anchoring.gappy, distinct(anchoring.anchors), values.shape[1]
         contiguous = gappy[-1] - gappy[0] == len(gappy) - 1
         self.columns = slice(gappy[0], gappy[-1] + 1) if contiguous else gappy
@@ -77,7 +77,7 @@ class _ResidualProducts:
 
 
 class Anchored:
-    def __init__(self, values: Floats, anchoring: Anchoring, gram_of: GramOf) -> None:
+    def __init__(self, values: Matrix, anchoring: Anchoring, gram_of: GramOf) -> None:
         self.anchoring, self._values = anchoring, values
         gappy, (size, self._n) = anchoring.gappy, values.shape
         self._slot = np.full(size, PAD)
@@ -205,7 +205,7 @@ class _Influence:
     """
 
     def __init__(
-        self, values: Floats, given: Anchoring, contrasts: Contrasts, slots: Ints, squares: Floats
+        self, values: Matrix, given: Anchoring, contrasts: Contrasts, slots: Ints, squares: Floats
     ) -> None:
         self._values, self._given, n = values, given, values.shape[1]
         places = np.flatnonzero(slots != PAD)
@@ -259,9 +259,9 @@ class Anchoring:
     """(g, m) with padding."""
     inverse: Floats
     """(g, 1 + m, 1 + m) of the mean products of a constant and the anchors, in observed rows."""
-    residuals: Rows
+    residuals: Matrix
     """(g + 1, n) r."""
-    seen: Rows
+    seen: Matrix
     """(g + 1, n)."""
     shares: Floats
     """(g + 1,) ρ, the weighted share of the rows that have the column."""
@@ -287,30 +287,31 @@ def anchor(
     """Return the variables with these columns anchored and standardised, and the regressions.
 
     The anchors in `charged`, or all if that is None, cost the residuals a degree of freedom each.
-    Values in an array or a scratch file are overwritten.
+    Values that are `writable` are overwritten.
     """
     values, (count, width), root = variables.values, anchors.shape, weighting.root
+    assert variables.observed is not None
     n, seen = values.shape[1], selected(variables.observed, np.append(gappy, PAD))
-    streamed, shares = isinstance(values, Streamed) and not is_tall(values), np.ones(count + 1)
-    residuals = zeros_like(values, 0 if streamed else count + 1)
+    lazily, shares = not writable(values), np.ones(count + 1)
+    residuals = zeros_like(values, 0 if lazily else count + 1)
     inverse, weights = np.empty((count, width + 1, width + 1)), np.empty((count, width + 1))
     (inflation, overfit, squares), sizes = np.zeros((3, count + 1)), np.zeros((3, count))
     unseen = np.zeros((count, width), bool)
 
     def work(block: Floats, part: slice) -> None:
-        marks = seen.take(np.arange(part.start, part.stop)) if streamed else seen[part]
+        marks = taken(seen, np.arange(part.start, part.stop))
         for own, fit in regressions(values, block, marks, anchors[part], root):
             rows = slice(part.start + own.start, part.start + own.stop)
             counts = variables.counts[gappy[rows]]
             used = anchors[rows] != PAD
             free = 0 if charged is None else (used & ~np.isin(anchors[rows], charged)).sum(axis=1)
-            taken = used.sum(axis=1) - free
+            spent = used.sum(axis=1) - free
             left = np.maximum(counts - np.maximum(fit.rank - 1 - free, 0), 1)
             observed = (weighting.counts(marks[own]) if weighting.weighted else counts) / n
             shares[rows] = observed
-            share = np.minimum(left / (n - taken) * (observed * n / counts), 1)
+            share = np.minimum(left / (n - spent) * (observed * n / counts), 1)
             inflation[rows] = np.sqrt(
-                (1 - share) / np.maximum(1 - observed, 1e-300) * n / (n - taken)
+                (1 - share) / np.maximum(1 - observed, 1e-300) * n / (n - spent)
             )
             overfit[rows] = np.maximum(observed / share - 1, 0) / np.maximum(used.sum(axis=1), 1)
             scaled, series = fit.residuals, fit.fitted
@@ -325,7 +326,7 @@ def anchor(
                 (share, mean, size),
             )
             squares[rows] = np.vecdot(scaled, scaled) / n / size**2
-            if not streamed:
+            if not lazily:
                 values[gappy[rows]], residuals[rows] = (
                     series / size[:, None],
                     scaled / size[:, None],
@@ -341,14 +342,14 @@ def anchor(
     )  # fmt: skip
     spread = variables.spread.copy()
     spread[gappy] *= sizes[2]
-    if streamed:
-        values, found = _streamed(values, found, weights, sizes)
+    if lazily:
+        values, found = _applied_on_demand(values, found, weights, sizes)
     return replace(variables, values=values, spread=spread), found
 
 
-def _streamed(
-    values: Streamed, given: Anchoring, weights: Floats, sizes: Floats
-) -> tuple[Streamed, Anchoring]:
+def _applied_on_demand(
+    values: Matrix, given: Anchoring, weights: Floats, sizes: Floats
+) -> tuple[Matrix, Anchoring]:
     """Apply the regressions whenever a column is read. `sizes` has shares, means and spreads."""
     root, slot = given.weighting.root, np.full(len(values), PAD)
     slot[given.gappy] = np.arange(len(given.gappy))
@@ -362,7 +363,7 @@ def _streamed(
         (share, mean, size), own = sizes[:, slots, None], Sparse(anchors[slots], weights[slots, 1:])
         used = distinct(own.index)
         fitted = np.column_stack([weights[slots, 0], own.dense(used)])
-        rows = values.take_factored(index).less(fitted, np.vstack([root, values[used]]))
+        rows = factored_rows(values, index).less(fitted, np.vstack([root, values[used]]))
         fitted[:, :1] -= mean
         scale = 1 / (share * size)
         rows = replace(rows, factor=rows.factor * scale[:, 0], slopes=rows.slopes * scale)
@@ -375,5 +376,5 @@ def _streamed(
     def residuals(slots: Ints) -> Factored:
         return split(np.where(slots < len(gappy), gappy.take(slots, mode="clip"), PAD))[0]
 
-    given = replace(given, residuals=values.of_factored(len(gappy) + 1, residuals, "residuals"))
-    return values.of_factored(len(values), anchored, "anchored"), given
+    given = replace(given, residuals=on_demand(values, len(gappy) + 1, residuals, "residuals"))
+    return on_demand(values, len(values), anchored, "anchored"), given

@@ -11,8 +11,8 @@ from statistics import NormalDist
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints, spans
+from eivci.matrix import Matrix, combined, selected, windows
 from eivci.matrix.sparse import PAD, packed
-from eivci.matrix.streamed import Rows, combined, selected, windows
 
 _ROWS_PER_ANCHOR = 3
 _FEWEST_ROWS = 20
@@ -26,8 +26,8 @@ _MOST_SEARCHED = 1 << 24
 
 
 def choose_anchors(
-    values: Rows,
-    seen: Rows,
+    values: Matrix,
+    seen: Matrix,
     counts: Ints,
     gappy: Ints,
     complete: Ints,
@@ -78,7 +78,7 @@ def choose_anchors(
     return packed(np.column_stack([*added, chosen]))
 
 
-def _own_anchors(values: Floats, seen: Bools, gappy: Ints, shared: Ints, free: Ints) -> Ints:
+def _own_anchors(values: Matrix, seen: Bools, gappy: Ints, shared: Ints, free: Ints) -> Ints:
     """Return the columns that predict where each one has gaps, and then its values."""
     start = np.tile(shared, (len(gappy), 1))
     of_gaps = _forward(values, seen.astype(float), np.ones_like(seen), start, free)
@@ -86,7 +86,7 @@ def _own_anchors(values: Floats, seen: Bools, gappy: Ints, shared: Ints, free: I
     return np.column_stack([of_gaps, of_values])
 
 
-def _forward(values: Floats, series: Floats, seen: Bools, start: Ints, free: Ints) -> Ints:
+def _forward(values: Matrix, series: Floats, seen: Bools, start: Ints, free: Ints) -> Ints:
     """Add to each series' regression the column that its residual follows most, while clear."""
     level = -NormalDist().inv_cdf(0.05 / len(free))
     found, active = np.full((len(series), _MOST_STEPS), PAD), np.arange(len(series))
@@ -108,7 +108,7 @@ def _forward(values: Floats, series: Floats, seen: Bools, start: Ints, free: Int
 
 
 def anchor_series(
-    values: Floats, index: Ints, root: Floats | None = None, rows: slice = slice(None)
+    values: Matrix, index: Ints, root: Floats | None = None, rows: slice = slice(None)
 ) -> Floats:
     """Return (B, 1 + m, rows): a constant, or the roots of the weights, then the anchors."""
     series = values[np.column_stack([np.full(len(index), PAD), index]), rows]
@@ -122,7 +122,7 @@ class Anchors:
     If the regressions are many and all have the same anchors, one set of series stands for all.
     """
 
-    def __init__(self, values: Rows, index: Ints, root: Floats | None) -> None:
+    def __init__(self, values: Matrix, index: Ints, root: Floats | None) -> None:
         self.shape = len(index), index.shape[1] + 1
         self.shared = self.shape[0] > self.shape[1] and bool((index == index[0]).all())
         self._values, self._index, self._root = values, index[:1] if self.shared else index, root
@@ -179,7 +179,7 @@ class AnchorFit:
 
 
 def regressions(
-    values: Floats, series: Floats, seen: Bools, index: Ints, root: Floats | None = None
+    values: Matrix, series: Floats, seen: Bools, index: Ints, root: Floats | None = None
 ) -> Iterator[tuple[slice, AnchorFit]]:
     """Regress each series on the anchors in its row of `index`, a batch at a time."""
     for rows in spans(len(series), (1 << 20) // ((index.shape[1] + 1) * values.shape[1])):

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
+from eivci.matrix import Matrix
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse
-from eivci.matrix.streamed import Rows
 
 _SKEW = 4
 """An estimated variance is skewed, and the standard error shrinks with it. Student's t on ν/4
@@ -23,7 +23,7 @@ class Estimated:
 
     pairs: Ints
     """(L, 2) the two variables of each entry, which are the same for a variance."""
-    influence: Rows
+    influence: Matrix
     """(L, n) Γ_i − E, times the row's part in the mean."""
     factor: Floats
     """(L,) what multiplies each influence."""

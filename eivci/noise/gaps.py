@@ -5,16 +5,14 @@ W_jk = ρ_j ρ_k / ρ_jk, where ρ_jk is the (weighted) share of rows that have 
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.design.weighting import Weighting
-from eivci.matrix.gram import Gram, GramOf
+from eivci.matrix import Gram, GramOf, Matrix, combined
 from eivci.matrix.sparse import Contrasts, Forms, Sparse, distinct, subtract
-from eivci.matrix.streamed import combined
 
 Deviations: TypeAlias = Callable[[Floats, Floats, slice], Forms]
 """(x, v'x, rows) → the forms of C_i − C, each (B, rows). x holds the contrasts' variables."""
@@ -63,7 +61,7 @@ class Complete(Gaps):
         return at
 
 
-def marks_of(observed: Bools, weighting: Weighting) -> NDArray[Any]:
+def marks_of(observed: Matrix, weighting: Weighting) -> Matrix:
     """Return series whose products count the (weighted) rows that have both of two variables."""
     if weighting.weighted:
         return observed * weighting.root
@@ -74,7 +72,7 @@ def marks_of(observed: Bools, weighting: Weighting) -> NDArray[Any]:
 class Pairwise:
     """C_jk is the mean over the rows that have both. C_i − C = (η_ij η_ik/ρ_jk)(z_ij z_ik − C)."""
 
-    def __init__(self, observed: Bools, weighting: Weighting, gram_of: GramOf) -> None:
+    def __init__(self, observed: Matrix, weighting: Weighting, gram_of: GramOf) -> None:
         self._n, self._marks = observed.shape[1], marks_of(observed, weighting)
         # A pair that is never seen together has M_jk = 0, so any count gives C_jk = 0.
         self._least = float(weighting.weights.min())
@@ -123,7 +121,7 @@ class Pooled(Gaps):
     C_jk varies as ρ̂ to the power −1 or −2, which gives the influence of the estimated rate.
     """
 
-    def __init__(self, observed: Bools, pool: Bools, weighting: Weighting) -> None:
+    def __init__(self, observed: Matrix, pool: Bools, weighting: Weighting) -> None:
         by_row = combined(pool.astype(float), observed) / pool.sum() * weighting.weights
         self._pool, self._weighting = pool, weighting
         self._rate_influence = by_row / by_row.mean() - weighting.weights

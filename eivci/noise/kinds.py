@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from eivci.core.arrays import Bools, Floats, Ints, spans
+from eivci.core.arrays import Bools, Floats, Ints
 from eivci.dataset import (
     CellError,
     Dataset,
@@ -14,9 +14,8 @@ from eivci.dataset import (
     SharedError,
     Validation,
 )
-from eivci.design.variables import Variables
 from eivci.design.weighting import Weighting
-from eivci.matrix.streamed import Rows, Streamed, is_tall, zeros_like
+from eivci.matrix import Matrix, Variables, computed
 from eivci.noise.error import Error, Estimated, EstimatedNoise
 
 Squares = Callable[[Ints], tuple[Floats, Bools | None]]
@@ -102,7 +101,7 @@ def _known(gamma: Floats, scale: Floats) -> Error:
 
 
 def _with_shares(
-    error: Error, shares: Floats, values: Rows, squares: Squares, weights: Floats
+    error: Error, shares: Floats, values: Matrix, squares: Squares, weights: Floats
 ) -> Error:
     """Give each column its share of its observed variance.
 
@@ -110,26 +109,14 @@ def _with_shares(
     scratch file, or nowhere.
     """
     columns = np.flatnonzero(shares > 0)
-    count, means = len(columns), np.empty(len(columns))
-    parts = spans(count, _BLOCK_CELLS // len(weights))
 
     def estimate(slots: Ints | slice) -> tuple[Floats, Floats]:
         cells, seen = squares(columns[slots])
         cells *= shares[columns[slots], None]
         return _influence(cells, seen, weights)
 
-    def keep_means(part: slice) -> None:
-        means[part] = estimate(part)[0]
-
-    if isinstance(values, Streamed) and not is_tall(values):
-        from eivci.matrix.passes import make_pass
-
-        influence = values.like(count, lambda slots: estimate(slots)[1], "influence")
-        make_pass(values.source, parts, keep_means, [means], [values.tag, "error", shares])
-    else:
-        influence = zeros_like(values, count)
-        for part in parts:
-            means[part], influence[part] = estimate(part)
+    count = len(columns)
+    means, influence = computed(values, count, estimate, "influence", shares)
     return error.estimating(Estimated(_own(columns), influence, np.ones(count), False), means)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.core.wording import listed, some
 from eivci.dataset import Dataset, Replicates, SharedError
-from eivci.matrix.columns import overwritten
+from eivci.matrix import overwritten
 from eivci.noise.kinds import replicate_deviations
 
 _FALSE_ALARM = 0.01

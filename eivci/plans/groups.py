@@ -15,7 +15,7 @@ from eivci.dataset import Dataset, recoded, take_responses, take_rows, with_exac
 from eivci.design.dependence import blocks_for
 from eivci.errors import InputError
 from eivci.inference.bootstrap import Places
-from eivci.matrix.columns import gap_counts
+from eivci.matrix import gap_counts
 from eivci.models.together import joint_columns
 from eivci.noise.inherited import with_inherited_error
 from eivci.noise.validation import check_validation

@@ -8,7 +8,7 @@ import numpy as np
 
 from eivci.core.arrays import Floats, Ints, spans
 from eivci.core.statuses import flagged
-from eivci.matrix.gram import Gram
+from eivci.matrix import Gram
 from eivci.matrix.sparse import PAD, Sparse, distinct, packed
 from eivci.moments.collinearity import DEPENDENT
 from eivci.moments.corrected import Moments

@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 
 from eivci.data import covariates
+from eivci.matrix import gram
 from eivci.matrix import streamed as matrix
-from eivci.matrix import streamed as windows
-from eivci.moments import build
 
 N, P = 420, 900
 
@@ -43,10 +42,10 @@ def streaming(monkeypatch):
 
     def start(rows=40):
         monkeypatch.setattr(covariates, "should_stream", lambda n, p: True)
-        monkeypatch.setattr(build, "rows_to_hold", lambda n, p, matrices: rows)
+        monkeypatch.setattr(gram, "rows_to_hold", lambda n, p, matrices: rows)
         monkeypatch.setattr(matrix, "_BLOCK_CELLS", 70 * N)
         monkeypatch.setattr(matrix, "_MOST_BLOCK_CELLS", 100 * N)
-        monkeypatch.setattr(windows, "_TILE_CELLS", 0)
+        monkeypatch.setattr(matrix, "_TILE_CELLS", 0)
 
     return start
 
