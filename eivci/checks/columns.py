@@ -2,24 +2,22 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints, spans
+from eivci.core.statuses import Finding
 from eivci.core.wording import as_spec, some
 from eivci.dataset import Dataset
 from eivci.errors import InputError
-from eivci.matrix import FIRST_ROWS
+from eivci.matrix import FIRST_ROWS, Cells
 
 _GROUPING = re.compile(
     r"(?i)group|grp|batch|plate|site|cent(er|re)|cluster|school|region|country|condition|race"
 )
 _DIGITS = "0123456789"
-_INFLATION = 1.1
-"""Copies that add less than this factor to the variance are let pass."""
-_FEWEST_COPIES = 5
 _COLUMNS_FIRST = 16
 
 
@@ -72,13 +70,13 @@ def _other_outcomes(data: Dataset, insisted: Collection[int]) -> Iterator[str]:
         )
 
 
-def columns_equal_to(z: Floats, values: Floats | Ints) -> list[int]:
+def columns_equal_to(z: Cells, values: Floats | Ints) -> list[int]:
     alike = np.flatnonzero((z[:FIRST_ROWS] == values[:FIRST_ROWS, None]).all(axis=0))
     return [j for j in alike.tolist() if np.array_equal(z[:, j], values)]
 
 
 def _check_row_numbers(
-    z: Floats, rows: Ints, source: str, names: Sequence[str], allowed: Collection[int]
+    z: Cells, rows: Ints, source: str, names: Sequence[str], allowed: Collection[int]
 ) -> list[str]:
     """Refuse a column of z that counts the table's rows, of which z holds `rows`.
 
@@ -142,36 +140,35 @@ def check_response(data: Dataset) -> None:
             )
 
 
-def check_repeats(data: Dataset) -> Dataset:
+def check_repeats(data: Dataset) -> Iterator[Finding]:
     """Doubt every row of the result if more rows are copies than equal values by chance explain."""
     n = len(data.z)
     z, y = (data.z[:, :-1], data.z[:, -1:]) if data.y is None else (data.z, data.response_columns)
-    of_y, enough = _hashes(y), max((_INFLATION - 1) * n / 2, _FEWEST_COPIES)
-    if not z.size or _equal_pairs(of_y + _hashes(z, _COLUMNS_FIRST) * 3) < enough:
-        return data
+    of_y, enough = _hashes(y), max((tuning.REPEATED_INFLATION - 1) * n / 2, tuning.FEWEST_COPIES)
+    if not z.size or _equal_pairs(of_y + np.uint64(3) * _hashes(z, _COLUMNS_FIRST)) < enough:
+        return
     of_z = _hashes(z) * 3
     whole = of_y + of_z
     pairs = _equal_pairs(whole)
     # A cluster may hold any dependence, copies included.
     inside = max(
-        (_equal_pairs(whole + way.astype(np.uint64)) for way in data.cluster_ways), default=0
+        (_equal_pairs(whole + way.astype(np.uint64)) for way in data.design.clusters), default=0
     )
     same_z, same_y = _equal_pairs(of_z), _equal_pairs(of_y) / (n * (n - 1) / 2)
     copies = n - len(np.unique(whole))
-    always = pairs >= 0.95 * same_z and same_y**copies < 1e-6
+    always = pairs >= tuning.ALWAYS_COPIED * same_z and same_y**copies < 1e-6
     if pairs - inside < enough or not (always or pairs > 20 * same_z * same_y):
-        return data
+        return
     warning = (
         f"{copies:,} of the {n:,} rows repeat another row in every column used, as when a join "
         "matches a row several times. Copies add no information, so the standard errors are about "
         f"{np.sqrt(1 + 2 * (pairs - inside) / n):.1f} times too small. Remove the duplicates, or "
         "give `cluster` a column that labels the original rows."
     )
-    doubts = {len(data.names) + r: "repeated" for r in range(y.shape[1])} | data.doubts
-    return replace(data, doubts=doubts, warnings=[*data.warnings, warning])
+    yield Finding(warning, "repeated")
 
 
-def _hashes(values: Floats, most: int | None = None) -> NDArray[np.uint64]:
+def _hashes(values: Cells, most: int | None = None) -> NDArray[np.uint64]:
     """Return a number for each row that is the same only for equal rows, but for rare chance.
 
     `most` leaves out the columns after so many.

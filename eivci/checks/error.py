@@ -1,67 +1,53 @@
-"""Signs that the error is not of the kind, or of the size, that was stated.
+"""Signs that the error is not of the kind, or of the size, that was stated."""
 
-A dosage is the mean of the true count given the typed markers. The truth scatters about it
-(Berkson error), so least squares on it is unbiased, and subtracting 1 − R² would inflate effects.
-"""
-
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Columns, Floats, Ints
+from eivci.core.statuses import Finding
 from eivci.core.wording import counted, some
-from eivci.dataset import Dataset, KnownError, Reliability
+from eivci.dataset import Dataset
 from eivci.errors import ContradictionError
 from eivci.inference.reference import Reference
 from eivci.matrix import by_rows, selected, two_valued_columns
 from eivci.moments.corrected import Moments
-from eivci.noise.kinds import noisy_columns
-
-_MARKERS = 20
-_ROWS = 200
-_MOST_PARTS = 8
-_EXACT = 1e-3
-NEGATIVE_RESIDUAL = -3.1
-"""A corrected residual variance this many standard errors below 0 has a chance of 0.001."""
 
 
-def check_two_valued(data: Dataset) -> Dataset:
+def check_two_valued(data: Dataset) -> Iterator[Finding]:
     """Doubt an error that was stated for a 0/1 column: added noise would give it more values."""
-    if not isinstance(data.noise, KnownError | Reliability):
-        return data
-    noisy = noisy_columns(data)
+    noisy = data.noisy
     found = (
         np.flatnonzero(noisy & two_valued_columns(data.z)) if noisy.any() else np.zeros(0, np.intp)
     )
     if not len(found):
-        return data
+        return
     names, option = some([data.names[j] for j in found], 3), f"`{data.noise_option}`"
-    if len(found) >= max(_MARKERS, noisy.sum() / 2):
+    if len(found) >= max(tuning.MANY_MARKERS, noisy.sum() / 2):
         note = (
             f"Most columns take only two values. {option} treats their error as added noise, "
             "which is a rough stand-in for misclassification."
         )
-        return replace(data, notes=[*data.notes, note])
+        yield Finding(note, harmless=True)
+        return
     warning = (
         f"{option} gives an error to {names}, but a column with only two values, such as a 0/1 "
         "indicator, cannot hold added noise, and the correction inflates its coefficient. If it is "
         f"exact, name it in `categorical`, or give {option} a file that lists only the noisy "
         "columns."
     )
-    doubts = data.doubts | dict.fromkeys(found.tolist(), "misstated")
-    return replace(data, doubts=doubts, warnings=[*data.warnings, warning])
+    yield Finding(warning, "misstated", found.tolist())
 
 
 def sampled_rows(n: int) -> Ints:
     """Return the rows on which `check_response_parts` needs the unused columns."""
-    return np.linspace(0, n - 1, min(n, _ROWS)).astype(np.intp)
+    return np.linspace(0, n - 1, min(n, tuning.PARTS_ROWS)).astype(np.intp)
 
 
-def check_response_parts(data: Dataset, unused: Mapping[str, Floats]) -> Dataset:
+def check_response_parts(data: Dataset, unused: Mapping[str, Floats]) -> Iterator[Finding]:
     """Doubt a response that is an unused column plus noisy covariates, as a change score is."""
-    noisy, rows = noisy_columns(data), sampled_rows(len(data.z))
+    noisy, rows = data.noisy, sampled_rows(len(data.z))
     stated = {entry.first for entry in data.shared}
     for r, response in enumerate(data.response_names if noisy.any() else ()):
         y = data.response_columns[rows, r]
@@ -71,10 +57,8 @@ def check_response_parts(data: Dataset, unused: Mapping[str, Floats]) -> Dataset
             parts = [j for j in _exact_parts(y[seen], column[seen], z) if noisy[j]]
             if parts and not _is_change(column[seen], y[seen], z[:, parts[0]]):
                 warning = _shares_error(response, name, [data.names[j] for j in parts])
-                doubts = data.doubts | {len(data.names) + r: "misstated"}
-                data = replace(data, doubts=doubts, warnings=[*data.warnings, warning])
+                yield Finding(warning, "misstated", [len(data.names) + r])
                 break
-    return data
 
 
 def _shares_error(response: str, unused: str, parts: list[str]) -> str:
@@ -103,7 +87,7 @@ def _is_change(unused: Floats, y: Floats, baseline: Floats) -> bool:
 
 def _exact_parts(y: Floats, unused: Floats, z: Floats) -> list[int]:
     """Return the few columns of z that make up y together with `unused`, if any do."""
-    if len(y) < 3 * _MOST_PARTS:
+    if len(y) < 3 * tuning.MOST_PARTS:
         return []
     table = np.column_stack([z, unused, y])
     table[:, np.isnan(table).any(axis=0)] = 0.0
@@ -111,38 +95,43 @@ def _exact_parts(y: Floats, unused: Floats, z: Floats) -> list[int]:
     table -= table.mean(axis=0)
     table /= np.maximum(np.linalg.norm(table, axis=0), 1e-12)
     chosen, before = [z.shape[1]], np.inf
-    for _ in range(_MOST_PARTS + 1):
+    for _ in range(tuning.MOST_PARTS + 1):
         basis = np.linalg.qr(table[:, chosen])[0]
         rest = table - basis @ (basis.T @ table)
         sizes = np.vecdot(rest.T, rest.T)
-        if sizes[-1] < _EXACT:
+        if sizes[-1] < tuning.PARTS_EXACT:
             # The last step must close the gap, and the covariates must not make y by themselves.
             parts = table[:, chosen[1:]]
             alone = table[:, -1] - parts @ np.linalg.lstsq(parts, table[:, -1])[0]
             return chosen[1:] if 100 * sizes[-1] < min(before, alone @ alone) else []
-        if sizes[-1] > 0.9 * before:
+        if sizes[-1] > tuning.PARTS_PROGRESS * before:
             break
         before = sizes[-1]
         chosen.append(int(((rest[:, -1] @ rest[:, :-2]) ** 2 / (sizes[:-2] + 1e-9)).argmax()))
     return []
 
 
-def check_dosages(data: Dataset, imputed: Bools) -> Dataset:
-    """Say that the `imputed` columns are used as they stand, or doubt an error given to them."""
-    if not (stated := np.flatnonzero(noisy_columns(data) & imputed)).size:
+def check_dosages(data: Dataset, imputed: Bools) -> Iterator[Finding]:
+    """Say that the `imputed` columns are used as they stand, or doubt an error given to them.
+
+    A dosage is the mean of the true count given the typed markers. The truth scatters about it
+    (Berkson error), so least squares on it is unbiased, and subtracting 1 − R² would inflate
+    effects.
+    """
+    if not (stated := np.flatnonzero(data.noisy & imputed)).size:
         note = (
             "Imputed dosages are posterior means. Their error (Berkson error) widens the "
             "intervals but biases no estimate, so they are used as they stand."
         )
-        return replace(data, notes=[*data.notes, note])
+        yield Finding(note, harmless=True)
+        return
     warning = (
         f"`{data.noise_option}` gives an error to {counted(len(stated), 'imputed dosage')}, such "
         f"as {data.names[stated[0]]!r}. A dosage is a posterior mean, whose error (Berkson error) "
         "needs no correction, so this inflates their effects. Leave the option out, or name only "
         "the other covariates in it."
     )
-    doubts = data.doubts | dict.fromkeys(stated.tolist(), "misstated")
-    return replace(data, doubts=doubts, warnings=[*data.warnings, warning])
+    yield Finding(warning, "misstated", stated.tolist())
 
 
 def _judged(moments: Moments) -> int:
@@ -166,7 +155,7 @@ def overstated(moments: Moments) -> bool:
 
 def _chance_bound(tests: int) -> float:
     """Return what any of these many normal statistics exceeds with a chance of 0.001."""
-    return Reference(None).critical(0.002 / max(tests, 1))
+    return Reference(None).critical(2 * tuning.FALSE_CONTRADICTION / max(tests, 1))
 
 
 def refuse_drowning(data: Dataset, moments: Moments) -> None:
@@ -193,9 +182,9 @@ def refuse_drowning(data: Dataset, moments: Moments) -> None:
     )
 
 
-def contradiction(record: dict[str, Any], finding: str) -> str:
-    """Word the warning for a corrected variance that is clearly below 0."""
-    if record["noise"]["option"] is None:
+def contradiction(stated: bool, finding: str) -> str:
+    """Word the warning for a corrected variance clearly below 0, with `stated` error or none."""
+    if not stated:
         return (
             f"The data contradict the model of the gaps: correcting for them leaves {finding}. "
             "Rows with gaps probably differ from the others, and then estimates are biased."
@@ -214,4 +203,4 @@ def contradicted(piece: Columns, n: int) -> Ints:
 
 def large(selected: Ints, n: int) -> Bools:
     """Whether a regression has so many selected columns that it overfits visibly."""
-    return 8 * selected > n
+    return tuning.ROWS_PER_LARGE * selected > n

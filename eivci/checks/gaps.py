@@ -1,52 +1,64 @@
 """Signs that missing values are not as the chosen treatment assumes, or are too many."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from functools import partial, singledispatch
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
+from eivci.core.statuses import Finding
 from eivci.core.wording import counted, some
 from eivci.dataset import Dataset
 from eivci.inference.reference import alarm_bound
-from eivci.matrix import Matrix, by_rows, gap_counts, in_window, scan, squared, windows, zeros_like
+from eivci.matrix import (
+    Cells,
+    Matrix,
+    by_rows,
+    combined,
+    gap_counts,
+    in_window,
+    scan,
+    squared,
+    windows,
+    zeros_like,
+)
 from eivci.matrix.sparse import distinct
 from eivci.moments.corrected import Moments
 from eivci.noise.anchored import Anchored, Anchoring
 from eivci.noise.anchors import AnchorFit, regressions
+from eivci.noise.gaps import Gaps, Pooled
 
-_MOST_PAIRS = 300_000
-"""Columns whose gaps are examined, times the columns that they are compared with."""
-_FEWEST_GAPS = 10
 _BLOCK_CELLS = 1 << 20
 _ADVICE = "Compare with `missing='drop'`, and with a run without these columns."
-_MOST_LISTED = 2000
-_CLEAR = 2.8
-_FEWEST = 10
-_MOST_CELLS = 20_000_000
 
 
-@dataclass(frozen=True)
-class InformativeGaps:
-    columns: Ints
-    """Those whose own estimates are in doubt."""
-    warning: str
+@singledispatch
+def gap_findings(gaps: Gaps, data: Dataset, moments: Moments) -> Iterator[Finding]:
+    """Check what a treatment assumes. Unless it has a check of its own, that is pure chance."""
+    return _not_completely_at_random(data, moments)
 
 
-def informative_gaps(data: Dataset, moments: Moments) -> Iterator[InformativeGaps]:
+@gap_findings.register
+def _(gaps: Pooled, data: Dataset, moments: Moments) -> Iterator[Finding]:
+    yield from _not_completely_at_random(data, moments)
+    yield from map(Finding, _uneven_gaps(data, moments))
+
+
+@gap_findings.register
+def _(gaps: Anchored, data: Dataset, moments: Moments) -> Iterator[Finding]:
+    if len(examined := _examined(moments)[1]):
+        yield from _beyond_anchors(data, moments, gaps.anchoring, examined)
+
+
+def _examined(moments: Moments) -> tuple[Ints, Ints]:
+    """Return the columns with gaps, and those with most, as many as can be compared with all."""
     counts, n = moments.variables.counts, moments.n
     gappy = np.flatnonzero(moments.usable & (counts < n))
-    if not len(gappy):
-        return
-    examined = gappy[counts[gappy] <= n - _FEWEST_GAPS]
-    most = _MOST_PAIRS // len(counts) + 10
-    examined = examined[np.argsort(counts[examined], kind="stable")[:most]]
-    if not isinstance(moments.gaps, Anchored):
-        yield from _not_completely_at_random(data, moments, gappy, examined)
-    elif len(examined):
-        yield from _beyond_anchors(data, moments, moments.gaps.anchoring, examined)
+    examined = gappy[counts[gappy] <= n - tuning.FEWEST_GAPS]
+    most = tuning.GAP_PAIRS // len(counts) + 10
+    return gappy, examined[np.argsort(counts[examined], kind="stable")[:most]]
 
 
 def _named(data: Dataset, columns: Ints, sizes: Floats, bound: float) -> tuple[Ints, str]:
@@ -57,9 +69,10 @@ def _named(data: Dataset, columns: Ints, sizes: Floats, bound: float) -> tuple[I
     return failed, f"{counted(len(failed), 'column')}: {names} (largest |z| {largest:.1f})"
 
 
-def _not_completely_at_random(
-    data: Dataset, moments: Moments, gappy: Ints, examined: Ints
-) -> Iterator[InformativeGaps]:
+def _not_completely_at_random(data: Dataset, moments: Moments) -> Iterator[Finding]:
+    gappy, examined = _examined(moments)
+    if not len(gappy):
+        return
     observed, n = moments.variables.observed, moments.n
     values = moments.weighting.unweighted(moments.variables.values)
     assert observed is not None
@@ -89,8 +102,7 @@ def _not_completely_at_random(
         failed, where = _named(data, examined, links.max(axis=1), alarm_bound(links.size))
         cause = data.names[int(links.max(axis=0).argmax())]
     if len(failed):
-        yield InformativeGaps(
-            failed[:0],
+        yield Finding(
             f"The gaps are not random: being missing predicts {cause!r} in {where}. "
             f"`missing={data.missing!r}` assumes that gaps are missing completely at random, so "
             "estimates may be biased. `missing='anchored'` lets them depend on the response and on "
@@ -113,23 +125,23 @@ def _links(
         variance[:, part] += squares @ (block**2).T
 
     for rows in windows(second):
-        work = partial(add, rows, own := in_window(first, rows), own**2)
+        work = partial(add, rows, own := in_window(first, rows)[:], own**2)
         scan(in_window(second, rows), work, [sums, variance], "links", own, beside=len(own))
-    if clustering := moments.clustering:
-        likeness = by_rows(first, clustering.likeness_of, clustering.ways, "likeness")
-        others = np.empty((len(second), clustering.ways))
+    if (effects := moments.design_effects).ways:
+        likeness = by_rows(first, effects.likeness_of, effects.ways, "likeness")
+        others = np.empty((len(second), effects.ways))
 
         def liken(block: Floats, part: slice) -> None:
-            others[part] = clustering.likeness_of(centred(block, part, slice(None)))
+            others[part] = effects.likeness_of(centred(block, part, slice(None)))
 
         scan(second, liken, [others], "likeness")
-        variance *= clustering.design_effect(likeness, others)
+        variance *= effects.of(likeness, others)
     return np.abs(sums) / np.sqrt(np.maximum(variance, 1e-12))
 
 
 def _beyond_anchors(
     data: Dataset, moments: Moments, anchoring: Anchoring, examined: Ints
-) -> Iterator[InformativeGaps]:
+) -> Iterator[Finding]:
     values, residuals = map(
         moments.weighting.unweighted, (moments.variables.values, anchoring.residuals)
     )
@@ -145,20 +157,22 @@ def _beyond_anchors(
     failed, where = _named(data, examined, links.max(axis=1), alarm_bound(2 * links.size))
     if len(failed):
         cause = data.names[anchoring.gappy[links.max(axis=0).argmax()]]
-        yield InformativeGaps(
-            failed,
+        yield Finding(
             f"The gaps are not random: in {where}, being missing depends on a column that has gaps "
             f"itself, such as {cause!r}. `missing='anchored'` allows only for complete ones, so "
             f"estimates may be biased. {_ADVICE}",
+            "selective",
+            failed.tolist(),
         )
     failed, where = _named(data, examined, misfit, alarm_bound(4 * len(examined)))
     if len(failed):
-        yield InformativeGaps(
-            failed,
+        yield Finding(
             f"The gaps are not random, and the other rows stand in poorly for them, in {where}. "
             "`missing='anchored'` needs such a column to be linear in the complete variables, with "
             "an even spread, and it is not. Estimates may be biased. Transform it if it is skewed. "
             + _ADVICE,
+            "selective",
+            failed.tolist(),
         )
 
 
@@ -194,7 +208,7 @@ def _misfit(chance: AnchorFit, residuals: Floats, seen: Bools) -> Floats:
 
 class Pairs:
     def __init__(self, moments: Moments) -> None:
-        self.fewest = min(20, moments.n // 5)
+        self.fewest = min(tuning.SELDOM_TOGETHER, moments.n // 5)
         """A pair seen together in fewer rows than this is seldom seen."""
         self._observed, counts = moments.variables.observed, moments.variables.counts
         # Two columns share at least n_j + n_k − n rows, which clears most columns at once.
@@ -220,7 +234,9 @@ class Pairs:
         Only the 2,000 columns with the most gaps are compared.
         """
         index = np.flatnonzero(self._suspect)
-        index = np.sort(index[np.argsort(self._counts[index], kind="stable")[:_MOST_LISTED]])
+        index = np.sort(
+            index[np.argsort(self._counts[index], kind="stable")[: tuning.MOST_UNPAIRED]]
+        )
         together = self._together(index)
         together[np.tril_indices(len(index))] = np.inf
         count = int((together < self.fewest).sum())
@@ -235,17 +251,17 @@ class Pairs:
         return squared(self._observed, index, np.float32)
 
 
-def check_dropped(z: Floats, y: Floats, dropped: Bools, responses: list[str]) -> list[str]:
+def check_dropped(z: Cells, y: Floats, dropped: Bools, responses: list[str]) -> list[str]:
     """Warn if being dropped predicts a response. `y` is (n, responses), NaN where missing."""
-    if min(dropped.sum(), (~dropped).sum()) < _FEWEST:
+    if min(dropped.sum(), (~dropped).sum()) < tuning.FEWEST_GAPS:
         return []
-    complete = np.flatnonzero(gap_counts(z)[1] == 0)[: _MOST_CELLS // len(z) + 1]
+    complete = np.flatnonzero(gap_counts(z)[1] == 0)[: tuning.DROPPED_CELLS // len(z) + 1]
     sizes = [
         _dependence(z[np.ix_(seen, complete)], values[seen], dropped[seen])
         for values, seen in zip(y.T, ~np.isnan(y.T), strict=True)
     ]
     # The bound grows as the largest of several chance statistics does.
-    if (size := max(sizes)) ** 2 < _CLEAR**2 + 2 * np.log(len(sizes)):
+    if (size := max(sizes)) ** 2 < tuning.CLEAR_DROPPED**2 + 2 * np.log(len(sizes)):
         return []
     return [
         f"The gaps are not random: the dropped rows differ in {responses[sizes.index(size)]!r}, "
@@ -258,7 +274,7 @@ def check_dropped(z: Floats, y: Floats, dropped: Bools, responses: list[str]) ->
 def _dependence(complete: Floats, y: Floats, dropped: Bools) -> float:
     """Return |z| for y on being dropped, given the complete columns that predict either best."""
     n = len(y)
-    if min(dropped.sum(), n - dropped.sum()) < _FEWEST:
+    if min(dropped.sum(), n - dropped.sum()) < tuning.FEWEST_GAPS:
         return 0.0
     table = np.column_stack([complete, y, dropped])
     table /= np.maximum(np.abs(table).max(axis=0), 1e-300)
@@ -270,3 +286,33 @@ def _dependence(complete: Floats, y: Floats, dropped: Bools) -> float:
     products = rest[:, 0] * rest[:, 1]
     size = abs(products.sum()) / max(np.linalg.norm(products), 1e-12)
     return float(size * np.sqrt(1 - controls.shape[1] / n))
+
+
+def _uneven_gaps(data: Dataset, moments: Moments) -> Iterator[str]:
+    observed, n = moments.variables.observed, moments.n
+    assert observed is not None
+    from scipy.special import bdtr, bdtrc, chdtrc
+
+    pool = np.flatnonzero(moments.gaps.share < 1)
+    counts = moments.variables.counts[pool]
+    rate = counts.mean() / n
+    tails = 2 * np.minimum(bdtr(counts, n, rate), bdtrc(counts - 1, n, rate))
+    # Independent gaps make each row's count binomial; gaps that come together spread it out.
+    variance = len(pool) * rate * (1 - rate)
+    spread = (
+        (combined((moments.gaps.share < 1).astype(float), observed) - len(pool) * rate) ** 2
+    ).sum() / variance
+    if tails.min() < tuning.FALSE_ALARM / len(pool):
+        odd = tails.argmin()
+        found = (
+            f"{data.names[pool[odd]]!r} lacks {1 - counts[odd] / n:.0%} of its values "
+            f"against {1 - rate:.0%} overall"
+        )
+    elif spread > 1.5 * n and chdtrc(n - 1, spread) < tuning.FALSE_ALARM / 10:
+        found = "columns tend to be missing in the same rows"
+    else:
+        return
+    yield (
+        f"`missing='pooled'` assumes independent gaps at one rate, but {found}. "
+        "Estimates are biased then: use `missing='anchored'` or pairwise."
+    )

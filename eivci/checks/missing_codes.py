@@ -12,7 +12,7 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.core.wording import some, spelled_out
-from eivci.matrix import ranges
+from eivci.matrix import Cells, ranges
 
 _CODE = re.compile(r"-?(9+[4-8]?|9+0?\.9+|6{3,}|7{2,}|8{2,}|5{4,}|77\.77|88\.88|9{2,}0+)|-[1-8]")
 _PLAIN = re.compile(r"-?(9{3,}[4-8]?|9{2,}\.9+|7{4,}|8{4,}|6{4,}|5{4,})|-99")
@@ -28,7 +28,7 @@ _MOST_WARNINGS = 3
 class Readings:
     """Values under their columns' names, and a way to name a cell by its row and column."""
 
-    values: Floats
+    values: Cells
     names: Sequence[str]
     place: Callable[[int, int], str]
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from eivci.core.arrays import Bools, Ints
@@ -34,3 +37,15 @@ STATUS = {name: code for code, name in enumerate(STATUSES)}
 
 def flagged(where: Bools, status: str) -> Ints:
     return np.where(where, STATUS[status], STATUS["ok"])
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a check saw: a message, and any status that it gives to rows of the result."""
+
+    message: str
+    status: str = "ok"
+    columns: Sequence[int] | None = None
+    """The positions of the variables in doubt. None stands for every row."""
+    harmless: bool = False
+    """Whether the message is a note, and not a warning."""

@@ -1,4 +1,383 @@
-"""Every constant that can change an estimate, an interval, a status or a warning, with its reason."""
+"""Every constant that can change an estimate, an interval or a status, each with its reason.
+
+What only divides the work into blocks stays beside its loop, since it changes no result.
+"""
+
+# Rounding and solvers
+
+DEPENDENT = 1e-9
+"""A unit column with less residual variance than this is a combination of the others."""
+TIE = 1 - 1e-9
+"""Scores this close are tied, and the first column wins, so that rounding never decides."""
+ROUNDED_LEVELS = 64
+"""A column with more values than this varies, however little, and not by rounding alone."""
+GRID_BITS = 16
+"""Steps between values that have so few binary digits are those of rounded arithmetic."""
+SWALLOWED = 1e-8
+"""If absorbed effects leave less of a column's spread than this, the rest is rounding error."""
+NARROW_RANGE = 5e-4
+"""Only a column with half a range below this can be a constant that rounding has blurred."""
+DIRECT_LEVELS = 1500
+"""Up to this many levels beyond the first factor's, absorbed effects have exact leverages."""
+LEVERAGE_CELLS = 50_000_000
+"""Levels of the first factor times those of the others, past which leverages are approximate."""
+ABSORBING_TOLERANCE = 1e-12
+"""Conjugate gradients stop here, well below what the estimates could show."""
+ABSORBING_STEPS = 20_000
+"""Factors that take more steps are too weakly linked to be told apart."""
+CONIC_TOLERANCE = 1e-11
+"""Tight enough that the threshold of 1e-7 tells a zero from a coefficient."""
+CONIC_CERTIFIED = 1e-7
+"""The duality gap and the violation within which a solution counts as the optimum."""
+CONIC_FALLBACK = 1500
+"""Columns. The whole program takes about a minute at 1,000, and grows as their cube."""
+WORKING_SET_ROUNDS = 200
+"""At ten columns a round, a fit that needs more is not sparse, and is `unconverged`."""
+LASSO_TOLERANCE = 1e-10
+"""Of stationarity, relative to the largest moment with the response."""
+LASSO_STEPS = 50_000
+"""Descent mostly ends in tens of steps. One that takes this many is `unconverged`."""
+
+# Columns that repeat each other
 
 FEWEST_VALUES = 3
 """A column with fewer values has no variance to speak of, and is `empty`."""
+SAME_COLUMN = 1e-7
+"""Standardised columns this close are duplicates, even if one was stored in single precision."""
+MOST_COLLINEAR = 2000
+"""Columns that are searched for exact relations, which costs the cube of their number."""
+TIGHT_CORRELATION = 0.99
+"""Columns that correlations above this join may be too collinear for double precision."""
+LARGEST_TIGHT_GROUP = 16
+"""Raw powers come in small groups. A larger one is a stretch of markers, and is left to
+selection."""
+TIGHT = 1e-5
+"""A group gets an orthonormal basis if a member has less than this share of variance of its own."""
+TIGHT_WITH_ERROR = 1e-8
+"""The same for columns with error, which the change of basis takes from all but the first."""
+CELL_ROUNDING = 3e-15
+"""The relative rounding error of a cell, below which a member adds nothing to its group."""
+IN_RELATION = 1e-4
+"""The weight with which a member of a tight group takes part in an exact relation."""
+NEIGHBOURS = 3
+"""The most correlated columns that are kept for each. Subsets of them are tried, so they are
+few."""
+NEIGHBOURS_ALL_PAIRS = 2048
+"""Up to this many columns, every pair is compared."""
+NEIGHBOURS_WINDOW = 128
+"""With more, a column is compared with this many at a time."""
+NEIGHBOURS_HASHES = 6
+"""Random orders of the columns, which together find nearly all correlations above 0.95."""
+SKETCH_ROWS = 1024, 128
+"""The rows that the data are folded into for that search: with every pair, and without."""
+
+# Selection
+
+FALSE_SELECTION = 0.05
+"""The chance that noise passes the level in any of p columns, as in the paper's tuning."""
+FEW_ROWS_RELIEF = 0.15
+"""How much lower the level of Step 2 may be where the rows are few."""
+ROWS_PER_SELECTED = 4
+"""A selection stops at a quarter of the rows, past which its residuals say little."""
+FULLER = 4
+"""Fuller's (1987) α, which gives a corrected estimate about the least mean squared error."""
+CAUTION = 2
+"""Chance takes an eigenvalue of k columns' Gram matrix down to (1 − √(k/n))². A target's regression
+is shrunk that far: its score stays unbiased, and under heavy error it varies less."""
+FEWEST_ROWS_BETWEEN = 40
+"""With very few clusters selection is no help among their own columns, so they count as this
+many."""
+RELATED = 0.25
+"""Below this correlation, two columns hide little of each other."""
+HIDDEN = 0.3
+"""A difference with less of its column's variance than this escapes a search of single columns."""
+MOST_EXACT_DIFFERENCES = 20_000
+"""With more near-copies than this, their noise is taken to be unrelated."""
+SURCHARGE = 0.0, 0.0, 5.0, 8.0, 9.5
+"""By the number of columns added at once. It keeps a false step as rare as for one column."""
+RARITY = 10
+"""A false step on a small difference is this many times rarer than one on a single column."""
+PATIENCE = 2
+"""Steps that do not pay, which are tried in case they uncover one that pays for all."""
+KEPT = 2.0
+"""The squared t statistic that keeps a column of a joint step, as by Akaike's criterion."""
+
+# Principal components
+
+MOST_COMPONENTS = 20
+"""As many as studies of ancestry adjust for."""
+ROWS_PER_COMPONENT = 20
+"""So that components cost at most a twentieth of the rows."""
+COLUMNS_PER_COMPONENT = 10
+"""So that most eigenvalues are left to show the bulk."""
+CLEAR_COMPONENT = 2.0
+"""How many times the bulk's eigenvalue a component must have."""
+FEWEST_IN_COMPONENT = 20
+"""A component that rests on fewer columns is left to selection, which can afford them all."""
+NEAR_COPY = 0.9
+"""A component made mostly of columns with such a correlation is a stretch of markers, and no
+factor."""
+TRUE_SHARE_OF_COMPONENT = 0.5
+"""A direction with less true variance than this was made by the error or the gaps."""
+EXACT_COMPONENTS = 400
+"""Up to this many rows, or four times the columns, the eigenvectors are exact."""
+KRYLOV_BLOCK = 16
+"""Otherwise they come from blocks of this many series."""
+KRYLOV_PASSES = 5
+"""The number of blocks, which is enough for an eigenvalue that stands clear."""
+COMPONENT_GAP_PRODUCTS = 1e11
+"""Multiplications for the components' exact share of the noise that gaps add."""
+
+# The regression on every column
+
+SHARE_OF_ROWS = 1 / 3, 1 / 2
+"""Columns per row between which it gives way to selection, as its intervals widen."""
+SHARE_IF_DENSE = 0.5, 0.6
+"""The same where the columns that selection leaves out clearly matter."""
+MOST_INVERTED = 4000, 6000
+"""The same in columns, since the inverse costs the cube of their number."""
+LEAST_SIGNAL = 0.05
+"""The share of its observed variance that the correction must leave to a combination of columns."""
+WIDER = 1.25, 1.75
+"""How much more the correction may widen an interval with every column than with those selected."""
+NEARLY_ALL = 0.9
+"""This share of the columns spans the components, which leaves those only rounding error."""
+HARMFUL_WEIGHTING = 0.25, 0.5
+"""The bias, in standard errors, at which sampling weights make it give way."""
+
+# Columns that selection left out
+
+MARGIN = 2.0
+"""Standard errors by which a column's effect on the response may exceed what the data show."""
+HARMFUL_BIAS = 1.3
+"""A bias, in standard errors, at which a 95% interval misses one time in four."""
+MOST_SUSPECTS = 256
+"""Single columns that are examined, each of which costs a row of G."""
+MOST_DIFFERENCES_TRIED = 4
+"""Differences of near-copies that a target may be adjusted for."""
+FAINT = 0.6
+"""A difference with less true variation than this does more harm than its statistics suggest."""
+MOST_FAINT = 64
+"""Such differences that are examined."""
+FALSE_FAINT = 0.05
+"""The chance that one of them seems to matter when none does."""
+HOPELESS = 0.36
+"""If selection cannot see a partial correlation of this size, any row may be biased."""
+PROBES = 48
+"""Residuals with random signs, which show the scores as they would be with nothing left out."""
+DENSE = 6.0, 4.0
+"""From certain to absent: by how many standard deviations the left-out scores are too large."""
+ALIGNED = 3.0
+"""Standard deviations by which they must follow a target to put it in doubt."""
+
+# Variances and degrees of freedom
+
+GAUSSIAN_KURTOSIS = 3
+"""A sandwich variance for a Gaussian column is as precise as a classical one from n/3 rows."""
+SERIES_FREEDOM = 20
+"""From these degrees of freedom on, a series gives t's tails to six digits, and SciPy need not
+load."""
+FEW_ROWS = 20
+"""A target whose own variation lies in fewer effective rows has the status `leverage`."""
+FEW_UNITS = 10
+"""One whose variation lies in fewer effective clusters has degrees of freedom of its own."""
+AMPLE_UNITS = 100
+"""With more effective units, a row's own critical value would be within 3% of the run's."""
+SKEWED = 0.02
+"""A skewness of the mean score that puts a third more into the far tail of its statistic."""
+COLLAPSED = 0.6
+"""A sandwich variance below this share of the classical one rests on too few rows."""
+ABSORBED = 0.02
+"""A unit with less of its residual left than this says nothing of its own variance."""
+STEADY = 1e-7
+"""One over the most degrees of freedom that a row is given, so that they stay finite."""
+LEAST_VARIANCE = 1e-20
+"""After an exact fit the scores are rounding errors, and would make noise look significant."""
+SINGULAR = 1e-12
+"""A correlation matrix of estimates with a smaller eigenvalue cannot be inverted for a test."""
+SKEW_OF_VARIANCE = 4
+"""An estimated variance is skewed, and the standard error shrinks with it. Student's t on ν/4
+degrees of freedom has about the tail of ν/χ²_ν, on the side where the interval misses."""
+UNCORRECTED = 0.9
+"""A column that keeps this share of its variation is weak for want of rows, and not by its
+error."""
+
+# The bootstrap
+
+CHUNK = 1024
+"""Units whose multipliers share a seed. Any number would do, but results depend on it."""
+MOST_DRAWN_UNITS = 32 * CHUNK
+"""With more units, their scores are first added up in groups with random signs, which is far
+quicker."""
+DRAWN_GROUPS = 4 * CHUNK
+"""This many groups keep the scores' correlations to about 0.015."""
+
+# Kinds of error
+
+VALIDATED_PER_COLUMN = 10
+"""Validated rows for each column that are needed to estimate the errors' covariances."""
+FEWEST_VALIDATED = 5
+"""Fewer validated rows give no usable variance."""
+MOST_ERROR_CELLS = 20_000_000
+"""Rows times entries of Γ that are held for correlated errors."""
+FEWEST_REREAD = 10
+"""Repeated readings that are needed to judge how rows were chosen, or to estimate a covariance."""
+SCREENING = 0.3
+"""A weaker correlation between being read again and the first reading does next to no harm."""
+PRODUCT_ROWS = 128
+"""The sample of rows in which products of columns are looked for. Finds are verified on all."""
+PRODUCT_FEWEST_ROWS = 30
+"""With fewer rows, chance could make a column look like a product."""
+PRODUCT_ALL_PAIRS = 30
+"""Up to this many columns, each is tried as a parent of each other."""
+PRODUCT_CLOSE = 0.38
+"""With more, a parent's size must have this correlation with the product's, which chance seldom
+gives."""
+PRODUCT_TRIED = 3
+"""The likeliest parents that are tried for each column."""
+PRODUCT_CELLS = 2_000_000
+"""Columns that are examined, times those that are tried as a parent."""
+PRODUCT_AT_EACH_END = 10_000
+"""Of very many columns only the first and the last are searched, where people put products."""
+PRODUCT_EXACT = 5e-3
+"""The share of a linear fit's residual that rounding may leave beside the product."""
+PRODUCT_SHIFTED = 0.3
+"""A column whose mean sign is larger may have been multiplied before it was centred."""
+
+# Missing values
+
+ROWS_PER_ANCHOR = 3
+"""Observed rows that an incomplete column needs for each variable that it is regressed on."""
+ROWS_BEYOND_FIXED = 20
+"""Observed rows that it needs beyond the fixed effects, to be regressed on those too."""
+MOST_SHARED_ANCHORS = 4000
+"""Columns with gaps times their shared anchors. The cost of the scores grows with it."""
+MOST_OWN_ANCHORS = 10
+"""The anchors that one search may add."""
+ANCHOR_PRODUCTS = 1e10
+"""Multiplications for one step of the search. Past it, columns with fewest gaps get no search."""
+ANCHOR_CELLS = 1 << 24
+"""Cells of the columns that get one."""
+
+# Sets
+
+LARGEST_SET = 200
+"""A larger set tells nobody where to look."""
+SET_NEAREST = 0.3
+"""The least correlation at which another selected column may join a signal."""
+SET_PARTS = 5
+"""The selected columns that one signal may be made of."""
+SET_COMBINATIONS = 8
+"""How many times more tests there are with each further column that a signal is made of."""
+SET_CONTRAST = 0.3
+"""With less of its variance left by the controls, a signal is a difference from one of them."""
+SET_PAIR = 40
+"""Two columns, or the best fit, explain a signal if its one-sided p-value rises above α over
+this."""
+SET_CHECKED = 2.0
+"""Columns that leave up to this many times the bar are judged by the scores themselves."""
+SET_STRONG = 1.5
+"""A signal this many times the bar is strong."""
+SET_UNTOUCHED = 0.93
+"""A column that leaves this share of a strong signal explains none of it."""
+SET_FEWEST_ROWS = 2.5
+"""What one or two rows show could as well be outliers."""
+SET_FLOOR = 4.0
+"""True variation counts as at least this many of its standard errors, in every direction."""
+SET_MOST_FLOOR = 0.5
+"""But that floor is at most this share of the observed variation."""
+SET_FURTHER_FLOOR = 1.75
+"""How much higher the floor is in an explanation by several columns, which are far more."""
+SET_POOL = 448
+"""The columns among which explanations by several are tried, at the cost of their square."""
+SET_CLOSEST = 256
+"""Those of them that are there because they explain most alone."""
+SET_PREDICTIVE = 32
+"""Those that are there because they predict the response."""
+SET_STARTS = 12
+"""The columns from which the search for an explanation starts."""
+SET_ALIKE = 0.8
+"""A start with this correlation to an earlier one would find the same."""
+SET_MOST_WEAK = 12
+"""The weak effects that the best fit may take in."""
+SET_FALSE_DISCOVERIES = 0.5
+"""The best fit takes in columns for as long as each is as likely to have an effect as not."""
+SET_MOST_LEVELS = 20
+"""More fixed effects than this are controls alone, and in no set."""
+SET_POWER = 0.8
+"""The customary power, at which the detectable effect is stated."""
+
+# Simulated data like the user's
+
+LEAST_OWN = 0.02
+"""The least share of a variable's observed residual variance that counts as true."""
+MOST_PERSISTENCE = 0.98
+"""Keeps a simulated autoregression stationary."""
+LARGEST_SIMULATED_STUDY = 100_000
+"""A larger study knows Γ as good as exactly."""
+LEAST_SIMULATED_RELIABILITY = 0.01
+"""Keeps a reliability that is drawn again above 0."""
+
+# Checks, which set a status or warn
+
+FALSE_ALARM = 0.01
+"""The chance that a check warns of data that meet its assumption, over all its tests."""
+FALSE_CONTRADICTION = 0.001
+"""The same for saying that the data contradict the stated error, which rules out a scale."""
+NEGATIVE_RESIDUAL = -3.1
+"""A corrected residual variance this many standard errors below 0 has that chance."""
+HARMFUL_CORRELATION = 0.1
+"""An error with a smaller correlation biases an estimate by a few percent at most."""
+MOST_ERRORS_COMPARED = 500
+"""Validated columns whose errors are checked in pairs."""
+FEW_REPLICATES = 30
+"""An error variance on fewer degrees of freedom makes intervals too narrow."""
+FEW_CLUSTERS = 40
+"""With fewer effective clusters, intervals can be too narrow."""
+UNEVEN = 0.8
+"""Clusters that are worth less than this share of their number are called uneven."""
+FEW_BLOCKS = 8
+"""A Newey–West variance on fewer degrees of freedom is itself very uncertain."""
+CLEAR_OFFSET = 4.0
+"""Standard errors from 0 at which a mean residual shows that an intercept is missing."""
+ROWS_PER_LARGE = 8
+"""A regression with more than an eighth as many selected columns as rows overfits visibly."""
+CLEAR_PERSISTENCE = 3.1
+"""Standard errors that the residual's lag-one correlation must reach: a chance of 0.001."""
+HARMFUL_PERSISTENCE = 0.1
+"""A correlation between consecutive scores that adds a fifth to the variance of their sum."""
+MISSED_BY_LAGS = 0.25
+"""The share of a score's variance that may lie beyond the lags of a Newey–West variance."""
+SORTED = 0.01
+"""A response that falls, or rises, in fewer of its steps was sorted."""
+UNCENTRED = 0.8
+"""Without an intercept, a column with gaps is refused if its mean makes this share of its
+square."""
+REPEATED_INFLATION = 1.1
+"""Copies of rows that add less than this factor to the variance are let pass."""
+FEWEST_COPIES = 5
+"""And so are fewer copies than this."""
+ALWAYS_COPIED = 0.95
+"""If this share of the rows with equal covariates have equal responses too, they are copies."""
+MANY_MARKERS = 20
+"""With this many two-valued columns, their error is taken to stand for misclassification."""
+PARTS_ROWS = 200
+"""The rows in which the response is compared with sums of other columns."""
+MOST_PARTS = 8
+"""The covariates that such a sum may have."""
+PARTS_EXACT = 1e-3
+"""The share of the response's variance that rounding may leave beside the sum."""
+PARTS_PROGRESS = 0.9
+"""A part of such a sum leaves less than this share of what was left before it."""
+FEWEST_GAPS = 10
+"""Fewer missing values, or dropped rows, show nothing of their cause."""
+GAP_PAIRS = 300_000
+"""Columns whose gaps are examined, times the columns that they are compared with."""
+CLEAR_DROPPED = 2.8
+"""The |z| at which dropped rows differ in the response: a chance of 0.005."""
+DROPPED_CELLS = 20_000_000
+"""Cells of the complete columns that this comparison may adjust for."""
+MOST_UNPAIRED = 2000
+"""Columns that are compared in pairs for being seldom observed together."""
+SELDOM_TOGETHER = 20
+"""Two columns that share fewer rows cannot be adjusted for each other."""

@@ -12,14 +12,12 @@ from eivci.data.factors import Factor, read_factor
 from eivci.data.replicates import read_replicates
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample, blocks
-from eivci.dataset import Replicates
 from eivci.errors import InputError
 from eivci.io.limits import check_memory
-from eivci.io.text.number_parser import Cells
-from eivci.matrix import ranges
+from eivci.matrix import Cells, ranges
 from eivci.matrix.budget import is_streamable, least_memory, should_stream
 from eivci.matrix.columns import StoredColumns
-from eivci.noise.visits import mean_of
+from eivci.noise.replicates import Replicates, mean_of
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,8 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
         check_memory(roles.table.source, 8 * n * len(places) * len(readings))
         replicates = Replicates(places, read_replicates(sample, readings))
     stored = _stored(sample, factors, owners, replicates)
-    found = Covariates(stored, names, owners, starts, list(factors.values()), replicates, readings)
+    z = np.empty((n, 0)) if stored is None else stored
+    found = Covariates(z, names, owners, starts, list(factors.values()), replicates, readings)
     found = replace(found, fingerprint=None if stored is None else stored.fingerprint)
     if stored is not None and should_stream(*stored.shape):
         _refuse_infinity(sample, stored, owners)

@@ -20,13 +20,16 @@ from eivci.data.patterns import COMPANIONS, companion_columns, patterns_in, repl
 from eivci.data.replicates import find_readings, response_readings
 from eivci.data.response import find_responses, read_response_columns, read_response_table
 from eivci.data.roles import Roles
-from eivci.data.row_options import read_row_options, set_aside_row_options
+from eivci.data.row_options import set_aside_row_options, with_design
 from eivci.data.sample import Sample, numeric_columns
 from eivci.data.selection import Selection
 from eivci.data.sources import Sources
+from eivci.data.stated_error import QUANTITIES
 from eivci.data.targets import Coefficients
-from eivci.dataset import Dataset, KnownError
+from eivci.dataset import Dataset
+from eivci.design.designs import Independent
 from eivci.errors import InputError
+from eivci.noise.stated import KnownError
 from eivci.noise.visits import allow_for_visits, with_shared_error
 from eivci.options.inputs import Inputs
 
@@ -75,6 +78,7 @@ def load(
         numbers=covariates.owners + 1,
         targets=coefficients.targets,
         noise=KnownError(np.zeros(len(covariates.names))),
+        design=Independent(len(sample.rows)),
         keep=coefficients.kept[coefficients.kept < len(covariates.names)],
         missing=inputs.missing if has_gaps and inputs.missing in TREATMENTS[:-1] else "anchored",
         response=names[0] if names else "y",
@@ -85,7 +89,7 @@ def load(
         noise_option=option,
     )
     data = check_values(data, sample, covariates)
-    data = with_noise(replace(data, **read_row_options(sample, inputs)), sample, covariates, inputs)
+    data = with_noise(with_design(data, sample, inputs), sample, covariates, inputs)
     asked = coefficients.questions(inputs)
     notes, warnings = list(dict.fromkeys(sources.notes)), sources.warnings
     warnings += sources.unused_codes()
@@ -94,9 +98,13 @@ def load(
     for which, columns in enumerate(roles.responses.values()):
         if readings and columns:
             data = with_shared_error(data, which, response_readings(sample, readings, columns))
-    data = check_repeats(check_response_parts(check_two_valued(data), unused_columns(sample)))
+    data = data.noting(
+        *(check_two_valued(data) if option in QUANTITIES else ()),
+        *check_response_parts(data, unused_columns(sample)),
+        *check_repeats(data),
+    )
     if markers and table.dosages:
-        data = check_dosages(data, (markers.allele != "")[covariates.owners])
+        data = data.noting(*check_dosages(data, (markers.allele != "")[covariates.owners]))
     return replace(coefficients.with_terms(data), **asked)
 
 

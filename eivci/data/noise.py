@@ -1,7 +1,8 @@
 """The measurement error of z, from whichever option describes it."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,17 +14,11 @@ from eivci.data.replicates import check_replicates
 from eivci.data.sample import Sample, blocks
 from eivci.data.spec import exists
 from eivci.data.stated_error import FREEDOM, QUANTITIES, NoiseValues, per_covariate, read_values
-from eivci.dataset import (
-    CellError,
-    Dataset,
-    KnownError,
-    NoiseFreedom,
-    Reliability,
-    SharedError,
-    Validation,
-)
+from eivci.dataset import Dataset, SharedError
 from eivci.errors import InputError
-from eivci.noise.kinds import noisy_columns
+from eivci.noise.cells import CellError
+from eivci.noise.stated import KnownError, OtherSample, Reliability
+from eivci.noise.validation import Validation
 from eivci.options.inputs import Inputs
 
 NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
@@ -38,8 +33,7 @@ NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
 
 def noise_option(inputs: Inputs) -> str | None:
     """Return the keyword of the one option that describes the error, if there is one."""
-    options = (*QUANTITIES, "cell_sd", "replicates", "true_values")
-    given = [option for option in options if getattr(inputs, option) is not None]
+    given = [option for option in READERS if getattr(inputs, option) is not None]
     if len(given) > 1:
         raise InputError(
             f"`{'` and `'.join(given)}` each describe the measurement error. Give only one of them."
@@ -59,26 +53,47 @@ def noise_option(inputs: Inputs) -> str | None:
 
 def with_noise(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
     """Give each column of z its error. `data.keep` has those that stay in every regression."""
-    option = data.noise_option
-    if option is None:
-        sample.sources.notes.append(
-            "With no noise option, the cells that are observed are taken as exact."
-        )
-        return data
-    if covariates.replicates is not None:
-        check_replicates(sample, covariates.readings, covariates.replicates.readings)
-        return replace(data, noise=covariates.replicates)
-    if option == "true_values":
-        return replace(data, noise=read_validation(sample, covariates, inputs.true_values))
-    if option == "cell_sd":
-        errors = _find_standard_errors(sample, inputs.cell_sd)
-        return replace(data, noise=_cell_error(sample, covariates, errors))
+    if data.noise_option is not None:
+        return READERS[data.noise_option](data, sample, covariates, inputs)
+    sample.sources.notes.append(
+        "With no noise option, the cells that are observed are taken as exact."
+    )
+    return data
+
+
+def _replicated(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
+    assert covariates.replicates is not None
+    check_replicates(sample, covariates.readings, covariates.replicates.readings)
+    return replace(data, noise=covariates.replicates)
+
+
+def _validated(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
+    return replace(data, noise=read_validation(sample, covariates, inputs.true_values))
+
+
+def _by_cell(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
+    errors = _find_standard_errors(sample, inputs.cell_sd)
+    return replace(data, noise=_cell_error(sample, covariates, errors))
+
+
+def _stated(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
+    option = str(data.noise_option)
     given = read_values(sample, QUANTITIES[option], getattr(inputs, option))
     data = _with_stated(data, sample, covariates.owners, given)
     if inputs.noise_df is None:
         return data
     degrees = read_values(sample, FREEDOM, inputs.noise_df)
-    return replace(data, noise_freedom=_freedom(data, sample, covariates.owners, given, degrees))
+    study = _study(data, sample, covariates.owners, given, degrees)
+    return replace(data, noise=replace(cast(KnownError | Reliability, data.noise), study=study))
+
+
+READERS: dict[str, Callable[[Dataset, Sample, Covariates, Inputs], Dataset]] = {
+    **dict.fromkeys(QUANTITIES, _stated),
+    "cell_sd": _by_cell,
+    "replicates": _replicated,
+    "true_values": _validated,
+}
+"""By the keyword of each option that describes the error, what gives a data set its `Noise`."""
 
 
 def _with_stated(data: Dataset, sample: Sample, owners: Ints, given: NoiseValues) -> Dataset:
@@ -109,26 +124,26 @@ def _with_stated(data: Dataset, sample: Sample, owners: Ints, given: NoiseValues
     return replace(data, shared=shared)
 
 
-def _freedom(
+def _study(
     data: Dataset, sample: Sample, owners: Ints, error: NoiseValues, degrees: NoiseValues
-) -> NoiseFreedom:
+) -> OtherSample:
     """Say what another study estimated, which follows from the form in which it was stated."""
     if degrees.values.ndim == 2:
         raise InputError(f"{degrees.where} is a matrix. Give one number, or one for each column.")
-    freedom = np.where(noisy_columns(data), per_covariate(sample, degrees)[0][owners], np.inf)
+    freedom = np.where(data.noisy, per_covariate(sample, degrees)[0][owners], np.inf)
     if np.isinf(freedom).all():
         raise InputError(
             f"`noise_df` applies to no column to which `{data.noise_option}` gives an error. "
             "Leave it out."
         )
-    if known := [data.names[j] for j in np.flatnonzero(noisy_columns(data) & np.isinf(freedom))]:
+    if known := [data.names[j] for j in np.flatnonzero(data.noisy & np.isinf(freedom))]:
         sample.sources.notes.append(
             f"The error of {some(known)} is taken as known, as `noise_df` has no number for it."
         )
-    if data.shared or (isinstance(data.noise, KnownError) and data.noise.gamma.ndim == 2):
-        return NoiseFreedom(freedom, "matrix")
+    if data.shared or data.noise.stated_matrix() is not None:
+        return OtherSample(freedom, "matrix")
     one = error.values.ndim == degrees.values.ndim == 0
-    return NoiseFreedom(freedom, "one number" if one else "by column")
+    return OtherSample(freedom, "one number" if one else "by column")
 
 
 def _find_standard_errors(sample: Sample, value: Any) -> CovariateColumns:

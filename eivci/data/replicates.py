@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eivci.core.arrays import Floats, Ints, spans
+from eivci.core.arrays import Floats, spans
 from eivci.core.wording import counted, listed, some
 from eivci.data.alignment import Aligned
 from eivci.data.companions import CovariateColumns, covariate_columns
@@ -13,7 +13,8 @@ from eivci.data.roles import Roles
 from eivci.data.sample import Sample, blocks, numeric_columns
 from eivci.data.sources import is_path
 from eivci.errors import InputError
-from eivci.noise.visits import ResponseReadings, mean_of
+from eivci.noise.replicates import lone_columns, mean_of
+from eivci.noise.visits import ResponseReadings
 
 ROWS_SAMPLED = 2000
 """How many rows are used to judge whether columns are readings of one thing."""
@@ -159,14 +160,6 @@ def is_mean_of(column: Floats, readings: Sequence[Floats]) -> bool:
     # A true reading strays from the others' mean by more than they do; a rounded mean, far less.
     strays = np.mean((values[:, 0] - values[:, 1:].mean(axis=1)) ** 2)
     return bool(strays < 0.1 * values[:, 1:].var(axis=1, ddof=1).mean())
-
-
-def lone_columns(readings: Floats) -> Ints:
-    """Return the columns in which no row has two readings."""
-    counts = np.zeros(readings.shape[1:], np.int32)
-    for reading in readings:
-        counts += ~np.isnan(reading)
-    return np.flatnonzero(counts.max(axis=0) < 2)
 
 
 def copied_reading(readings: Floats) -> list[int]:

@@ -20,7 +20,7 @@ from eivci.data.spec import Chooser, exists, items
 from eivci.errors import InputError
 from eivci.io.genotypes.samples import PEDIGREE
 from eivci.io.table import Table
-from eivci.noise.visits import mean_of
+from eivci.noise.replicates import mean_of
 from eivci.options.inputs import Inputs
 
 NUMBERS_ONLY = "Code the response as numbers, or name another column."

@@ -6,7 +6,7 @@ a Series or a table, which is aligned to the data's rows. `ROW_OPTIONS` lists th
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Number
 from typing import Any, TypeAlias
 
@@ -21,6 +21,9 @@ from eivci.data.roles import Roles
 from eivci.data.sample import Sample
 from eivci.data.sources import Sources, require_no_text
 from eivci.data.spec import Chooser
+from eivci.dataset import Dataset
+from eivci.design import Design
+from eivci.design.designs import Clustered, Independent, Serial
 from eivci.errors import InputError
 from eivci.options.inputs import Inputs
 
@@ -30,8 +33,6 @@ Values: TypeAlias = NDArray[Any]
 @dataclass(frozen=True)
 class RowOption:
     keyword: str
-    fields: Callable[[dict[str, Values]], dict[str, Any]]
-    """Turns the values of each column, by its name, into fields of `Dataset`."""
     if_missing: str
     """The advice for a row without a value."""
     numeric: bool = False
@@ -40,10 +41,6 @@ class RowOption:
     """How many columns it takes."""
     check: Callable[[Values, Callable[[int], str]], str | None] | None = None
     """Takes one column's values, and a function that describes a row's cell. Returns a refusal."""
-
-
-def _each_to(*fields: str) -> Callable[[dict[str, Values]], dict[str, Any]]:
-    return lambda columns: dict(zip(fields, columns.values(), strict=False))
 
 
 def _two_clusters(codes: Values, cell: Callable[[int], str]) -> str | None:
@@ -69,20 +66,17 @@ def _sampling_weights(weights: Values, cell: Callable[[int], str]) -> str | None
 ROW_OPTIONS = (
     RowOption(
         "cluster",
-        _each_to("clusters", "second_clusters"),
         "Give every row a cluster; a row that stands alone can have a label of its own.",
         most=2,
         check=_two_clusters,
     ),
     RowOption(
         "absorb",
-        lambda columns: {"absorbed": columns},
         "Give every row a level, such as 'unknown', or take the row out.",
         most=10,
     ),
     RowOption(
         "weights",
-        _each_to("weights"),
         "Give every row a weight, 0 to leave it out.",
         numeric=True,
         check=_sampling_weights,
@@ -113,19 +107,25 @@ def _names_in(option: RowOption, value: Any, roles: Roles, sources: Sources) -> 
     return [names[position] for position in choice.order] or [str(value)]
 
 
-def read_row_options(sample: Sample, inputs: Inputs) -> dict[str, Any]:
-    """Return the values in the rows in use of each option that is given, by field of `Dataset`."""
-    found: dict[str, Any] = {"lags": _lags(sample, inputs)}
-    for option in ROW_OPTIONS:
-        if (value := getattr(inputs, option.keyword)) is not None:
-            aligned, columns = _locate(sample, option, value)
-            found |= option.fields(
-                {
-                    _name(aligned, column): _read_column(sample, option, aligned, column)
-                    for column in columns
-                }
-            )
-    return found
+def with_design(data: Dataset, sample: Sample, inputs: Inputs) -> Dataset:
+    """Give the data the weights, the dependence and the absorbed factors that the options name."""
+    lags, n = _lags(sample, inputs), len(sample.rows)
+    given = {option.keyword: _read_option(sample, inputs, option) for option in ROW_OPTIONS}
+    weights = next(iter(given["weights"].values()), None)
+    design: Design = Independent(n, weights)
+    if given["cluster"]:
+        design = Clustered(n, weights, ways=tuple(sorted(given["cluster"].values(), key=np.max)))
+    elif lags is not None:
+        design = Serial(n, weights, lags=lags)
+    return replace(data, design=design, absorbed=given["absorb"])
+
+
+def _read_option(sample: Sample, inputs: Inputs, option: RowOption) -> dict[str, Values]:
+    """Return the values in the rows in use of each column that an option gives, by its name."""
+    if (value := getattr(inputs, option.keyword)) is None:
+        return {}
+    aligned, columns = _locate(sample, option, value)
+    return {_name(aligned, one): _read_column(sample, option, aligned, one) for one in columns}
 
 
 def _name(aligned: Aligned, column: int | None) -> str:

@@ -179,7 +179,9 @@ class Coefficients:
         if not self.term_parents:
             return data
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.array([data.z[:, one].prod(axis=1) for one in self.term_parents.values()]).T
+            values = np.array(
+                [data.z[:, list(one)].prod(axis=1) for one in self.term_parents.values()]
+            ).T
         if large := [self.term_names[at] for at in np.flatnonzero(np.isinf(values).any(axis=0))]:
             raise InputError(f"`terms`: {some(large)} is too large. Rescale its columns first.")
         data = with_exact_columns(data, values, self.term_names)

@@ -6,19 +6,13 @@ their indicators, W the weights, and N their weighted counts within each level g
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints, spans
 from eivci.errors import EivciError
-
-_DIRECT = 1500
-"""Up to this many further levels, S is inverted. Past it, conjugate gradients solve for them."""
-_MOST_CELLS = 50_000_000
-_TOLERANCE = 1e-12
-_MOST_STEPS = 20_000
 
 
 class AbsorbedEffects:
@@ -43,7 +37,7 @@ class AbsorbedEffects:
         self._means = sparse.csr_array(sparse.diags_array(1 / self._totals) @ counts)
         self._counts = sparse.csr_array(counts.T)
         self._own = sparse.csr_array(self._others.T @ _indicators(others, self._weights))
-        if self._own.shape[0] <= _DIRECT:
+        if self._own.shape[0] <= tuning.DIRECT_LEVELS:
             root = self._own.diagonal() ** -0.5
             schur = (self._own - self._counts @ self._means).toarray() * np.outer(root, root)
             sizes, vectors = np.linalg.eigh(schur)
@@ -59,7 +53,7 @@ class AbsorbedEffects:
 
         If that is too dear, the known total, the rank, is shared out as in a balanced panel.
         """
-        if self._inverse is None or np.prod(self._means.shape) > _MOST_CELLS:
+        if self._inverse is None or np.prod(self._means.shape) > tuning.LEVERAGE_CELLS:
             rough = self._weights * (self._others @ (1 / self._own.diagonal()))
             rough *= 1 - self.leverage
             return rough * rank / max(rough.sum(), 1e-300)
@@ -93,8 +87,8 @@ class AbsorbedEffects:
         rest, direction = sums, sums / diagonal
         size = (rest * direction).sum(axis=0)
         # The variables have a mean square of 1, so their total weight sets the scale.
-        enough = _TOLERANCE**2 * self._totals.sum()
-        for _ in range(_MOST_STEPS):
+        enough = tuning.ABSORBING_TOLERANCE**2 * self._totals.sum()
+        for _ in range(tuning.ABSORBING_STEPS):
             if not (active := size > enough).any():
                 return effects
             image = self._own @ direction - self._counts @ (self._means @ direction)
@@ -126,7 +120,7 @@ class AbsorbedEffects:
         return lost[0] + sum(lost[1:]) * (self.rank - levels[0]) / max(sum(levels[1:]), 1)
 
 
-def _indicators(factors: Sequence[Ints], entries: Floats) -> Any:
+def _indicators(factors: Sequence[Ints], entries: Floats) -> sparse.csr_array:
     """Return the sparse (n, levels) indicators of some factors, side by side, times `entries`."""
     starts = np.cumsum([0, *(int(codes.max()) + 1 for codes in factors)])
     columns = (np.column_stack(factors) + starts[:-1]).ravel()

@@ -7,14 +7,9 @@ from eivci.core.arrays import Bools, Floats, Ints
 from eivci.design.weighting import Weighting
 from eivci.matrix import Variables
 
-_ROUNDED_LEVELS = 64
-_GRID_BITS = 16
-_SWALLOWED = 1e-8
-"""If absorbed effects leave less of a column's spread than this, the rest is rounding error."""
-
 
 class Standardizing:
-    """The statistics of `matrix.lay_out`: a mean of 0, if there is an intercept, and a size of 1."""
+    """Gives each variable a mean of 0, if there is an intercept, and a mean square of 1."""
 
     def __init__(self, weighting: Weighting, intercept: bool) -> None:
         self._weighting, self._intercept = weighting, intercept
@@ -61,7 +56,7 @@ class Standardizing:
             return
         self._weighting.weighed(block)
         size = np.sqrt(np.vecdot(block, block) / block.shape[1])
-        lost = size < np.maximum(_SWALLOWED, 1e-14 * variables.peak[part])
+        lost = size < np.maximum(tuning.SWALLOWED, 1e-14 * variables.peak[part])
         variables.constant[part] |= lost & variables.varied[part]
         variables.varied[part] &= ~lost
         block[lost], size[lost] = 0.0, 1.0
@@ -78,10 +73,10 @@ def _constant(block: Floats, low: Floats, high: Floats) -> Bools:
     """
     half_range, peak = high / 2 - low / 2, np.maximum(np.abs(low), np.abs(high))
     constant = half_range <= 1e-15 * peak / 2
-    narrow = (half_range < 5e-4) & ((half_range <= 1e-5 * peak) | (peak < 1e-9))
+    narrow = (half_range < tuning.NARROW_RANGE) & ((half_range <= 1e-5 * peak) | (peak < 1e-9))
     for row in np.flatnonzero(narrow & ~constant):
         levels = np.unique(block[row][~np.isnan(block[row])])
-        if len(levels) <= min(_ROUNDED_LEVELS, block.shape[1] // 2):
-            steps = np.ldexp(np.frexp(np.diff(levels))[0], _GRID_BITS)
+        if len(levels) <= min(tuning.ROUNDED_LEVELS, block.shape[1] // 2):
+            steps = np.ldexp(np.frexp(np.diff(levels))[0], tuning.GRID_BITS)
             constant[row] = half_range[row] <= 1e-10 * peak[row] or not (steps % 1).any()
     return constant

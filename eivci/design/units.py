@@ -1,8 +1,4 @@
-"""The independent units of a sample: its rows, or its clusters.
-
-For the product of two series with correlations ρ and ρ' within clusters of m rows, it is
-1 + (m − 1)ρρ'. Two-way clusters add one such term for each way.
-"""
+"""The units of a sample, whose totals are independent: its rows, or clusters of them."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,23 +6,60 @@ from itertools import pairwise
 
 import numpy as np
 
-from eivci.core.arrays import Bools, Floats, Ints
-from eivci.design.dependence import Dependence
+from eivci.core import tuning
+from eivci.core.arrays import Floats, Ints
 from eivci.matrix import Matrix, by_rows
 
-CHUNK = 1024
-"""Units per chunk. Multipliers are seeded by chunk, so results depend on this number."""
-_FEWEST_ROWS = 40
+
+@dataclass(frozen=True)
+class Totals:
+    """(B, units) sums of B series. Their variance is the squares added, less those subtracted."""
+
+    added: list[Floats]
+    subtracted: list[Floats]
+
+    def variances(self, floored: bool) -> Floats:
+        """Return the variance of each series' sum.
+
+        A difference can collapse by chance. With `floored`, or where it is not positive, it is
+        raised to the largest of the added variances (MacKinnon, Nielsen and Webb's max-se).
+        """
+        parts = np.array([np.vecdot(totals, totals) for totals in self.added])
+        net = parts.sum(axis=0) - sum(np.vecdot(totals, totals) for totals in self.subtracted)
+        return np.where(floored | (net <= 0), np.maximum(net, parts.max(axis=0)), net)
 
 
 @dataclass(frozen=True)
 class Units:
-    """`codes` gives each row's cluster, ascending from 0, or is None for independent rows."""
+    """Every series that the methods take has its rows in `order`."""
 
     n: int
-    codes: Ints | None = None
-    dependence: Dependence | None = None
-    """What gives the variance, if it reaches beyond the clusters. They still serve its guards."""
+    ways: tuple[Ints, ...] = ()
+    """(n,) each row's cluster in each way of clustering. Those of the first way ascend from 0."""
+    order: Ints | None = None
+    """The rows of the data that bring each cluster together, if they must be moved."""
+    overlapping: Callable[[Floats], Totals] | None = None
+    """Gives the variance if the dependence reaches beyond the clusters of the first way. Those
+    still stand for it in selection, and in the degrees of freedom."""
+
+    @property
+    def codes(self) -> Ints | None:
+        """Each row's unit, or None if the rows are the units."""
+        return self.ways[0] if self.ways else None
+
+    @property
+    def rows(self) -> Ints | slice:
+        """Puts an array of the data in `order`."""
+        return slice(None) if self.order is None else self.order
+
+    def effective_count(self, weights: Floats) -> float:
+        """Return how many units of equal weight would be as informative."""
+        sizes = self.totals(weights)
+        return self.n**2 / float(sizes @ sizes)
+
+    def signed_totals(self, by_row: Floats) -> Totals:
+        """Return what makes the variance of each series' sum."""
+        return self.overlapping(by_row) if self.overlapping else Totals([self.totals(by_row)], [])
 
     @property
     def count(self) -> int:
@@ -39,15 +72,15 @@ class Units:
         return np.add.reduceat(by_row, np.flatnonzero(np.diff(self.codes, prepend=-1)), axis=-1)
 
     def chunks(self) -> Iterator["Chunk"]:
-        for first in range(0, self.count, CHUNK):
-            last = min(first + CHUNK, self.count)
+        for first in range(0, self.count, tuning.CHUNK):
+            last = min(first + tuning.CHUNK, self.count)
             if self.codes is None:
                 yield Chunk(last - first, [(slice(first, last), slice(None), None)])
                 continue
             start, stop = np.searchsorted(self.codes, [first, last])
             parts: list[tuple[slice, slice, Ints | None]] = []
-            for low in range(start, stop, 4 * CHUNK):
-                rows = slice(low, min(low + 4 * CHUNK, stop))
+            for low in range(start, stop, 4 * tuning.CHUNK):
+                rows = slice(low, min(low + 4 * tuning.CHUNK, stop))
                 codes = self.codes[rows] - first
                 starts = np.flatnonzero(np.diff(codes, prepend=-1))
                 parts.append((rows, slice(codes[0], codes[-1] + 1), starts))
@@ -73,55 +106,61 @@ class Chunk:
         return totals
 
 
-class Clustering:
-    """`codes` gives each row's cluster, ascending from 0, and `second` that of any other way.
+class DesignEffects:
+    """How far clusters raise the variance of a score, as selection must know for every column.
 
+    For the product of two series with correlations ρ and ρ' within clusters of m rows, the factor
+    is 1 + (m − 1)ρρ'. Each way of clustering adds one such term, and independent rows have none.
     `root` holds the square roots of the weights, by which the variables have been multiplied.
     """
 
-    def __init__(self, values: Matrix, root: Floats, codes: Ints, second: Ints | None) -> None:
-        self.codes, self._second = codes, second
-        sizes = [np.bincount(way) for way in (codes, second) if way is not None]
+    def __init__(self, values: Matrix, root: Floats, units: Units) -> None:
+        self._units, n, count = units, units.n, units.count
+        sizes = [np.bincount(way) for way in units.ways]
         self.ways = len(sizes)
         self._edges = np.cumsum([0, *map(len, sizes)]).tolist()
-        self._others = np.array([max(float(m @ m) / len(codes) - 1, 1e-9) for m in sizes])
-        self.totals = by_rows(values, self.totals_of, self._edges[-1], "totals")
+        self._others = np.array([max(float(m @ m) / n - 1, 1e-9) for m in sizes])
+        self.totals = self._totals_by_rows(values, self.totals_of, "totals")
         """(P, clusters) each variable's sum within each cluster, of one way and then the other."""
         self._columns = self.likeness(self.totals, np.ones(len(values)))
-        sums = (
-            self.totals
-            if (root == 1).all()
-            else by_rows(
-                values,
-                lambda block: self.totals_of(block * root),
-                self._edges[-1],
-                "weighted totals",
-            )
-        )
-        explained = sums[:, : len(sizes[0])] ** 2 @ (1 / np.bincount(codes, root**2))
-        self.between: Bools = explained > (1 - 1e-9) * len(codes)
+        self.between = np.zeros(len(values), bool)
         """(P,) the variables with one value per cluster. For them, the clusters are the rows."""
-        self.rows_between = max(len(sizes[0]), _FEWEST_ROWS)
-        """How many rows that makes. With very few, selection is no help, so they count as more."""
+        self.rows_between = max(count, tuning.FEWEST_ROWS_BETWEEN)
+        if self.ways:
+            sums = self.totals
+            if (root != 1).any():
+                sums = self._totals_by_rows(values, lambda x: self.totals_of(x * root), "weighted")
+            self.between = sums[:, :count] ** 2 @ (1 / units.totals(root**2)) > (1 - 1e-9) * n
+
+    def _totals_by_rows(self, values: Matrix, add: Callable[[Floats], Floats], tag: str) -> Floats:
+        if not self.ways:
+            return np.zeros((len(values), 0))
+        return by_rows(values, add, self._edges[-1], tag)
 
     def totals_of(self, series: Floats) -> Floats:
         """Add up (B, n) series within each cluster."""
-        totals = np.add.reduceat(series, np.flatnonzero(np.diff(self.codes, prepend=-1)), axis=1)
-        if self._second is None:
-            return totals
-        return np.hstack([totals, [np.bincount(self._second, one) for one in series]])
+        if not self.ways:
+            return series[:, :0]
+        others = ([np.bincount(way, one) for one in series] for way in self._units.ways[1:])
+        return np.hstack([self._units.totals(series), *others])
 
     def likeness(self, totals: Floats, variance: Floats) -> Floats:
         """Return (B, ways): ρ for series with these totals and mean squares."""
-        ways = (totals[:, start:stop] for start, stop in pairwise(self._edges))
-        squares = np.column_stack([np.vecdot(way, way) for way in ways])
-        excess = squares / (len(self.codes) * np.maximum(variance, 1e-12))[:, None] - 1
+        squares = np.zeros((len(totals), self.ways))
+        for way, (start, stop) in enumerate(pairwise(self._edges)):
+            squares[:, way] = np.vecdot(totals[:, start:stop], totals[:, start:stop])
+        excess = squares / (self._units.n * np.maximum(variance, 1e-12))[:, None] - 1
         return np.clip(excess / self._others, 0, 1)
 
     def likeness_of(self, series: Floats) -> Floats:
         """Return (B, ways): ρ for centred series."""
         return self.likeness(self.totals_of(series), np.mean(series**2, axis=1))
 
-    def design_effect(self, likeness: Floats, others: Floats | None = None) -> Floats:
-        """Return (B, P): that of each series with each column, or with series of other ρ."""
+    def of(self, likeness: Floats, others: Floats | None = None) -> Floats:
+        """Return (B, P): the factor for each series with each column, or with series of other ρ."""
         return 1 + likeness * self._others @ (self._columns if others is None else others).T
+
+    def deflate(self, squares: Floats, totals: Floats, variance: Floats) -> None:
+        """Divide (B, P) squared scores by their factors, given the B series' totals. In place."""
+        if self.ways:
+            squares /= self.of(self.likeness(totals, variance))

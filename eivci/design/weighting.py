@@ -2,13 +2,11 @@
 
 Each variable is held as √w times its residual on the absorbed effects, so that M is a plain Gram
 matrix. A row with leverage h then brings the share w(1 − h) of its measurement error into M.
-
-A fixed effect is an exact, complete 0/1 column that is in every regression. With two rows for each
-firm, the firms' effects take half of the measurement error, and half of each residual's variance.
 """
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, overload
@@ -16,7 +14,7 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from eivci.core.arrays import Floats, Ints
-from eivci.dataset import Dataset
+from eivci.design import Design
 from eivci.matrix import Matrix, orthonormal_rows
 
 if TYPE_CHECKING:
@@ -101,22 +99,29 @@ class Weighting:
         return series / self.root if self.weighted else series
 
 
-def weighting_of(data: Dataset, order: Ints | None) -> Weighting:
-    """Return the weighting of a data set whose rows are taken in `order`. No weight is 0."""
-    rows, weights = slice(None) if order is None else order, np.ones(len(data.z))
-    if data.weights is not None:
-        weights = data.weights[rows] / data.weights.max()
+def weighting_of(design: Design, absorbed: Collection[Ints]) -> Weighting:
+    """Return the weighting of the rows in the order of the design's units. No weight is 0."""
+    rows, weights, weighted = design.units.rows, np.ones(design.units.n), design.weights is not None
+    if design.weights is not None:
+        weights = design.weights[rows] / design.weights.max()
         weights /= weights.mean()
-    if not data.absorbed:
-        return Weighting(weights, data.weights is not None)
+    if not absorbed:
+        return Weighting(weights, weighted)
     from eivci.design.absorbing import AbsorbedEffects
 
-    effects = AbsorbedEffects([codes[rows] for codes in data.absorbed.values()], weights)
-    return Weighting(weights, data.weights is not None, effects)
+    return Weighting(
+        weights, weighted, AbsorbedEffects([codes[rows] for codes in absorbed], weights)
+    )
 
 
 @dataclass(frozen=True)
 class FixedEffects:
+    """The exact, complete 0/1 columns that are in every regression.
+
+    With two rows for each firm, the firms' effects take half of the measurement error, and half of
+    each residual's variance.
+    """
+
     index: Ints
     rank: int = 0
     room: Floats | None = None

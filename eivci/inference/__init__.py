@@ -1,1 +1,1 @@
-"""Step 3, the bootstrap, adjusted p-values and checks of the assumptions."""
+"""From estimates and their draws to intervals, bands and tests, whatever the model."""

@@ -11,13 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Columns, Floats, Ints, spans
-from eivci.design.units import CHUNK
+from eivci.design.units import Totals
 
 SUMMARY = ("maxima", "reach_draw", "reach_low", "reach_high")
 _HELD_BYTES = 1 << 27
-_MOST_UNITS = 32 * CHUNK
-_GROUPS = 4 * CHUNK
 
 
 @dataclass(frozen=True)
@@ -44,38 +43,45 @@ class Multipliers:
     def __init__(self, places: Places, draws: int, seed: int) -> None:
         self.draws, self._seed, self._places = draws, seed, places
         self._signs: Floats | None = None
-        if places.count > _MOST_UNITS:
+        if places.count > tuning.MOST_DRAWN_UNITS:
             self._signs = 2.0 * self._generator(0, 1).integers(2, size=places.count) - 1
-        self._count = places.count if self._signs is None else _GROUPS
+        self._count = places.count if self._signs is None else tuning.DRAWN_GROUPS
         held = 8 * draws * self._count <= _HELD_BYTES
-        self._chunks = [self._draw(part) for part in spans(self._count * held, CHUNK)]
+        self._chunks = [self._draw(part) for part in spans(self._count * held, tuning.CHUNK)]
 
     def _generator(self, *key: int) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence([self._seed, *key])))
 
     def _draw(self, part: slice) -> Floats:
         shape = part.stop - part.start, self.draws
-        return self._generator(part.start // CHUNK).standard_normal(shape)
+        return self._generator(part.start // tuning.CHUNK).standard_normal(shape)
 
     def standard_draws(self, blocks: Iterable[Floats]) -> Floats:
-        """Return (B, draws) of variance 1, given the scores of the units in blocks of CHUNK."""
+        """Return (B, draws) of variance 1, given the scores of the units in chunks."""
         if self._signs is not None or self._places.taken is not None:
             placed = self._placed(blocks)
-            blocks = (placed[:, part] for part in spans(self._count, CHUNK))
+            blocks = (placed[:, part] for part in spans(self._count, tuning.CHUNK))
         draws, squares = np.zeros(0), np.zeros(0)
-        for number, (part, block) in enumerate(zip(spans(self._count, CHUNK), blocks, strict=True)):
+        for number, (part, block) in enumerate(
+            zip(spans(self._count, tuning.CHUNK), blocks, strict=True)
+        ):
             found = block @ (self._chunks[number] if self._chunks else self._draw(part))
             sizes = np.vecdot(block, block)
             draws, squares = (draws + found, squares + sizes) if number else (found, sizes)
         draws *= 1 / np.sqrt(np.maximum(squares, 1e-300))[:, None]
         return draws
 
+    def draws_of(self, totals: Totals) -> Floats:
+        """Return (B, draws) of variance 1, given all the units' totals at once."""
+        added = np.hstack(totals.added)
+        return self.standard_draws(added[:, part] for part in spans(added.shape[1], tuning.CHUNK))
+
     def _placed(self, blocks: Iterable[Floats]) -> Floats:
         """Return the scores by multiplier: 0 for absent units, and summed in groups if many."""
         taken, placed = self._places.taken, np.zeros(0)
         for number, block in enumerate(blocks):
             placed = placed if number else np.zeros((len(block), self._count))
-            own = np.arange(number * CHUNK, number * CHUNK + block.shape[1])
+            own = np.arange(number * tuning.CHUNK, number * tuning.CHUNK + block.shape[1])
             own = own if taken is None else taken[own]
             if self._signs is not None:
                 block = block * self._signs[own]

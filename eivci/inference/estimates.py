@@ -1,29 +1,79 @@
-"""A piece: the rows of some targets as numeric arrays, with the summary of their draws."""
+"""What a model returns for a block of targets, and the piece of a run that it becomes."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from eivci.core.arrays import Columns, Ints
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.outcome import Piece
 from eivci.inference import bootstrap
-
-MEASURES = ("estimate", "std_error", "strength", "partial", "freedom")
-"""`freedom` is NaN for the rows that have the run's degrees of freedom."""
-CODES = ("response", "target", "status", "selected")
+from eivci.inference.reference import Reference
 
 
-def without_estimates(response: int, targets: Ints, status: Ints, draws: int) -> Columns:
+@dataclass
+class Estimates:
+    """Some rows of a result, in the data's units. A row without an estimate has NaN."""
+
+    estimate: Floats
+    std_error: Floats
+    strength: Floats
+    """How clearly the data bound the estimate: the slope of its score over that slope's error."""
+    partial: Floats
+    """The target's partial correlation with the response."""
+    freedom: Floats
+    """The row's own degrees of freedom, or NaN where those of the run will do."""
+    response: Ints
+    target: Ints
+    status: Ints
+    selected: Ints
+    """How many of the row's controls were selected."""
+    draws: Floats
+    """(B, draws) the estimates' errors as the multiplier bootstrap draws them, of variance 1."""
+
+    @staticmethod
+    def blank(response: int, targets: Ints, status: Ints, draws: int) -> Estimates:
+        """Return rows that have only a status."""
+        count = len(targets)
+        estimate, std_error, strength, partial, freedom = np.full((5, count), np.nan)
+        codes = np.full(count, response), targets.copy(), status.copy(), np.zeros(count, np.intp)
+        return Estimates(
+            estimate, std_error, strength, partial, freedom, *codes, np.zeros((count, draws))
+        )
+
+    def __getitem__(self, rows: Ints | Bools) -> Estimates:
+        return Estimates(**{name: values[rows] for name, values in vars(self).items()})
+
+    def __setitem__(self, rows: Ints | Bools, others: Estimates) -> None:
+        for name, values in vars(self).items():
+            values[rows] = getattr(others, name)
+
+    def piece(self, reference: Reference) -> Piece:
+        """Return the rows with a summary in place of their draws, which are overwritten."""
+        # The statistics are compared with the draws again when the pieces are finished, so they are
+        # computed here from the very numbers that are stored.
+        sizes = reference.to_normal(np.abs(self.estimate / self.std_error), self.freedom)
+        return {name: getattr(self, name) for name in _STORED} | bootstrap.summarize(
+            self.draws, sizes
+        )
+
+
+_STORED = [one.name for one in fields(Estimates) if one.name != "draws"]
+
+
+def without_estimates(response: int, targets: Ints, status: Ints, draws: int) -> Piece:
     """Return the piece for targets that have only a status."""
-    piece: Columns = {name: np.full(len(targets), np.nan) for name in MEASURES}
-    codes = np.full(len(targets), response), targets, status, np.zeros(len(targets), np.intp)
-    piece |= dict(zip(CODES, codes, strict=True))
-    return piece | bootstrap.summarize(np.zeros((0, draws)), np.zeros(0))
+    rows = Estimates.blank(response, targets, status, 0)
+    summary = bootstrap.summarize(np.zeros((0, draws)), np.zeros(0))
+    return {name: getattr(rows, name) for name in _STORED} | summary
 
 
-def combine(pieces: Sequence[Columns]) -> Columns:
+def combine(pieces: Sequence[Piece]) -> Piece:
     """Join pieces, and order the rows by response and target."""
     if len(pieces) == 1:
         return pieces[0]
-    rows = {name: np.concatenate([piece[name] for piece in pieces]) for name in MEASURES + CODES}
+    rows = {name: np.concatenate([piece[name] for piece in pieces]) for name in _STORED}
     order = np.lexsort((rows["target"], rows["response"]))
     return {name: column[order] for name, column in rows.items()} | bootstrap.join(pieces)

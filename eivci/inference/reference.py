@@ -1,22 +1,14 @@
 """The distribution that a statistic is compared with: the normal one, or Student's t."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Floats
 from eivci.design.units import Units
-
-GAUSSIAN_KURTOSIS = 3
-"""A sandwich variance for a Gaussian column is as precise as a classical one from n/3 rows."""
-FALSE_ALARM = 0.01
-"""The chance that a check warns of data that meet its assumption, over all its tests."""
-_SERIES = 20
-"""From these degrees of freedom on, a series gives t's tails, and SciPy need not load."""
 
 
 @dataclass(frozen=True)
@@ -28,15 +20,9 @@ class Reference:
 
     freedom: float | None
 
-    @staticmethod
-    def of_record(record: Mapping[str, Any]) -> "Reference":
-        """Records of release 0.1.0 have only the number of clusters."""
-        clusters = record["clusters"]
-        return Reference(record.get("degrees_of_freedom", clusters and clusters - 1))
-
     def p_values(self, sizes: Floats, own: Floats | None = None) -> Floats:
         """Return two-sided tail areas of |statistic|, which stay exact far out."""
-        if self.freedom is not None and self.freedom < _SERIES:
+        if self.freedom is not None and self.freedom < tuning.SERIES_FREEDOM:
             found = _tails(self.freedom, sizes)
         else:
             normal = self.to_normal(sizes) / math.sqrt(2)
@@ -49,12 +35,12 @@ class Reference:
         """Return the normal values with the same tail areas."""
         if self.freedom is None:
             found = sizes.copy()
-        elif self.freedom >= _SERIES:
+        elif self.freedom >= tuning.SERIES_FREEDOM:
             found = _hill(self.freedom, sizes)
         else:
             found = _normal_values(_tails(self.freedom, sizes))
         if own is not None and (rows := ~np.isnan(own)).any():
-            many = rows & (own >= _SERIES)
+            many = rows & (own >= tuning.SERIES_FREEDOM)
             found[many] = _hill(own[many], sizes[many])
             if (few := rows & ~many).any():
                 found[few] = _normal_values(_tails(own[few], sizes[few]))
@@ -63,7 +49,7 @@ class Reference:
     def from_normal(self, size: float) -> float:
         if self.freedom is None:
             return size
-        if self.freedom < _SERIES:
+        if self.freedom < tuning.SERIES_FREEDOM:
             return float(_quantiles(self.freedom, math.erfc(size / math.sqrt(2))))
         # The series' first term can be inverted, and the others are small corrections to it.
         first = size
@@ -86,14 +72,12 @@ class Reference:
 
 def alarm_bound(tests: int) -> float:
     """Return the |z| at which a check warns, if it makes this many tests."""
-    return Reference(None).critical(FALSE_ALARM / max(tests, 1))
+    return Reference(None).critical(tuning.FALSE_ALARM / max(tests, 1))
 
 
-def reference_for(units: Units, rows: int, thorough: bool) -> Reference:
-    """Return the reference of a run. `rows` are those that the fixed effects leave."""
-    freedom = math.inf if units.codes is None else units.count - 1
-    if thorough:
-        freedom = min(freedom, max(rows // GAUSSIAN_KURTOSIS, 1))
+def reference_for(units: Units, most: float = math.inf) -> Reference:
+    """Return Student's t on one less than the clusters, and on no more than `most` freedom."""
+    freedom = min(math.inf if units.codes is None else units.count - 1, most)
     return Reference(None if math.isinf(freedom) else freedom)
 
 

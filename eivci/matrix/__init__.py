@@ -12,6 +12,7 @@ from eivci.matrix.columns import (
 )
 from eivci.matrix.factored import Factored
 from eivci.matrix.gram import Gram, GramOf, grams_for
+from eivci.matrix.prefetch import foreseen
 from eivci.matrix.protocol import Cells, Matrix
 from eivci.matrix.streamed import (
     by_rows,
@@ -44,6 +45,7 @@ __all__ = [
     "combined",
     "computed",
     "factored_rows",
+    "foreseen",
     "gap_counts",
     "grams_for",
     "in_rows",

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints, spans
-from eivci.io.text.number_parser import Cells
+from eivci.matrix.protocol import Cells
 from eivci.matrix.streamed import Streamed, scan
 
 FIRST_ROWS = 10

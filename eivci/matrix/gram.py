@@ -24,6 +24,10 @@ _CACHE_CELLS = 1 << 16
 _GATHER_CELLS = 1 << 22
 
 
+Attempt: TypeAlias = Callable[[Ints], dict[int, Ints]]
+"""Takes the numbers of some regressions. Returns those that stopped, with the rows they want."""
+
+
 class Gram:
     """Products of the rows of `values`, shape (P, n)."""
 
@@ -58,6 +62,21 @@ class Gram:
 
     def hold(self, index: Ints) -> None:
         """Fetch such rows in one pass, as many of the first as can be kept."""
+
+    @property
+    def batch(self) -> int:
+        """How many regressions to advance together: few for the cache, yet enough for BLAS."""
+        size = len(self._values)
+        return max(128_000 // size, 8) if self.whole else max(min(3_200_000 // size, 128), 1)
+
+    def in_turns(self, first: Ints, always: Ints, attempt: Attempt) -> None:
+        """Attempt regressions in groups until all are done. Each starts from its row in `first`.
+
+        One that `lacks` a row may stop, and name those that it expects to need. It is attempted
+        again once they are at hand. The rows `always` are needed by all.
+        """
+        for group in spans(len(first), max(self.batch, 256 * self.whole)):
+            attempt(np.arange(group.start, group.stop))
 
     def holding(self, index: Ints) -> Gram:
         """Return the same matrix with these rows at hand: a block's targets select each other."""
@@ -122,7 +141,7 @@ class Gram:
         # mirrors with a stride that defeats the cache.
         values, size = self._values, len(self._values)
         if is_tall(values) or size <= 2 * _PANEL:
-            matrix = squared(values, np.arange(size)) if is_tall(values) else values @ values.T
+            matrix = squared(values, np.arange(size)) if is_tall(values) else values[:] @ values.T
             matrix /= self._divisor
             return matrix
         matrix = np.empty((size, size), values.dtype)
@@ -172,6 +191,7 @@ class HeldRows(Gram):
 
     def __init__(self, values: Streamed, divisor: int, capacity: int) -> None:
         super().__init__(values, divisor, False)
+        self._values: Streamed = values
         self.capacity, size = capacity, len(values)
         # The last variable, which is all zeros, has a slot of its own for good.
         self._held, self._slot[PAD] = np.zeros((capacity + 1, size), values.dtype), capacity
@@ -180,6 +200,22 @@ class HeldRows(Gram):
 
     def lacks(self, index: Ints) -> Bools:
         return self._slot[index] < 0
+
+    @property
+    def batch(self) -> int:
+        return max(super().batch // 4, 1)
+
+    def in_turns(self, first: Ints, always: Ints, attempt: Attempt) -> None:
+        wanted = {number: first[[number]] for number in range(len(first))}
+        while wanted:
+            group, needed = _with_room(wanted, self.capacity - len(always))
+            self.hold(np.append(needed, always))
+            stopped = attempt(group)
+            for number in group.tolist():
+                if number in stopped:
+                    wanted[number] = stopped[number]
+                else:
+                    del wanted[number]
 
     def hold(self, index: Ints) -> None:
         index = index[np.sort(np.unique(index, return_index=True)[1])]
@@ -264,3 +300,14 @@ def grams_for(values: Matrix, whole: bool, matrices: int) -> GramOf:
         return Gram(series, divisor, whole)
 
     return gram_of
+
+
+def _with_room(wanted: dict[int, Ints], room: int) -> tuple[Ints, Ints]:
+    """Return the first regressions whose rows of M fit in `room`, at least one, and those rows."""
+    rows, needed = list[int](), set[int]()
+    for row, columns in wanted.items():
+        if rows and len(needed.union(columns.tolist())) > room:
+            break
+        rows.append(row)
+        needed.update(columns.tolist())
+    return np.array(rows), np.array(sorted(needed))

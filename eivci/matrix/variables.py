@@ -12,11 +12,10 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
-from eivci.io.text.number_parser import Cells
 from eivci.matrix.budget import is_wide
 from eivci.matrix.columns import StoredColumns, gap_counts
 from eivci.matrix.factored import Factored
-from eivci.matrix.protocol import Matrix
+from eivci.matrix.protocol import Cells, Matrix
 from eivci.matrix.streamed import first_rows, on_scratch, scan
 
 _TILE = 256

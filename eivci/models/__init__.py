@@ -1,1 +1,50 @@
-"""The regression of a response on the covariates, from selected controls to estimates."""
+"""The regression of a response on the covariates.
+
+`Model` is the seam. A model gives estimates with their draws. Statuses of faulty columns,
+contrasts, tests, bands, shards and tables are made of those, in the same way for every model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol, TypeAlias
+
+from eivci.core.arrays import Ints
+from eivci.inference.estimates import Estimates
+from eivci.inference.joint import JointEstimates
+from eivci.models.context import Context
+from eivci.models.scores import Residual
+
+
+class Model(Protocol):
+    """One response's regression. A model that subclasses this has the defaults below."""
+
+    context: Context
+    response: int
+    """Its position among the variables, which is p for the first."""
+
+    def estimate(self, targets: Ints) -> Estimates:
+        """Estimate some columns that have no fault. A row must not depend on the other targets."""
+
+    def jointly(self, targets: Ints) -> JointEstimates:
+        """Estimate them from one regression, with their covariance matrix."""
+
+    def coefficients(self) -> dict[int, float]:
+        """Return the initial fit's coefficients by column, in the data's units."""
+        return {}
+
+    def warnings(self) -> Iterable[str]:
+        """Warn of what the initial fit shows."""
+        return ()
+
+    def contradicts_error(self) -> bool:
+        """Whether the fit is impossible with as much error as was stated."""
+        return False
+
+    def residual_for_sets(self) -> Residual | None:
+        """Return the linear fit from whose columns sets are grown, or None if there are no sets."""
+        return None
+
+
+Family: TypeAlias = Callable[[Context], Sequence[Model]]
+"""Returns a model for each response of a data set. They may share work."""

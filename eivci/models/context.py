@@ -5,21 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eivci.checks.error import refuse_drowning
-from eivci.checks.gaps import Pairs
-from eivci.checks.sample import (
-    column_doubts,
-    column_faults,
-    refuse_swallowed,
-    refuse_uncentred_gaps,
-)
+from eivci.checks.gaps import Pairs, gap_findings
+from eivci.checks.sample import refuse_swallowed, refuse_uncentred_gaps
 from eivci.core.arrays import Ints
+from eivci.core.statuses import STATUS
 from eivci.dataset import Dataset
-from eivci.design.dependence import Dependence, NeweyWest, TwoWay
-from eivci.design.units import Units
 from eivci.errors import InputError
 from eivci.inference.bootstrap import Multipliers, Places
-from eivci.inference.reference import Reference, reference_for
-from eivci.moments.build import build_moments
+from eivci.inference.reference import Reference
 from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
 
@@ -29,7 +22,6 @@ class Context:
     data: Dataset
     moments: Moments
     settings: Settings
-    units: Units
     reference: Reference
     multipliers: Multipliers
     pairs: Pairs
@@ -40,26 +32,25 @@ class Context:
     warnings: list[str]
     """What the doubts rest on, besides the data set's own warnings."""
 
+    def doubts_of(self, response: int, targets: Ints) -> Ints:
+        """Return the status that the checks of the data give to each of these rows."""
+        return np.maximum(self.doubts[targets], self.doubts[response])
+
     def with_error_times(self, factor: float) -> "Context":
         """Return the same context with Γ multiplied by `factor`."""
         moments = self.moments.with_error_times(factor)
-        return replace(self, moments=moments, faults=column_faults(moments))
+        return replace(self, moments=moments, faults=moments.statuses)
 
 
 def context_for(
     data: Dataset,
+    moments: Moments,
     settings: Settings,
     places: Places,
-    *,
-    whole: bool,
+    reference: Reference,
     strict: bool = True,
-    basis: bool = True,
 ) -> Context:
-    """Form the moments of a data set with no gaps in its responses, and refuse what cannot be fit.
-
-    `whole` and `basis` are as for `build_moments`. `strict` refuses far too much error.
-    """
-    moments = build_moments(data, settings, whole, basis)
+    """Check a data set with no gaps in its responses. `strict` refuses far too much error."""
     refuse_swallowed(data, moments)
     if not moments.usable.any():
         within = " within the levels of `absorb`," if data.absorbed else ""
@@ -78,27 +69,26 @@ def context_for(
         refuse_drowning(data, moments)
     if settings.refit and not settings.intercept:
         refuse_uncentred_gaps(data, moments)
-    codes = moments.clustering.codes if moments.clustering else None
-    units = Units(moments.n, codes, _dependence(data))
+    checked = replace(data, warnings=[]).noting(*gap_findings(moments.gaps, data, moments))
+    multipliers = Multipliers(places, settings.draws, settings.seed)
+    pairs, doubts = Pairs(moments), _doubts(checked, moments)
     return Context(
         data,
         moments,
         settings,
-        units,
-        reference_for(
-            units, round(moments.rows_left * moments.weighting.steadiness), settings.thorough
-        ),
-        Multipliers(places, settings.draws, settings.seed),
-        Pairs(moments),
-        column_faults(moments),
-        *column_doubts(data, moments),
+        reference,
+        multipliers,
+        pairs,
+        moments.statuses,
+        doubts,
+        checked.warnings,
     )
 
 
-def _dependence(data: Dataset) -> Dependence | None:
-    if data.lags is not None:
-        return NeweyWest(data.lags)
-    if data.clusters is None or data.second_clusters is None:
-        return None
-    order = np.argsort(data.clusters, kind="stable")
-    return TwoWay(data.clusters[order], data.second_clusters[order])
+def _doubts(data: Dataset, moments: Moments) -> Ints:
+    doubts, unseen = np.zeros(len(moments.scale), np.intp), moments.gaps.unseen()
+    doubts[unseen[unseen < moments.p]] = STATUS["unpaired"]
+    for j, status in data.doubts.items():
+        rows = slice(None) if j == moments.p and not moments.responses else j
+        doubts[rows] = np.maximum(doubts[rows], STATUS[status])
+    return doubts

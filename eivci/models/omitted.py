@@ -11,31 +11,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
-from eivci.design.units import Units
 from eivci.matrix import in_window, windows
 from eivci.matrix.sparse import PAD, Sparse, distinct
 from eivci.models.scores import Residual
-from eivci.moments.collinearity import DEPENDENT
 from eivci.selection.every import fading
 from eivci.selection.fits import least_correlation, level
 from eivci.selection.near_copies import NearCopies
 from eivci.selection.refit import fuller_weight
-
-_MARGIN = 2.0
-"""Standard errors by which a column's effect on the response may exceed what the data show."""
-_HARMFUL = 1.3
-"""A bias, in standard errors, at which a 95% interval misses one time in four."""
-_MOST_SUSPECTS = 256
-_MOST_TRIED = 4
-_FAINT, _LEAST_SIGNAL, _MOST_FAINT = 0.6, 0.05, 64
-_FALSE_ALARM = 0.05
-_HOPELESS = 0.36
-"""If selection cannot see a partial correlation of this size, any row may be biased."""
-_PROBES = 48
-_DENSE = 6.0, 4.0
-"""From certain to absent: by how many standard deviations the left-out scores are too large."""
-_ALIGNED = 3.0
 
 
 class _Differences:
@@ -55,10 +39,10 @@ class _Differences:
         self.among = len(found)
         root = np.sqrt(moments.rows_left / effect[index].max(axis=1))
         t_u = np.abs(np.vecdot(value, scores[index])) * root
-        t_u /= np.sqrt(max(residual.variance, DEPENDENT))
+        t_u /= np.sqrt(max(residual.variance, tuning.DEPENDENT))
         found = found[np.argsort(-t_u[found].round(7), kind="stable")[:most]]
         self.index, self.t_u, self.root = index[found], t_u[found], root[found]
-        self.signal = np.maximum(near.signal[found], _LEAST_SIGNAL)
+        self.signal = np.maximum(near.signal[found], tuning.LEAST_SIGNAL)
         self._moments, self._vectors = moments, near.differences[found]
 
     @cached_property
@@ -66,7 +50,7 @@ class _Differences:
         return self._moments.times(self._vectors)
 
     def _with(self, variables: Ints) -> Floats:
-        """Return G between each difference and these variables. Whole rows may cost a pass."""
+        """Return G between each difference and these variables. Whole rows may be dear."""
         if not len(self._vectors):
             return np.zeros((0, len(variables)))
         if not self._moments.gram.capacity:
@@ -79,30 +63,32 @@ class _Differences:
         """Return t_v, (targets, differences). It is 0 where the target is itself a member."""
         variables = distinct(v.index)
         t_v = np.abs(v.dense(variables) @ self._with(variables).T) * self.root
-        t_v /= np.sqrt(np.maximum(own, DEPENDENT))[:, None]
+        t_v /= np.sqrt(np.maximum(own, tuning.DEPENDENT))[:, None]
         return t_v * (self.index != v.index[:, :1, None]).all(axis=2)
 
 
 def _signs(count: int) -> NDArray[np.int8]:
     rng, both = np.random.default_rng(0), np.array([-1, 1], np.int8)
-    return np.array([both[rng.integers(2, size=count)] for _ in range(_PROBES)])
+    return np.array([both[rng.integers(2, size=count)] for _ in range(tuning.PROBES)])
 
 
 class Omitted:
     """The left-out columns of one regression of a response."""
 
-    def __init__(self, residual: Residual, units: Units, near: NearCopies) -> None:
+    def __init__(self, residual: Residual, near: NearCopies) -> None:
         moments = self._moments = residual.moments
-        self._residual, self._units = residual, units
+        self._residual, self._units = residual, moments.units
         self._open = moments.usable.copy()
         self._open[residual.u.index[0]] = False
         scores = moments.times(residual.u)[0]
         self._scores = scores * self._open
         self._effect = residual.design_effect
         members = near.differences.index
-        left_out, faint = self._open[members].sum(axis=1) > 0, near.signal < _FAINT
-        self._likeliest = _Differences(residual, near, scores, self._effect, left_out, _MOST_TRIED)
-        self._faint = _Differences(residual, near, scores, self._effect, faint, _MOST_FAINT)
+        left_out, faint = self._open[members].sum(axis=1) > 0, near.signal < tuning.FAINT
+        self._likeliest = _Differences(
+            residual, near, scores, self._effect, left_out, tuning.MOST_DIFFERENCES_TRIED
+        )
+        self._faint = _Differences(residual, near, scores, self._effect, faint, tuning.MOST_FAINT)
 
     def differences_behind(self, v: Sparse) -> Ints:
         """Return further controls for each target: the members of a difference that it follows.
@@ -120,9 +106,9 @@ class Omitted:
     def may_bias(self, v: Sparse, own: Floats) -> Bools:
         """Return which targets the left-out columns put in doubt. `own` is v'Mv."""
         count, rows = int(self._open.sum()), self._moments.rows_left
-        if self._residual.variance <= DEPENDENT:
+        if self._residual.variance <= tuning.DEPENDENT:
             return np.zeros(len(v), bool)
-        if count > rows and least_correlation(rows, count) > _HOPELESS:
+        if count > rows and least_correlation(rows, count) > tuning.HOPELESS:
             return np.ones(len(v), bool)
         return self._by_one(v, own) | self._by_faint(v, own) | self._by_many(v)
 
@@ -131,12 +117,17 @@ class Omitted:
         """Return the columns that could do harm, their rows of G, and their bias per unit t_v."""
         moments, rows = self._moments, self._moments.rows_left / self._effect
         t = np.abs(self._scores) * np.sqrt(rows / self._residual.variance)
-        harm = (t + _MARGIN) / np.sqrt(rows) / np.maximum(moments.gaps.variance, 1e-3) * self._open
+        harm = (
+            (t + tuning.MARGIN)
+            / np.sqrt(rows)
+            / np.maximum(moments.gaps.variance, 1e-3)
+            * self._open
+        )
         # A column with a larger t_v than selection's level is in the target's regression.
         found = np.flatnonzero(
-            harm * level(len(harm) + 1 - max(len(moments.responses), 1)) > _HARMFUL
+            harm * level(len(harm) + 1 - max(len(moments.responses), 1)) > tuning.HARMFUL_BIAS
         )
-        found = found[np.argsort(-harm[found], kind="stable")[:_MOST_SUSPECTS]]
+        found = found[np.argsort(-harm[found], kind="stable")[: tuning.MOST_SUSPECTS]]
         return found, moments.rows(found), harm[found] * np.sqrt(rows[found])
 
     def _by_one(self, v: Sparse, own: Floats) -> Bools:
@@ -144,21 +135,25 @@ class Omitted:
         variables = distinct(v.index)
         scores = np.abs(v.dense(variables) @ rows[:, variables].T)
         scores[(v.index[:, :, None] == suspects).any(axis=1)] = 0.0
-        return (scores * harm).max(axis=1, initial=0) > _HARMFUL * np.sqrt(np.maximum(own, 0))
+        return (scores * harm).max(axis=1, initial=0) > tuning.HARMFUL_BIAS * np.sqrt(
+            np.maximum(own, 0)
+        )
 
     def _by_faint(self, v: Sparse, own: Floats) -> Bools:
         """A difference that is mostly noise does more harm than its statistics suggest."""
         faint, t_v = self._faint, self._faint.statistics(v, own)
-        clear = faint.t_u**2 + t_v**2 > 2 * np.log(max(faint.among, 1) / _FALSE_ALARM)
-        return (clear & (faint.t_u * t_v > _HARMFUL * faint.root * faint.signal)).any(axis=1)
+        clear = faint.t_u**2 + t_v**2 > 2 * np.log(max(faint.among, 1) / tuning.FALSE_FAINT)
+        return (clear & (faint.t_u * t_v > tuning.HARMFUL_BIAS * faint.root * faint.signal)).any(
+            axis=1
+        )
 
     @cached_property
     def _probes(self) -> Floats:
         """Return (probes, P) scores as they would be with nothing left out: signs are flipped."""
         moments, units, u = self._moments, self._units, self._residual.u
         signs, values = _signs(units.count), moments.variables.values
-        scores = np.zeros((_PROBES, len(values)))
-        for rows in windows(values, len(values) + _PROBES):
+        scores = np.zeros((tuning.PROBES, len(values)))
+        for rows in windows(values, len(values) + tuning.PROBES):
             own = signs[:, rows if units.codes is None else units.codes[rows]]
             scores += (own * self._residual.series[rows]) @ in_window(values, rows).T / moments.n
         support = u.index[0, 1:][u.index[0, 1:] != PAD]
@@ -175,12 +170,12 @@ class Omitted:
     @cached_property
     def dense(self) -> float:
         """From 0 to 1: how sure it is that the left-out columns together predict the response."""
-        if not self._open.any() or self._residual.variance <= DEPENDENT:
+        if not self._open.any() or self._residual.variance <= tuning.DEPENDENT:
             return 0.0
         # A cube root makes a sum of squares nearly normal.
         sizes = np.cbrt(np.vecdot(self._probes, self._probes))
         excess = (np.cbrt(self._scores @ self._scores) - sizes.mean()) / max(sizes.std(), 1e-300)
-        return float(fading(-excess, (-_DENSE[0], -_DENSE[1])))
+        return float(fading(-excess, (-tuning.DENSE[0], -tuning.DENSE[1])))
 
     @cached_property
     def _along(self) -> tuple[Floats, Floats]:
@@ -207,5 +202,5 @@ class Omitted:
             probed = direct[1:].T
             sums -= np.vecdot(sums[1:].T, probed) / (np.vecdot(probed, probed) + 1e-300) * direct
             spread = np.sqrt(np.mean(sums[1:] ** 2, axis=0))
-            found[part] = np.abs(sums[0]) > _ALIGNED * spread + 1e-12
+            found[part] = np.abs(sums[0]) > tuning.ALIGNED * spread + 1e-12
         return found

@@ -1,4 +1,4 @@
-"""The outcome of Step 1, and what Step 3 needs to know of its residuals.
+"""The estimating equations of the linear model, and their sums of squares over the units.
 
 With u = e_y − β and v = e_j − μʲ, the score is ψ_i = v'G_i u. Its slope in β_j is −v'G_i e_j, so
 the estimate and the scores at the estimate both follow from forms of G_i at the initial fit.
@@ -6,20 +6,18 @@ the estimate and the scores at the estimate both follow from forms of G_i at the
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
-from eivci.design.dependence import Dependence, variances
-from eivci.design.units import CHUNK, Chunk, Units
+from eivci.design.units import Chunk, Units
 from eivci.inference.bootstrap import Multipliers
 from eivci.matrix import Matrix, orthonormal_rows, windows
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse
-from eivci.moments.collinearity import DEPENDENT
 from eivci.moments.corrected import Moments
-from eivci.noise.anchored import Anchored
 from eivci.selection.refit import fuller_weight
 
 _GROUP = 64
@@ -52,29 +50,26 @@ class Residual:
 
     @cached_property
     def skewness(self) -> float:
-        return float(np.mean(self.series**3)) / max(self.variance, DEPENDENT) ** 1.5
+        return float(np.mean(self.series**3)) / max(self.variance, tuning.DEPENDENT) ** 1.5
 
     @cached_property
     def kurtosis(self) -> float:
         """Beyond that of the normal distribution."""
-        return float(np.mean(self.series**4)) / max(self.variance, DEPENDENT) ** 2 - 3
+        return float(np.mean(self.series**4)) / max(self.variance, tuning.DEPENDENT) ** 2 - 3
 
     @cached_property
     def _likenesses(self) -> Floats:
-        clustering = self.moments.clustering
-        return clustering.likeness_of(self.series[None]) if clustering else np.zeros((1, 1))
+        return self.moments.design_effects.likeness_of(self.series[None])
 
     @property
     def likeness(self) -> float:
         """The correlation of two residuals in one cluster."""
-        return float(self._likenesses[0, 0])
+        return float(self._likenesses[0, :1].sum())
 
     @cached_property
     def design_effect(self) -> Floats:
         """(P,) the factor by which clusters raise the variance of each variable's score."""
-        if clustering := self.moments.clustering:
-            return clustering.design_effect(self._likenesses)[0]
-        return np.ones(len(self.moments.scale))
+        return self.moments.design_effects.of(self._likenesses)[0]
 
     @cached_property
     def unshrunk(self) -> tuple[float, float]:
@@ -83,12 +78,11 @@ class Residual:
         Regressors that vary between clusters take more from the residuals' cluster totals than
         their number suggests. This solves for the two figures that would leave what is seen.
         """
-        clustering, n = self.moments.clustering, self.moments.n
-        assert clustering is not None
-        sizes, totals = np.bincount(clustering.codes), np.bincount(clustering.codes, self.series)
+        clusters, n = self.moments.units.ways[0], self.moments.n
+        sizes, totals = np.bincount(clusters), np.bincount(clusters, self.series)
         spans = np.zeros((len(self.basis), len(sizes)))
         for rows in windows(self.basis):
-            starts = np.flatnonzero(np.diff(codes := clustering.codes[rows], prepend=-1))
+            starts = np.flatnonzero(np.diff(codes := clusters[rows], prepend=-1))
             spans[:, codes[starts]] += np.add.reduceat(self.basis[:, rows], starts, axis=1)
         taken = np.vecdot(spans.T, spans.T)
         between, squares = n - taken.sum(), ((spans @ spans.T) ** 2).sum()
@@ -118,14 +112,13 @@ class Scores:
     `v` holds each target's residual on its controls, and `weight` the a of its moments M − aD.
     With `joint`, the residuals of the response are taken after the controls too have followed the
     target's step. Otherwise only the target's own coefficient moves, as in the paper.
-    `dependent` rows need a group's scores all at once, so that their groups may have to be small.
     """
 
-    def __init__(
-        self, residual: Residual, v: Sparse, weight: Floats, joint: bool, dependent: bool = False
-    ) -> None:
-        self._residual, self._joint, moments = residual, joint, residual.moments
-        self._v, size = v, min(_GROUP, max(_HELD_CELLS // moments.n, 4 if dependent else 32))
+    def __init__(self, residual: Residual, v: Sparse, weight: Floats, joint: bool) -> None:
+        self._residual, self.joint, moments = residual, joint, residual.moments
+        # Overlapping units need a group's scores all at once, so their groups may have to be small.
+        least = 4 if moments.units.overlapping else 32
+        self._v, size = v, min(_GROUP, max(_HELD_CELLS // moments.n, least))
         self._groups = [(group, Contrasts(residual.u, v[group])) for group in spans(len(v), size)]
         self._deviations, (plain, exact) = [], np.empty((2, 3, len(v)))
         # The response's own a stands for the targets', so that their grouping changes nothing.
@@ -134,8 +127,7 @@ class Scores:
         self.variance_factor = np.ones(len(v))
         for group, contrasts in self._groups:
             products, corrected = moments.blocks(contrasts.variables)
-            if isinstance(moments.gaps, Anchored):
-                self.variance_factor[group] = moments.gaps.variance_factor(contrasts, products)
+            self.variance_factor[group] = moments.gaps.variance_factor(contrasts, products)
             self._deviations.append(moments.deviations(contrasts, products, shared))
             plain[:, group], exact[:, group] = contrasts.forms(products), contrasts.forms(corrected)
 
@@ -145,22 +137,22 @@ class Scores:
         """The mean score at the initial fit, and Σ̂_j."""
         self.own = plain[2]
         """v'Mv: the observed variation that the target has of its own."""
-        self.identified = (self.slope > DEPENDENT / 10) & (self.own > DEPENDENT)
+        self.identified = (self.slope > tuning.DEPENDENT / 10) & (self.own > tuning.DEPENDENT)
         self.step = self.mean / np.where(self.identified, self.slope, np.inf)
         """From the initial coefficient to the estimate."""
 
-    def add_up(self, units: Units, multipliers: Multipliers | None, floored: bool = True) -> "Sums":
+    def add_up(self, multipliers: Multipliers | None = None, floored: bool = True) -> "Sums":
         """Return the scores' sums of squares, and their bootstrap draws if there are multipliers.
 
-        `floored` is as for `dependence.variances`.
+        `floored` is as for `Totals.variances`.
         """
-        sums = Sums(len(self.mean))
+        sums, units = Sums(len(self.mean)), self._residual.moments.units
         blocks = self._pass_over_units(units, sums)
-        if multipliers is not None and units.dependence is None:
+        if multipliers is not None and units.overlapping is None:
             sums.draws = multipliers.standard_draws(blocks)
         deque(blocks, maxlen=0)
-        if units.dependence is not None:
-            self._allow_for(units.dependence, multipliers, floored, sums)
+        if units.overlapping is not None:
+            self._allow_for_overlap(units, multipliers, floored, sums)
         if self._residual.moments.estimated_noise is not None:
             self._add_estimated_noise(sums)
         return sums
@@ -186,29 +178,27 @@ class Scores:
         if units.codes is None:
             sums.weights = sums.own
 
-    def _allow_for(
-        self, dependence: Dependence, multipliers: Multipliers | None, floored: bool, sums: "Sums"
+    def _allow_for_overlap(
+        self, units: Units, multipliers: Multipliers | None, floored: bool, sums: "Sums"
     ) -> None:
         """Replace the variances and draws of independent units by those of dependent ones."""
         n, draws = self._residual.moments.n, []
         for (group, _), deviations in zip(self._groups, self._deviations, strict=True):
             at = self._by_row(deviations, self.step[group, None])
-            parts = [at(rows)[:3] for rows in spans(n, 4 * CHUNK)]
+            parts = [at(rows)[:3] for rows in spans(n, 4 * tuning.CHUNK)]
             initial, moved, curvature = (np.hstack(form) for form in zip(*parts, strict=True))
-            sums.initial[group] = variances(*dependence.totals(initial), floored)
-            sums.curvature[group] = variances(*dependence.totals(curvature), floored)
-            added, subtracted = dependence.totals(initial - moved)
-            sums.score[group] = variances(added, subtracted, floored)
+            sums.initial[group] = units.signed_totals(initial).variances(floored)
+            sums.curvature[group] = units.signed_totals(curvature).variances(floored)
+            totals = units.signed_totals(initial - moved)
+            sums.score[group] = totals.variances(floored)
             if multipliers is not None:
-                totals = np.hstack(added)
-                blocks = (totals[:, part] for part in spans(totals.shape[1], CHUNK))
-                draws.append(multipliers.standard_draws(blocks))
+                draws.append(multipliers.draws_of(totals))
         if draws:
             sums.draws = np.vstack(draws)
 
     def _at_estimates(self, contrasts: Contrasts, group: slice) -> Floats:
         """Return u after each target's step, (B, variables)."""
-        moving = contrasts.v if self._joint else np.arange(len(contrasts.u)) == contrasts.j[:, None]
+        moving = contrasts.v if self.joint else np.arange(len(contrasts.u)) == contrasts.j[:, None]
         return contrasts.u - self.step[group, None] * moving
 
     def _add_estimated_noise(self, sums: "Sums") -> None:
@@ -262,7 +252,7 @@ class Scores:
     ) -> Callable[[slice], Forms]:
         def at(rows: slice) -> Forms:
             score, slope, curvature, vx = deviations(rows)
-            moved = np.multiply(curvature if self._joint else slope, step, out=slope)
+            moved = np.multiply(curvature if self.joint else slope, step, out=slope)
             squares = vx * vx
             return score, moved, curvature, vx, squares, vx * squares
 
@@ -297,7 +287,7 @@ class Sums:
 
 @dataclass(frozen=True)
 class Adjustment:
-    """Each field but `residual` has an entry per target."""
+    """The regressions that Step 3 takes. Each field but `residual` has an entry per target."""
 
     residual: Residual
     targets: Ints
@@ -312,8 +302,9 @@ class Adjustment:
     """How many were selected, for the response or for the target."""
     searched: Ints
     """How many of those were selected for the target."""
+    may_bias: Callable[[Sparse, Floats], Bools] | None = None
+    """Says, given v and v'Mv, which targets the columns that were left out put in doubt."""
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Adjustment":
-        return Adjustment(
-            self.residual, *(getattr(self, one.name)[rows] for one in fields(self)[1:])
-        )
+        own = (getattr(self, one.name)[rows] for one in fields(self)[1:-1])
+        return replace(Adjustment(self.residual, *own), may_bias=self.may_bias)

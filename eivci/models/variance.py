@@ -1,35 +1,18 @@
-"""The sandwich variance of the scores, and what keeps it honest in small or skewed samples.
-
-The fit passes close to those units, so their residuals are too small, and the variance that they
-give is itself uncertain. As Bell and McCaffrey (2002) do, this scales each unit's score by its
-leverage, and takes Satterthwaite's degrees of freedom. The leverage is that along the target's
-own variation, which needs no matrix root.
-"""
+"""The sandwich variance of the scores, and what keeps it honest in small or skewed samples."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, spans
 from eivci.design.units import Units
 from eivci.matrix import Matrix, mixed, windows
 from eivci.matrix.sparse import distinct
 from eivci.models.context import Context
 from eivci.models.scores import Adjustment, Residual, Scores, Sums
-from eivci.moments.collinearity import DEPENDENT
 from eivci.selection.refit import fuller_weight
-
-_FEW_ROWS = 20
-_FEW_CLUSTERS = 10
-_SKEWED = 0.02
-"""A skewness of the mean score that puts a third more into the far tail of its statistic."""
-_COLLAPSED = 0.6
-_STEADY = 1e-7
-_ROUNDING = 1e-20
-"""After an exact fit the scores are rounding errors, and would make noise look significant."""
-_ABSORBED = 0.02
-"""A unit with less of its residual left than this says nothing of its own variance."""
 
 
 @dataclass(frozen=True)
@@ -43,57 +26,72 @@ class Spread:
     """The row's own degrees of freedom, or NaN where those of the run will do."""
 
 
-def spread_of(context: Context, model: Adjustment, scores: Scores, sums: Sums) -> Spread:
-    moments, settings, units = context.moments, context.settings, context.units
+def spread_of(
+    context: Context,
+    model: Adjustment,
+    scores: Scores,
+    sums: Sums,
+    enough: float,
+    shrinkage: Floats,
+) -> Spread:
+    """Return the variance of each target's score.
+
+    A target with fewer than `enough` effective units gets degrees of freedom of its own.
+    `shrinkage` is how many times too small the fit has made its variance at least, if that is
+    known.
+    """
+    moments, settings, units = context.moments, context.settings, context.moments.units
     n, residual, searching = moments.n, model.residual, np.ones(len(model.v))
     fitting = searching * moments.fixed.variance_factor
     if settings.refit:
         searching, fitting = _small_sample(model)
     searching *= scores.variance_factor
-    if units.codes is not None and (settings.refit or context.data.lags is None):
+    if units.codes is not None and (settings.refit or context.data.design.clusters):
         fitting *= units.count / (units.count - 1)
     weight = n * scores.own + residual.likeness * sums.crossed
-    freedom = np.full(len(model.v), np.inf)
-    if units.codes is not None and settings.thorough:
-        whole, shared = residual.unshrunk
-        unshrunk = whole * n * scores.own + shared * sums.crossed
-        shrinkage = unshrunk / np.maximum(residual.variance * weight, _ROUNDING)
-        fitting = np.maximum(fitting, shrinkage / searching)
-        # What the regressors take from the clusters' totals, they take from the degrees of freedom.
-        taken = shrinkage / moments.fixed.variance_factor
-        freedom = np.where(
-            taken > 2, np.maximum((units.count - 1) / np.maximum(taken, 1), 1), np.inf
-        )
+    fitting = np.maximum(fitting, shrinkage / searching)
+    # What the regressors take from the clusters' totals, they take from the degrees of freedom.
+    taken = shrinkage / moments.fixed.variance_factor
+    freedom = np.where(taken > 2, np.maximum((units.count - 1) / np.maximum(taken, 1), 1), np.inf)
     plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
     # The sandwich variance can collapse when a few rows hold a column's own variation, as the fit
     # passes close to them, and when the scores are skewed, as for a rare marker with no case among
     # its carriers. The classical variance is a floor then.
-    few = (n * scores.own) ** 2 < min(_FEW_ROWS, units.count / 10) * sums.own
-    own_skewness = sums.cubes / n / np.maximum(scores.own, DEPENDENT) ** 1.5
-    skewed = np.abs(own_skewness * residual.skewness) > _SKEWED * np.sqrt(units.count)
+    few = (n * scores.own) ** 2 < min(tuning.FEW_ROWS, units.count / 10) * sums.own
+    own_skewness = sums.cubes / n / np.maximum(scores.own, tuning.DEPENDENT) ** 1.5
+    skewed = np.abs(own_skewness * residual.skewness) > tuning.SKEWED * np.sqrt(units.count)
     floor = np.where(few | skewed, scores.own * residual.variance, 0.0)
     if settings.refit:
         plug_in = np.maximum(plug_in, floor)
     variance = plug_in * fitting
 
-    scarce = weight**2 < _enough_units(context) * sums.weights
+    scarce = weight**2 < enough * sums.weights
     rows = np.flatnonzero((scarce | few) & scores.identified)
     for part in spans(len(rows), min((1 << 21) // n, 256)):
         some = rows[part]
-        corrected, own = _by_leverage(context, model[some])
+        corrected, own = _by_leverage(model[some], scores.joint)
         variance[some] = np.maximum(variance[some], (corrected + sums.outside[some]) / n)
         freedom[some] = np.minimum(freedom[some], own)
     if sums.unsteady.any():
         sampling = np.minimum(freedom, context.reference.freedom or np.inf)
         unsteady = np.minimum(sums.unsteady / np.maximum(sums.score, 1e-150) ** 2, 1)
         steady = (1 - sums.outside / np.maximum(sums.score, 1e-300)) ** 2 / sampling
-        freedom = np.minimum(sampling, 1 / np.maximum(unsteady + steady, _STEADY))
+        freedom = np.minimum(sampling, 1 / np.maximum(unsteady + steady, tuning.STEADY))
     return Spread(
-        np.maximum(variance * searching, _ROUNDING),
-        scores.slope * n / np.sqrt(np.maximum(sums.curvature * searching * fitting, _ROUNDING)),
-        few | (plug_in < _COLLAPSED * floor),
+        np.maximum(variance * searching, tuning.LEAST_VARIANCE),
+        scores.slope
+        * n
+        / np.sqrt(np.maximum(sums.curvature * searching * fitting, tuning.LEAST_VARIANCE)),
+        few | (plug_in < tuning.COLLAPSED * floor),
         np.where(freedom < (context.reference.freedom or np.inf), freedom, np.nan),
     )
+
+
+def cluster_shrinkage(residual: Residual, scores: Scores, sums: Sums) -> Floats:
+    """Return each score's variance under the errors, over that under the fit's residuals."""
+    (whole, shared), own = residual.unshrunk, residual.moments.n * scores.own
+    after = residual.variance * (own + residual.likeness * sums.crossed)
+    return (whole * own + shared * sums.crossed) / np.maximum(after, tuning.LEAST_VARIANCE)
 
 
 def _small_sample(model: Adjustment) -> tuple[Floats, Floats]:
@@ -108,28 +106,19 @@ def _small_sample(model: Adjustment) -> tuple[Floats, Floats]:
     return (rows / np.maximum(rows - cost, 1)) ** 2, fitting
 
 
-def _enough_units(context: Context) -> float:
-    """Return the effective number of units below which a row gets degrees of freedom of its own."""
-    units, freedom = context.units, context.reference.freedom
-    if context.settings.thorough and freedom:
-        # With more than this, the row's own critical value would be within 3% of the run's.
-        return min(freedom / 2, 1 / (0.01 + 1 / freedom))
-    return 0.0 if units.codes is None else min(_FEW_CLUSTERS, units.count / 4)
-
-
-def _by_leverage(context: Context, model: Adjustment) -> tuple[Floats, Floats]:
+def _by_leverage(model: Adjustment, joint: bool) -> tuple[Floats, Floats]:
     residual, variables = model.residual, distinct(model.v.index)
-    scores = Scores(residual, model.v, model.weight, context.settings.thorough)
-    own = mixed(model.v.dense(variables), context.moments.variables.values, variables)
+    scores, units = Scores(residual, model.v, model.weight, joint), residual.moments.units
+    own = mixed(model.v.dense(variables), residual.moments.variables.values, variables)
     fitted = np.isin(model.v.index[:, 0], residual.u.index)
-    return few_units_variance(residual, context.units, own, fitted, scores.of_units(context.units))
+    return few_units_variance(residual, units, own, fitted, scores.of_units(units))
 
 
-def residual_statistic(residual: Residual, units: Units) -> float:
+def residual_statistic(residual: Residual) -> float:
     """Return the corrected residual variance of the response over its standard error."""
     moments, u = residual.moments, residual.u
     scores = Scores(residual, u, fuller_weight(moments, u.index[:, 1:]), False)
-    squares = max(scores.add_up(units, None).curvature[0], _ROUNDING)
+    squares = max(scores.add_up().curvature[0], tuning.LEAST_VARIANCE)
     return float(scores.mean[0] * moments.n / np.sqrt(squares))
 
 
@@ -137,6 +126,11 @@ def few_units_variance(
     residual: Residual, units: Units, own: Floats, fitted: Bools, scores: Floats
 ) -> tuple[Floats, Floats]:
     """Return the variance of each target's total score, and its degrees of freedom.
+
+    The fit passes close to the few units that hold a target's variation, so their residuals are too
+    small, and the variance that they give is itself uncertain. As Bell and McCaffrey (2002) do,
+    this scales each unit's score by its leverage, and takes Satterthwaite's degrees of freedom. The
+    leverage is that along the target's own variation, which needs no matrix root.
 
     `own`, (B, n), is the target's variation given its controls, and `scores` is (B, units).
     `fitted` says whether the target is among the residual's regressors.
@@ -152,7 +146,7 @@ def few_units_variance(
     others = (total - weight) / np.maximum(squares.sum(axis=1, keepdims=True) - squares, 1e-300)
     # A residual keeps a part of its own error, and takes in a part of the other units'.
     expected = left * (left * weight + (1 - left) * squares * others)
-    seen = (left > _ABSORBED) & (expected > 0)
+    seen = (left > tuning.ABSORBED) & (expected > 0)
     variance = np.vecdot(scores**2, weight / np.where(seen, expected, np.inf))
     # Units that the fit passes through are taken to be as noisy as the others.
     variance *= total[:, 0] / np.maximum(np.vecdot(weight, seen), 1e-9 * total[:, 0])

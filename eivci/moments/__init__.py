@@ -1,1 +1,1 @@
-"""The noise models: corrected second moments on demand, and per-row scores."""
+"""The second moments of the true variables, from those of the observed ones."""

@@ -5,10 +5,12 @@ from functools import cache, partial
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.dataset import Dataset
+from eivci.dataset.error import Error, EstimatedNoise, Standardized
 from eivci.design.standardizing import Standardizing
-from eivci.design.units import Clustering
+from eivci.design.units import DesignEffects
 from eivci.design.weighting import Weighting, fixed_effects, weighting_of
 from eivci.matrix import (
     Gram,
@@ -35,31 +37,36 @@ from eivci.moments.neighbours import Neighbours, nearest
 from eivci.noise.anchored import Anchored, Anchoring, anchor
 from eivci.noise.anchors import choose_anchors
 from eivci.noise.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
-from eivci.noise.kinds import centring_factor, estimated_noise, measurement_error, noisy_columns
 from eivci.options.settings import Settings
 
-_MOST_PRODUCTS = 1e11
-"""Multiplications for the components' exact share of the noise that gaps add."""
 
-
-def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = True) -> Moments:
+def build_moments(
+    data: Dataset,
+    settings: Settings,
+    whole: bool,
+    basis: bool = True,
+    with_components: bool = False,
+) -> Moments:
     """Prepare a data set. `whole` holds M as a matrix and does not compute it on demand.
 
-    Without `basis`, every variable stays the column that it was.
+    Without `basis`, every variable stays the column that it was. `with_components` adds any
+    principal components that stand clear, and keeps them in every regression.
     """
     (n, p), intercept = data.z.shape, settings.intercept
-    order = None if data.clusters is None else np.argsort(data.clusters, kind="stable")
-    codes = None if data.clusters is None else data.clusters[order]
-    spare = most_components(n, p) if settings.thorough else 0
-    weighting, responses = weighting_of(data, order), range(p, p + len(data.response_names))
+    units = data.design.units
+    spare = most_components(n, p) if with_components else 0
+    weighting, responses = (
+        weighting_of(data.design, data.absorbed.values()),
+        range(p, p + len(data.response_names)),
+    )
     standardizing, tag = Standardizing(weighting, intercept), str(data.response_names)
     variables = lay_out(
-        data.z, data.response_columns, data.offsets, order, spare, standardizing, tag
+        data.z, data.response_columns, data.offsets, units.order, spare, standardizing, tag
     )
     values, size = variables.values, len(variables.values)
     usable = variables.varied & (np.arange(size) < p)
     noisy, kept = np.zeros(size, bool), np.zeros(size, bool)
-    noisy[:p], kept[data.keep] = noisy_columns(data), True
+    noisy[:p], kept[data.keep] = data.noisy, True
 
     marks = projections(values)
     duplicates = duplicate_groups(values, marks, usable)
@@ -105,24 +112,13 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
     gaps = _gaps(data, variables, weighting, usable, anchoring, products)
     scale = variables.spread / (1.0 if anchoring else gaps.share)
 
-    def squares(columns: Ints) -> tuple[Floats, Bools | None]:
-        if isinstance(gaps, Anchored):
-            return gaps.squares(columns) / weighting.weights, None
-        if weighting.absorbed is not None:
-            # A reliability is a share of the whole variance, and not of what is left of it.
-            cells = taken(data.z.T, columns)[:, slice(None) if order is None else order]
-            cells /= scale[columns, None]
-            return (cells - (cells @ weighting.weights / n)[:, None]) ** 2, None
-        cells = weighting.unweighted(taken(values, columns))
-        cells *= gaps.share[columns, None]
-        seen = None if variables.observed is None else taken(variables.observed, columns)
-        return np.square(cells, out=cells), seen
-
     def indicators() -> Bools:
         return np.pad(two_valued_columns(data.z), (0, size - p)) & (variables.counts == n)
 
-    centring = centring_factor(data.noise, variables, weighting, intercept)
-    error = measurement_error(data, variables, weighting, scale, centring, order, squares)
+    squares = partial(_squares, data, variables, weighting, gaps, scale)
+    standard = Standardized(variables, weighting, scale, units.rows, squares)
+    centring = _centring(data, standard, intercept)
+    error = _error(data, standard).scaled(centring)
     factor = np.ones(size)
     for group in duplicates:
         # Equal columns have equal error, so a copy that is given less of it has been overlooked.
@@ -133,11 +129,10 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
 
     reusable, nothing = whole and early.cache_info().currsize, np.zeros(0, np.intp)
     gram = early().extended(values, components) if reusable else products(values, n)
-    second = None if data.second_clusters is None else data.second_clusters[order]
-    clustering = None if codes is None else Clustering(values, weighting.root, codes, second)
+    effects = DesignEffects(values, weighting.root, units)
     related = np.flatnonzero(
         collinear_columns(
-            values, marks, gram, usable, scale, clustering, n - weighting.taken, indicators
+            values, marks, gram, usable, scale, effects, n - weighting.taken, indicators
         )
     )
     moments = Moments(
@@ -149,7 +144,7 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
         gaps=gaps,
         stated=error.scaled(factor) if tight else error,
         centring=centring,
-        estimated_noise=estimated_noise(data, size),
+        estimated_noise=_uncertainty(data, size),
         scale=scale,
         usable=usable,
         faults={
@@ -161,16 +156,17 @@ def build_moments(data: Dataset, settings: Settings, whole: bool, basis: bool = 
         },
         groups=[*(np.union1d(one.members, one.dropped) for one in tight), *duplicates],
         keep=np.flatnonzero(kept & usable),
-        fixed=fixed_effects(values, fixed, weighting, intercept, codes),
+        fixed=fixed_effects(values, fixed, weighting, intercept, units.codes),
         components=Components(components, weights, _gap_noise(variables, gaps, gram, weights)),
         readout=readout_of(tight, nothing, weights[:0]),
         neighbours=Neighbours(neighbours.index[:size], neighbours.closeness[:size]),
-        clustering=clustering,
+        units=units,
+        design_effects=effects,
     )
     if not len(components):
         return moments
     # A direction that the error or the gaps make is no factor of the true variables.
-    real = np.diag(moments.blocks(components)[1]) > 0.5
+    real = np.diag(moments.blocks(components)[1]) > tuning.TRUE_SHARE_OF_COMPONENT
     readout = readout_of(tight, components[real], weights[real])
     return replace(moments, keep=np.append(moments.keep, components[real]), readout=readout)
 
@@ -224,7 +220,64 @@ def _gaps(
 def _gap_noise(variables: Variables, gaps: Gaps, gram: Gram, weights: Floats) -> Floats:
     """Return M − C times each row of `weights`. With very many columns, gaps count as unrelated."""
     size, n = variables.values.shape
-    if isinstance(gaps, Complete) or not len(weights) or n * size * size > _MOST_PRODUCTS:
+    if gaps.complete or not len(weights) or n * size * size > tuning.COMPONENT_GAP_PRODUCTS:
         return weights * (1 - gaps.variance)
     vectors = Sparse(np.tile(np.arange(size - 1), (len(weights), 1)), weights[:, :-1])
     return gram.times(vectors) - gaps.times(gram, vectors)
+
+
+def _squares(
+    data: Dataset,
+    variables: Variables,
+    weighting: Weighting,
+    gaps: Gaps,
+    scale: Floats,
+    columns: Ints,
+) -> tuple[Floats, Bools | None]:
+    """Return terms whose weighted mean over the marked rows, or all, is each column's variance."""
+    if isinstance(gaps, Anchored):
+        return gaps.squares(columns) / weighting.weights, None
+    if weighting.absorbed is not None:
+        # A reliability is a share of the whole variance, and not of what is left of it.
+        cells = taken(data.z.T, columns)[:, data.design.units.rows]
+        cells /= scale[columns, None]
+        return (cells - (cells @ weighting.weights / len(data.z))[:, None]) ** 2, None
+    cells = weighting.unweighted(taken(variables.values, columns))
+    cells *= gaps.share[columns, None]
+    seen = None if variables.observed is None else taken(variables.observed, columns)
+    return np.square(cells, out=cells), seen
+
+
+def _centring(data: Dataset, standard: Standardized, intercept: bool) -> Floats:
+    """Return the share of each variable's error that centring and absorbed effects leave."""
+    counts = np.maximum(standard.variables.counts / standard.weighting.design_effect, 2)
+    return (1 - (intercept and not data.noise.relative) / counts) * standard.weighting.error_share
+
+
+def _error(data: Dataset, standard: Standardized) -> Error:
+    """Return the error that the data's `noise` describes, with any that variables share."""
+    error, scale = data.noise.covariance(data, standard), standard.scale
+    if not data.shared:
+        return error
+    pairs = np.array([(entry.first, entry.second) for entry in data.shared])
+    cells = np.array([entry.by_row[standard.rows] for entry in data.shared])
+    cells = cells / scale[pairs[:, :1]] / scale[pairs[:, 1:]]
+    stated = np.ones(len(scale))
+    stated[pairs[pairs[:, 0] == pairs[:, 1], 0]] = 0.0
+    return error.scaled(stated).with_means(pairs, cells, ~np.isnan(cells), standard.weighting.mass)
+
+
+def _uncertainty(data: Dataset, size: int) -> EstimatedNoise | None:
+    """Return how the error of `size` variables was estimated, if that adds to the variance."""
+    if (found := data.noise.uncertainty(data)) is None:
+        return None
+    source = np.append(found.source, np.arange(len(found.source), size))
+    freedom = np.append(found.freedom, np.full(size - len(found.freedom), np.inf))
+    # A product's error rests on its parents' estimates, which are then taken as one.
+    noisy = np.pad(data.noisy, (0, size - len(data.names)))
+    for entry in data.shared:
+        pair = [entry.first, entry.second]
+        if noisy[pair].all() and source[entry.first] != source[entry.second]:
+            joined = np.isin(source, source[pair])
+            source[joined], freedom[joined] = source[entry.first], freedom[joined].min()
+    return replace(found, source=source, freedom=freedom)

@@ -1,18 +1,7 @@
-"""Exact linear relations among many columns, as in a full set of dummies beside the intercept.
+"""Columns that repeat each other: duplicates, exact linear relations, and nearly exact ones.
 
-Selection cannot find one, since no single member says much about another.
-
-Their Gram matrix cannot be inverted in double precision. So each group is replaced by an
-orthonormal basis of the same span, made from the data, and the members' own coefficients are read
-off as linear combinations of those of the basis.
-
-Mostly it is that of one variable. But a principal component holds a little of every column, and a
-tight group is held as a basis. A column's coefficient is then a linear combination,
-
-    β_j = factor × (θ_pivot + Σ lean_k θ_k).
-
-Taking lean_k times the pivot from each variable k makes that sum the pivot's own coefficient. For
-a component, this is the component with column j left out.
+Selection cannot find a relation among many columns, such as a full set of dummies beside the
+intercept, since no single member says much about another.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,24 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
-from eivci.design.units import Clustering
+from eivci.design.units import DesignEffects
 from eivci.matrix import Gram, Matrix, Variables
 from eivci.matrix.sparse import PAD, Sparse
 from eivci.moments.neighbours import Neighbours
-
-DEPENDENT = 1e-9
-"""A unit column with less residual variance than this is a combination of the others."""
-
-_MOST_COMPARED = 2000
-_SAME = 1e-7
-_CLOSE = 0.99
-_LARGEST = 16
-_TIGHT = 1e-5
-"""The share of its variance that a member must lack of its own before the basis is changed."""
-_TIGHT_WITH_ERROR = 1e-8
-"""The same for columns with error, which the change of basis takes from all but the first."""
-_ROUNDING = 3e-15
 
 
 def projections(values: Matrix) -> Floats:
@@ -60,7 +37,7 @@ def duplicate_groups(values: Matrix, marks: Floats, among: Bools) -> list[Ints]:
             for part in spans(len(run), (1 << 20) // values.shape[1]):
                 rows = values[np.append(run[0], run[part])]
                 distance = rows[1:] - np.sign(rows[1:] @ rows[0])[:, None] * rows[0]
-                same[part] = np.sqrt(np.mean(distance**2, axis=1)) <= _SAME
+                same[part] = np.sqrt(np.mean(distance**2, axis=1)) <= tuning.SAME_COLUMN
             if same.sum() > 1:
                 groups.append(run[same])
             run = run[~same]
@@ -69,7 +46,7 @@ def duplicate_groups(values: Matrix, marks: Floats, among: Bools) -> list[Ints]:
 
 def _close_runs(sizes: Floats) -> list[Ints]:
     order = np.argsort(sizes, kind="stable")
-    close = np.diff(sizes[order]) <= 4 * _SAME
+    close = np.diff(sizes[order]) <= 4 * tuning.SAME_COLUMN
     edges = np.flatnonzero(np.diff(np.concatenate([[False], close, [False]])))
     return [order[first : last + 1] for first, last in zip(edges[::2], edges[1::2], strict=True)]
 
@@ -81,7 +58,7 @@ def pivots(products: Floats) -> Floats:
 
 def independent(gram: Gram, index: Ints) -> Ints:
     """Return `index` without the columns that depend on earlier ones."""
-    return index[np.diag(pivots(gram.block(index))) ** 2 > DEPENDENT]
+    return index[np.diag(pivots(gram.block(index))) ** 2 > tuning.DEPENDENT]
 
 
 def related(gram: Gram, index: Ints, basis: Ints) -> Ints:
@@ -100,7 +77,7 @@ def collinear_columns(
     gram: Gram,
     usable: Bools,
     scale: Floats,
-    clustering: Clustering | None,
+    effects: DesignEffects,
     rows: int,
     indicators: Callable[[], Bools],
 ) -> Bools:
@@ -112,10 +89,10 @@ def collinear_columns(
     `marks` are the variables' `projections`.
     """
     found = np.zeros(len(usable), bool)
-    most, index = min(rows // 2, _MOST_COMPARED), np.flatnonzero(usable)
+    most, index = min(rows // 2, tuning.MOST_COLLINEAR), np.flatnonzero(usable)
     crowded = usable & (len(index) > most)
-    if clustering and 2 * (usable & clustering.between).sum() > clustering.rows_between:
-        crowded |= usable & clustering.between
+    if 2 * (usable & effects.between).sum() > effects.rows_between:
+        crowded |= usable & effects.between
     if crowded.any():
         found[_constant_runs(values, marks[index], index, scale)] = True
         index = np.flatnonzero(usable & (~crowded | indicators()))
@@ -137,13 +114,19 @@ def _constant_runs(values: Matrix, marks: Floats, index: Ints, scale: Floats) ->
         run, weights = index[start:stop], units[start:stop]
         parts = spans(len(run), (1 << 20) // values.shape[1])
         total = sum(weights[part] @ values[run[part]] for part in parts)
-        if np.mean(total**2) <= DEPENDENT * units[start:stop].min() ** 2:
+        if np.mean(total**2) <= tuning.DEPENDENT * units[start:stop].min() ** 2:
             runs.append(index[start:stop])
     return np.concatenate(runs)
 
 
 @dataclass(frozen=True)
 class TightGroup:
+    """Columns so nearly collinear, as raw powers are, that double precision cannot separate them.
+
+    The group is replaced by an orthonormal basis of the same span, and the members' coefficients
+    are read off as linear combinations of those of the basis.
+    """
+
     members: Ints
     """The variables that now hold the basis. The first is as it was."""
     weights: Floats
@@ -158,7 +141,7 @@ def orthonormalize(variables: Variables, neighbours: Neighbours, noisy: Bools) -
     """Find the tight groups, and overwrite their rows of `variables.values` with a basis."""
     groups = []
     for columns in _close_groups(variables, neighbours):
-        bound = _TIGHT_WITH_ERROR if noisy[columns].any() else _TIGHT
+        bound = tuning.TIGHT_WITH_ERROR if noisy[columns].any() else tuning.TIGHT
         values = variables.values[columns]
         basis, weights, relations = _gram_schmidt(values, variables.peak[columns])
         kept = np.diag(weights) != 0
@@ -171,7 +154,7 @@ def orthonormalize(variables: Variables, neighbours: Neighbours, noisy: Bools) -
 
 def _close_groups(variables: Variables, neighbours: Neighbours) -> list[Ints]:
     """Return the small sets of columns that very high correlations join, with the same gaps."""
-    first, rank = np.nonzero(neighbours.closeness > _CLOSE)
+    first, rank = np.nonzero(neighbours.closeness > tuning.TIGHT_CORRELATION)
     second = neighbours.index[first, rank]
     if variables.observed is not None:
         same, observed = variables.counts[first] == variables.counts[second], variables.observed
@@ -188,7 +171,7 @@ def _close_groups(variables: Variables, neighbours: Neighbours) -> list[Ints]:
     joined = np.flatnonzero(label != PAD)
     joined = joined[np.argsort(label[joined], kind="stable")]
     groups = np.split(joined, np.flatnonzero(np.diff(label[joined])) + 1)
-    return [group for group in groups if 1 < len(group) <= _LARGEST]
+    return [group for group in groups if 1 < len(group) <= tuning.LARGEST_TIGHT_GROUP]
 
 
 def _gram_schmidt(values: Floats, imprecision: Floats) -> tuple[Floats, Floats, Bools]:
@@ -207,16 +190,25 @@ def _gram_schmidt(values: Floats, imprecision: Floats) -> tuple[Floats, Floats, 
             rest -= along @ basis
             weight = weight - along @ weights
         size = np.sqrt(rest @ rest / n)
-        if size > _ROUNDING * (np.abs(weight) @ imprecision):
+        if size > tuning.CELL_ROUNDING * (np.abs(weight) @ imprecision):
             basis[row], weights[row] = rest / size, weight / size
         else:
-            related |= np.abs(weight) > 1e-4
+            related |= np.abs(weight) > tuning.IN_RELATION
     return basis, weights, related
 
 
 @dataclass(frozen=True)
 class Readout:
-    """Each field has an entry for every variable."""
+    """How a column's coefficient is read from those of the variables, which have an entry each.
+
+    Mostly it is that of one variable. But a principal component holds a little of every column,
+    and a tight group is held as a basis. A column's coefficient is then a linear combination,
+
+        β_j = factor × (θ_pivot + Σ lean_k θ_k).
+
+    Taking lean_k times the pivot from each variable k makes that sum the pivot's own coefficient.
+    For a component, this is the component with column j left out.
+    """
 
     pivot: Ints
     lean: Sparse

@@ -9,21 +9,21 @@ from functools import partial
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats
 from eivci.matrix import Matrix, scan
 
-_MOST = 20
-_CLEAR = 2.0
-"""How many times the bulk's eigenvalue a component must have."""
-_FEWEST_COLUMNS = 20
-"""A component that rests on fewer columns is left to selection, which can afford them all."""
-_NEAR_COPY = 0.9
-_EXACT = 400
-_BLOCK, _PASSES = 16, 5
-
 
 def most_components(n: int, p: int) -> int:
-    return min(_MOST, n // 20, p // 10) if p >= _FEWEST_COLUMNS else 0
+    return (
+        min(
+            tuning.MOST_COMPONENTS,
+            n // tuning.ROWS_PER_COMPONENT,
+            p // tuning.COLUMNS_PER_COMPONENT,
+        )
+        if p >= tuning.FEWEST_IN_COMPONENT
+        else 0
+    )
 
 
 def principal_components(
@@ -36,7 +36,7 @@ def principal_components(
     """
     n, count = values.shape[1], int(among.sum())
     # The route to the eigenvectors must not depend on how many responses there are.
-    few = len(closeness) + 2 + most <= min(n, 4 * _EXACT)
+    few = len(closeness) + 2 + most <= min(n, 4 * tuning.EXACT_COMPONENTS)
     most = min(most, most_components(n, count))
     if not most:
         return np.zeros((0, len(values))), np.zeros((0, n))
@@ -44,9 +44,11 @@ def principal_components(
     # The first one left out stands for the bulk, unless there are more factors than are taken.
     bulk = min(variances[most], 2 * (1 + np.sqrt(count / n)) ** 2)
     spread = 1 / np.maximum(np.vecdot(squares := weights**2, squares), 1e-300)
-    clear = np.flatnonzero((variances > max(_CLEAR * bulk, 1)) & (spread >= _FEWEST_COLUMNS))
+    clear = np.flatnonzero(
+        (variances > max(tuning.CLEAR_COMPONENT * bulk, 1)) & (spread >= tuning.FEWEST_IN_COMPONENT)
+    )
     # A stretch of near-copies, such as markers in linkage, is no factor: any few of them stand in.
-    copied = squares[:, : len(closeness)] @ (closeness > _NEAR_COPY)
+    copied = squares[:, : len(closeness)] @ (closeness > tuning.NEAR_COPY)
     stretch = (4 * spread < count) & (copied > 0.5)
     clear = clear[(clear < most) & ~stretch[clear]]
     sizes = np.sqrt(variances[clear, None])
@@ -62,7 +64,7 @@ def _leading(
     if products is not None:
         variances, vectors = np.linalg.eigh(products * np.outer(mask, mask))
         return variances[::-1][:count], vectors.T[::-1][:count] * mask, None
-    if n <= _EXACT:
+    if n <= tuning.EXACT_COMPONENTS:
         by_rows = scan(
             values, lambda block, part: _squared(block[among[part]]), [], "rows", among, beside=n
         )
@@ -88,14 +90,24 @@ def _krylov_images(values: Matrix, mask: Floats) -> tuple[Floats, Floats]:
     Also return the series that those products make as weights, which come in the same pass.
     """
     size, n = values.shape
-    images, returns = np.empty((_PASSES, _BLOCK, size)), np.empty((_PASSES, _BLOCK, n))
-    series = np.random.default_rng(0).standard_normal((_BLOCK, n))
+    images, returns = (
+        np.empty((tuning.KRYLOV_PASSES, tuning.KRYLOV_BLOCK, size)),
+        np.empty((tuning.KRYLOV_PASSES, tuning.KRYLOV_BLOCK, n)),
+    )
+    series = np.random.default_rng(0).standard_normal((tuning.KRYLOV_BLOCK, n))
     basis = series[:0]
     for done, image in enumerate(images):
         series = np.linalg.qr(np.vstack([basis, series]).T)[0].T[len(basis) :].copy()
         basis, work = np.vstack([basis, series]), partial(_there_and_back, series, mask, image)
         series = returns[done] = scan(
-            values, work, [image], "components", done, mask, beside=2 * _BLOCK, linear=True
+            values,
+            work,
+            [image],
+            "components",
+            done,
+            mask,
+            beside=2 * tuning.KRYLOV_BLOCK,
+            linear=True,
         )
     return images.reshape(-1, size), returns.reshape(-1, n)
 

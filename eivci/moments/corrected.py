@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
-from eivci.design.units import Clustering
+from eivci.core.statuses import STATUS, flagged
+from eivci.dataset.error import Error, EstimatedNoise
+from eivci.design.units import DesignEffects, Units
 from eivci.design.weighting import FixedEffects, Weighting
 from eivci.matrix import Gram, Variables
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse, subtract
 from eivci.moments.collinearity import Readout
 from eivci.moments.neighbours import Neighbours
-from eivci.noise.anchored import Anchored
-from eivci.noise.error import Error, EstimatedNoise
-from eivci.noise.gaps import Complete, Gaps
+from eivci.noise.gaps import Gaps
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,9 @@ class Moments:
     components: Components
     readout: Readout
     neighbours: Neighbours
-    clustering: Clustering | None
-    """With clusters, the rows are reordered to bring each one together."""
+    units: Units
+    """The variables have their rows in its order."""
+    design_effects: DesignEffects
 
     @property
     def n(self) -> int:
@@ -82,13 +83,24 @@ class Moments:
     @property
     def exact(self) -> bool:
         """Whether there is nothing to correct for, so that G = M."""
-        return isinstance(self.gaps, Complete) and not self.stated.variance.any()
+        return self.gaps.complete and not self.stated.variance.any()
 
     @cached_property
     def drowned(self) -> Bools:
         """(P,) usable columns whose stated error is at least their observed variance."""
         noisy = self.usable & ~self.variables.constant
         return noisy & (self.stated.variance >= self.gaps.variance * (1 - 1e-12))
+
+    @property
+    def statuses(self) -> Ints:
+        """(P,) the status of each column that can have no estimate, and 0 for other variables."""
+        found = flagged(self.drowned, "unidentified")
+        for status, columns in self.faults.items():
+            found[columns] = np.maximum(found[columns], STATUS[status])
+        found[self.variables.constant & ~self.usable & (found == STATUS["ok"])] = STATUS["constant"]
+        found[self.variables.empty] = STATUS["empty"]
+        found[self.p :] = STATUS["ok"]
+        return found
 
     @cached_property
     def applied(self) -> Error:
@@ -124,7 +136,7 @@ class Moments:
 
     def _within(self, corrected: Floats, plain: Callable[[], Floats]) -> Floats:
         """Fixed effects take their share of the noise that gaps add, as they do of the error."""
-        if self.fixed.room is None or isinstance(self.gaps, Complete):
+        if self.fixed.room is None or self.gaps.complete:
             return corrected
         return self.fixed.share * corrected + (1 - self.fixed.share) * plain()
 
@@ -157,16 +169,10 @@ class Moments:
     ) -> Callable[[slice], Forms]:
         """Return rows → the three forms of G_i − G, then v'z_i, each (B, rows).
 
-        `weight` is about the a of the moments M − aD. It matters for anchored gaps alone, where
-        D can be most of M.
+        `weight` is about the a of the moments M − aD.
         """
-        room, share, plain = self.fixed.room, self.fixed.share, None
-        if isinstance(self.gaps, Anchored):
-            of_gaps = self.gaps.deviations(contrasts, products, weight * share)
-        else:
-            of_gaps = self.gaps.deviations(contrasts, products)
-            if room is not None and not isinstance(self.gaps, Complete):
-                plain = Complete(0, self.weighting).deviations(contrasts, products)
+        room, share = self.fixed.room, self.fixed.share
+        of_gaps = self.gaps.deviations(contrasts, products, weight, share)
         of_error = self.error.deviations(contrasts)
         noise = () if room is None else contrasts.forms(self.error.block(contrasts.variables))
         # Adjacent variables, as in the regression on every column, need not be copied.
@@ -177,9 +183,6 @@ class Moments:
             x = self.variables.values[index, rows]
             vx = contrasts.v @ x
             forms = of_gaps(x, vx, rows)
-            if plain is not None:
-                pairs = zip(forms, plain(x, vx, rows), strict=True)
-                forms = tuple(share * form + (1 - share) * other for form, other in pairs)
             if room is not None:
                 excess = (room[rows] / share - 1) * self.weighting.mass[rows]
                 subtract(forms, tuple(np.outer(form, excess) for form in noise))

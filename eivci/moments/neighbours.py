@@ -10,15 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.matrix import Matrix, scan
 from eivci.matrix.sparse import PAD
-
-NEIGHBOURS = 3
-_ALL_PAIRS = 2048
-"""Up to this many columns, every pair is compared."""
-_WINDOW = 128
-_HASHES = 6
 
 
 @dataclass(frozen=True)
@@ -37,16 +32,19 @@ def nearest(values: Matrix, among: Bools) -> Neighbours:
     """
     columns = np.flatnonzero(among)
     count, rng = len(columns), np.random.default_rng(0)
-    index, closeness = np.full((len(values), NEIGHBOURS), PAD), np.zeros((len(values), NEIGHBOURS))
+    index, closeness = (
+        np.full((len(values), tuning.NEIGHBOURS), PAD),
+        np.zeros((len(values), tuning.NEIGHBOURS)),
+    )
     if count < 2:
         return Neighbours(index, closeness)
-    every_pair = count <= _ALL_PAIRS
-    sketch, norm = _sketch(values, columns, 1024 if every_pair else 128, rng)
+    every_pair = count <= tuning.NEIGHBOURS_ALL_PAIRS
+    sketch, norm = _sketch(values, columns, tuning.SKETCH_ROWS[not every_pair], rng)
     windows = [np.arange(count)[None]] if every_pair else _windows(sketch, rng)
     parts = [_best_within(sketch, members) for members in windows]
     found, sizes = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
     rows = np.arange(count)
-    for rank in range(NEIGHBOURS):
+    for rank in range(tuning.NEIGHBOURS):
         place = sizes.argmax(axis=1)
         best, size = found[rows, place], sizes[rows, place]
         index[columns, rank] = np.where(size > 0, columns[best], PAD)
@@ -80,21 +78,29 @@ def _sketch(
 
 
 def _windows(sketch: NDArray[np.float32], rng: np.random.Generator) -> Iterator[Ints]:
-    """Yield ways to cut the columns into windows, each (windows, _WINDOW) with padding."""
+    """Yield ways to cut the columns into windows, each (windows, width) with padding."""
     count = len(sketch) - 1
-    bits = math.ceil(math.log2(count / _WINDOW)) + 3
-    orders = [np.arange(count), np.append(np.full(_WINDOW // 2, PAD), np.arange(count))]
-    for _ in range(_HASHES):
+    bits = math.ceil(math.log2(count / tuning.NEIGHBOURS_WINDOW)) + 3
+    orders = [
+        np.arange(count),
+        np.append(np.full(tuning.NEIGHBOURS_WINDOW // 2, PAD), np.arange(count)),
+    ]
+    for _ in range(tuning.NEIGHBOURS_HASHES):
         sides = sketch[:-1] @ rng.choice(np.array([-1, 1], np.float32), (sketch.shape[1], bits)) > 0
         # A column and its negative get the same code.
         orders.append(np.argsort((sides ^ sides[:, :1]) @ 2 ** np.arange(bits), kind="stable"))
     for order in orders:
-        yield np.append(order, np.full(-len(order) % _WINDOW, PAD)).reshape(-1, _WINDOW)
+        yield np.append(order, np.full(-len(order) % tuning.NEIGHBOURS_WINDOW, PAD)).reshape(
+            -1, tuning.NEIGHBOURS_WINDOW
+        )
 
 
 def _best_within(sketch: NDArray[np.float32], windows: Ints) -> tuple[Ints, Floats]:
     """Return each column's nearest in its window, and the sizes of their products."""
-    found, sizes = np.zeros((len(sketch), NEIGHBOURS), np.intp), np.zeros((len(sketch), NEIGHBOURS))
+    found, sizes = (
+        np.zeros((len(sketch), tuning.NEIGHBOURS), np.intp),
+        np.zeros((len(sketch), tuning.NEIGHBOURS)),
+    )
     width = windows.shape[1]
     for part in spans(len(windows), 8):
         members = windows[part]
@@ -103,7 +109,7 @@ def _best_within(sketch: NDArray[np.float32], windows: Ints) -> tuple[Ints, Floa
         np.abs(products, out=products)
         rows, own = np.arange(len(products)), members.ravel()
         products[rows, rows % width] = 0
-        for rank in range(NEIGHBOURS):
+        for rank in range(tuning.NEIGHBOURS):
             place = products.argmax(axis=1)
             found[own, rank] = members[rows // width, place]
             sizes[own, rank] = products[rows, place]

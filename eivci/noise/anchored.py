@@ -35,7 +35,7 @@ from eivci.matrix import (
 )
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse, distinct, subtract
 from eivci.noise.anchors import anchor_series, regressions
-from eivci.noise.gaps import Complete, Deviations, marks_of
+from eivci.noise.gaps import Complete, Deviations, Gaps, marks_of
 
 
 class _ResidualProducts:
@@ -76,7 +76,9 @@ class _ResidualProducts:
         return rows
 
 
-class Anchored:
+class Anchored(Gaps):
+    """The default treatment: gaps may depend on each column's anchors."""
+
     def __init__(self, values: Matrix, anchoring: Anchoring, gram_of: GramOf) -> None:
         self.anchoring, self._values = anchoring, values
         gappy, (size, self._n) = anchoring.gappy, values.shape
@@ -111,6 +113,9 @@ class Anchored:
         corrected[cells] -= weights * self._products.block(slots, products[cells])
         return corrected
 
+    def unseen(self) -> Ints:
+        return self.anchoring.unseen
+
     def hold(self, index: Ints) -> None:
         self._products.hold(self._slot[index])
         self._together.hold(self._slot[index])
@@ -128,8 +133,10 @@ class Anchored:
             product[:, self._products.columns] -= weights[:, part] @ rows
         return product
 
-    def deviations(self, contrasts: Contrasts, products: Floats, share: float = 1.0) -> Deviations:
-        """Return the rows' influence on M − share × (M − C).
+    def deviations(
+        self, contrasts: Contrasts, products: Floats, weight: float = 1.0, share: float = 1.0
+    ) -> Deviations:
+        """Return the rows' influence on M − weight × share × (M − C).
 
         That through the regressions themselves is in the first form, the score, alone.
         """
@@ -138,7 +145,7 @@ class Anchored:
         if (slots == PAD).all():
             return complete
         together, squares = self._together.block(slots), self._products.block(slots, products)
-        weights = share * self._weights(slots, slots, together)
+        weights = weight * share * self._weights(slots, slots, together)
         expected = (
             (1 - weights) * squares * (self._n / np.maximum(together, self._least).astype(float))
         )

@@ -10,19 +10,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.matrix import Matrix, combined, selected, windows
 from eivci.matrix.sparse import PAD, packed
-
-_ROWS_PER_ANCHOR = 3
-_FEWEST_ROWS = 20
-_MOST_SHARED = 4000
-"""Columns with gaps times their shared anchors. The cost of the scores grows with it."""
-_MOST_STEPS = 10
-_MOST_PRODUCTS = 1e10
-"""Multiplications for one step of the search. Past it, columns with fewest gaps get no search."""
-_MOST_SEARCHED = 1 << 24
-"""Cells of the columns that get one."""
 
 
 def choose_anchors(
@@ -41,12 +32,12 @@ def choose_anchors(
     `fixed` the fixed effects among those.
     """
     n = seen.shape[1]
-    if len(gappy) * len(fixed) ** 2 > _MOST_SHARED**2:
+    if len(gappy) * len(fixed) ** 2 > tuning.MOST_SHARED_ANCHORS**2:
         fixed = fixed[:0]
     # Fixed effects are taken together or not at all, and only cost their degrees of freedom.
-    with_fixed = counts - len(fixed) >= _FEWEST_ROWS
-    room = (counts - len(fixed) * with_fixed) // _ROWS_PER_ANCHOR
-    free, most = np.setdiff1d(complete, fixed), _MOST_SHARED // len(gappy)
+    with_fixed = counts - len(fixed) >= tuning.ROWS_BEYOND_FIXED
+    room = (counts - len(fixed) * with_fixed) // tuning.ROWS_PER_ANCHOR
+    free, most = np.setdiff1d(complete, fixed), tuning.MOST_SHARED_ANCHORS // len(gappy)
     takes_all = (len(free) + len(response) <= room) & (len(free) <= most)
 
     shared = np.concatenate([response, np.setdiff1d(keep, fixed)[:most]])
@@ -62,8 +53,10 @@ def choose_anchors(
             shared = np.append(shared, found[~np.isin(found, [PAD, *shared])])
         searched = np.flatnonzero(~takes_all)
         searched = searched[np.argsort(counts[searched], kind="stable")]
-        searched = searched[: int(min(_MOST_PRODUCTS / len(free), _MOST_SEARCHED) / n) + 1]
-        own = np.full((len(gappy), 2 * _MOST_STEPS), PAD)
+        searched = searched[
+            : int(min(tuning.ANCHOR_PRODUCTS / len(free), tuning.ANCHOR_CELLS) / n) + 1
+        ]
+        own = np.full((len(gappy), 2 * tuning.MOST_OWN_ANCHORS), PAD)
         own[searched] = _own_anchors(values, seen[searched], gappy[searched], shared, free)
 
     # The response comes first and a column's own anchors next, in case there is no room for all.
@@ -88,12 +81,12 @@ def _own_anchors(values: Matrix, seen: Bools, gappy: Ints, shared: Ints, free: I
 
 def _forward(values: Matrix, series: Floats, seen: Bools, start: Ints, free: Ints) -> Ints:
     """Add to each series' regression the column that its residual follows most, while clear."""
-    level = -NormalDist().inv_cdf(0.05 / len(free))
-    found, active = np.full((len(series), _MOST_STEPS), PAD), np.arange(len(series))
+    level = -NormalDist().inv_cdf(tuning.FALSE_SELECTION / len(free))
+    found, active = np.full((len(series), tuning.MOST_OWN_ANCHORS), PAD), np.arange(len(series))
     among, places = (
         (selected(values, free), slice(None)) if 4 * len(free) < len(values) else (values, free)
     )
-    for step in range(_MOST_STEPS):
+    for step in range(tuning.MOST_OWN_ANCHORS):
         index = packed(np.column_stack([start[active], found[active]]))
         for rows, fit in regressions(values, series[active], seen[active], index):
             scores = np.abs(fit.residuals @ among.T)[:, places]

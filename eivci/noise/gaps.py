@@ -1,14 +1,16 @@
-"""Gaps: from M, the Gram matrix of the zero-filled variables, to C, unbiased for that of z.
+"""Missing values ("gaps"): how the second moments of incomplete columns are made unbiased.
 
-Each variable counts as divided by its observed share ρ_j, so that C_jk = W_jk M_jk with
+M is the Gram matrix of the variables with 0 in their gaps, and C is unbiased for that of z. Each
+variable counts as divided by its observed share ρ_j, so that C_jk = W_jk M_jk with
 W_jk = ρ_j ρ_k / ρ_jk, where ρ_jk is the (weighted) share of rows that have both.
 """
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.design.weighting import Weighting
 from eivci.matrix import Gram, GramOf, Matrix, combined
@@ -19,10 +21,18 @@ Deviations: TypeAlias = Callable[[Floats, Floats, slice], Forms]
 
 
 class Gaps(Protocol):
+    """A treatment of missing values. One that subclasses this has the defaults below."""
+
+    complete: ClassVar[bool] = False
+    """Whether C = M."""
     share: Floats
     """(P,) ρ_j."""
     variance: Floats
     """(P,) the diagonal of C."""
+
+    def unseen(self) -> Ints:
+        """Return the variables that vary only where another has gaps, and so cannot adjust it."""
+        return np.zeros(0, np.intp)
 
     def block(self, index: Ints, products: Floats) -> Floats:
         """Return C on `index`, given M there."""
@@ -31,15 +41,27 @@ class Gaps(Protocol):
         """Return C times each vector, (B, P)."""
 
     def hold(self, index: Ints) -> None:
-        """Fetch in one pass what `times` will need of a file for these variables."""
+        """Say which variables `times` is about to be given, as `Gram.hold` does."""
         return None
 
-    def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
-        """Return the rows' influence on the forms of C, given M on the contrasts' variables."""
+    def deviations(
+        self, contrasts: Contrasts, products: Floats, weight: float = 1.0, share: float = 1.0
+    ) -> Deviations:
+        """Return the rows' influence on the forms of M − share × (M − C).
+
+        `products` is M on the contrasts' variables. `weight` is about the a of the fit's moments
+        M − aD, which matters only where D can be most of M.
+        """
+
+    def variance_factor(self, contrasts: Contrasts, products: Floats) -> Floats:
+        """Return each target's factor on the variance, for what the treatment itself has fitted."""
+        return np.ones(len(contrasts.v))
 
 
 class Complete(Gaps):
     """No gaps: C = M."""
+
+    complete = True
 
     def __init__(self, size: int, weighting: Weighting) -> None:
         self.share = self.variance = np.ones(size)
@@ -51,7 +73,9 @@ class Complete(Gaps):
     def times(self, gram: Gram, vectors: Sparse) -> Floats:
         return gram.times(vectors)
 
-    def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
+    def deviations(
+        self, contrasts: Contrasts, products: Floats, weight: float = 1.0, share: float = 1.0
+    ) -> Deviations:
         means = contrasts.forms(products)
 
         def at(x: Floats, vx: Floats, rows: slice) -> Forms:
@@ -69,11 +93,12 @@ def marks_of(observed: Matrix, weighting: Weighting) -> Matrix:
     return observed.astype(np.float32 if observed.shape[1] < 1 << 24 else np.float64)
 
 
-class Pairwise:
+class Pairwise(Gaps):
     """C_jk is the mean over the rows that have both. C_i − C = (η_ij η_ik/ρ_jk)(z_ij z_ik − C)."""
 
     def __init__(self, observed: Matrix, weighting: Weighting, gram_of: GramOf) -> None:
         self._n, self._marks = observed.shape[1], marks_of(observed, weighting)
+        self._weighting = weighting
         # A pair that is never seen together has M_jk = 0, so any count gives C_jk = 0.
         self._least = float(weighting.weights.min())
         self._together = gram_of(self._marks, 1)
@@ -102,17 +127,19 @@ class Pairwise:
         product *= self.share
         return product
 
-    def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
+    def deviations(
+        self, contrasts: Contrasts, products: Floats, weight: float = 1.0, share: float = 1.0
+    ) -> Deviations:
         index = contrasts.variables
         inverse = self._inverse_shares(index)
-        weight = np.outer(self.share[index], self.share[index]) * inverse
-        expected = products * weight * inverse
+        factor = np.outer(self.share[index], self.share[index]) * inverse
+        expected = products * factor * inverse
 
         def at(x: Floats, vx: Floats, rows: slice) -> Forms:
             seen = self._marks[index, rows].astype(float)
-            return subtract(contrasts.row_forms(x, weight), contrasts.row_forms(seen, expected))
+            return subtract(contrasts.row_forms(x, factor), contrasts.row_forms(seen, expected))
 
-        return at
+        return _in_part(at, Complete(0, self._weighting).deviations(contrasts, products), share)
 
 
 class Pooled(Gaps):
@@ -136,7 +163,9 @@ class Pooled(Gaps):
         product[rows, vectors.index] -= vectors.value * (1 - self.share[vectors.index])
         return product
 
-    def deviations(self, contrasts: Contrasts, products: Floats) -> Deviations:
+    def deviations(
+        self, contrasts: Contrasts, products: Floats, weight: float = 1.0, share: float = 1.0
+    ) -> Deviations:
         index = contrasts.variables
         complete = Complete(0, self._weighting).deviations(contrasts, products)
         pooled = self._pool[index].astype(float)
@@ -149,7 +178,15 @@ class Pooled(Gaps):
             forms = subtract(complete(x, vx, rows), contrasts.diagonal_forms(inflation))
             return subtract(forms, tuple(np.outer(c, self._rate_influence[rows]) for c in rates))
 
-        return at
+        return _in_part(at, complete, share)
+
+
+def _in_part(corrected: Deviations, plain: Deviations, share: float) -> Deviations:
+    def at(x: Floats, vx: Floats, rows: slice) -> Forms:
+        pairs = zip(corrected(x, vx, rows), plain(x, vx, rows), strict=True)
+        return tuple(share * form + (1 - share) * other for form, other in pairs)
+
+    return corrected if share == 1 else at
 
 
 def pool_of(counts: Ints, n: int, candidates: Bools) -> Bools:
@@ -158,5 +195,5 @@ def pool_of(counts: Ints, n: int, candidates: Bools) -> Bools:
     Complete columns stay out when chance cannot explain that they have no gap.
     """
     rate = counts[candidates].mean() / n
-    by_chance = rate**n * candidates.sum() > 0.01
+    by_chance = rate**n * candidates.sum() > tuning.FALSE_ALARM
     return candidates & ((counts < n) | by_chance)

@@ -9,31 +9,19 @@ where the gradients and Hessians H are taken at that row's z, as in Cheng and Sc
 A product of two columns with independent errors does not need them to be Gaussian.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats
+from eivci.core.statuses import Finding
 from eivci.core.wording import listed
-from eivci.dataset import CellError, Dataset, KnownError, Reliability, SharedError, Validation
+from eivci.dataset import Dataset, SharedError
+from eivci.dataset.error import RowError, observed_mean
 from eivci.errors import InputError
-from eivci.noise.kinds import noisy_columns, replicate_cells, replicate_deviations, validation_cells
 from eivci.noise.products import Product, find_products
-
-_MOST_CELLS = 20_000_000
-_MOST_ASKED_FOR = 10 * _MOST_CELLS
-
-
-@dataclass(frozen=True)
-class _RowError:
-    """One entry of Γ, (n,) each."""
-
-    unbiased: Floats
-    steady: Floats
-    """The same with no noise of its own, so that it can be squared."""
-    influence: Floats | float = 0.0
-    """What else each row does to the estimate of the entry."""
 
 
 def with_inherited_error(data: Dataset) -> Dataset:
@@ -41,7 +29,7 @@ def with_inherited_error(data: Dataset) -> Dataset:
 
     Where that cannot be done for one that was found, mark the rows and warn.
     """
-    noisy = noisy_columns(data)
+    noisy = data.noisy
     asked = [_term(data, column, noisy) for column in data.terms]
     found = [
         one
@@ -52,7 +40,7 @@ def with_inherited_error(data: Dataset) -> Dataset:
     tangled = {one.column for one in found} | _with_correlated_error(data)
     plain = [one for one in found if not {one.first, one.second} & tangled]
     children = np.bincount([j for one in plain for j in {one.first, one.second} if noisy[j]] or [0])
-    if (children @ children) * len(data.z) > 2 * _MOST_CELLS:
+    if (children @ children) * len(data.z) > 2 * tuning.MOST_ERROR_CELLS:
         plain = []
     if products := [*plain, *filter(None, asked)]:
         data = _inherit(data, products, noisy)
@@ -61,7 +49,7 @@ def with_inherited_error(data: Dataset) -> Dataset:
             f"Found products of noisy columns: {_named(data, plain)}. Each is given the error that "
             "it inherits, in place of any that was stated for it."
         )
-        data = replace(data, notes=[*data.notes, note])
+        data = data.noting(Finding(note, harmless=True))
     done = {one.column for one in plain}
     if others := [one for one in found if one.column not in done]:
         warning = (
@@ -69,9 +57,7 @@ def with_inherited_error(data: Dataset) -> Dataset:
             "that eivci works out only for squares and pairs with independent errors, so the "
             "estimates are biased. Drop them, or give the whole covariance matrix to `gamma`."
         )
-        everything = len(data.names) + np.arange(max(len(data.response_names), 1))
-        doubts = data.doubts | dict.fromkeys(everything.tolist(), "misstated")
-        data = replace(data, doubts=doubts, warnings=[*data.warnings, warning])
+        data = data.noting(Finding(warning, "misstated"))
     return data
 
 
@@ -104,16 +90,14 @@ def _named(data: Dataset, products: list[Product]) -> str:
 
 def _covariance_given(data: Dataset, product: Product) -> bool:
     """Whether the user has worked out the product's error, in a whole covariance matrix."""
-    noise = data.noise
-    if not isinstance(noise, KnownError) or noise.gamma.ndim == 1:
-        return False
-    return bool(noise.gamma[product.column, [product.first, product.second]].any())
+    gamma = data.noise.stated_matrix()
+    return gamma is not None and bool(gamma[product.column, [product.first, product.second]].any())
 
 
 def _with_correlated_error(data: Dataset) -> set[int]:
     found = {entry.second for entry in data.shared}
-    if isinstance(data.noise, KnownError) and data.noise.gamma.ndim == 2:
-        found |= set(np.flatnonzero(np.count_nonzero(data.noise.gamma, axis=0) > 1).tolist())
+    if (gamma := data.noise.stated_matrix()) is not None:
+        found |= set(np.flatnonzero(np.count_nonzero(gamma, axis=0) > 1).tolist())
     return found
 
 
@@ -127,7 +111,7 @@ def _inherit(data: Dataset, products: list[Product], noisy: Bools) -> Dataset:
     errors = {parent: _row_of_gamma(data, parent) for parent in slopes}
     pairs = [(a, b, error) for a, row in errors.items() for b, error in row.items()]
     size = sum(len(slopes[a]) * (1 + len(slopes.get(b, ()))) for a, b, _ in pairs) * len(data.z)
-    if size > _MOST_ASKED_FOR:
+    if size > 10 * tuning.MOST_ERROR_CELLS:
         raise InputError(
             f"`terms`: the errors of {len(products):,} terms, and of all the columns that they "
             "share error with, would not fit in memory. Ask for fewer terms."
@@ -139,7 +123,9 @@ def _inherit(data: Dataset, products: list[Product], noisy: Bools) -> Dataset:
             partners = {g: other for g, other in slopes.get(b, {}).items() if g >= term}
             for partner, other in ({b: np.ones(len(slope))} | partners).items():
                 both = slope * other
-                part = error.unbiased * both + error.influence * _mean(data, both)
+                part = error.unbiased * both + error.influence * observed_mean(
+                    both, data.design.weights
+                )
                 pair = min(term, partner), max(term, partner)
                 cells[pair] = cells.get(pair, 0) + part
 
@@ -162,54 +148,13 @@ def _inherit(data: Dataset, products: list[Product], noisy: Bools) -> Dataset:
     return replace(data, shared=(*data.shared, *shared), offsets=offsets)
 
 
-def _mean(data: Dataset, values: Floats) -> float:
-    """Return the weighted mean of the rows that have a value."""
-    seen = ~np.isnan(values)
-    weights = None if data.weights is None else data.weights[seen]
-    return float(np.average(values[seen], weights=weights)) if seen.any() else 0.0
-
-
-def _pooled(data: Dataset, parts: Floats) -> _RowError:
-    """Return an entry that is the same in every row, and is estimated by the mean of `parts`."""
-    mean, seen = np.full(len(parts), _mean(data, parts)), ~np.isnan(parts)
-    return _RowError(mean, mean, np.where(seen, parts - mean, 0) / _mean(data, 1.0 * seen))
-
-
-def _row_of_gamma(data: Dataset, column: int) -> dict[int, _RowError]:
+def _row_of_gamma(data: Dataset, column: int) -> dict[int, RowError]:
     """Return a column's error variance, and its covariances with other variables, by position."""
-    noise, z, none = data.noise, data.z[:, column], np.zeros(len(data.z))
-    row = {
-        entry.first + entry.second - column: _RowError(
-            entry.by_row, none + _mean(data, entry.by_row)
+    shared = {
+        entry.first + entry.second - column: RowError(
+            entry.by_row, np.full(len(data.z), observed_mean(entry.by_row, data.design.weights))
         )
         for entry in data.shared
         if column in (entry.first, entry.second)
     }
-    if isinstance(noise, KnownError):
-        stated = noise.gamma[column] * (
-            1 if noise.gamma.ndim == 2 else np.arange(len(data.names)) == column
-        )
-        return row | {
-            j: _RowError(*[none + stated[j]] * 2) for j in np.flatnonzero(stated).tolist()
-        }
-    if isinstance(noise, Reliability):
-        return row | {column: _pooled(data, (1 - noise.share[column]) * (z - _mean(data, z)) ** 2)}
-    if isinstance(noise, Validation):
-        entries = zip(*validation_cells(data, noise, np.ones(len(noise.columns))), strict=True)
-        return row | {
-            int(pair.sum()) - column: _pooled(data, parts)
-            for pair, parts in entries
-            if column in pair
-        }
-    place = np.flatnonzero(noise.columns == column)
-    if isinstance(noise, CellError):
-        return row | {column: _RowError(*[noise.sd[:, place[0]] ** 2] * 2)}
-    readings, screened = noise.readings[:, :, place], np.flatnonzero(np.isin(place, noise.screened))
-    parts = replicate_cells(readings, screened, none + 1 if data.weights is None else data.weights)[
-        :, 0
-    ]
-    if len(screened):
-        return row | {column: _pooled(data, parts)}
-    deviations, counts = replicate_deviations(readings[:, :, 0])
-    pooled = (deviations**2).sum() / np.maximum(counts - 1, 0).sum()
-    return row | {column: _RowError(parts, pooled / np.maximum(counts, 1))}
+    return shared | data.noise.by_row(data, column)

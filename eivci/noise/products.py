@@ -10,19 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
-
-_ROWS = 128
-_FEWEST_ROWS = 30
-_ALL_PAIRS = 30
-_CLOSE = 0.38
-_MOST_CELLS = 2_000_000
-"""Columns that are examined, times those that are tried as a parent."""
-_AT_EACH_END = 10_000
-"""Of very many columns, only the first and the last are searched."""
-_TRIED = 3
-_EXACT = 5e-3
-"""The share of a linear fit's residual that rounding may leave beside the product."""
+from eivci.matrix import Cells
 
 
 @dataclass(frozen=True)
@@ -36,14 +26,14 @@ class Product:
     of_both: Floats | float
 
 
-def find_products(z: Floats, noisy: Bools) -> list[Product]:
+def find_products(z: Cells, noisy: Bools) -> list[Product]:
     """Return the products that have a noisy parent. Candidates come from a sample of rows."""
     n, p = z.shape
-    if n < _FEWEST_ROWS or not noisy.any():
+    if n < tuning.PRODUCT_FEWEST_ROWS or not noisy.any():
         return []
-    rows, among = np.linspace(0, n - 1, min(n, _ROWS)).astype(np.intp), np.arange(p)
-    if p > 2 * _AT_EACH_END:
-        among = np.append(among[:_AT_EACH_END], among[-_AT_EACH_END:])
+    rows, among = np.linspace(0, n - 1, min(n, tuning.PRODUCT_ROWS)).astype(np.intp), np.arange(p)
+    if p > 2 * tuning.PRODUCT_AT_EACH_END:
+        among = np.append(among[: tuning.PRODUCT_AT_EACH_END], among[-tuning.PRODUCT_AT_EACH_END :])
     sample, p = np.array(z[np.ix_(rows, among)].T, order="C"), len(among)
     # Among markers, one is often the product of two others by descent, and not by construction.
     varied = (np.diff(np.sort(sample, axis=1), axis=1) > 0).sum(axis=1) >= 3
@@ -52,7 +42,7 @@ def find_products(z: Floats, noisy: Bools) -> list[Product]:
     seen = ~np.isnan(sample)
     sample[~seen] = 0.0
     standard = _standardized(sample, seen)
-    most = _MOST_CELLS // p + 4
+    most = tuning.PRODUCT_CELLS // p + 4
     pairs = _likely_parents(
         sample, standard, seen, _examined(standard, varied, noisy[among], most)
     )[:most]
@@ -91,7 +81,7 @@ def _examined(standard: Floats, varied: Bools, noisy: Bools, most: int) -> Ints:
 def _largest(sizes: Floats) -> tuple[Ints, Floats]:
     """Return the places of the few largest entries in each row, and those. Overwrites `sizes`."""
     rows, places, found = np.arange(len(sizes)), [], []
-    for _ in range(_TRIED):
+    for _ in range(tuning.PRODUCT_TRIED):
         places.append(sizes.argmax(axis=1))
         found.append(sizes[rows, places[-1]])
         sizes[rows, places[-1]] = -np.inf
@@ -101,16 +91,19 @@ def _largest(sizes: Floats) -> tuple[Ints, Floats]:
 def _likely_parents(sample: Floats, standard: Floats, seen: Bools, columns: Ints) -> Ints:
     """Return (column, parent) pairs, likeliest first: a product is large where a parent is."""
     p = len(sample)
-    if p <= _ALL_PAIRS:
+    if p <= tuning.PRODUCT_ALL_PAIRS:
         return np.array([(k, b) for k in columns for b in range(p) if b != k], np.intp).reshape(
             -1, 2
         )
     # Size is measured from the mean, and from 0 too where that differs.
-    shifted = np.flatnonzero(np.abs(np.sign(sample).mean(axis=1)) > 0.3)
+    shifted = np.flatnonzero(np.abs(np.sign(sample).mean(axis=1)) > tuning.PRODUCT_SHIFTED)
     owners = np.concatenate([np.arange(p), shifted])
     sizes = _standardized(np.abs(np.vstack([standard, sample[shifted]])), seen[owners])
     rows = np.flatnonzero(np.isin(owners, columns))
-    places, found = np.empty((len(rows), _TRIED), np.intp), np.empty((len(rows), _TRIED))
+    places, found = (
+        np.empty((len(rows), tuning.PRODUCT_TRIED), np.intp),
+        np.empty((len(rows), tuning.PRODUCT_TRIED)),
+    )
     twin = np.arange(len(owners))
     twin[shifted], twin[p:] = np.arange(p, len(owners)), shifted
     for part in spans(len(rows), max((1 << 16) // len(owners), 32)):
@@ -118,7 +111,7 @@ def _likely_parents(sample: Floats, standard: Floats, seen: Bools, columns: Ints
         np.abs(closeness, out=closeness)
         closeness[own, rows[part]] = closeness[own, twin[rows[part]]] = 0.0
         places[part], found[part] = _largest(closeness)
-    row, rank = np.nonzero(found > _CLOSE * sample.shape[1])
+    row, rank = np.nonzero(found > tuning.PRODUCT_CLOSE * sample.shape[1])
     order = np.lexsort((-found[row, rank], rank))
     return np.column_stack([owners[rows[row]], owners[places[row, rank]]])[order]
 
@@ -144,7 +137,7 @@ def _triples(standard: Floats, seen: Bools, pairs: Ints) -> Iterator[tuple[int, 
         linear = _without(rest[:, None], a)
         whole = _without(linear, _unit(_without(both, a)))
         before = np.vecdot(linear, linear)
-        fits = (np.vecdot(whole, whole) < 2 * _EXACT * before) & (before > 1e-22)
+        fits = (np.vecdot(whole, whole) < 2 * tuning.PRODUCT_EXACT * before) & (before > 1e-22)
         fits &= others != column[:, None]
         # A square fits with any other parent too, and is tried first.
         for row in np.flatnonzero(fits.any(axis=1)):
@@ -162,11 +155,11 @@ def _without(series: Floats, unit: Floats) -> Floats:
     return series - np.vecdot(series, unit)[..., None] * unit
 
 
-def _verified(z: Floats, column: int, first: int, second: int) -> Product | None:
+def _verified(z: Cells, column: int, first: int, second: int) -> Product | None:
     """Fit the relation to all rows, and again without the largest, which alone could make it."""
     values = z[:, [column, first, second]].T
     values = values[:, ~np.isnan(values).any(axis=0)]
-    if values.shape[1] < _FEWEST_ROWS or not (spread := values.std(axis=1)).all():
+    if values.shape[1] < tuning.PRODUCT_FEWEST_ROWS or not (spread := values.std(axis=1)).all():
         return None
     centre = values.mean(axis=1)
     k, a, b = (values - centre[:, None]) / spread[:, None]
@@ -176,7 +169,7 @@ def _verified(z: Floats, column: int, first: int, second: int) -> Product | None
         before, after = (
             np.mean((k[used] - terms[used, : len(w)] @ w) ** 2) for w in (linear, whole)
         )
-        if after > _EXACT * before or before < 1e-24 or len(np.unique(k[used])) < 4:
+        if after > tuning.PRODUCT_EXACT * before or before < 1e-24 or len(np.unique(k[used])) < 4:
             return None
     _, of_first, of_second, of_both = whole * spread[0]
     a, b = ((z[:, j] - centre[at]) / spread[at] for at, j in ((1, first), (2, second)))

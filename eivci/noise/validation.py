@@ -1,44 +1,101 @@
-"""What a validation subsample shows besides the size of the error: whether it is classical.
+"""Error that a validation subsample shows, in which the true values are known too.
 
-The correction needs z − x to be unrelated to the true values, and to the response.
+The correction needs z − x to be unrelated to the true values and to the response, which the
+subsample can check.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from eivci.core.arrays import Floats
+from eivci.core import tuning
+from eivci.core.arrays import Floats, Ints
+from eivci.core.statuses import Finding
 from eivci.core.wording import counted, some
-from eivci.dataset import Dataset, Validation
+from eivci.dataset import Dataset, Noise
+from eivci.dataset.error import Error, EstimatedNoise, RowError, Standardized, gaussian_errors
 from eivci.errors import InputError
 from eivci.inference.reference import alarm_bound
-from eivci.noise.kinds import validated_together
-
-_FEWEST_ROWS = 5
-_HARMFUL = 0.1
-"""A smaller correlation biases an estimate by a few percent at most."""
-_MOST_COMPARED = 500
 
 
-def check_validation(data: Dataset) -> Dataset:
-    """Refuse too few true values, and doubt the estimates if the errors are not classical."""
-    noise = data.noise
-    if not isinstance(noise, Validation):
-        return data
-    errors = data.z[:, noise.columns] - noise.true_values
-    counts = (~np.isnan(errors)).sum(axis=0)
-    if few := [data.names[j] for j in noise.columns[counts < _FEWEST_ROWS]]:
-        raise InputError(
-            f"`true_values`: {some(few, 3)} of {data.source} has both a true and a measured value "
-            f"in only {counted(int(counts.min()), 'row')} of those used, and at least "
-            f"{_FEWEST_ROWS} are needed to estimate its error."
-        )
-    if not (warnings := list(_failures(data, noise, errors))):
-        return data
-    everything = len(data.names) + np.arange(max(len(data.response_names), 1))
-    doubts = data.doubts | dict.fromkeys(everything.tolist(), "misstated")
-    return replace(data, doubts=doubts, warnings=[*data.warnings, *warnings])
+@dataclass(frozen=True)
+class Validation(Noise):
+    """Error-free values of q columns in a subsample, (n, q), and NaN in the other rows."""
+
+    columns: Ints
+    true_values: Floats
+    by_cell: ClassVar[bool] = True
+
+    def noisy(self) -> Ints:
+        return self.columns
+
+    @property
+    def together(self) -> bool:
+        """Whether enough rows have true values of all the columns to estimate their covariances."""
+        (n, q), complete = self.true_values.shape, (~np.isnan(self.true_values)).all(axis=1).sum()
+        enough = complete >= tuning.VALIDATED_PER_COLUMN * q
+        return q > 1 and enough and n * q * q <= 2 * tuning.MOST_ERROR_CELLS
+
+    def _errors(self, data: Dataset) -> Floats:
+        return data.z[:, self.columns] - self.true_values
+
+    def _cells(self, data: Dataset, units: Floats) -> tuple[Ints, Floats]:
+        """Return the entries of Γ that the subsample gives, (L, 2), and their terms, (L, n).
+
+        A term is the product of two centred errors z − x, in the columns' `units`, or else NaN.
+        """
+        errors, given = (self._errors(data) / units).T, data.design.weights
+        weights = ~np.isnan(errors) * (1.0 if given is None else given / given.max())
+        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        errors -= np.nansum(errors * weights, axis=1, keepdims=True)
+        errors /= np.sqrt(np.maximum(1 - np.vecdot(weights, weights), 1e-12))[:, None]
+        places = np.arange(len(errors))
+        first, second = np.triu_indices(len(errors)) if self.together else (places, places)
+        return self.columns[np.column_stack([first, second])], errors[first] * errors[second]
+
+    def covariance(self, data: Dataset, standard: Standardized) -> Error:
+        pairs, cells = self._cells(data, standard.scale[self.columns])
+        cells, weights = cells[:, standard.rows], standard.weighting.weights
+        return standard.exact.with_means(pairs, cells, ~np.isnan(cells), weights, by_row=False)
+
+    def uncertainty(self, data: Dataset) -> EstimatedNoise | None:
+        freedom = np.full(len(data.names), np.inf)
+        freedom[self.columns] = np.maximum((~np.isnan(self._errors(data))).sum(axis=0) - 1, 1)
+        return EstimatedNoise(np.arange(len(freedom)), freedom, self.together, in_scores=True)
+
+    def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:
+        return {
+            int(pair.sum()) - column: RowError.pooled(parts, data.design.weights)
+            for pair, parts in zip(*self._cells(data, np.ones(len(self.columns))), strict=True)
+            if column in pair
+        }
+
+    def take(self, data: Dataset, rows: Ints) -> Noise:
+        return replace(self, true_values=self.true_values[rows])
+
+    def findings(self, data: Dataset) -> Iterable[Finding]:
+        errors = self._errors(data)
+        counts = (~np.isnan(errors)).sum(axis=0)
+        if few := [data.names[j] for j in self.columns[counts < tuning.FEWEST_VALIDATED]]:
+            raise InputError(
+                f"`true_values`: {some(few, 3)} of {data.source} has both a true and a measured "
+                f"value in only {counted(int(counts.min()), 'row')} of those used, and at least "
+                f"{tuning.FEWEST_VALIDATED} are needed to estimate its error."
+            )
+        return [Finding(message, "misstated") for message in _failures(data, self, errors)]
+
+    def simulate(
+        self, data: Dataset, x: Floats, gamma: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Noise]:
+        validated = replace(self, true_values=x[:, self.columns] + 0 * self.true_values)
+        return x + gaussian_errors(gamma, len(x), rng), validated
+
+    def describe(self) -> str:
+        return f"true values of {counted(len(self.columns), 'column')}"
 
 
 def _failures(data: Dataset, noise: Validation, errors: Floats) -> Iterator[str]:
@@ -63,9 +120,9 @@ def _failures(data: Dataset, noise: Validation, errors: Floats) -> Iterator[str]
                 f"({with_y[worst]:.2f}), so the estimates are biased. If the two share an error, "
                 "give `gamma` a covariance matrix that names the response."
             )
-    if len(names) > 1 and not validated_together(noise):
-        first, second = np.triu_indices(min(len(names), _MOST_COMPARED), 1)
-        rows = errors[~np.isnan(errors).all(axis=1)][: 20_000_000 // len(first) + 100]
+    if len(names) > 1 and not noise.together:
+        first, second = np.triu_indices(min(len(names), tuning.MOST_ERRORS_COMPARED), 1)
+        rows = errors[~np.isnan(errors).all(axis=1)][: tuning.MOST_ERROR_CELLS // len(first) + 100]
         between = _clear_correlations(rows[:, first], rows[:, second], alarm_bound(len(first)))
         if between.any():
             worst = int(np.abs(between).argmax())
@@ -89,5 +146,7 @@ def _clear_correlations(first: Floats, second: Floats, bound: float) -> Floats:
 
     products = standard(first) * standard(second)
     found = products.sum(axis=0)
-    clear = np.abs(found) > np.maximum(bound * np.linalg.norm(products, axis=0), _HARMFUL)
+    clear = np.abs(found) > np.maximum(
+        bound * np.linalg.norm(products, axis=0), tuning.HARMFUL_CORRELATION
+    )
     return found * clear

@@ -1,6 +1,4 @@
-"""Checking replicate readings, and adjusting a data set for what they show of the visits.
-
-Readings have the shape (readings, rows, columns), with NaN where there is none.
+"""What replicate readings show of their visits, and the adjustments that follow.
 
 A shift between visits is no error. A second reading that was taken because the first was high
 regresses to the mean. Readings of the response can err together with those of a covariate.
@@ -12,28 +10,12 @@ from statistics import NormalDist
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.core.wording import listed, some
-from eivci.dataset import Dataset, Replicates, SharedError
+from eivci.dataset import Dataset, SharedError
 from eivci.matrix import overwritten
-from eivci.noise.kinds import replicate_deviations
-
-_FALSE_ALARM = 0.01
-_FEWEST = 10
-_SCREENING = 0.3
-"""A weaker correlation between being read again and the first reading does next to no harm."""
-
-
-def mean_of(readings: Floats) -> Floats:
-    """Average over the first axis, leaving out NaN; NaN where there is nothing else."""
-    total = np.zeros_like(readings[0])
-    count = np.zeros_like(readings[0], np.int32)
-    for reading in readings:
-        present = ~np.isnan(reading)
-        np.add(total, reading, out=total, where=present)
-        count += present
-    total[count == 0] = np.nan
-    return np.divide(total, count, out=total, where=count > 0)
+from eivci.noise.replicates import Replicates, mean_of, replicate_deviations
 
 
 def allow_for_visits(data: Dataset) -> Dataset:
@@ -124,7 +106,7 @@ def remove_shifts(readings: Floats, among: Bools) -> dict[int, float]:
     Return the largest difference between two readings' shifts, by column.
     """
     (count, n, q), found = readings.shape, {}
-    bound = -NormalDist().inv_cdf(_FALSE_ALARM / q)
+    bound = -NormalDist().inv_cdf(tuning.FALSE_ALARM / q)
     for part in spans(q, (1 << 21) // (count * n)):
         block = readings[:, :, part]
         deviations, counts = replicate_deviations(block)
@@ -153,8 +135,10 @@ def screened_columns(readings: Floats) -> Ints:
     """Return the columns that were read again because of what the first reading was."""
     seen = ~np.isnan(readings[0])
     again = seen & ~np.isnan(readings[1:]).all(axis=0)
-    mixed = np.flatnonzero(np.minimum(again.sum(axis=0), (seen & ~again).sum(axis=0)) >= _FEWEST)
-    bound = -NormalDist().inv_cdf(_FALSE_ALARM / 4 / max(len(mixed), 1))
+    mixed = np.flatnonzero(
+        np.minimum(again.sum(axis=0), (seen & ~again).sum(axis=0)) >= tuning.FEWEST_REREAD
+    )
+    bound = -NormalDist().inv_cdf(tuning.FALSE_ALARM / 4 / max(len(mixed), 1))
     found = [j for j in mixed if _follows_first(readings[:, seen[:, j], j], bound)]
     return np.array(found, np.intp)
 
@@ -164,7 +148,7 @@ def _follows_first(readings: Floats, bound: float) -> bool:
     first, later = readings[0], readings[1:]
     again = ~np.isnan(later).all(axis=0)
     link = max(abs(_correlation(again * 1.0, x)) for x in (first, np.abs(first - first.mean())))
-    if link < max(_SCREENING, bound / np.sqrt(len(first))):
+    if link < max(tuning.SCREENING, bound / np.sqrt(len(first))):
         return False
     # Had a covariate chosen the rows, their two readings would be alike in mean and in spread.
     second = later[(~np.isnan(later)).argmax(axis=0), np.arange(len(first))][again]
@@ -187,7 +171,7 @@ def shared_covariance(x: Floats, y: Floats, in_x: Bools, in_y: Bools) -> Floats 
     both = ~np.isnan(x) & ~np.isnan(y)
     (of_x, counts), (of_y, _) = (replicate_deviations(np.where(both, r, np.nan)) for r in (x, y))
     cross, freedom = (of_x * of_y).sum(axis=0), np.maximum(counts - 1, 0)
-    if freedom.sum() < _FEWEST or not cross.any():
+    if freedom.sum() < tuning.FEWEST_REREAD or not cross.any():
         return None
     sizes = in_x.sum(axis=0) * in_y.sum(axis=0)
     weight, pooled = (in_x & in_y).sum(axis=0) / np.maximum(sizes, 1), cross.sum() / freedom.sum()

@@ -42,11 +42,6 @@ class Settings:
     draws: int = 2000
     seed: int = 0
 
-    @property
-    def thorough(self) -> bool:
-        """Whether this is the default, with its guards against what forward selection misses."""
-        return self.method == "stepwise" and self.refit
-
 
 SETTINGS = tuple(field.name for field in fields(Settings))
 

@@ -11,11 +11,10 @@ from eivci.core.blas import blas_threads
 from eivci.core.outcome import Outcome, Piece
 from eivci.inference.estimates import combine
 from eivci.models.context import Context
-from eivci.models.linear import Regressions
 from eivci.options.settings import switch
 from eivci.plans.record import Findings, findings_of, fit_header, side_tables, start_record
 from eivci.plans.request import Request, by_group
-from eivci.plans.table import fit_table, fit_warnings, group_piece
+from eivci.plans.table import Fitted, fit_table, fit_warnings, group_piece
 from eivci.sets.search import Sets, find_sets
 
 _BRIEF_PRODUCT = 3e9
@@ -27,7 +26,7 @@ _FURTHER_REGRESSIONS = 20
 class FitPlan:
     def __init__(self, request: Request, sets: bool | None = None) -> None:
         self._request, self._sets = request, switch("sets", sets, True)
-        self.fitted: Callable[[int], Regressions] = by_group(request, self._fit)
+        self.fitted: Callable[[int], Fitted] = by_group(request, self._fit)
         """Returns Step 1 for a group of responses."""
         self.units = request.rows * len(request.groups)
         self.threaded = request.batched or request.streamed
@@ -49,10 +48,10 @@ class FitPlan:
         with blas_threads(1) if brief else nullcontext():
             self.fitted(0)
 
-    def _fit(self, group: int) -> Regressions:
+    def _fit(self, group: int) -> Fitted:
         request = self._request
         further = _FURTHER_REGRESSIONS * (len(request.groups[group]) - 1)
-        return Regressions(request.context(request.rows + further, group=group))
+        return Fitted(request.family(request.context(request.rows + further, group=group)))
 
     @property
     def context(self) -> Context:
@@ -75,16 +74,19 @@ class FitPlan:
             record = start_record("fit", request, fitted.context)
             record["settings"]["sets"] = self._sets
             sets = self.sets(group, request.data.targets) if self._sets else [None] * len(responses)
-            for response, regression, own in zip(responses, fitted.each, sets, strict=True):
-                found[response] = findings_of(record, regression, own)
+            for response, model, joint, own in zip(
+                responses, fitted.models, fitted.joints, sets, strict=True
+            ):
+                found[response] = findings_of(record, model, joint, own)
         return fit_header(request, [found[response] for response in sorted(found)])
 
-    def sets(self, group: int, near: Ints | None = None) -> Sequence[Sets]:
+    def sets(self, group: int, near: Ints | None = None) -> Sequence[Sets | None]:
         """Return the sets of each response in a group: all, or at least those that meet `near`."""
         fitted = self.fitted(group)
         # Its products are small, and BLAS threads would cost more than they save.
         with blas_threads(1) if self._request.data.z.size <= _SMALL_DATA else nullcontext():
-            return [find_sets(one.context, one.without_components(), near) for one in fitted.each]
+            residuals = (model.residual_for_sets() for model in fitted.models)
+            return [find_sets(fitted.context, one, near) if one else None for one in residuals]
 
     combine = staticmethod(combine)
 

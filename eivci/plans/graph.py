@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from eivci.core.outcome import Outcome, Piece
+from eivci.core.statuses import STATUS
 from eivci.errors import InputError
 from eivci.inference.estimates import combine, without_estimates
 from eivci.inference.intervals import edges
@@ -13,7 +14,7 @@ from eivci.models.context import Context
 from eivci.models.linear import Nodewise
 from eivci.plans.record import start_record
 from eivci.plans.request import Request
-from eivci.plans.table import finish_table, own_freedom, row_warnings
+from eivci.plans.table import finish_table, own_freedom, piece_of, row_warnings
 
 
 class GraphPlan:
@@ -44,8 +45,20 @@ class GraphPlan:
 
     def work(self, start: int, stop: int) -> Piece:
         responses, none = self._request.data.targets[start:stop], np.zeros(0, np.intp)
-        pieces = [self._nodewise.piece(int(j), self._request.block) for j in responses]
+        pieces = [self._piece(response) for response in responses.tolist()]
         return combine(pieces or [without_estimates(0, none, none, self._request.settings.draws)])
+
+    def _piece(self, response: int) -> Piece:
+        context, moments = self.context, self.context.moments
+        targets = np.delete(np.arange(moments.p), response)
+        # A member of a tight group is part of the basis that it would be regressed on.
+        if (
+            fault := context.faults[response]
+            or STATUS["collinear"] * moments.readout.in_basis[response]
+        ):
+            status = np.maximum(context.faults[targets], fault)
+            return without_estimates(response, targets, status, context.settings.draws)
+        return piece_of([self._nodewise.model(response)], targets, self._request.block)
 
     def header(self) -> dict[str, Any]:
         data = self._request.data

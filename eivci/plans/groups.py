@@ -11,14 +11,11 @@ import numpy as np
 
 from eivci.core.arrays import Floats, Ints
 from eivci.core.wording import counted, some
-from eivci.dataset import Dataset, recoded, take_responses, take_rows, with_exact_columns
-from eivci.design.dependence import blocks_for
+from eivci.dataset import Dataset, take_responses, take_rows, with_exact_columns
 from eivci.errors import InputError
 from eivci.inference.bootstrap import Places
 from eivci.matrix import gap_counts
-from eivci.models.together import joint_columns
 from eivci.noise.inherited import with_inherited_error
-from eivci.noise.validation import check_validation
 
 _FEWEST_ROWS = 10
 _MOST_INDICATORS = 2000
@@ -40,18 +37,15 @@ def response_groups(data: Dataset) -> list[list[int]]:
 
 def group_data(data: Dataset, responses: Sequence[int], group: int) -> tuple[Dataset, Places]:
     """Return the data of some responses, ready for their moments, and their bootstrap's places."""
-    if len(ways := data.cluster_ways) == 2:
-        # The way with fewer clusters limits the degrees of freedom, and so leads.
-        data = replace(data, clusters=ways[0], second_clusters=ways[1])
     own = take_responses(data, responses)
     rows, notes = useful_rows(own)
     if len(rows) < len(data.z):
         own = replace(take_rows(own, rows), notes=[*own.notes, *notes])
         _require_enough(own, len(data.z))
-    places = _places(data, rows, group)
-    if own.lags is not None:
-        own = replace(own, clusters=blocks_for(len(rows), own.lags))
-    own = check_validation(with_inherited_error(_with_joint_columns_kept(own)))
+    count, taken = data.design.places(rows)
+    places = Places(count, taken if len(rows) < len(data.z) else None, group)
+    own = with_inherited_error(_with_joint_columns_kept(own))
+    own = own.noting(*own.noise.findings(own))
     return _with_indicators(own) if own.absorbed and np.isnan(own.z.min()) else own, places
 
 
@@ -60,8 +54,9 @@ def useful_rows(data: Dataset) -> tuple[Ints, list[str]]:
     used, notes = np.isnan(data.response_columns).sum(axis=1) == 0, []
     if lacking := len(used) - int(used.sum()):
         notes.append(f"Dropped {counted(lacking, 'row')} with no value of this response.")
-    if data.weights is not None and (idle := int((used & (data.weights == 0)).sum())):
-        used &= data.weights > 0
+    weights = data.design.weights
+    if weights is not None and (idle := int((used & (weights == 0)).sum())):
+        used &= weights > 0
         notes.append(f"Dropped {counted(idle, 'row')} with a weight of 0.")
     before = left = int(used.sum())
     # Dropping a row can leave another alone in a level of a different factor.
@@ -82,29 +77,13 @@ def _require_enough(data: Dataset, before: int) -> None:
     what = f"{data.response!r}" if data.responses else data.source
     if len(data.z) < _FEWEST_ROWS:
         problem = f"{counted(len(data.z), 'row')} of {before:,}, and at least {_FEWEST_ROWS}"
-    elif any(way.max() < 1 for way in data.cluster_ways):
+    elif any(way.max() < 1 for way in data.design.clusters):
         problem = "one cluster, and at least 2"
     elif (data.response_columns == data.response_columns[0]).all(axis=0).any():
         problem = "one value of the response, and at least 2"
     else:
         return
     raise InputError(f"Too few rows: {what} is left with {problem} are needed. {data.notes[-1]}")
-
-
-def _places(data: Dataset, rows: Ints, group: int) -> Places:
-    """Number the units of some rows as they are numbered among all the rows of the run."""
-    n, ways = len(data.z), data.cluster_ways
-    count = sum(int(way.max()) + 1 for way in ways) or n + (data.lags or 0)
-    if len(rows) == n:
-        return Places(count, None, group)
-    if not ways:
-        return Places(count, np.append(rows, np.arange(n, count)), group)
-    taken, start = list[Ints](), 0
-    for way in ways:
-        own = np.empty(len(np.unique(way[rows])), np.intp)
-        own[recoded(way[rows])] = start + way[rows]
-        taken, start = [*taken, own], start + int(way.max()) + 1
-    return Places(count, np.concatenate(taken), group)
 
 
 def _with_joint_columns_kept(data: Dataset) -> Dataset:
@@ -115,7 +94,7 @@ def _with_joint_columns_kept(data: Dataset) -> Dataset:
             f"`covariance` is for at most {_MOST_COVARIANCES:,} coefficients, and there are "
             f"{size:,}. Choose fewer with `S`."
         )
-    columns = joint_columns(replace(data, covariance=0 < size <= len(data.z) / 4))
+    columns = replace(data, covariance=0 < size <= len(data.z) / 4).joint_columns
     if size > len(data.z) / 4:
         notes.append(
             f"The {size:,} columns in `S` are too many to keep in every regression. Their "

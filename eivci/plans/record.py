@@ -4,30 +4,28 @@ It all travels in a plan's header as JSON types, so that shards can be merged wi
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from eivci.checks.error import NEGATIVE_RESIDUAL, contradiction
 from eivci.checks.sample import check_assumptions, column_warnings
 from eivci.core.arrays import Columns
 from eivci.core.markers import MARKER_TYPES
 from eivci.core.outcome import FORMAT_VERSION, SIDE_TYPES, side_table
 from eivci.core.statuses import STATUS, STATUSES
-from eivci.core.wording import counted, listed, some
-from eivci.dataset import CellError, Dataset, KnownError, Reliability, Replicates, Validation
+from eivci.core.wording import listed, some
+from eivci.dataset import Dataset
+from eivci.inference.joint import JointEstimates
+from eivci.models import Model
 from eivci.models.context import Context
-from eivci.models.linear import Regression
-from eivci.moments.collinearity import DEPENDENT
 from eivci.options.record import flag
 from eivci.plans.request import Request
 from eivci.plans.table import marker_of, row_header
 from eivci.sets.search import Sets
 from eivci.version import __version__
 
-_CLEAR_OFFSET = 4.0
 _BY_RESPONSE = ("n", "clusters", "degrees_of_freedom", "initial_fit", "sets")
 
 
@@ -38,7 +36,7 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
     warnings = [
         *data.warnings,
         *context.warnings,
-        *check_assumptions(data, moments, context.units, context.pairs),
+        *check_assumptions(data, moments, context.pairs),
         *column_warnings(data, context.faults),
     ]
     columns = int(moments.usable.sum()) - len(moments.fixed.index)
@@ -56,7 +54,6 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
         "n": n,
         "p": p,
         "response": None if data.y is None else data.response,
-        "clusters": None if request.data.clusters is None else context.units.count,
         **_design(request, context),
         "critical_value": None,
         "pointwise_critical_value": context.reference.critical(settings.alpha),
@@ -70,16 +67,13 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
 
 
 def _design(request: Request, context: Context) -> dict[str, Any]:
-    """Return what describes weights, absorbed effects and dependence, where the run has them."""
-    data, weighting, design = context.data, context.moments.weighting, dict[str, Any]()
-    if data.weights is not None:
+    """Return what describes the dependence, and any weights and absorbed effects."""
+    data, weighting = context.data, context.moments.weighting
+    design: dict[str, Any] = data.design.describe()
+    if data.design.weights is not None:
         design["effective_n"] = len(data.z) / weighting.design_effect
     if request.data.absorbed:
         design["absorbed"] = list(request.data.absorbed)
-    if data.second_clusters is not None:
-        design["second_clusters"] = int(data.second_clusters.max()) + 1
-    if data.lags is not None:
-        design["lags"] = data.lags
     return design
 
 
@@ -89,9 +83,7 @@ def _noise(request: Request, context: Context) -> dict[str, Any]:
     with np.errstate(over="ignore"):
         gamma = (moments.applied.variance / centring * moments.scale * moments.scale)[:p]
     missing = 1 - moments.variables.counts[:p] / n
-    phrases = [_describe_error(data)] if data.noise_option else []
-    if (stated := data.noise_freedom) is not None:
-        phrases[0] += f", on {stated.freedom.min():g} degrees of freedom"
+    phrases = [data.noise.describe()] if data.noise_option else []
     if missing.any():
         share = f"{missing.mean():.0%}" if missing.mean() >= 0.01 else "under 1%"
         phrases.append(f"{share} gaps, {data.missing}")
@@ -106,27 +98,6 @@ def _noise(request: Request, context: Context) -> dict[str, Any]:
     }
 
 
-def _describe_error(data: Dataset) -> str:
-    match data.noise:
-        case CellError(columns, _):
-            return f"per-cell errors in {counted(len(columns), 'column')}"
-        case Replicates(columns, _):
-            return f"replicates of {counted(len(columns), 'column')}"
-        case Validation(columns, _):
-            return f"true values of {counted(len(columns), 'column')}"
-        case KnownError(gamma) if gamma.ndim == 2:
-            return "a full error covariance matrix"
-        case KnownError(gamma):
-            kind, values = "error variance", gamma[gamma > 0]
-        case Reliability(share):
-            kind, values = "reliability", share[share < 1]
-    if not len(values):
-        return "no error"
-    low, high = f"{values.min():.3g}", f"{values.max():.3g}"
-    where = "" if len(values) == len(data.names) else f" in {counted(len(values), 'column')}"
-    return f"{kind} {low}" + ("" if low == high else f" to {high}") + where
-
-
 @dataclass(frozen=True)
 class Findings:
     """One response's own run record, and the rows of its side tables by name."""
@@ -135,21 +106,23 @@ class Findings:
     sides: dict[str, list[list[Any]]] = field(default_factory=dict)
 
 
-def findings_of(record: dict[str, Any], regression: Regression, sets: Sets | None) -> Findings:
+def findings_of(
+    record: dict[str, Any], model: Model, joint: JointEstimates | None, sets: Sets | None
+) -> Findings:
     """`record` is that of the response's group so far. `sets` are None if none were looked for."""
-    data, joint = regression.context.data, regression.joint
-    initial = {data.names[j]: b for j, b in regression.coefficients().items() if data.numbers[j]}
+    data = model.context.data
+    initial = {data.names[j]: b for j, b in model.coefficients().items() if data.numbers[j]}
     record = record | {
-        "response": regression.name,
+        "response": data.response_names[model.response - len(data.names)],
         "initial_fit": initial,
         "notes": [*record["notes"]],
     }
-    record["warnings"] = [*record["warnings"], *residual_warnings(record, regression)]
+    record["warnings"] = [*record["warnings"], *model.warnings()]
     found = Findings(record)
     if sets is not None:
-        _add_sets(found, regression, sets)
+        _add_sets(found, data, sets)
     if data.tests:
-        found.sides["tests"], warnings = joint_test_rows(regression)
+        found.sides["tests"], warnings = joint_test_rows(data, joint)
         record["warnings"] += warnings
     if joint is not None and data.covariance:
         names, matrix = [data.names[j] for j in data.targets], joint.covariance(data.targets)
@@ -161,28 +134,8 @@ def findings_of(record: dict[str, Any], regression: Regression, sets: Sets | Non
     return found
 
 
-def residual_warnings(record: dict[str, Any], regression: Regression) -> Iterator[str]:
-    """Warn of what the initial fit's residual shows."""
-    (statistic, residual), response = regression.residual(), regression.name
-    if residual <= DEPENDENT:
-        yield (
-            f"The covariates fit {response!r} exactly, so the standard errors mean nothing. "
-            "Check that no covariate is a copy or a part of the response."
-        )
-    elif statistic < NEGATIVE_RESIDUAL:
-        yield contradiction(
-            record, f"the residual of {response!r} with a clearly negative variance"
-        )
-    if not regression.context.settings.intercept and abs(regression.offset()) > _CLEAR_OFFSET:
-        yield (
-            f"With `intercept=False`, the residual of {response!r} has a mean clearly away from 0, "
-            "which biases the estimates. Fit the intercept, or centre the data first."
-        )
-
-
-def _add_sets(found: Findings, regression: Regression, sets: Sets) -> None:
+def _add_sets(found: Findings, data: Dataset, sets: Sets) -> None:
     """Add the sets that meet S, with a row for each member."""
-    data = regression.context.data
     meeting = sets.meeting(data.targets).found
     found.record["sets"] = {
         "count": len(meeting),
@@ -206,10 +159,12 @@ def _add_sets(found: Findings, regression: Regression, sets: Sets) -> None:
     ]
 
 
-def joint_test_rows(regression: Regression) -> tuple[list[list[Any]], list[str]]:
+def joint_test_rows(
+    data: Dataset, joint: JointEstimates | None
+) -> tuple[list[list[Any]], list[str]]:
     """Return a row for each joint test, and a warning for each that cannot be relied on."""
-    rows, warnings, joint = [], [], regression.joint
-    for test in regression.context.data.tests:
+    rows, warnings = [], []
+    for test in data.tests:
         assert joint is not None
         wald = joint.test(test.columns)
         rows.append([test.name, len(test.columns), wald.statistic, wald.p_value])

@@ -9,23 +9,26 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.resources import available_memory, require_memory
-from eivci.dataset import Dataset, KnownError
-from eivci.design.units import CHUNK
+from eivci.dataset import Dataset
 from eivci.matrix.budget import is_wide, least_memory
 from eivci.matrix.columns import StoredColumns
+from eivci.models import Family
 from eivci.models.context import Context, context_for
+from eivci.models.double_selection import method_for
+from eivci.models.linear import linear
+from eivci.moments.build import build_moments
 from eivci.options.settings import Settings
 from eivci.plans.groups import group_data, response_groups
-from eivci.selection.every import affordable
 from eivci.version import __version__
 
 _LARGEST_GRAM = 1 << 30
 _BYTES_PER_RESULT_ROW = 400
 _OPTION_OF = {
     **dict.fromkeys(("z", "y", "names", "numbers", "responses"), "data"),
-    **dict.fromkeys(("clusters", "second_clusters"), "cluster"),
-    **{"targets": "S", "shared": "shared error", "absorbed": "absorb", "lags": "newey_west"},
+    **{"targets": "S", "shared": "shared error", "absorbed": "absorb"},
+    "design": "cluster, weights or newey_west",
 }
 """What a refusal to merge calls the fields of a data set whose own names would not tell users."""
 _HELD_BYTES = 1 << 30
@@ -41,6 +44,8 @@ class Request:
     given: dict[str, Any] = field(default_factory=dict)
     """The input options for the run record, as JSON types."""
     read_seconds: float = 0.0
+    family: Family = linear
+    """The model of each response."""
 
     @cached_property
     def groups(self) -> list[list[int]]:
@@ -67,13 +72,6 @@ class Request:
         """Whether the covariates stay in their file."""
         return isinstance(self.data.z, StoredColumns)
 
-    def _inverts(self, data: Dataset) -> bool:
-        """Whether the fit regresses on every column, and so inverts the p × p moments."""
-        (n, p), settings = data.z.shape, self.settings
-        if settings.thorough:
-            return affordable(p - 1, len(data.keep), n) > 0
-        return settings.method == "full" and p < n
-
     def identity(self, command: str) -> dict[str, Any]:
         """Describe the work by content, since paths differ between the nodes of a cluster.
 
@@ -86,30 +84,27 @@ class Request:
                 known = self.data.fingerprint if one.name == "z" else None
                 _feed(digest, known or getattr(self.data, one.name))
         spelled = {name: digest.hexdigest() for name, digest in digests.items()}
-        return {"command": command, "version": __version__} | asdict(self.settings) | spelled
+        run = {"command": command, "version": __version__, "family": self.family.__qualname__}
+        return run | asdict(self.settings) | spelled
 
     def require_memory(self, coefficients: int, copies: int = 1) -> None:
         """Refuse at once what cannot fit, given the copies of the data that the work makes."""
         (n, p), draws = self.data.z.shape, self.settings.draws
-        copies += 2 * (not isinstance(self.data.noise, KnownError)) + 3 * (len(self.groups) > 1)
-        dense = 40 * p * p * self._inverts(self.data)
+        noise, design = self.data.noise, self.data.design
+        copies += 2 * (noise.relative or noise.by_cell) + 3 * (len(self.groups) > 1)
+        dense = 40 * p * p * method_for(self.settings).inverts(self.data, self.settings)
         dense += 100 * p * p * (self.settings.solver != "working-set")
-        clusters = sum(int(way.max()) + 1 for way in self.data.cluster_ways)
-        dependent = self.data.lags is not None or len(self.data.cluster_ways) > 1
+        clusters = sum(int(way.max()) + 1 for way in design.clusters)
+        overlap = 64 * min(n * min(self.rows, 64), max(4 * n, 1 << 23))
+        cells = 32 * n * len(noise.noisy()) if noise.by_cell and self.streamed else 0
+        data = least_memory(n, p) if self.streamed else 8 * n * p * copies
         needs = {
-            "Use one-way clusters.": 64
-            * dependent
-            * min(n * min(self.rows, 64), max(4 * n, 1 << 23)),
-            "Use fewer `columns` or rows, or a larger machine.": least_memory(n, p)
-            if self.streamed
-            else 8 * n * p * copies,
-            "Give `cell_sd`, `replicates` or `true_values` for fewer columns.": 32
-            * n
-            * len(getattr(self.data.noise, "columns", ()))
-            * self.streamed,
+            "Use one-way clusters.": overlap if design.units.overlapping else 0,
+            "Use fewer `columns` or rows, or a larger machine.": data,
+            "Give `cell_sd`, `replicates` or `true_values` for fewer columns.": cells,
             "Use fewer clusters or `columns`.": 32 * p * clusters * self.streamed,
             "Use the default `method` and `solver`.": dense,
-            "Use fewer `draws`.": 8 * draws * (min(n, CHUNK) + 4 * self.block),
+            "Use fewer `draws`.": 8 * draws * (min(n, tuning.CHUNK) + 4 * self.block),
             "Ask for less with `S`.": coefficients * _BYTES_PER_RESULT_ROW,
         }
         if sum(needs.values()) > 1 << 26:
@@ -121,17 +116,18 @@ class Request:
     ) -> Context:
         """Prepare one group's data for about this many regressions.
 
-        `strict` and `basis` are as for `context_for`.
+        `strict` is as for `context_for`, and `basis` as for `build_moments`.
         """
         data, places = group_data(self.data, self.groups[group], group)
-        p = len(data.names)
+        p, method = len(data.names), method_for(self.settings)
         # Each regression reads about three rows of M, and the whole matrix costs as much as p/2.
         size = 8 * p * p
-        whole = p <= 6 * regressions + 400 or self._inverts(data)
+        whole = p <= 6 * regressions + 400 or method.inverts(data, self.settings)
         whole = whole and (size < 1 << 26 or size <= min(_LARGEST_GRAM, available_memory() // 4))
         if self.streamed:
             whole = not is_wide(len(data.z), p)
-        return context_for(data, self.settings, places, whole=whole, strict=strict, basis=basis)
+        moments = build_moments(data, self.settings, whole, basis, method.components)
+        return context_for(data, moments, self.settings, places, method.reference(moments), strict)
 
 
 def _feed(digest: Any, value: Any) -> None:

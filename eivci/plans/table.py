@@ -1,20 +1,24 @@
-"""From the estimates of each group of responses to the one table of a fit."""
+"""From the models of each group of responses to the one table of a fit."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from eivci.checks.error import contradicted, contradiction, large
-from eivci.core.arrays import Columns, Ints
+from eivci.core.arrays import Array, Columns, Ints, spans
 from eivci.core.markers import MARKER_TYPES
 from eivci.core.outcome import Piece
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import counted, listed
 from eivci.dataset import Dataset
+from eivci.inference.estimates import Estimates, combine, without_estimates
 from eivci.inference.intervals import intervals
+from eivci.inference.joint import JointEstimates
 from eivci.inference.reference import Reference
-from eivci.models.linear import Regressions
+from eivci.models import Model
 from eivci.plans.request import Request
 
 _ADVICE = {
@@ -32,7 +36,7 @@ _ADVICE = {
 }
 
 
-def group_piece(request: Request, group: int, fitted: Regressions, rows: slice) -> Piece:
+def group_piece(request: Request, group: int, fitted: Fitted, rows: slice) -> Piece:
     """Return some of the rows of each response in a group, numbered as in the whole run."""
     context, data = fitted.context, request.data
     codes = np.append(data.targets, context.moments.p + np.arange(len(data.contrasts)))
@@ -124,9 +128,9 @@ def own_freedom(piece: Piece, label: Callable[[int], str]) -> dict[str, float]:
     return {label(row): float(piece["freedom"][row]) for row in rows.tolist()}
 
 
-def finish_table(record: dict[str, Any], piece: Piece, names: Any, numbers: Any) -> Columns:
+def finish_table(record: dict[str, Any], piece: Piece, names: Array, numbers: Array) -> Columns:
     """Return a result's columns, given each row's name and number. Records the critical value."""
-    reference = Reference.of_record(record)
+    reference = reference_of(record)
     table, critical = intervals(piece, record["n"], reference, record["settings"]["alpha"])
     record["critical_value"] = critical
     return {"index": np.asarray(numbers, np.int64), "name": np.asarray(names, object)} | table
@@ -149,7 +153,8 @@ def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, 
                 f"{STATUSES[status]}. {advice}"
             )
     if len(rows := contradicted(piece, n)):
-        warnings.append(contradiction(record, f"{named(rows)} with a clearly negative variance"))
+        stated = record["noise"]["option"] is not None
+        warnings.append(contradiction(stated, f"{named(rows)} with a clearly negative variance"))
     rows = np.flatnonzero(large(piece["selected"], n) & (piece["status"] < STATUS["saturated"]))
     if len(rows):
         warnings.append(
@@ -159,3 +164,51 @@ def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, 
             + (" `eivci.calibrate()` checks." if record["command"] == "fit" else "")
         )
     return warnings
+
+
+def reference_of(record: Mapping[str, Any]) -> Reference:
+    """Return a run's reference distribution. Records of release 0.1.0 have only the clusters."""
+    clusters = record["clusters"]
+    return Reference(record.get("degrees_of_freedom", clusters and clusters - 1))
+
+
+class Fitted:
+    """The models of a group's responses, and what contrasts, tests or covariances are made of."""
+
+    def __init__(self, models: Sequence[Model]) -> None:
+        self.models, self.context = models, models[0].context
+        wanted = self.context.data.joint_columns
+        self.joints = [_jointly(model, wanted) if len(wanted) else None for model in models]
+
+    def piece(self, rows: Ints, block: int) -> Piece:
+        """Return these rows for each response. A column's is its position, contrast c's p + c."""
+        data, reference, p = self.context.data, self.context.reference, self.context.moments.p
+        together, found = np.isin(rows, data.joint_columns), []
+        for joint in filter(None, self.joints):
+            found.append(joint.of(rows[together]))
+            found += [
+                joint.contrast(data.contrasts[row - p], row) for row in rows[rows >= p].tolist()
+            ]
+        alone = piece_of(self.models, rows[~together & (rows < p)], block)
+        return combine([alone, *(one.piece(reference) for one in found)])
+
+
+def piece_of(models: Sequence[Model], targets: Ints, block: int) -> Piece:
+    """Return the rows of some columns under each model, estimated a block at a time."""
+    context = models[0].context
+    status, draws, pieces = context.faults[targets], context.settings.draws, []
+    sound = targets[status == 0]
+    for some_targets in (sound[part] for part in spans(len(sound), block)):
+        pieces += [model.estimate(some_targets).piece(context.reference) for model in models]
+    if status.any() or not pieces:
+        faulty = targets[status > 0], status[status > 0]
+        pieces += [without_estimates(model.response, *faulty, draws) for model in models]
+    return combine(pieces)
+
+
+def _jointly(model: Model, columns: Ints) -> JointEstimates:
+    context, status = model.context, model.context.faults[columns]
+    blank = Estimates.blank(model.response, columns, status, context.settings.draws)
+    if status.all():
+        return JointEstimates(blank, [np.zeros((len(columns),) * 2)], context.reference)
+    return model.jointly(columns[status == 0]).among(blank)

@@ -8,16 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.core.wording import nearest
 from eivci.errors import InputError
 from eivci.selection.penalized import Problem, worst
-
-_SOLVER_TOLERANCE = 1e-11
-_CERTIFIED = 1e-7
-_MOST_ROUNDS = 200
-_LARGEST_FALLBACK = 1500
-"""Columns. The whole program takes about a minute at 1,000, and grows as their cube."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +26,7 @@ class Conic:
         if self.solver != "working-set":
             return self.whole(problem, self.solver.partition(":")[2] or "CLARABEL")
         theta, certified = self.working_set(problem)
-        if certified or len(problem.b) > _LARGEST_FALLBACK:
+        if certified or len(problem.b) > tuning.CONIC_FALLBACK:
             return theta, certified
         return self.whole(problem, "CLARABEL")
 
@@ -46,8 +41,8 @@ class Conic:
         if not len(members):
             return theta, True
         rows = problem.rows(members)
-        slack = _CERTIFIED * min(self.tau, 1.0) / 10
-        for _ in range(_MOST_ROUNDS):
+        slack = tuning.CONIC_CERTIFIED * min(self.tau, 1.0) / 10
+        for _ in range(tuning.WORKING_SET_ROUNDS):
             solution = self._restricted(rows[:, members], b[members])
             if solution is None:
                 # With μ = 0 a restricted program can be infeasible when the whole one is not.
@@ -60,11 +55,11 @@ class Conic:
                 theta[members], t, multipliers, gap = solution
                 primal = np.abs(b - theta[members] @ rows) - (self.mu * t + self.tau)
                 dual = np.abs(multipliers @ rows) - 1
-                feasible = primal[members].max() <= _CERTIFIED * max(np.abs(b).max(), 1)
+                feasible = primal[members].max() <= tuning.CONIC_CERTIFIED * max(np.abs(b).max(), 1)
                 primal[members] = dual[members] = 0
-                added = np.union1d(worst(primal, slack), worst(dual, _CERTIFIED / 10))
+                added = np.union1d(worst(primal, slack), worst(dual, tuning.CONIC_CERTIFIED / 10))
                 if not len(added):
-                    return theta, bool(feasible and gap <= _CERTIFIED)
+                    return theta, bool(feasible and gap <= tuning.CONIC_CERTIFIED)
             members = np.append(members, added)
             rows = np.vstack([rows, problem.rows(added)])
         return theta, False
@@ -87,7 +82,7 @@ class Conic:
 
         options = clarabel.DefaultSettings()
         options.verbose, options.max_threads = False, 1
-        options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = _SOLVER_TOLERANCE
+        options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = tuning.CONIC_TOLERANCE
         cones = [clarabel.NonnegativeConeT(4 * k), clarabel.SecondOrderConeT(k + 1)]
         nothing = csc_array((2 * k + 1, 2 * k + 1))
         found = clarabel.DefaultSolver(
@@ -119,7 +114,9 @@ class Conic:
                 cp.norm2(theta) <= t,
             ],
         )
-        tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), _SOLVER_TOLERANCE * 10)
+        tight = dict.fromkeys(
+            ("tol_gap_abs", "tol_gap_rel", "tol_feas"), tuning.CONIC_TOLERANCE * 10
+        )
         try:
             program.get_problem_data(name)
         except cp.SolverError:

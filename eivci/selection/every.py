@@ -8,19 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.matrix.sparse import PAD, Sparse
 from eivci.moments.collinearity import independent, related
 from eivci.moments.corrected import Moments
 from eivci.selection.refit import fuller_weight
-
-_SHARE_OF_ROWS = 1 / 3, 1 / 2
-_SHARE_IF_DENSE = 0.5, 0.6
-"""The same where the columns that selection leaves out clearly matter."""
-_COLUMNS = 4000, 6000
-"""The inverse costs the cube of the number of columns."""
-_LEAST_SIGNAL = 0.05
-"""The share of its observed variance that the correction must leave to every combination."""
 
 
 def fading(value: Floats | float, limits: tuple[float, float]) -> Floats:
@@ -31,8 +24,8 @@ def fading(value: Floats | float, limits: tuple[float, float]) -> Floats:
 def affordable(columns: int, fixed: int, n: int, dense: bool = False) -> float:
     """Return how far the rows can afford every column, from 0 to 1. `fixed` are fixed effects."""
     share = (columns - fixed) / max(n - fixed, 1)
-    limits = _SHARE_IF_DENSE if dense else _SHARE_OF_ROWS
-    return float(fading(share, limits) * fading(columns - fixed, _COLUMNS))
+    limits = tuning.SHARE_IF_DENSE if dense else tuning.SHARE_OF_ROWS
+    return float(fading(share, limits) * fading(columns - fixed, tuning.MOST_INVERTED))
 
 
 class Inverse:
@@ -78,10 +71,9 @@ class EveryColumn:
         sizes = [
             (int(moments.usable.sum()) - graph, len(moments.fixed.index), moments.effective_rows)
         ]
-        if clustering := moments.clustering:
-            between = moments.usable & clustering.between
-            between[moments.fixed.index] = False
-            sizes.append((int(between.sum()), 0, clustering.rows_between))
+        between = moments.usable & moments.design_effects.between
+        between[moments.fixed.index] = False
+        sizes.append((int(between.sum()), 0, moments.design_effects.rows_between))
         self.share = min(affordable(*one) for one in sizes)
         self.share_if_dense = min(affordable(*one, dense=True) for one in sizes)
 
@@ -102,7 +94,7 @@ class EveryColumn:
         products, corrected = moments.blocks(index)
         modified = products - weight * (products - corrected)
         try:
-            np.linalg.cholesky(modified - _LEAST_SIGNAL * products)
+            np.linalg.cholesky(modified - tuning.LEAST_SIGNAL * products)
         except np.linalg.LinAlgError:
             return None
         return Inverse(moments, index, np.asarray(np.linalg.inv(modified), float), weight)

@@ -8,13 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.matrix.sparse import PAD, Sparse, gathered
-from eivci.moments.collinearity import DEPENDENT, independent
+from eivci.moments.collinearity import independent
 from eivci.moments.corrected import Moments
-
-TIE = 1 - 1e-9
-"""Scores this close are tied, and the first column wins, so that rounding never decides."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Estimator(Protocol):
 
 def level(candidates: int) -> float:
     """Return ℓ = Φ⁻¹(1 − 0.05/p), which noise seldom exceeds in any of p columns."""
-    return -NormalDist().inv_cdf(0.05 / max(candidates, 1))
+    return -NormalDist().inv_cdf(tuning.FALSE_SELECTION / max(candidates, 1))
 
 
 def nodewise_level(n: int, candidates: int) -> float:
@@ -44,7 +42,7 @@ def nodewise_level(n: int, candidates: int) -> float:
     A column that just escapes both steps biases the estimate by ℓ²/√n standard errors. Taking
     more columns keeps that near 1, and widens the intervals by a few percent.
     """
-    return min(level(candidates), max(level(candidates) - 0.15, n**0.25))
+    return min(level(candidates), max(level(candidates) - tuning.FEW_ROWS_RELIEF, n ** (1 / 4)))
 
 
 def least_correlation(n: int, candidates: int) -> float:
@@ -53,7 +51,7 @@ def least_correlation(n: int, candidates: int) -> float:
 
 
 def most_selected(n: int, kept: int) -> int:
-    return max(math.floor((n - kept) / 4), 1)
+    return max(math.floor((n - kept) / tuning.ROWS_PER_SELECTED), 1)
 
 
 def joined(parts: Sequence[tuple[Ints, Fits]]) -> Fits:
@@ -95,13 +93,12 @@ class Controls:
 
 
 def partial_out(moments: Moments, keep: Ints) -> Controls:
-    gram, clustering = moments.gram, moments.clustering
+    gram, totals = moments.gram, moments.design_effects.totals
     index = independent(gram, keep)
     factor = np.linalg.cholesky(gram.block(index))
-    loadings = np.linalg.solve(factor, gram.rows(index))
-    totals = np.zeros((len(moments.scale), 0)) if clustering is None else clustering.totals
+    loadings = np.asarray(np.linalg.solve(factor, gram.rows(index)), float)
     totals = totals - loadings.T @ np.linalg.solve(factor, totals[index])
-    # The added DEPENDENT sends the gain of a dependent column to 0 and not to 0/0.
-    variance = np.where(moments.usable, 1 - (loadings**2).sum(axis=0) + DEPENDENT, np.inf)
+    # What is added sends the gain of a dependent column to 0 and not to 0/0.
+    variance = np.where(moments.usable, 1 - (loadings**2).sum(axis=0) + tuning.DEPENDENT, np.inf)
     variance[keep] = np.inf
     return Controls(index, loadings, variance, totals)

@@ -10,12 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Floats
 from eivci.selection.penalized import Problem, worst
-
-_TOLERANCE = 1e-10
-_MOST_ROUNDS = 200
-_MOST_STEPS = 50_000
 
 
 @dataclass(frozen=True)
@@ -26,8 +23,8 @@ class Lasso:
         """Descend on a working set of columns, and add those that violate stationarity."""
         b, radius = problem.b, 2 * problem.size
         theta, members, rows = np.zeros(len(b)), np.zeros(0, np.intp), np.zeros((0, len(b)))
-        tolerance, shrinkage = _TOLERANCE * float(np.abs(b).max()), self.penalty
-        for _ in range(_MOST_ROUNDS):
+        tolerance, shrinkage = tuning.LASSO_TOLERANCE * float(np.abs(b).max()), self.penalty
+        for _ in range(tuning.WORKING_SET_ROUNDS):
             violations = np.abs(b - theta[members] @ rows) - shrinkage
             violations[members] = 0
             added = worst(violations, tolerance)
@@ -59,7 +56,7 @@ class _Restricted:
             / np.abs(np.linalg.eigvalsh(self.gram / np.sqrt(np.outer(scale, scale)))).max()
         )
         shrinkage = self.penalty
-        for count in range(1, _MOST_STEPS):
+        for count in range(1, tuning.LASSO_STEPS):
             moved = theta + step * (self.b - self.gram @ theta)
             sizes, shrinkage = np.abs(moved), self.penalty
             if np.maximum(sizes - step * shrinkage, 0).sum() > self.radius:

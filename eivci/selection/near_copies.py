@@ -1,10 +1,7 @@
-"""Each column with its nearest neighbours, and the small differences among them.
+"""Columns that matter only together: each column with its nearest neighbours.
 
-A difference between near-copies can confound an estimate while no single column shows it. If it
-is mostly error, or the noise that gaps add, the data may hold too little of it to adjust for.
-
-Neither lowers the residual alone, so forward selection passes both over. Such columns are highly
-correlated, so each column is scored jointly with its nearest neighbours.
+A difference between near-copies can confound an estimate while no single column shows it, so that
+forward selection passes both over. Each column is therefore scored jointly with its neighbours.
 """
 
 from collections.abc import Iterator
@@ -12,34 +9,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.matrix.sparse import PAD, Sparse, distinct
-from eivci.moments.collinearity import DEPENDENT
 from eivci.moments.corrected import Moments
-from eivci.noise.gaps import Complete
-from eivci.selection.fits import TIE, Controls, level
+from eivci.selection.fits import Controls, level
 
-_RELATED = 0.25
-"""Below this correlation, two columns hide little of each other."""
-_HIDDEN = 0.3
-"""A difference with less of its lead's variance than this escapes a search of single columns."""
-_MOST_EXACT = 20_000
-"""With more leads, the noise of near-copies is taken to be unrelated."""
-_SURCHARGE = np.array([0.0, 0.0, 5.0, 8.0, 9.5])
-"""By the number of columns added at once. It keeps a false step as rare as for one column."""
-_RARITY = 10
-"""A false step on a small difference is this many times rarer than one on a single column."""
-_PATIENCE = 2
 _AHEAD = 8
-_KEPT = 2.0
-"""The squared t statistic that keeps a column of a joint step."""
 
 
 class NearCopies:
     def __init__(self, moments: Moments) -> None:
         neighbours, usable = moments.neighbours, moments.usable
-        leads = np.flatnonzero(usable & (neighbours.closeness[:, 0] >= _RELATED))
-        close = (neighbours.closeness[leads] >= _RELATED / 2) & usable[neighbours.index[leads]]
+        leads = np.flatnonzero(usable & (neighbours.closeness[:, 0] >= tuning.RELATED))
+        close = (neighbours.closeness[leads] >= tuning.RELATED / 2) & usable[
+            neighbours.index[leads]
+        ]
         self.index: Ints = np.column_stack([leads, np.where(close, neighbours.index[leads], PAD)])
         """Each column that has a close neighbour, then its three nearest."""
         self.products = moments.gram.blocks(self.index)
@@ -49,8 +34,10 @@ class NearCopies:
         """Each has an observed variance of 1."""
         self.signal = 1 - np.vecdot(self.differences.value**2, every_noise[self.differences.index])
         """The share of that which is true variation."""
-        unrelated = isinstance(moments.gaps, Complete) and not len(moments.stated.linked)
-        for part in spans(0 if unrelated or len(leads) > _MOST_EXACT else len(self.signal), 32):
+        unrelated = moments.gaps.complete and not len(moments.stated.linked)
+        for part in spans(
+            0 if unrelated or len(leads) > tuning.MOST_EXACT_DIFFERENCES else len(self.signal), 32
+        ):
             variables = distinct(self.differences[part].index)
             weights = self.differences[part].dense(variables)
             self.signal[part] = np.vecdot(weights @ moments.blocks(variables)[1], weights)
@@ -67,12 +54,18 @@ def _differences(index: Ints, products: Floats, noise: Floats) -> Sparse:
     indices, values = [], []
     for place in range(1, width):
         before, pivot = left[:, 0, 0].copy(), left[:, place, place]
-        along = left[:, :, place] / np.where(pivot > DEPENDENT, pivot, np.inf)[:, None]
+        along = left[:, :, place] / np.where(pivot > tuning.DEPENDENT, pivot, np.inf)[:, None]
         forms -= along[:, :, None] * forms[:, None, place]
         left -= along[:, :, None] * left[:, None, place]
         own = left[:, 0, 0]
-        true = (own - np.vecdot(forms[:, 0] ** 2, noise)) / np.maximum(1 - noise[:, 0], DEPENDENT)
-        new = (np.minimum(own, true) < _HIDDEN) & (own < before / 2) & (own > 100 * DEPENDENT)
+        true = (own - np.vecdot(forms[:, 0] ** 2, noise)) / np.maximum(
+            1 - noise[:, 0], tuning.DEPENDENT
+        )
+        new = (
+            (np.minimum(own, true) < tuning.HIDDEN)
+            & (own < before / 2)
+            & (own > 100 * tuning.DEPENDENT)
+        )
         new &= ~repeated | (place > 1)
         indices.append(np.where(forms[new, 0] != 0, index[new], PAD))
         values.append(forms[new, 0] / np.sqrt(own[new, None]))
@@ -118,7 +111,7 @@ class JointSearch:
             self._add(column)
         total, best, size, idle = 0.0, 0.0, len(chosen), 0
         # A step that does not pay may uncover one that pays for both.
-        while idle <= _PATIENCE and self._cross[self._response] > DEPENDENT:
+        while idle <= tuning.PATIENCE and self._cross[self._response] > tuning.DEPENDENT:
             step, *others = self._best_steps()
             if not len(step.columns) or len(self._chosen) + len(step.columns) >= limit:
                 break
@@ -138,7 +131,7 @@ class JointSearch:
     def _add(self, column: int) -> None:
         self._open[column] = False
         self._chosen.append(column)
-        if self._variance[column] <= DEPENDENT:
+        if self._variance[column] <= tuning.DEPENDENT:
             return
         loading = self._moments.gram.rows(np.array([column]))[0]
         loading -= self._loadings[:, column] @ self._loadings
@@ -154,27 +147,27 @@ class JointSearch:
         """Return the best step, then the next best, whose rows of M may be fetched with it."""
         moments, index, residual = self._moments, self._index, self._cross[self._response]
         rows = moments.effective_rows - len(self._loadings) - 2
-        effect = np.ones(len(self._cross))
-        if clustering := moments.clustering:
-            likeness = clustering.likeness(self._totals[[self._response]], np.array([residual]))
-            effect = clustering.design_effect(likeness)[0]
+        effects = moments.design_effects
+        effect = effects.of(effects.likeness(self._totals[[self._response]], np.array([residual])))[
+            0
+        ]
         # Far fewer columns lie beside a chosen one than elsewhere, so less evidence will do there.
         beside = np.isin(index, self._chosen).any(axis=1)
         near = np.zeros(len(self._cross), bool)
         near[index[beside]] = True
         usual = level(self._candidates) ** 2
         lower = min(level(max(int(near.sum()), 2)) ** 2, usual)
-        free = self._open & (self._variance > 100 * DEPENDENT)
+        free = self._open & (self._variance > 100 * tuning.DEPENDENT)
 
-        streamed, others = moments.gram.capacity > 0, list[_Step]()
+        ahead, others = moments.gram.capacity > 0, list[_Step]()
 
         def step(gain: Floats, members: Ints, used: Bools, price: Floats | float) -> _Step:
             sizes = used.sum(axis=1)
             evidence = -(rows - sizes / 2) * np.log(np.maximum(1 - gain / residual, 1e-12))
             worth = np.where(sizes > 0, evidence / effect[members].max(axis=1) - price, -np.inf)
-            best = (worth >= worth.max() - (1 - TIE) * (1 + abs(worth.max()))).argmax()
+            best = (worth >= worth.max() - (1 - tuning.TIE) * (1 + abs(worth.max()))).argmax()
             for other in (
-                np.argpartition(-worth, min(_AHEAD, len(worth) - 1))[:_AHEAD] if streamed else ()
+                np.argpartition(-worth, min(_AHEAD, len(worth) - 1))[:_AHEAD] if ahead else ()
             ):
                 others.append(_Step(float(worth[other]), members[other][used[other]]))
             return _Step(float(worth[best]), members[best][used[best]])
@@ -186,11 +179,16 @@ class JointSearch:
         if len(index):
             start = np.zeros(len(index)), np.zeros(index.shape, bool)
             for gain, used in _subsets(self._blocks, self._cross[index], free[index], *start, 0):
-                prices = np.where(beside, lower, usual) + _SURCHARGE[used.sum(axis=1)]
+                prices = np.where(beside, lower, usual) + np.take(
+                    tuning.SURCHARGE, used.sum(axis=1)
+                )
                 steps.append(step(gain, index, used, prices))
         if len(self._differences):
             # Small differences are few in most data, and then they too need less evidence.
-            members, price = self._differences.index, level(_RARITY * len(self._differences)) ** 2
+            members, price = (
+                self._differences.index,
+                level(tuning.RARITY * len(self._differences)) ** 2,
+            )
             gains = np.vecdot(self._differences.value, self._cross[members]) ** 2
             gains *= (members != self._response).all(axis=1)
             steps.append(step(gains, members, free[members], price))
@@ -205,7 +203,7 @@ class JointSearch:
             precision = np.linalg.inv(products + 1e-12 * np.eye(len(index)))
             partial = precision[-1] ** 2 / np.diag(precision) / precision[-1, -1]
             added = partial[len(self._kept) + settled : -1]
-            if added.min() * (self._moments.effective_rows - len(index)) >= _KEPT:
+            if added.min() * (self._moments.effective_rows - len(index)) >= tuning.KEPT:
                 break
             del chosen[settled + int(added.argmin())]
         return np.array(chosen, np.intp)
@@ -216,7 +214,7 @@ def _subsets(
 ) -> Iterator[tuple[Floats, Bools]]:
     """Yield what each subset of a neighbourhood with its lead explains, and its new members."""
     for place in range(first, blocks.shape[1]) if first else [0]:
-        new = free[:, place] & (blocks[:, place, place] > 100 * DEPENDENT)
+        new = free[:, place] & (blocks[:, place, place] > 100 * tuning.DEPENDENT)
         pivot = np.where(new, blocks[:, place, place], np.inf)
         grown = gain + cross[:, place] ** 2 / pivot, used.copy()
         grown[1][:, place] = new

@@ -6,10 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.core.statuses import STATUS
 from eivci.matrix.sparse import PAD, Sparse, distinct
-from eivci.moments.collinearity import DEPENDENT, independent
+from eivci.moments.collinearity import independent
 from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
 from eivci.selection.fits import Fits, by_controls, joined, most_selected
@@ -83,7 +84,9 @@ class Penalized:
             u = pilot.residuals(response)
             variables = distinct(u.index)
             weights = u.dense(variables)[0]
-            spread = np.sqrt(max(weights @ moments.gram.block(variables) @ weights, DEPENDENT))
+            spread = np.sqrt(
+                max(weights @ moments.gram.block(variables) @ weights, tuning.DEPENDENT)
+            )
             unit = 1 / spread if settings.standardize else unit
             penalized = np.isin(pilot.index, free)
             size = unit * max(np.abs(pilot.value / units[pilot.index])[penalized].sum(), spread)

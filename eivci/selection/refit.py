@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.matrix.sparse import PAD, Sparse, distinct, packed
-from eivci.moments.collinearity import DEPENDENT, pivots
+from eivci.moments.collinearity import pivots
 from eivci.moments.corrected import Moments
 
 _BATCH_CELLS = 1 << 19
@@ -28,7 +29,7 @@ def fuller_weight(moments: Moments, support: Ints) -> Floats:
 
     D allows for the fixed effects already, so they count in neither k nor n.
     """
-    return np.maximum(1 - (moments.beyond_fixed(support) + 4) / moments.rows_left, 0.0)
+    return np.maximum(1 - (moments.beyond_fixed(support) + tuning.FULLER) / moments.rows_left, 0.0)
 
 
 def refit(moments: Moments, responses: Ints, support: Ints, caution: int = 1) -> Refit:
@@ -106,7 +107,7 @@ def _solve(
         products = blocks(shared)
         products[:, np.arange(k), np.arange(k)] += support == PAD
         factor = pivots(products)
-        dependent = np.diagonal(factor, axis1=1, axis2=2) ** 2 <= DEPENDENT
+        dependent = np.diagonal(factor, axis1=1, axis2=2) ** 2 <= tuning.DEPENDENT
         if not dependent[:, :k].any():
             break
         support[dependent[:, :k]] = PAD

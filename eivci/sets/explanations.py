@@ -10,19 +10,13 @@ from statistics import NormalDist
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.sets.partial import Partial, Pool, Signal
 
-_POOL, _CLOSEST, _PREDICTIVE = 448, 256, 32
-_STARTS = 12
-_ALIKE = 0.8
-_MOST_WEAK = 12
-_FALSE_DISCOVERIES = 0.5
-"""The best fit takes in columns for as long as each is as likely to have an effect as not."""
-
 
 @dataclass(frozen=True)
-class Outcome:
+class Searched:
     blocking: Ints
     """The columns that the set must take in to spoil an explanation. Empty if none was found."""
     evidence: list[float]
@@ -39,11 +33,13 @@ class Explanations:
         columns = _pool_columns(partial, signal, single)
         self._pool, self._single = Pool(partial, signal, columns), single[columns]
         # Benjamini and Hochberg's bar for each further column.
-        shares = (selected + 1 + np.arange(_MOST_WEAK)) / (selected + np.isfinite(single).sum())
-        tails = _FALSE_DISCOVERIES * np.minimum(shares, 1) / 2
+        shares = (selected + 1 + np.arange(tuning.SET_MOST_WEAK)) / (
+            selected + np.isfinite(single).sum()
+        )
+        tails = tuning.SET_FALSE_DISCOVERIES * np.minimum(shares, 1) / 2
         self._entry_bars = np.array([NormalDist().inv_cdf(tail) ** 2 for tail in tails])
 
-    def search(self, outside: Bools, bars: Floats) -> Outcome:
+    def search(self, outside: Bools, bars: Floats) -> Searched:
         """Look among the variables `outside` a set for some that leave less than their bar."""
         closed, least = ~outside[self._pool.columns], [np.inf, np.inf]
         starts = self._starts(closed)
@@ -57,9 +53,9 @@ class Explanations:
                 best = int(_lowest(evidence.min(axis=1)))
                 least[level] = min(least[level], float(evidence[best].min()))
                 if least[level] < bars[level]:
-                    return Outcome(self._blocking(chosen[best], closed, bars[level]), least)
+                    return Searched(self._blocking(chosen[best], closed, bars[level]), least)
         blocking, left = self._by_fit(closed)
-        return Outcome(blocking[: int(left < bars[2])], [*least, left])
+        return Searched(blocking[: int(left < bars[2])], [*least, left])
 
     def _by_fit(self, closed: Bools) -> tuple[Ints, float]:
         """Return the key column of the best fit outside the set, and the evidence that it leaves.
@@ -81,9 +77,9 @@ class Explanations:
     def _starts(self, closed: Bools) -> Ints:
         """Return the columns that explain most alone, passing over those like an earlier one."""
         left, starts = np.where(closed, np.inf, self._single), list[int]()
-        while len(starts) < _STARTS and np.isfinite(left).any():
+        while len(starts) < tuning.SET_STARTS and np.isfinite(left).any():
             starts.append(start := int(_lowest(left)))
-            left[self._pool.likeness(start) > _ALIKE] = left[start] = np.inf
+            left[self._pool.likeness(start) > tuning.SET_ALIKE] = left[start] = np.inf
         return np.array(starts, np.intp)
 
     def _blocking(self, explanation: Ints, closed: Bools, bar: float) -> Ints:
@@ -101,17 +97,19 @@ def _lowest(values: Floats) -> Ints:
 
 def closest_columns(single: Floats) -> tuple[Ints, Ints]:
     """Return the columns that explain most alone, and a few of them to look for others near."""
-    closest = np.argsort(single.round(6), kind="stable")[:_CLOSEST]
-    return closest, closest[:: _CLOSEST // 16]
+    closest = np.argsort(single.round(6), kind="stable")[: tuning.SET_CLOSEST]
+    return closest, closest[:: tuning.SET_CLOSEST // 16]
 
 
 def _pool_columns(partial: Partial, signal: Signal, single: Floats) -> Ints:
     """Return the columns that explain most alone, those near them, and those that predict y."""
     tried = np.isfinite(single)
-    if tried.sum() <= _POOL:
+    if tried.sum() <= tuning.SET_POOL:
         return np.flatnonzero(tried)
     closest, landmarks = closest_columns(single)
     rank = partial.correlations(landmarks).max(axis=0)
     gains = signal.gains() * tried
-    rank[np.argsort(-gains.round(9), kind="stable")[:_PREDICTIVE]] = rank[closest] = 2.0
-    return np.sort(np.argsort(np.where(tried, -rank.round(6), np.inf), kind="stable")[:_POOL])
+    rank[np.argsort(-gains.round(9), kind="stable")[: tuning.SET_PREDICTIVE]] = rank[closest] = 2.0
+    return np.sort(
+        np.argsort(np.where(tried, -rank.round(6), np.inf), kind="stable")[: tuning.SET_POOL]
+    )

@@ -13,34 +13,18 @@ from statistics import NormalDist
 import numpy as np
 
 from eivci.checks.sample import serially_correlated
+from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.design.units import Units
 from eivci.inference.reference import Reference, reference_for
 from eivci.matrix.sparse import PAD, Sparse
 from eivci.models.context import Context
 from eivci.models.scores import Residual, Scores, Sums
-from eivci.moments.collinearity import DEPENDENT
-from eivci.selection.fits import TIE
 from eivci.selection.refit import fuller_weight
 from eivci.sets.explanations import Explanations, closest_columns
 from eivci.sets.partial import Partial, Signal, signal_of
 
-LARGEST = 200
-_NEAREST = 0.3
-"""The least correlation at which another selected column may join a signal."""
-_MOST_PARTS = 5
-_COMBINATIONS = 8
-"""How many times more tests there are with each further column that a signal is made of."""
-_CONTRAST = 0.3
-"""With less of its variance left by the controls, a signal is a difference from one of them."""
-_PAIR = 40
-"""Two columns, or the best fit, explain a signal if its one-sided p-value rises above α/40."""
-_CHECKED = 2.0
-"""Columns that leave up to this many times the bar are judged by the scores themselves."""
 _MOST_KEPT_CELLS = 1 << 18
-_STRONG, _UNTOUCHED = 1.5, 0.93
-_FEWEST_ROWS = 2.5
-"""What one or two rows show could as well be outliers."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +60,9 @@ class Growth:
         moments, parts = self._moments, [column]
         closeness = np.abs(moments.gram.entries(np.array([column]), self._selected[None])[0])
         order = np.argsort(-closeness.round(9), kind="stable")
-        nearest = [k for k in self._selected[order[closeness[order] >= _NEAREST]] if k != column]
+        nearest = [
+            k for k in self._selected[order[closeness[order] >= tuning.SET_NEAREST]] if k != column
+        ]
         # Two selected near-copies each take the other's evidence, and have it only together.
         while frozenset(parts) not in self._tried:
             self._tried.add(frozenset(parts))
@@ -86,7 +72,7 @@ class Growth:
             if claim.clear:
                 claim.shrink()
                 return claim
-            if not nearest or len(parts) == _MOST_PARTS:
+            if not nearest or len(parts) == tuning.SET_PARTS:
                 break
             parts.append(nearest.pop(0))
         return None
@@ -113,10 +99,10 @@ class Claim:
         self._t = Sparse(parts[None], np.where(with_y[parts] < 0, -1.0, 1.0)[None] / len(parts))
         signal, self._controls = self._signal, partial.controls
         self._single = signal.evidence(partial.floor, partial.freedom)
-        further = len(parts) - 1 + (signal.own[1, 0, 0, 0] < _CONTRAST)
-        self._tests = tests_among(int(moments.usable.sum())) * _COMBINATIONS**further
+        further = len(parts) - 1 + (signal.own[1, 0, 0, 0] < tuning.SET_CONTRAST)
+        self._tests = tests_among(int(moments.usable.sum())) * tuning.SET_COMBINATIONS**further
         self._bar = bar_for(context.settings.alpha, self._tests)
-        self._first_tests = self._tests * _COMBINATIONS**paired
+        self._first_tests = self._tests * tuning.SET_COMBINATIONS**paired
 
     @cached_property
     def _partial(self) -> Partial:
@@ -150,17 +136,17 @@ class Claim:
         if np.isin(self._parts, columns).any():
             return True
         (alone, factor), left = self._alone, self._single[columns].min(initial=np.inf)
-        weak = min(left / factor, alone) < _STRONG * self._bar
-        return bool(weak or left < _UNTOUCHED * self._single[PAD])
+        weak = min(left / factor, alone) < tuning.SET_STRONG * self._bar
+        return bool(weak or left < tuning.SET_UNTOUCHED * self._single[PAD])
 
     def _among_others(self) -> Floats | None:
         """Return the evidence that each other column leaves, or None if too many explain it."""
         single = np.where(self._context.moments.usable, self._single, np.inf)
         single[self._parts] = single[self._controls] = np.inf
-        return single if (single < self._bar).sum() < LARGEST else None
+        return single if (single < self._bar).sum() < tuning.LARGEST_SET else None
 
     def rows_wanted(self) -> Ints:
-        """Return the rows of M that `grow` will ask for, so that claims can share a pass."""
+        """Return the rows of M that `grow` will ask for, so that they can be fetched together."""
         single = self._among_others()
         return self._parts[:0] if single is None else closest_columns(single)[1]
 
@@ -170,24 +156,29 @@ class Claim:
             return None
         tried, (alone, factor) = np.isfinite(single), self._alone
         left = single / factor
-        close = np.flatnonzero((single >= self._bar) & (left < _CHECKED * self._bar))
-        close = close[np.argsort(single[close].round(6), kind="stable")[:LARGEST]]
+        close = np.flatnonzero((single >= self._bar) & (left < tuning.SET_CHECKED * self._bar))
+        close = close[np.argsort(single[close].round(6), kind="stable")[: tuning.LARGEST_SET]]
         if len(close):
             left[close] = self._robust(close)[0]
         outside = tried & (left >= self._bar)
 
         # What α is divided by for one column, for two, for three, and for the best fit.
-        divisors = np.array([self._tests, min(_PAIR, self._tests), 1, min(_PAIR, self._tests)])
+        divisors = np.array(
+            [self._tests, min(tuning.SET_PAIR, self._tests), 1, min(tuning.SET_PAIR, self._tests)]
+        )
         bars = factor * np.array([bar_for(self._context.settings.alpha, d) for d in divisors[1:]])
         explanations = Explanations(self._partial, self._signal, single, selected)
-        while len(members := np.union1d(self._parts, np.flatnonzero(tried & ~outside))) <= LARGEST:
+        while (
+            len(members := np.union1d(self._parts, np.flatnonzero(tried & ~outside)))
+            <= tuning.LARGEST_SET
+        ):
             outcome = explanations.search(outside, bars)
             if not len(outcome.blocking):
                 least = [left[outside].min(initial=alone), *(e / factor for e in outcome.evidence)]
                 tails = np.array([math.erfc(size / math.sqrt(2)) / 2 for size in (alone, *least)])
                 p_value = float((tails * [self._first_tests, *divisors]).max())
                 gains = self._signal.gains()[members]
-                lead = members[(gains >= TIE * gains.max()).argmax()]
+                lead = members[(gains >= tuning.TIE * gains.max()).argmax()]
                 return Grown(members, int(lead), p_value)
             outside[outcome.blocking] = False
         return None
@@ -212,16 +203,21 @@ def robust_evidence(
 
     `residual` is that of Step 1, which has fitted the signal.
     """
-    units, worth = context.units, residual.moments.effective_rows
+    units, worth = context.moments.units, residual.moments.effective_rows
     n, sizes = units.n, np.maximum(evidence, 0)
     scores = Scores(residual, v, np.zeros(len(v)), joint=True)
-    own, variance = np.maximum(scores.own, DEPENDENT), max(residual.variance, DEPENDENT)
+    own, variance = (
+        np.maximum(scores.own, tuning.DEPENDENT),
+        max(residual.variance, tuning.DEPENDENT),
+    )
     # This step puts the signal back into the residual, as it would be there if it were chance.
     scores.step = -np.sqrt(np.expm1(np.minimum(sizes**2 / worth, 30)) * variance / own)
-    sums = scores.add_up(units, None)
+    sums = scores.add_up()
     rows = (n * own) ** 2 / np.maximum(sums.own, 1e-300)
     factors = _spread_factors(residual, units, scores, sums, rows)
-    sizes *= (rows > _FEWEST_ROWS) * ~serially_correlated(residual, v, context.data.lags) / factors
+    reach = context.data.design.reach
+    serial = serially_correlated(residual.moments, residual.response, residual.series, v, reach)
+    sizes *= (rows > tuning.SET_FEWEST_ROWS) * ~serial / factors
 
     # A score that rests on few rows has the tails of the residuals: those of t with its kurtosis.
     freedom = 4 + 6 * rows / max(residual.kurtosis, 1e-6)
@@ -232,7 +228,7 @@ def robust_evidence(
     # Wilson and Hilferty's cube root allows for skewed scores, as of a rare marker and a binary y.
     skewness = np.maximum(sums.cubes / (n * own) ** 1.5 * residual.skewness, 1e-6)
     sizes = np.minimum(sizes, 6 / skewness * (np.cbrt(1 + skewness * sizes / 2) - 1) + skewness / 6)
-    return reference_for(units, n, thorough=False).to_normal(sizes), factors
+    return reference_for(units).to_normal(sizes), factors
 
 
 def _spread_factors(
@@ -245,7 +241,7 @@ def _spread_factors(
     with a real effect in a rare marker, and counts only as far as the errors can be uneven: by
     Cauchy and Schwarz, as far as the kurtoses of v and of the residual allow.
     """
-    n, own, variance = units.n, scores.own, max(residual.variance, DEPENDENT)
+    n, own, variance = units.n, scores.own, max(residual.variance, tuning.DEPENDENT)
     fitted = sums.initial / (own * variance + scores.mean**2 + 1e-300)
     with_signal = variance + scores.step * (scores.step * own - 2 * scores.mean)
     chance = sums.score / (own * with_signal + (scores.mean - scores.step * own) ** 2 + 1e-300)

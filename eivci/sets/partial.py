@@ -13,16 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.matrix.sparse import Sparse
-from eivci.moments.collinearity import DEPENDENT
 from eivci.moments.corrected import Moments
 
-_OWN = 100 * DEPENDENT
+_OWN = 100 * tuning.DEPENDENT
 """A column with less variance of its own than this adds nothing to the controls."""
-_CLEAR, _MOST_FLOOR = 4.0, 0.5
-_FURTHER = 1.75
-"""How much higher the floor is in an explanation by several columns, which are far more."""
 
 
 class Partial:
@@ -35,11 +32,11 @@ class Partial:
 
     def __init__(self, moments: Moments, weight: float, controls: Ints) -> None:
         self._moments, self._weight, self.controls = moments, weight, controls
-        self.floor = min(_CLEAR * np.sqrt(2 / moments.rows_left), _MOST_FLOOR)
+        self.floor = min(tuning.SET_FLOOR * np.sqrt(2 / moments.rows_left), tuning.SET_MOST_FLOOR)
         self.freedom = max(moments.effective_rows - len(controls) - 2.5, 1)
         corrected, plain = self._whole_rows(_units(controls))
         sizes, vectors = np.linalg.eigh(plain[:, controls])
-        whitening = vectors[:, sizes > DEPENDENT] / np.sqrt(sizes[sizes > DEPENDENT])
+        whitening = vectors[:, sizes > tuning.DEPENDENT] / np.sqrt(sizes[sizes > tuning.DEPENDENT])
         shares, vectors = np.linalg.eigh(whitening.T @ corrected[:, controls] @ whitening)
         whitening = whitening @ vectors
         self.slopes: Floats = whitening / np.maximum(shares, self.floor) @ whitening.T @ corrected
@@ -105,7 +102,7 @@ class Signal:
     def gains(self) -> Floats:
         """Return the share of y's residual variance that each variable's corrected score makes."""
         variance = np.where(self.diagonal[1] > _OWN, self.diagonal[1], np.inf)
-        return self.rows[0, 1] ** 2 / variance / np.maximum(self.own[1, 1, 1], DEPENDENT)
+        return self.rows[0, 1] ** 2 / variance / np.maximum(self.own[1, 1, 1], tuning.DEPENDENT)
 
     def evidence(self, floor: float, freedom: float) -> Floats:
         """Return T with each variable in turn as one more control. It is negative past t's sign."""
@@ -116,7 +113,7 @@ class Signal:
         vv = tt - of_t * (with_t + rest)
         uu = yy - of_y * (2 * with_y - of_y * self.diagonal[1])
         noise = ty - of_t * with_y - of_y * rest - score
-        squared = score**2 / (np.maximum(vv, _OWN) * np.maximum(uu, DEPENDENT) + noise**2)
+        squared = score**2 / (np.maximum(vv, _OWN) * np.maximum(uu, tuning.DEPENDENT) + noise**2)
         return np.sign(score) * np.sqrt(-freedom * np.log1p(-np.minimum(squared, 1 - 1e-12)))
 
 
@@ -134,7 +131,7 @@ class Pool:
 
     def __init__(self, partial: Partial, signal: Signal, columns: Ints) -> None:
         self.columns, self._freedom = columns, partial.freedom
-        self._floor = _FURTHER * partial.floor
+        self._floor = tuning.SET_FURTHER_FLOOR * partial.floor
         count = len(columns)
         self._matrix = np.empty((2, count + 2, count + 2))
         partial.fill_block(columns, self._matrix[:, :count, :count])

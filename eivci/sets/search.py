@@ -5,16 +5,13 @@ from statistics import NormalDist
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Ints
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.matrix.sparse import PAD
 from eivci.models.context import Context
 from eivci.models.scores import Residual
 from eivci.sets.growth import Grown, Growth, bar_for, tests_among
-
-_MOST_LEVELS = 20
-"""More fixed effects than this are controls alone, and in no set."""
-_POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ def find_sets(context: Context, residual: Residual, near: Ints | None = None) ->
         return Sets([], detectable, list(STATUSES)[status])
     support = residual.u.index[0, 1:]
     support, levels = support[support != PAD], moments.fixed.index
-    is_fixed = np.isin(support, levels) & (len(levels) > _MOST_LEVELS)
+    is_fixed = np.isin(support, levels) & (len(levels) > tuning.SET_MOST_LEVELS)
     is_fixed |= context.data.numbers[support] == 0
     growth = Growth(context, residual, support[~is_fixed], support[is_fixed])
     selected, found = support[~is_fixed], list[Grown]()
@@ -84,7 +81,9 @@ def _detectable(context: Context, residual: Residual) -> float:
     sound = sound if sound.any() else moments.usable
     signal = (moments.gaps.variance - moments.applied.variance)[sound]
     signal /= residual.design_effect[sound]
-    size = bar_for(alpha, tests_among(int(moments.usable.sum()))) + NormalDist().inv_cdf(_POWER)
+    size = bar_for(alpha, tests_among(int(moments.usable.sum()))) + NormalDist().inv_cdf(
+        tuning.SET_POWER
+    )
     freedom = max(moments.effective_rows - int(residual.u.sizes[0]) - 1.5, 1)
     ratio = np.expm1(min(size**2 / freedom, 50)) * residual.variance / max(np.median(signal), 1e-9)
     return float(np.sqrt(ratio) * moments.scale[residual.response])

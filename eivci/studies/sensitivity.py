@@ -8,24 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from eivci.checks.error import NEGATIVE_RESIDUAL, contradicted, overstated
+from eivci.checks.error import contradicted, overstated
 from eivci.core.arrays import Columns, Floats
 from eivci.core.outcome import Outcome, Piece
 from eivci.core.statuses import STATUS
 from eivci.errors import ContradictionError, InputError
 from eivci.inference.estimates import combine, without_estimates
 from eivci.models.context import Context
-from eivci.models.linear import Regressions
-from eivci.plans.record import (
-    Findings,
-    fit_header,
-    joint_test_rows,
-    residual_warnings,
-    side_tables,
-    start_record,
-)
+from eivci.plans.record import Findings, fit_header, joint_test_rows, side_tables, start_record
 from eivci.plans.request import Request, by_group
-from eivci.plans.table import fit_table, fit_warnings, group_piece
+from eivci.plans.table import Fitted, fit_table, fit_warnings, group_piece
 
 DEFAULT = "0:2:0.25"
 MOST_SCALES = 1000
@@ -65,17 +57,16 @@ class SensitivityPlan:
             for name, array in self._at(self._scales[unit]).items()
         }
 
-    def _scaled(self, scale: float, group: int) -> Regressions | None:
+    def _scaled(self, scale: float, group: int) -> Fitted | None:
         """Return Step 1 with the error multiplied by `scale`, unless the data contradict that."""
         context = self._context(group).with_error_times(scale)
         if overstated(context.moments):
             return None
         try:
-            fitted = Regressions(context)
+            fitted = Fitted(self._request.family(context))
         except ContradictionError:
             return None
-        possible = all(one.residual()[0] >= NEGATIVE_RESIDUAL for one in fitted.each)
-        return fitted if possible else None
+        return None if any(model.contradicts_error() for model in fitted.models) else fitted
 
     def _at(self, scale: float) -> Piece:
         """Return the rows at one scale, and each test's statistic and p-value under "tests"."""
@@ -87,9 +78,9 @@ class SensitivityPlan:
             if not (fitted and piece) or len(contradicted(piece, fitted.context.moments.n)):
                 return _ruled_out(self._rows) | {"tests": tests * np.nan}
             pieces.append(piece)
-            for response, regression in zip(responses, fitted.each, strict=True):
+            for response, joint in zip(responses, fitted.joints, strict=True):
                 tests[response].flat = [
-                    x for row in joint_test_rows(regression)[0] for x in row[2:]
+                    x for row in joint_test_rows(request.data, joint)[0] for x in row[2:]
                 ]
         return combine(pieces) | {"tests": tests}
 
@@ -102,10 +93,7 @@ class SensitivityPlan:
             for place, response in enumerate(responses):
                 own = record | {"response": request.data.response_names[response]}
                 if fitted:
-                    own["warnings"] = [
-                        *own["warnings"],
-                        *residual_warnings(own, fitted.each[place]),
-                    ]
+                    own["warnings"] = [*own["warnings"], *fitted.models[place].warnings()]
                 found[response] = Findings(own, {"tests": tests} if tests else {})
         header = fit_header(request, [found[response] for response in sorted(found)])
         return header | {"scales": self._scales}

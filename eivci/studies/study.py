@@ -13,7 +13,8 @@ from eivci.core.arrays import Columns, Floats, Ints
 from eivci.core.outcome import FORMAT_VERSION, Outcome, Piece
 from eivci.core.wording import counted
 from eivci.data import load
-from eivci.dataset import Dataset, KnownError
+from eivci.dataset import Dataset
+from eivci.noise.stated import KnownError
 from eivci.options.inputs import Inputs
 from eivci.studies.covariates import read_covariates
 from eivci.studies.designs import draw
@@ -168,7 +169,8 @@ class StudyPlan:
 
 
 def _naive(data: Dataset) -> Dataset:
-    z = np.where(np.isnan(data.z), np.nanmean(data.z, axis=0), data.z)
+    z = data.z[:]
+    z = np.where(np.isnan(z), np.nanmean(z, axis=0), z)
     return replace(
         data, z=z, noise=KnownError(np.zeros(len(data.names))), shared=(), offsets={}, doubts={}
     )

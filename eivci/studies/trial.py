@@ -55,14 +55,15 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
     else:
         true, found = true_rows(data, beta), [] if sets else None
         for group, responses in enumerate(request.groups):
-            for response, regression in zip(responses, plan.fitted(group).each, strict=True):
-                for test in data.tests if (joint := regression.joint) else ():
+            for response, joint in zip(responses, plan.fitted(group).joints, strict=True):
+                for test in data.tests:
                     assert joint is not None
                     wald = joint.test(test.columns, beta[response, test.columns])
                     rejected.append(wald.p_value < settings.alpha)
             if found is not None:
                 for response, own in zip(responses, plan.sets(group), strict=True):
-                    found += [response * len(data.names) + one.members for one in own.found]
+                    sets_of = own.found if own else []
+                    found += [response * len(data.names) + one.members for one in sets_of]
     return Trial(
         table["estimate"] - true,
         table["std_error"],

@@ -1,76 +1,78 @@
-"""Labelled arrays: what reading produces and what fitting starts from."""
+"""Labelled arrays: what reading produces, and what fitting starts from.
 
-from collections.abc import Mapping, Sequence
+`Noise` is the seam for the kinds of measurement error, each of which has a file in `eivci.noise`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import numpy as np
 
-from eivci.core.arrays import Floats, Ints
-from eivci.core.wording import some
-from eivci.errors import InputError
-from eivci.io.text.number_parser import Cells
-from eivci.matrix import in_rows, with_columns
+from eivci.core.arrays import Bools, Floats, Ints, recoded
+from eivci.core.statuses import STATUS, Finding
+from eivci.dataset.error import Error, EstimatedNoise, RowError, Standardized
+from eivci.design import Design
+from eivci.matrix import Cells, in_rows, with_columns
 
 if TYPE_CHECKING:
     from eivci.core.markers import Markers
 
 
-@dataclass(frozen=True)
-class KnownError:
-    """Stated error variances, shape (p,), or their whole covariance matrix, shape (p, p)."""
+class Noise(Protocol):
+    """What is known of the measurement error. A frozen dataclass, since shards compare its fields.
 
-    gamma: Floats
-
-
-@dataclass(frozen=True)
-class Reliability:
-    """var(x) / var(z) for each column, shape (p,), in (0, 1]."""
-
-    share: Floats
-
-
-@dataclass(frozen=True)
-class CellError:
-    """Standard errors, shape (n, q), for the cells of q columns. Finite wherever z is observed."""
-
-    columns: Ints
-    sd: Floats
-
-
-@dataclass(frozen=True)
-class Replicates:
-    """Up to m readings of q columns, shape (m, n, q), NaN where absent. z holds their means.
-
-    Each column has at least one cell with two readings.
+    A kind that subclasses this has the defaults below.
     """
 
-    columns: Ints
-    readings: Floats
-    screened: Ints = field(default_factory=lambda: np.empty(0, np.intp))
-    """Those of the q columns that were read again because of their first reading. For them z
-    holds the first reading alone, since the mean would carry its luck."""
+    relative: ClassVar[bool] = False
+    """Whether the error is a share of the observed variance, which centring has reduced already."""
 
+    by_cell: ClassVar[bool] = False
+    """Whether it holds further values for the cells of its noisy columns."""
 
-@dataclass(frozen=True)
-class Validation:
-    """Error-free values of q columns in a subsample, shape (n, q), and NaN in the other rows."""
+    def stated_matrix(self) -> Floats | None:
+        """Return Γ, if the user gave its covariances."""
+        return None
 
-    columns: Ints
-    true_values: Floats
+    def noisy(self) -> Ints:
+        """Return the columns that have any error."""
 
+    def covariance(self, data: Dataset, standard: Standardized) -> Error:
+        """Return the mean of the rows' Γ in standard units, and each row's influence on it."""
 
-Noise: TypeAlias = KnownError | Reliability | CellError | Replicates | Validation
+    def uncertainty(self, data: Dataset) -> EstimatedNoise | None:
+        """Return the degrees of freedom of an estimated Γ, if they may be few."""
+        return None
 
+    def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:
+        """Return a column's entries of Γ row by row, for the products that inherit its error."""
 
-@dataclass(frozen=True)
-class NoiseFreedom:
-    """The degrees of freedom on which another study estimated the stated error."""
+    def take(self, data: Dataset, rows: Ints) -> Noise:
+        """Return the error in some of the rows."""
+        return self
 
-    freedom: Floats
-    """(p,) infinite for a column whose error is known exactly."""
-    estimated: Literal["one number", "by column", "matrix"]
-    """What that study estimated: one variance for all columns, one for each, or a whole Γ."""
+    def with_exact(self, count: int) -> Noise:
+        """Return the error once `count` columns that have none are added at the end."""
+        return self
+
+    def findings(self, data: Dataset) -> Iterable[Finding]:
+        """Report signs that the error is not of this kind, or refuse data that cannot show it."""
+        return ()
+
+    def simulate(
+        self, data: Dataset, x: Floats, gamma: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Noise]:
+        """Measure true values, (n, p), as the data were, given the fitted Γ or its diagonal."""
+
+    def restated(self, rng: np.random.Generator) -> Noise:
+        """Return the error as another study, like the one that estimated it, might state it."""
+        return self
+
+    def describe(self) -> str:
+        """Return a few words for the heading of a result."""
 
 
 @dataclass(frozen=True)
@@ -122,12 +124,12 @@ class Dataset:
     targets: Ints
     """The positions in S, ascending. For a graph, the responses."""
     noise: Noise
+    design: Design
     keep: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """The positions that stay in every regression, factors' indicators included."""
     missing: str = "anchored"
     """How gaps are corrected for: anchored, pairwise or pooled."""
     shared: tuple[SharedError, ...] = ()
-    noise_freedom: NoiseFreedom | None = None
     terms: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """The columns of z that were built as products, each with its parents: (3, 3) for a square."""
     offsets: dict[int, Floats] = field(default_factory=dict)
@@ -136,17 +138,8 @@ class Dataset:
     """The status of columns whose numbers cannot be trusted. At p + r, that of all the rows of
     response r; for a graph, p stands for every row."""
 
-    weights: Floats | None = None
-    """(n,) sampling weights, finite and not negative, on any scale."""
     absorbed: dict[str, Ints] = field(default_factory=dict)
     """By name, each factor whose effects are removed: (n,) codes from 0."""
-    clusters: Ints | None = None
-    """(n,) codes from 0 in order of first appearance."""
-    second_clusters: Ints | None = None
-    """The same for the other dimension of two-way clusters."""
-    lags: int | None = None
-    """For rows in the order of time, how many lags a Newey–West variance spans."""
-
     contrasts: tuple[Contrast, ...] = ()
     tests: tuple[JointTest, ...] = ()
     covariance: bool = False
@@ -156,7 +149,7 @@ class Dataset:
     """The name of the only response, or of the first."""
     responses: tuple[str, ...] = ()
     """The names of several responses. Empty if `y` is a vector."""
-    markers: "Markers | None" = field(default=None, compare=False)
+    markers: Markers | None = field(default=None, compare=False)
     """Where each covariate lies in the genome, by its number less one, if any is a marker."""
     fingerprint: str | None = field(default=None, compare=False)
     """Stands for the covariates in `z` if they are wide and come from a file."""
@@ -170,10 +163,29 @@ class Dataset:
     warnings: list[str] = field(default_factory=list, compare=False)
 
     @property
-    def cluster_ways(self) -> list[Ints]:
-        """The codes of each way of clustering, that with fewer clusters first."""
-        ways = (codes for codes in (self.clusters, self.second_clusters) if codes is not None)
-        return sorted(ways, key=np.max)
+    def noisy(self) -> Bools:
+        """(p,) which columns have any error."""
+        noisy = np.zeros(len(self.names), bool)
+        noisy[self.noise.noisy()] = True
+        noisy[[one.first for one in self.shared if one.first == one.second < len(noisy)]] = True
+        return noisy
+
+    @property
+    def joint_columns(self) -> Ints:
+        """The columns whose estimates are needed together, ascending."""
+        named = [one.columns for one in self.contrasts] + [one.columns for one in self.tests]
+        return np.unique(np.concatenate([self.targets[: None if self.covariance else 0], *named]))
+
+    def noting(self, *findings: Finding) -> Dataset:
+        """Return the data with what some checks found. Of two statuses, the graver stays."""
+        doubts, notes, warnings = dict(self.doubts), [*self.notes], [*self.warnings]
+        everything = range(len(self.names), len(self.names) + max(len(self.response_names), 1))
+        for finding in findings:
+            (notes if finding.harmless else warnings).append(finding.message)
+            for j in everything if finding.columns is None else finding.columns:
+                if STATUS[finding.status] > STATUS[doubts.get(j, "ok")]:
+                    doubts[j] = finding.status
+        return replace(self, doubts=doubts, notes=notes, warnings=warnings)
 
     @property
     def response_names(self) -> tuple[str, ...]:
@@ -186,41 +198,17 @@ class Dataset:
         return np.zeros((len(self.z), 0)) if self.y is None else self.y.reshape(len(self.y), -1)
 
 
-def recoded(codes: Ints) -> Ints:
-    """Number the codes again, from 0 in order of first appearance."""
-    _, first, places = np.unique(codes, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[places]
-
-
 def take_rows(data: Dataset, rows: Ints) -> Dataset:
     """Return the data in some rows, which must still show the size of any estimated error."""
-    noise = data.noise
-    if isinstance(noise, CellError):
-        noise = replace(noise, sd=noise.sd[rows])
-    elif isinstance(noise, Validation):
-        noise = replace(noise, true_values=noise.true_values[rows])
-    elif isinstance(noise, Replicates):
-        noise = replace(noise, readings=noise.readings[:, rows])
-        lone = noise.columns[(~np.isnan(noise.readings)).sum(axis=0).max(axis=0, initial=0) < 2]
-        if len(lone):
-            raise InputError(
-                f"`replicates`: of the {len(rows):,} rows that can be used for {data.response!r}, "
-                f"none has two readings of {some([data.names[j] for j in lone])}, so the size of "
-                "the error cannot be estimated. Drop the covariate, or state its error."
-            )
     return replace(
         data,
         z=in_rows(data.z, rows),
         y=None if data.y is None else data.y[rows],
-        noise=noise,
+        noise=data.noise.take(data, rows),
+        design=data.design.take(rows),
         shared=tuple(replace(entry, by_row=entry.by_row[rows]) for entry in data.shared),
         offsets={column: offset[rows] for column, offset in data.offsets.items()},
-        weights=None if data.weights is None else data.weights[rows],
         absorbed={name: recoded(codes[rows]) for name, codes in data.absorbed.items()},
-        clusters=None if data.clusters is None else recoded(data.clusters[rows]),
-        second_clusters=None
-        if data.second_clusters is None
-        else recoded(data.second_clusters[rows]),
     )
 
 
@@ -235,13 +223,7 @@ def take_responses(data: Dataset, responses: Sequence[int]) -> Dataset:
 
 def with_exact_columns(data: Dataset, values: Floats, names: list[str]) -> Dataset:
     """Add controls without error, which stay in every regression and have the number 0."""
-    p, count, noise, stated = len(data.names), len(names), data.noise, data.noise_freedom
-    if isinstance(noise, KnownError):
-        noise = KnownError(np.pad(noise.gamma, (0, count)))
-    elif isinstance(noise, Reliability):
-        noise = Reliability(np.append(noise.share, np.ones(count)))
-    if stated is not None:
-        stated = replace(stated, freedom=np.append(stated.freedom, np.full(count, np.inf)))
+    p, count = len(data.names), len(names)
     responses = range(p, p + len(data.response_names))
     return replace(
         _responses_moved(data, {old: old + count for old in responses}),
@@ -249,8 +231,7 @@ def with_exact_columns(data: Dataset, values: Floats, names: list[str]) -> Datas
         names=[*data.names, *names],
         numbers=np.pad(data.numbers, (0, count)),
         keep=np.append(data.keep, np.arange(p, p + count)),
-        noise=noise,
-        noise_freedom=stated,
+        noise=data.noise.with_exact(count),
     )
 
 

@@ -1,20 +1,18 @@
-"""Measurement error as E, the mean of the rows' Γ_i, and each row's influence on that mean.
+"""Measurement error in the one form that the arithmetic uses, whatever its kind.
 
-The score v'(C − E)u moves by v'(Ê − E)u. For Gaussian errors on ν degrees of freedom, an estimated
-variance has a relative variance of 2/ν, and an estimated matrix follows Wishart's law.
+That is E, the mean of the rows' covariance matrices Γ_i, and each row's influence on that mean.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
-from eivci.matrix import Matrix
+from eivci.design.weighting import Weighting
+from eivci.matrix import Matrix, Variables
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse
-
-_SKEW = 4
-"""An estimated variance is skewed, and the standard error shrinks with it. Student's t on ν/4
-degrees of freedom has about the tail of ν/χ²_ν, on the side where the interval misses."""
 
 
 @dataclass(frozen=True)
@@ -71,12 +69,19 @@ class Error:
         """Return the error with further entries, which are these means over the rows."""
         return replace(self.plus(part.pairs, means), estimated=(*self.estimated, part))
 
+    def with_means(
+        self, pairs: Ints, cells: Floats, seen: Bools | None, mass: Floats, by_row: bool = True
+    ) -> "Error":
+        """Add to each entry the mean of its cells over the rows `seen`, weighted by `mass`."""
+        means, influence = mean_and_influence(cells, seen, mass)
+        return self.estimating(Estimated(pairs, influence, np.ones(len(pairs)), by_row), means)
+
     def within(self, room: Floats, share: float) -> "Error":
         """Return what is left when the part `room` of each row's error counts, `share` in all."""
         error, parts = self.scaled(np.full(len(self.variance), share)), []
         for part in error.estimated:
             if part.by_row:
-                influence = part.influence * (room / share)
+                influence = part.influence[:] * (room / share)
                 shifts = influence.mean(axis=1)
                 error = error.plus(part.pairs, shifts * part.factor)
                 part = replace(part, influence=influence - shifts[:, None])
@@ -153,7 +158,12 @@ class ErrorInfluence:
 
 @dataclass(frozen=True)
 class EstimatedNoise:
-    """In each method, `error` is E on `variables`, and v and u are (B, len(variables))."""
+    """The uncertainty of an estimated E, which moves the score v'(C − E)u by v'(Ê − E)u.
+
+    For Gaussian errors on ν degrees of freedom, an estimated variance has a relative variance of
+    2/ν, and an estimated matrix follows Wishart's law. In each method, `error` is E on `variables`,
+    and v and u are (B, len(variables)).
+    """
 
     source: Ints
     """(P,) variables with the same number have errors that rest on one estimate."""
@@ -181,9 +191,9 @@ class EstimatedNoise:
             (with_v, with_u), freedom = (v @ error, u @ error), self.freedom.min()
             total = np.vecdot(with_v, v) * np.vecdot(with_u, u) + np.vecdot(with_v, u) ** 2
             variance = np.maximum(total, 0) / freedom
-            return variance, variance**2 * _SKEW / freedom
+            return variance, variance**2 * tuning.SKEW_OF_VARIANCE / freedom
         loadings, own = self._loadings(variables, error, v, u)
-        return np.vecdot(loadings, loadings), loadings**4 @ (_SKEW / own)
+        return np.vecdot(loadings, loadings), loadings**4 @ (tuning.SKEW_OF_VARIANCE / own)
 
     def covariance(self, variables: Ints, error: Floats, v: Floats, u: Floats) -> Floats:
         """Return the (B, B) covariance matrix of the mean scores."""
@@ -192,3 +202,80 @@ class EstimatedNoise:
             return ((v @ error @ v.T) * (u @ error @ u.T) + across * across.T) / self.freedom.min()
         loadings, _ = self._loadings(variables, error, v, u)
         return loadings @ loadings.T
+
+
+def mean_and_influence(cells: Floats, seen: Bools | None, mass: Floats) -> tuple[Floats, Floats]:
+    """Return the weighted means of (L, n) cells, and each row's influence on them."""
+    n = cells.shape[1]
+    influence = np.zeros(cells.shape)
+    np.copyto(influence, cells, where=True if seen is None else seen)
+    counts = np.full(len(cells), n) if seen is None else np.maximum(seen @ mass, 1e-12)
+    means = influence @ mass / counts
+    influence -= means[:, None]
+    influence *= mass
+    if seen is not None:
+        influence *= seen
+        influence *= (n / counts)[:, None]
+    return means, influence
+
+
+@dataclass(frozen=True)
+class Standardized:
+    """The variables as the moments hold them, for a kind of error to state itself in."""
+
+    variables: Variables
+    weighting: Weighting
+    scale: Floats
+    """(P,) the data's units per standard unit."""
+    rows: Ints | slice
+    """Puts an array of the data in the variables' order of rows."""
+    squares: Callable[[Ints], tuple[Floats, Bools | None]]
+    """Columns → terms whose weighted mean over the marked rows, or all, is their variance."""
+
+    @property
+    def exact(self) -> Error:
+        """No error at all."""
+        return Error(np.zeros(len(self.scale)))
+
+    def with_variances(self, columns: Ints, cells: Floats) -> Error:
+        """Return the error of columns whose cells have these variances, (q, n)."""
+        seen = None if self.variables.observed is None else self.variables.observed[columns]
+        pairs = np.column_stack([columns, columns])
+        return self.exact.with_means(pairs, cells, seen, self.weighting.mass)
+
+
+@dataclass(frozen=True)
+class RowError:
+    """One entry of Γ in the data's units, (n,) each."""
+
+    unbiased: Floats
+    steady: Floats
+    """The same with no noise of its own, so that it can be squared."""
+    influence: Floats | float = 0.0
+    """What else each row does to the estimate of the entry."""
+
+    @staticmethod
+    def pooled(parts: Floats, weights: Floats | None) -> "RowError":
+        """Return an entry that is the same in every row, estimated by the mean of `parts`."""
+        mean, seen = np.full(len(parts), observed_mean(parts, weights)), ~np.isnan(parts)
+        share = observed_mean(1.0 * seen, weights)
+        return RowError(mean, mean, np.where(seen, parts - mean, 0) / share)
+
+
+def observed_mean(values: Floats, weights: Floats | None) -> float:
+    """Return the weighted mean of the rows that have a value."""
+    if not (seen := ~np.isnan(values)).any():
+        return 0.0
+    return float(np.average(values[seen], weights=None if weights is None else weights[seen]))
+
+
+def gaussian_errors(gamma: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """Draw (n, p) errors, given their variances or their covariance matrix."""
+    errors = rng.standard_normal((n, len(gamma)))
+    return errors * np.sqrt(gamma) if gamma.ndim == 1 else errors @ matrix_root(gamma).T
+
+
+def matrix_root(covariance: Floats) -> Floats:
+    """Return R with RR' equal to a covariance matrix, which may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0))

@@ -1,0 +1,130 @@
+"""Inference on several coefficients together: their covariance, contrasts and joint tests."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eivci.core import tuning
+from eivci.core.arrays import Floats, Ints
+from eivci.core.statuses import STATUS
+from eivci.dataset import Contrast
+from eivci.design.units import Totals
+from eivci.inference.estimates import Estimates
+from eivci.inference.reference import Reference
+
+_SCARCE = STATUS["weak"], STATUS["leverage"]
+
+
+@dataclass(frozen=True)
+class Wald:
+    """A joint test as an F statistic. Both numbers are NaN if it cannot be done."""
+
+    statistic: float
+    p_value: float
+    status: int
+    """The gravest among the coefficients."""
+
+
+@dataclass(frozen=True)
+class JointEstimates:
+    """The estimates of some columns, ascending, all from one regression of the response."""
+
+    rows: Estimates
+    covariances: list[Floats]
+    """The estimates' covariance matrix, and then any that a contrast's variance must not fall
+    below. A column without an estimate has zeros."""
+    reference: Reference
+    hotelling: bool = True
+    """Whether tests allow for the noise in a whole estimated covariance matrix."""
+    alone: Callable[[Contrast], Estimates] | None = None
+    """Judges a contrast by its own variation, where that of its columns rests on few rows. Those
+    may hold all that tells two near-copies apart, while their sum is well measured."""
+
+    def among(self, blank: Estimates) -> JointEstimates:
+        """Return these estimates in their places among more rows, which are overwritten."""
+        places, size = np.searchsorted(blank.target, self.rows.target), len(blank.target)
+        blank[places], matrices = self.rows, np.zeros((len(self.covariances), size, size))
+        matrices[:, places[:, None], places] = self.covariances
+        return replace(self, rows=blank, covariances=list(matrices))
+
+    def of(self, columns: Ints) -> Estimates:
+        """Return the rows of some of the columns."""
+        return self.rows[np.searchsorted(self.rows.target, columns)]
+
+    def _blocks(self, columns: Ints) -> Floats:
+        places = np.searchsorted(self.rows.target, columns)
+        return np.array([matrix[np.ix_(places, places)] for matrix in self.covariances])
+
+    def covariance(self, columns: Ints) -> Floats:
+        """Return the covariance matrix, with NaN for a column that has no estimate."""
+        known = np.where(np.isnan(self.of(columns).estimate), np.nan, 1.0)
+        return self._blocks(columns)[0] * np.outer(known, known)
+
+    def contrast(self, contrast: Contrast, code: int) -> Estimates:
+        """Return a contrast's row, with `code` as its target."""
+        rows, weights = self.of(contrast.columns), contrast.weights
+        variance = (self._blocks(contrast.columns) @ weights @ weights).max()
+        sizes = np.nan_to_num(weights * rows.std_error)
+        draws, row = sizes @ rows.draws, rows[np.array([0])]
+        row.estimate[0] = estimate = contrast.constant + weights @ rows.estimate
+        row.std_error[0] = (
+            np.sqrt(max(variance, tuning.SINGULAR**2 * (sizes @ sizes))) + 0 * estimate
+        )
+        row.draws[0] = draws / max(np.sqrt(np.mean(draws**2)), 1e-300)
+        row.strength[0], row.freedom[0] = rows.strength.min(), np.fmin.reduce(rows.freedom)
+        row.status[0], row.selected[0] = rows.status.max(), rows.selected.max()
+        row.target[0], row.partial[0] = code, np.nan
+        scarce = row.status[0] in _SCARCE or not np.isnan(row.freedom[0])
+        if not scarce or np.isnan(estimate) or self.alone is None:
+            return row
+        if not np.isnan((own := self.alone(contrast)).std_error[0]):
+            row.std_error, row.freedom, row.strength = own.std_error, own.freedom, own.strength
+            row.status[0] = rows.status[~np.isin(rows.status, _SCARCE)].max(initial=own.status[0])
+        return row
+
+    def test(self, columns: Ints, null: Floats | float = 0.0) -> Wald:
+        """Test that the coefficients equal `null`: Wald's statistic over their number, q.
+
+        It is compared with F(q, ν), where ν are the rows' least degrees of freedom.
+        Hotelling's (ν − q + 1)/ν allows for the noise in a whole estimated matrix.
+        """
+        from scipy.special import chdtrc, fdtrc
+
+        rows, q = self.of(columns), len(columns)
+        status, size = int(rows.status.max()), rows.std_error
+        if status >= STATUS["unidentified"]:
+            return Wald(np.nan, np.nan, status)
+        t, statistics = (rows.estimate - null) / size, []
+        for matrix in self._blocks(columns):
+            spreads, directions = np.linalg.eigh(matrix / np.outer(size, size))
+            if spreads[0] > tuning.SINGULAR:
+                statistics.append(float((t @ directions) ** 2 @ (1 / spreads)) / q)
+        freedom = np.fmin.reduce(rows.freedom, initial=self.reference.freedom or np.inf)
+        if not statistics or freedom - q + 1 < 1:
+            return Wald(np.nan, np.nan, status)
+        statistic = min(statistics)
+        if np.isinf(freedom):
+            return Wald(statistic, float(chdtrc(q, q * statistic)), status)
+        left = freedom - (q - 1) * self.hotelling
+        return Wald(statistic, float(fdtrc(q, left, statistic * left / freedom)), status)
+
+
+def covariance_of(totals: Totals, outside: Floats, floored: bool) -> list[Floats]:
+    """Return the covariance matrix of some sums, then any floors under it, each plus `outside`.
+
+    A signed sum of matrices may be indefinite, and then its eigenvalues lose their signs. In that
+    case, or with `floored`, each matrix that was added is a floor.
+    """
+    parts = [added @ added.T for added in totals.added]
+    net = sum(parts) - sum(less @ less.T for less in totals.subtracted) + outside
+    size = np.sqrt(np.maximum(np.diag(sum(parts) + outside), 1e-300))
+    spreads, directions = np.linalg.eigh(net / np.outer(size, size))
+    if indefinite := bool(totals.subtracted) and spreads[0] <= 0:
+        net = directions * np.abs(spreads) @ directions.T * np.outer(size, size)
+    return [
+        net,
+        *(part + outside for part in parts if totals.subtracted and (floored or indefinite)),
+    ]
