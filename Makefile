@@ -17,6 +17,7 @@ lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 # The long simulations behind docs/coverage.md. They resume after an interruption.
 # DATA=folder adds those on public data.

@@ -1,6 +1,5 @@
 """Confidence intervals and bands for regression on many covariates measured with error."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from eivci.errors import EivciError, EivciWarning, InputError
@@ -8,8 +7,7 @@ from eivci.version import __version__
 
 if TYPE_CHECKING:
     from eivci.api import calibrate, fit, graph, merge, sensitivity, simulate, study
-    from eivci.results import Result
-    from eivci.store import read_result
+    from eivci.results import Result, read_result
 
 __all__ = [
     "EivciError",
@@ -27,9 +25,6 @@ __all__ = [
     "study",
 ]
 
-_HOMES = {"Result": "eivci.results", "read_result": "eivci.store"}
-
-
 # Hidden from type checkers, which would otherwise accept any misspelt name.
 if not TYPE_CHECKING:
 
@@ -37,7 +32,11 @@ if not TYPE_CHECKING:
         # NumPy loads on first use, so that `eivci --help` does not wait for it.
         if name not in __all__:
             raise AttributeError(f"module 'eivci' has no attribute {name!r}")
-        return getattr(import_module(_HOMES.get(name, "eivci.api")), name)
+        if name in ("Result", "read_result"):
+            import eivci.results as home
+        else:
+            import eivci.api as home
+        return getattr(home, name)
 
 
 def __dir__() -> list[str]:

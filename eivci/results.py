@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from eivci.core.arrays import Columns, Floats
+from eivci.core.arrays import Columns
 from eivci.core.markers import MARKER_TYPES, has_markers, with_gaps
-from eivci.core.outcome import Outcome, side_table
+from eivci.core.outcome import Outcome, covariance_matrix, folder_of, side_table
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -26,27 +26,16 @@ class Result(Outcome):
     `table` has the numbers, `summary()` and `plot()` show them, and `save(path)` writes them.
     Printed, or left at the end of a notebook's cell, a result shows its findings and warnings.
     pandas, matplotlib and the code that shows and saves a result load only when asked for.
+
+    Parameters
+    ----------
+    columns
+        The table, as equally long arrays by name.
+    record
+        The run record, as plain JSON types.
+    sides
+        Further tables by name: `sets`, `tests`, `covariance`, `edges` and `ranges`.
     """
-
-    @property
-    def command(self) -> str:
-        """fit, graph, sensitivity, calibrate or study."""
-        return self.record["command"]
-
-    @property
-    def critical_value(self) -> float:
-        """The multiple of `std_error` that gives the simultaneous band."""
-        return self.record["critical_value"]
-
-    @property
-    def warnings(self) -> list[str]:
-        """Visible failures of the method's assumptions."""
-        return self.record["warnings"]
-
-    @property
-    def notes(self) -> list[str]:
-        """Choices made while reading the data."""
-        return self.record["notes"]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -106,6 +95,10 @@ class Result(Outcome):
         """Return what the command shows on a terminal, with the notes and warnings, as text.
 
         Of a long table it has the 30 clearest rows. No column is left out, whatever the screen.
+
+        Returns
+        -------
+        str
         """
         from eivci.report.terminal import as_text
 
@@ -121,23 +114,41 @@ class Result(Outcome):
     ) -> Figure:
         """Return the picture that suits the result, as a matplotlib figure.
 
-        `title` replaces the finding at the top, and "" leaves the whole heading out. `size` is a
-        width or (width, height) in inches, or text such as "180x120mm". `rows` and `responses`
-        choose what to draw, and in which order: a SPEC as for `S`, or a list of names.
-
         A notebook shows it, and its `savefig` saves it. Neither pyplot nor matplotlib's settings
         are touched. It needs the `plot` extra.
+
+        Parameters
+        ----------
+        title
+            Replaces the finding at the top. "" leaves the whole heading out.
+        size
+            A width or (width, height) in inches, or text such as "180x120mm".
+        rows, responses
+            What to draw, and in which order: a SPEC as for `S`, or a list of names.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from eivci.report.plots import figure_of
 
         return figure_of(self, title=title, size=size, rows=rows, responses=responses)
 
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
-        """Write the table, the run record and the side tables, and return their paths.
+        """Write the table, the run record and the side tables.
 
-        `path` ends in .csv, .tsv, .parquet or .json, and `eivci.read_result` opens it again. It is
-        replaced if it exists, unless the run read it. Another run's file that has the name of the
-        record or of a side table is moved aside, with a warning.
+        Another run's file that has the name of the record or of a side table is moved aside, with
+        a warning. `eivci.read_result` opens the files again.
+
+        Parameters
+        ----------
+        path
+            Ends in .csv, .tsv, .parquet or .json. It is replaced, unless the run read it.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
         """
         from eivci.store.saving import save
 
@@ -154,53 +165,33 @@ class Result(Outcome):
         return as_html(self)
 
 
-def folder_of(result: Result) -> str:
-    """Return the run's working directory, from which the relative paths in its record start."""
-    return result._folder
-
-
-def respelled(result: Result, spell: Callable[[str], str]) -> Result:
-    """Return the result with `spell` applied to every message that may name an option."""
-    record = dict(result.record)
-    for kind in ("notes", "warnings"):
-        record[kind] = [spell(message) for message in record[kind]]
-    if check := record.get("calibration"):
-        limits = [spell(limit) for limit in check["limits"]]
-        record["calibration"] = check | {"verdict": spell(check["verdict"]), "limits": limits}
-    return replace(result, record=record)
-
-
-def covariance_matrix(result: Result) -> tuple[Columns, list[str], Floats]:
-    """Return the labels of the rows, the names of the columns, and the covariances.
-
-    The matrix is (|S|, |S|), or (R·|S|, |S|) for R responses.
-    """
-    import numpy as np
-
-    if (long := result.sides.get("covariance")) is None:
-        if result.command != "fit":
-            raise AttributeError("only the result of a fit has a covariance matrix")
-        if result.record.get("settings", {}).get("covariance"):
-            raise AttributeError("this result was opened without its file of covariances")
-        raise AttributeError(
-            "this result has no covariance matrix: pass `covariance=True` to the fit"
-        )
-
-    def numbered(items: Any) -> tuple[list[Any], list[int]]:
-        seen: dict[Any, int] = {}
-        places = [seen.setdefault(item, len(seen)) for item in items]
-        return list(seen), places
-
-    keys: list[str] = [key for key in ("response", "name") if key in long]
-    labels, rows = numbered(zip(*(long[key] for key in keys), strict=True))
-    names, columns = numbered(long["other"])
-    matrix = np.full((len(labels), len(names)), np.nan)
-    matrix[rows, columns] = long["covariance"]
-    by_key = {key: np.array([row[k] for row in labels], object) for k, key in enumerate(keys)}
-    return by_key, names, matrix
-
-
 def _frame(columns: Columns) -> pd.DataFrame:
     import pandas as pd
 
     return with_gaps(pd.DataFrame(columns)) if has_markers(columns) else pd.DataFrame(columns)
+
+
+def as_result(outcome: Outcome) -> Result:
+    """Give the numbers of a run the methods that show and save them."""
+    return Result(outcome.columns, outcome.record, outcome.sides, folder_of(outcome))
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result file with its run record and side tables.
+
+    If the record is missing or belongs to another table, a note says so, and the record holds
+    only what the table itself shows. A graph's edges can be had from the table too.
+
+    Parameters
+    ----------
+    path
+        A .csv, .tsv, .parquet or .json file that a command or `Result.save` wrote.
+
+    Returns
+    -------
+    Result
+        With the run record and the side tables that lie beside the file.
+    """
+    from eivci.store import read_outcome
+
+    return as_result(read_outcome(path))

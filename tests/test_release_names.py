@@ -6,13 +6,13 @@ The lists are written out, and never shortened, so that no change to the records
 import inspect
 import shlex
 from dataclasses import replace
-from importlib import import_module
 
 import pytest
 
 import eivci
 from eivci.api import planning
 from eivci.cli import run
+from eivci.cli.commands import COMMANDS
 
 EXPORTS = """EivciError InputError Result __version__ calibrate fit graph merge read_result
 sensitivity simulate study"""
@@ -113,8 +113,8 @@ def options_given(monkeypatch, tmp_path, capsys):
     (tmp_path / "empty.toml").touch()
 
     def given(line):
-        calls, module = [], import_module(f"eivci.cli.commands.{line.split()[0]}")
-        monkeypatch.setattr(module, "COMMAND", replace(module.COMMAND, run=calls.append))
+        calls, name = [], line.split()[0]
+        monkeypatch.setitem(COMMANDS, name, replace(COMMANDS[name], run=calls.append))
         assert run(shlex.split(line)) == 0, capsys.readouterr().err
         return {name for name, value in calls[0].options.items() if value is not None}
 

@@ -1,9 +1,7 @@
 """The functions for Python callers. The commands go through `plan` and `join_parts`."""
 
-from eivci.api.analyses import calibrate, fit, graph, sensitivity
-from eivci.api.merging import join_parts, merge
-from eivci.api.planning import plan
-from eivci.api.simulations import simulate, study
+from eivci.api.functions import calibrate, fit, graph, merge, sensitivity, simulate, study
+from eivci.api.planning import join_parts, plan
 
 __all__ = [
     "calibrate",

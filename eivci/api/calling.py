@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from eivci.errors import EivciWarning
 from eivci.options import Kind, Option, check_names, groups_of
+from eivci.options.catalogue import keywords_of
 from eivci.results import Result
 
 _Parameters = ParamSpec("_Parameters")
@@ -21,6 +22,10 @@ _CONVENTIONS = (
     "frame. Bad input raises `InputError`. Warnings are issued as `EivciWarning`, and stay in "
     "`result.warnings`."
 )
+_FIRST = {
+    "z": "One row per observation: an array with NaN for missing values, a table, or a path.",
+    "config": "The path of a TOML file, or a mapping with the same keys.",
+}
 _IN_PYTHON = {
     "DATA": "`z`",
     "CONFIG": "`config`",
@@ -66,13 +71,20 @@ def _matrix_writer(matrix: Any, arguments: list[Any]) -> Callable[[Result], obje
 
 
 def documented(function: Callable[_Parameters, Result]) -> Callable[_Parameters, Result]:
-    """Add the records of a function's keywords to its docstring, under the help's headings."""
-    parts = [inspect.cleandoc(function.__doc__ or ""), _paragraph(_CONVENTIONS)]
-    for group in groups_of(function.__name__):
-        if entries := [_entry(option) for option in group.options if not option.instead]:
-            about = [_paragraph(group.about) + "\n"] if group.about else []
-            parts.append("\n".join([group.title, "-" * len(group.title), *about, *entries]))
-    function.__doc__ = "\n\n".join(parts)
+    """Add a function's parameters, from their records, and its return value to its docstring."""
+    first, keywords = (
+        next(iter(inspect.signature(function).parameters)),
+        keywords_of(function.__name__),
+    )
+    entries = [f"{first}\n" + _paragraph(_FIRST[first], "    "), *map(_entry, keywords.values())]
+    notes = [_paragraph(group.about) for group in groups_of(function.__name__) if group.about]
+    sections = {
+        "Parameters": "\n".join(entries),
+        "Returns": "Result\n    The table, any side tables, and the record of the run.",
+        "Notes": "\n\n".join([_paragraph(_CONVENTIONS), *notes]),
+    }
+    parts = (f"{title}\n{'-' * len(title)}\n{text}" for title, text in sections.items())
+    function.__doc__ = "\n\n".join([inspect.cleandoc(function.__doc__ or ""), *parts])
     return function
 
 

@@ -1,8 +1,8 @@
 """From a command's options to its plan: the one way in, for Python and the command line alike."""
 
+import os
 import time
-from collections.abc import Mapping
-from importlib import import_module
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from eivci.core.resources import memory_budget, parse_memory
@@ -14,16 +14,7 @@ from eivci.options import Role, check_names, for_record, keywords_of, options_of
 from eivci.options.inputs import inputs_from
 from eivci.options.settings import check_settings
 from eivci.plans.request import Request
-from eivci.results import Result
-
-# Each is loaded when it is used, to keep start-up short.
-_PLANS = {
-    "fit": ("eivci.plans.fit", "FitPlan"),
-    "graph": ("eivci.plans.graph", "GraphPlan"),
-    "sensitivity": ("eivci.studies.sensitivity", "SensitivityPlan"),
-    "calibrate": ("eivci.studies.calibration", "CalibrationPlan"),
-    "study": ("eivci.studies.study", "StudyPlan"),
-}
+from eivci.results import Result, as_result
 
 
 def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
@@ -43,9 +34,27 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
 
 
 def plan_class(command: str) -> Any:
-    """Return the class of a command's plans."""
-    module, name = _PLANS[command]
-    return getattr(import_module(module), name)
+    """Return the class of a command's plans. Each is loaded when it is used, for a quick start."""
+    match command:
+        case "fit":
+            from eivci.plans.fit import FitPlan
+
+            return FitPlan
+        case "graph":
+            from eivci.plans.graph import GraphPlan
+
+            return GraphPlan
+        case "sensitivity":
+            from eivci.studies.sensitivity import SensitivityPlan
+
+            return SensitivityPlan
+        case "calibrate":
+            from eivci.studies.calibration import CalibrationPlan
+
+            return CalibrationPlan
+    from eivci.studies.study import StudyPlan
+
+    return StudyPlan
 
 
 def plan_and_run(command: str, data: Any, arguments: Mapping[str, Any]) -> Result:
@@ -54,4 +63,13 @@ def plan_and_run(command: str, data: Any, arguments: Mapping[str, Any]) -> Resul
     where = {name: arguments[name] for name in keywords if keywords[name].role is Role.RUNNING}
     what = {name: arguments[name] for name in keywords if name not in where}
     with memory_budget(parse_memory(where.pop("memory"))), making_passes(Passes(where["jobs"])):
-        return run(plan(command, data, what), **where)
+        return as_result(run(plan(command, data, what), **where))
+
+
+def join_parts(paths: Iterable[str | os.PathLike[str]]) -> Result:
+    """Return the result of the run whose shards wrote these parts."""
+    from eivci.execution.shards import read_parts
+
+    header, pieces = read_parts([os.fsdecode(path) for path in paths])
+    kind = plan_class(header["command"])
+    return as_result(kind.finish(header, kind.combine(pieces)))

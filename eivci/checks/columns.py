@@ -18,7 +18,7 @@ _GROUPING = re.compile(
     r"(?i)group|grp|batch|plate|site|cent(er|re)|cluster|school|region|country|condition|race"
 )
 _DIGITS = "0123456789"
-_COLUMNS_FIRST = 16
+_COLUMNS_AT_ONCE = 16
 
 
 def check_columns(
@@ -145,7 +145,7 @@ def check_repeats(data: Dataset) -> Iterator[Finding]:
     n = len(data.z)
     z, y = (data.z[:, :-1], data.z[:, -1:]) if data.y is None else (data.z, data.response_columns)
     of_y, enough = _hashes(y), max((tuning.REPEATED_INFLATION - 1) * n / 2, tuning.FEWEST_COPIES)
-    if not z.size or _equal_pairs(of_y + np.uint64(3) * _hashes(z, _COLUMNS_FIRST)) < enough:
+    if not z.size or _equal_pairs(of_y + np.uint64(3) * _hashes(z, _COLUMNS_AT_ONCE)) < enough:
         return
     of_z = _hashes(z) * 3
     whole = of_y + of_z

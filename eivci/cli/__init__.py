@@ -10,11 +10,11 @@ from eivci.cli.exits import as_process, exit_status
 def run(args: Sequence[str]) -> int:
     """Run one command line in this process, and return its exit status."""
 
-    def work() -> None:
+    def work() -> int:
         # Imported here so that an early Ctrl-C is as quiet as a late one.
-        from eivci.cli.app import parse
+        from eivci.cli.app import invoke
 
-        parse(args)()
+        return invoke(args)
 
     return exit_status(work)
 

@@ -136,10 +136,10 @@ def _run_key(call: Call, inputs: Sequence[str]) -> str:
 def _checkpoint(call: Call, out: Path | None, inputs: Sequence[str]) -> Checkpoint | None:
     """Return the checkpoint beside `out`, unless that is no file or the name cannot be had."""
     from eivci.core.atomic import is_stream
+    from eivci.core.origin import origin_of
     from eivci.core.outcome import current_folder
     from eivci.execution.checkpoint import Checkpoint
     from eivci.store.destination import is_input
-    from eivci.store.origin import origin_of
 
     if out is None or is_stream(out):
         return None

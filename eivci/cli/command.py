@@ -4,28 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from eivci.options import Kind, Option, Role, options_of
-
-
-class Query(Option):
-    """A flag that asks for something other than work, and so has no opposite."""
-
-    def __init__(self, name: str, help: str, short: str = "") -> None:
-        super().__init__(name, Role.RUNNING, Kind.SWITCH, "", help, short=short)
-
-    @property
-    def flags(self) -> tuple[str, ...]:
-        return super().flags[:1]
-
-
-HELP = Query("help", "Show this help. After a command, show that command's options.", "-h")
-PROGRAM_OPTIONS = (
-    HELP,
-    Query("version", "Show the version."),
-    Query("install_completion", "Install tab completion for the current shell."),
-    Query("show_completion", "Print the completion script for the current shell."),
-)
-"""The options that go before any command."""
+from eivci.options import Option, options_of
 
 
 @dataclass(frozen=True)
@@ -54,7 +33,7 @@ class Command:
     name: str
     summary: str
     argument: str
-    """As the usage line shows it: "DATA", "FILE..." for one or more, or "" for none."""
+    """As the usage line shows it, such as "DATA", or "" for none. With "...", one or more."""
     about: str
     """Paragraphs for the help. The first says what the argument is."""
     examples: tuple[str, ...]
@@ -67,8 +46,3 @@ class Command:
     def options(self) -> dict[str, Option]:
         options = options_of(self.name)
         return options | {n: replace(options[n], choices=c) for n, c in self.choices.items()}
-
-    @property
-    def usage(self) -> str:
-        needed = [f"{o.flags[0]} {o.metavar}" for o in self.options.values() if o.required]
-        return " ".join(filter(None, ["eivci", self.name, self.argument, *needed, "[OPTIONS]"]))

@@ -1,12 +1,12 @@
 """--config: options from a TOML file, each with the meaning that it has as a flag."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any
 
 from eivci.cli.command import Call
-from eivci.cli.flags import suggest
 from eivci.core.wording import clipped, spec_item
 from eivci.errors import InputError
 from eivci.io.toml_file import TomlFile, read_toml
@@ -73,7 +73,7 @@ def _unknown(key: str, value: Any, keys: Mapping[str, Option]) -> str:
         return f"[{key}] is not an option. Put every option at the top, under no heading."
     if key in ("data", "config"):
         return f"{key} cannot be set in a config file. Give it on the command line."
-    return f"there is no option {key!r}." + suggest(key, keys)
+    return f"there is no option {key!r}." + _suggest(key, keys)
 
 
 def _convert(option: Option, value: Any) -> Any:
@@ -161,3 +161,17 @@ def _check_folder(entry: _Entry, folder: str) -> None:
                     f"{entry.place}: there is no {name} in the current folder, where a config's "
                     f"paths start. Write {beside}, or run eivci in {folder}."
                 )
+
+
+def _suggest(word: str, known: Iterable[str]) -> str:
+    """Return " Did you mean X?", or "". Dashes and case do not count as likeness."""
+
+    def bare(text: str) -> str:
+        return text.lstrip("-").replace("_", "-").casefold()
+
+    by_name = {bare(name): name for name in known}
+    word = bare(word)
+    begun = [n for n in by_name if word and (n.startswith(word) or (len(n) > 2 and n in word))]
+    matches = get_close_matches(word, by_name, n=1, cutoff=0.8)
+    matches = matches or get_close_matches(word, begun or by_name, n=1, cutoff=0 if begun else 0.6)
+    return f" Did you mean {by_name[matches[0]]}?" if matches else ""

@@ -34,12 +34,18 @@ class _Signals:
             _end_at_once(number, frame)
 
 
-def exit_status(work: Callable[[], None]) -> int:
-    """Do the work, report how it failed if it did, and return the status to exit with."""
-    signals = _Signals()
+def exit_status(work: Callable[[], int | None]) -> int:
+    """Do the work, report how it failed if it did, and return the status to exit with.
+
+    Work that calls this again shares the signals, and returns the status that it was given.
+    """
+    current = signal.getsignal(signal.SIGTERM)
+    signals = current if isinstance(current, _Signals) else _Signals()
     with _handling(signals):
         try:
-            work()
+            status = work() or 0
+            if signals.working and signals.first:
+                raise KeyboardInterrupt  # Typer has caught the first one.
             signals.working = False
         except (Exception, KeyboardInterrupt) as error:
             signals.working = False
@@ -51,8 +57,7 @@ def exit_status(work: Callable[[], None]) -> int:
 
                     traceback.print_exception(error)
                 tell("error", message)
-            return status
-    return 0
+    return status
 
 
 def as_process(run: Callable[[], int]) -> NoReturn:

@@ -16,7 +16,7 @@ from eivci.errors import InputError
 from eivci.options.spelling import as_flags
 
 if TYPE_CHECKING:
-    from eivci.results import Result
+    from eivci.core.outcome import Outcome
 
 _MOST_TESTS = 30
 
@@ -54,9 +54,9 @@ class Output:
             destination.path, destination.explicit, picture, quiet, inputs, merging, covariance
         )
 
-    def deliver(self, result: Result) -> None:
+    def deliver(self, result: Outcome) -> None:
         """Write the files and show the result. The files come first, as a pipe may close."""
-        from eivci.results import respelled
+        from eivci.core.outcome import respelled
         from eivci.store import write_csv
 
         result = respelled(result, as_flags)
@@ -84,7 +84,7 @@ class Output:
         finally:
             note_written(written, quiet=self.quiet)
 
-    def _write_all(self, result: Result) -> list[Path]:
+    def _write_all(self, result: Outcome) -> list[Path]:
         from eivci.store import require_covariance, write_covariance
 
         if self.covariance is not None:
@@ -96,9 +96,9 @@ class Output:
             written = [] if self.path is None else self._write(result, self.path)
         return written + matrix
 
-    def _write(self, result: Result, path: Path) -> list[Path]:
+    def _write(self, result: Outcome, path: Path) -> list[Path]:
+        from eivci.core.origin import origin_of_merge
         from eivci.store import write_result
-        from eivci.store.origin import origin_of_merge
 
         return write_result(
             result,
@@ -110,13 +110,13 @@ class Output:
         )
 
 
-def _verdict(result: Result) -> list[str]:
+def _verdict(result: Outcome) -> list[str]:
     """Return a calibration's conclusion, which the terminal view holds and the CSV does not."""
     calibration = result.record.get("calibration")
     return [calibration["verdict"], *calibration["limits"]] if calibration else []
 
 
-def _tests(result: Result, written: Sequence[Path]) -> list[str]:
+def _tests(result: Outcome, written: Sequence[Path]) -> list[str]:
     """Return the joint tests, which the CSV lacks too: all of them, unless a file has the rest."""
     if not (tests := result.sides.get("tests")):
         return []

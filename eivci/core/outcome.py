@@ -1,11 +1,11 @@
 """What every command computes, as plain data: one tidy table, side tables, and the run's record."""
 
 import os
-from collections.abc import Container, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-from eivci.core.arrays import Columns
+from eivci.core.arrays import Columns, Floats
 from eivci.core.markers import MARKER_TYPES, blank_positions
 
 FORMAT_VERSION = 1
@@ -70,6 +70,72 @@ class Outcome:
         for table in (self.columns, self.sides.get("sets", {})):
             blank_positions(table)
 
+    @property
+    def command(self) -> str:
+        """fit, graph, sensitivity, calibrate or study."""
+        return self.record["command"]
+
+    @property
+    def critical_value(self) -> float:
+        """The multiple of `std_error` that gives the simultaneous band."""
+        return self.record["critical_value"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Visible failures of the method's assumptions."""
+        return self.record["warnings"]
+
+    @property
+    def notes(self) -> list[str]:
+        """Choices made while reading the data."""
+        return self.record["notes"]
+
 
 Piece: TypeAlias = Columns
 """The outcome of a range of units: numeric arrays only, so that it is stored without pickle."""
+
+
+def folder_of(result: Outcome) -> str:
+    """Return the run's working directory, from which the relative paths in its record start."""
+    return result._folder
+
+
+def respelled(result: Outcome, spell: Callable[[str], str]) -> Outcome:
+    """Return the result with `spell` applied to every message that may name an option."""
+    record = dict(result.record)
+    for kind in ("notes", "warnings"):
+        record[kind] = [spell(message) for message in record[kind]]
+    if check := record.get("calibration"):
+        limits = [spell(limit) for limit in check["limits"]]
+        record["calibration"] = check | {"verdict": spell(check["verdict"]), "limits": limits}
+    return replace(result, record=record)
+
+
+def covariance_matrix(result: Outcome) -> tuple[Columns, list[str], Floats]:
+    """Return the labels of the rows, the names of the columns, and the covariances.
+
+    The matrix is (|S|, |S|), or (R·|S|, |S|) for R responses.
+    """
+    import numpy as np
+
+    if (long := result.sides.get("covariance")) is None:
+        if result.command != "fit":
+            raise AttributeError("only the result of a fit has a covariance matrix")
+        if result.record.get("settings", {}).get("covariance"):
+            raise AttributeError("this result was opened without its file of covariances")
+        raise AttributeError(
+            "this result has no covariance matrix: pass `covariance=True` to the fit"
+        )
+
+    def numbered(items: Any) -> tuple[list[Any], list[int]]:
+        seen: dict[Any, int] = {}
+        places = [seen.setdefault(item, len(seen)) for item in items]
+        return list(seen), places
+
+    keys: list[str] = [key for key in ("response", "name") if key in long]
+    labels, rows = numbered(zip(*(long[key] for key in keys), strict=True))
+    names, columns = numbered(long["other"])
+    matrix = np.full((len(labels), len(names)), np.nan)
+    matrix[rows, columns] = long["covariance"]
+    by_key = {key: np.array([row[k] for row in labels], object) for k, key in enumerate(keys)}
+    return by_key, names, matrix

@@ -12,8 +12,8 @@ from numbers import Real
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from eivci.core.checking import whole
 from eivci.errors import InputError
-from eivci.options.settings import whole
 
 MOST_JOBS = 100_000
 _ROOT = Path("/")

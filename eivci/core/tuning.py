@@ -7,6 +7,8 @@ What only divides the work into blocks stays beside its loop, since it changes n
 
 DEPENDENT = 1e-9
 """A unit column with less residual variance than this is a combination of the others."""
+OWN_VARIANCE = 100 * DEPENDENT
+"""One with less than this adds nothing to a search that a fit would not lose to rounding."""
 TIE = 1 - 1e-9
 """Scores this close are tied, and the first column wins, so that rounding never decides."""
 ROUNDED_LEVELS = 64

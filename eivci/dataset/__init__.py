@@ -43,8 +43,8 @@ class Noise(Protocol):
     def covariance(self, data: Dataset, standard: Standardized) -> Error:
         """Return the mean of the rows' Γ in standard units, and each row's influence on it."""
 
-    def uncertainty(self, data: Dataset) -> EstimatedNoise | None:
-        """Return the degrees of freedom of an estimated Γ, if they may be few."""
+    def uncertainty(self, data: Dataset, size: int) -> EstimatedNoise | None:
+        """Return the degrees of freedom of `size` variables' estimated Γ, if they may be few."""
         return None
 
     def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:

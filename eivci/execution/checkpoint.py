@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from eivci.core.atomic import free_stem, moved_aside, taking_turns
+from eivci.core.origin import Origin
 from eivci.errors import EivciError, InputError
 from eivci.execution.parts import Part, differences, identify, read_part, write_part
 from eivci.execution.plan import Collector, Finished, Plan
-from eivci.store.origin import Origin
 
 SAVE_SECONDS = 3.0
 _WORK_PER_SAVE = 20

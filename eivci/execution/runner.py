@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from eivci.core.outcome import Piece
+from eivci.core.outcome import Outcome, Piece
 from eivci.core.resources import choose_jobs
 from eivci.execution.local import run_here
 from eivci.execution.plan import Arrivals, Collector, Finished, Plan, Progress, Scheduler
-from eivci.results import Result
 
 if TYPE_CHECKING:
     from eivci.execution.checkpoint import Checkpoint
@@ -24,7 +23,7 @@ def run(
     scheduler: Scheduler | None = None,
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
-) -> Result:
+) -> Outcome:
     """Do all units of a plan and finish it.
 
     `jobs` is the number of local cores, by default all that are granted. `scheduler` leads to a
@@ -33,8 +32,7 @@ def run(
     cores = choose_jobs(jobs)
     began = time.perf_counter()
     with computed(plan, range(plan.units), cores, scheduler, progress, checkpoint) as outcome:
-        found = plan.finish(*outcome)
-    result = Result(found.columns, found.record, found.sides)
+        result = plan.finish(*outcome)
     record = result.record
     record["timings"] = {**record.get("timings", {}), "fit": time.perf_counter() - began}
     record["jobs"] = cores

@@ -46,7 +46,9 @@ def as_table(
         with open_source(path) as source:
             table = _read(source, options)
         if source.path is not None and table.checksum and (decoder := table.decoder()):
-            table.file = TableFile(path, fmt, table.checksum, table.n_rows, stamp, *decoder)
+            table.file = TableFile(
+                path, fmt, table.checksum, table.n_rows, stamp, *decoder, _file_of
+            )
         return table
     if hasattr(type(value), "read"):
         return _read(from_stream(value, name), options)
@@ -89,3 +91,7 @@ def _note_idle_options(draft: Draft, fmt: ReadOptions, used: tuple[str, ...], wh
         idle.append("`label_rows`")
     if idle and not fmt.expected:
         draft.notes.append(f"ignored {spelled_out(idle, 'and')}, which cannot apply to {what}")
+
+
+def _file_of(path: str, fmt: Format) -> TableFile | None:
+    return read_table(path, fmt).file

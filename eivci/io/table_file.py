@@ -28,8 +28,13 @@ class TableFile:
         stamp: Stamp,
         read: Callable[[Ints], Floats],
         least_block: int,
+        reopen: Callable[[str, Format], TableFile | None],
     ) -> None:
-        """`stamp` is from before the file was read, and `read` gives (n_rows, count) floats."""
+        """`stamp` is from before the file was read, and `read` gives (n_rows, count) floats.
+
+        `reopen` reads the file again in another process.
+        """
+        self._reopen = reopen
         self.name, self.n_rows, self.least_block = name, n_rows, least_block
         self.contents = checksum, fmt.na
         """What decides the values."""
@@ -64,12 +69,10 @@ class TableFile:
             return self._read
 
     def _reopened(self) -> tuple[Stamp, Callable[[Ints], Floats]]:
-        from eivci.io import read_table
-
         advice = "Data this large are read where the work is done. Put them on shared storage."
         if stamp_of(self._path) is None:
             raise InputError(f"{self._path} is not there. {advice}")
-        same = read_table(self._path, self._fmt).file
+        same = self._reopen(self._path, self._fmt)
         if same is None or same.contents != self.contents:
             raise InputError(f"{self._path} is not the file that the run began with. {advice}")
         return same._stamp, same._reader()

@@ -42,9 +42,7 @@ def foreseen(
     for step in range(len(given) + min(_MOST_GUESSES, len(likely))):
         place = step
         if step >= len(given):
-            left = (
-                cross[:-1] ** 2 / np.where(variance > 100 * tuning.DEPENDENT, variance, np.inf)[:-1]
-            )
+            left = cross[:-1] ** 2 / np.where(variance > tuning.OWN_VARIANCE, variance, np.inf)[:-1]
             if left[place := int(left.argmax())] <= _LENIENCE * least_gain * variance[-1]:
                 break
             guesses.append(index[place])

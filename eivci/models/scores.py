@@ -20,7 +20,7 @@ from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse
 from eivci.moments.corrected import Moments
 from eivci.selection.refit import fuller_weight
 
-_GROUP = 64
+_TARGETS_AT_ONCE = 64
 """Targets per dense product. Their supports are merged, so a larger group wastes arithmetic."""
 _HELD_CELLS = 1 << 23
 
@@ -118,7 +118,7 @@ class Scores:
         self._residual, self.joint, moments = residual, joint, residual.moments
         # Overlapping units need a group's scores all at once, so their groups may have to be small.
         least = 4 if moments.units.overlapping else 32
-        self._v, size = v, min(_GROUP, max(_HELD_CELLS // moments.n, least))
+        self._v, size = v, min(_TARGETS_AT_ONCE, max(_HELD_CELLS // moments.n, least))
         self._groups = [(group, Contrasts(residual.u, v[group])) for group in spans(len(v), size)]
         self._deviations, (plain, exact) = [], np.empty((2, 3, len(v)))
         # The response's own a stands for the targets', so that their grouping changes nothing.

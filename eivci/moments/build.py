@@ -55,10 +55,8 @@ def build_moments(
     (n, p), intercept = data.z.shape, settings.intercept
     units = data.design.units
     spare = most_components(n, p) if with_components else 0
-    weighting, responses = (
-        weighting_of(data.design, data.absorbed.values()),
-        range(p, p + len(data.response_names)),
-    )
+    weighting = weighting_of(data.design, data.absorbed.values())
+    responses = range(p, p + len(data.response_names))
     standardizing, tag = Standardizing(weighting, intercept), str(data.response_names)
     variables = lay_out(
         data.z, data.response_columns, data.offsets, units.order, spare, standardizing, tag
@@ -269,10 +267,9 @@ def _error(data: Dataset, standard: Standardized) -> Error:
 
 def _uncertainty(data: Dataset, size: int) -> EstimatedNoise | None:
     """Return how the error of `size` variables was estimated, if that adds to the variance."""
-    if (found := data.noise.uncertainty(data)) is None:
+    if (found := data.noise.uncertainty(data, size)) is None:
         return None
-    source = np.append(found.source, np.arange(len(found.source), size))
-    freedom = np.append(found.freedom, np.full(size - len(found.freedom), np.inf))
+    source, freedom = found.source, found.freedom
     # A product's error rests on its parents' estimates, which are then taken as one.
     noisy = np.pad(data.noisy, (0, size - len(data.names)))
     for entry in data.shared:
@@ -280,4 +277,4 @@ def _uncertainty(data: Dataset, size: int) -> EstimatedNoise | None:
         if noisy[pair].all() and source[entry.first] != source[entry.second]:
             joined = np.isin(source, source[pair])
             source[joined], freedom[joined] = source[entry.first], freedom[joined].min()
-    return replace(found, source=source, freedom=freedom)
+    return found

@@ -15,15 +15,8 @@ from eivci.matrix import Matrix, scan
 
 
 def most_components(n: int, p: int) -> int:
-    return (
-        min(
-            tuning.MOST_COMPONENTS,
-            n // tuning.ROWS_PER_COMPONENT,
-            p // tuning.COLUMNS_PER_COMPONENT,
-        )
-        if p >= tuning.FEWEST_IN_COMPONENT
-        else 0
-    )
+    most = min(n // tuning.ROWS_PER_COMPONENT, p // tuning.COLUMNS_PER_COMPONENT)
+    return min(tuning.MOST_COMPONENTS, most) if p >= tuning.FEWEST_IN_COMPONENT else 0
 
 
 def principal_components(

@@ -34,9 +34,10 @@ class OtherSample:
     estimated: Literal["one number", "by column", "matrix"]
     """What it estimated: one variance for all columns, one for each, or a whole Γ."""
 
-    def uncertainty(self, factor: Floats | float = 1.0) -> EstimatedNoise:
+    def uncertainty(self, size: int, factor: Floats | float = 1.0) -> EstimatedNoise:
         """`factor` turns its degrees of freedom into those of an estimated variance."""
-        source, freedom = np.arange(len(self.freedom)), self.freedom * factor
+        source, freedom = np.arange(size), np.full(size, np.inf)
+        freedom[: len(self.freedom)] = self.freedom * factor
         if self.estimated == "one number":
             source[:], freedom[:] = 0, freedom.min()
         return EstimatedNoise(source, freedom, self.estimated == "matrix", in_scores=False)
@@ -79,8 +80,8 @@ class KnownError(Noise):
         np.fill_diagonal(covariance, 0.0)
         return Error(variance, np.arange(p), covariance)
 
-    def uncertainty(self, data: Dataset) -> EstimatedNoise | None:
-        return None if self.study is None else self.study.uncertainty()
+    def uncertainty(self, data: Dataset, size: int) -> EstimatedNoise | None:
+        return None if self.study is None else self.study.uncertainty(size)
 
     def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:
         row = self.gamma[column] * (self.gamma.ndim == 2 or np.arange(len(self.gamma)) == column)
@@ -141,8 +142,8 @@ class Reliability(Noise):
         means, influence = computed(standard.variables.values, count, estimate, "influence", shares)
         return standard.exact.estimating(Estimated(pairs, influence, np.ones(count), False), means)
 
-    def uncertainty(self, data: Dataset) -> EstimatedNoise | None:
-        return None if self.study is None else self.study.uncertainty(self._precision)
+    def uncertainty(self, data: Dataset, size: int) -> EstimatedNoise | None:
+        return None if self.study is None else self.study.uncertainty(size, self._precision)
 
     def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:
         z, weights = data.z[:, column], data.design.weights

@@ -62,10 +62,10 @@ class Validation(Noise):
         cells, weights = cells[:, standard.rows], standard.weighting.weights
         return standard.exact.with_means(pairs, cells, ~np.isnan(cells), weights, by_row=False)
 
-    def uncertainty(self, data: Dataset) -> EstimatedNoise | None:
-        freedom = np.full(len(data.names), np.inf)
+    def uncertainty(self, data: Dataset, size: int) -> EstimatedNoise | None:
+        freedom = np.full(size, np.inf)
         freedom[self.columns] = np.maximum((~np.isnan(self._errors(data))).sum(axis=0) - 1, 1)
-        return EstimatedNoise(np.arange(len(freedom)), freedom, self.together, in_scores=True)
+        return EstimatedNoise(np.arange(size), freedom, self.together, in_scores=True)
 
     def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:
         return {

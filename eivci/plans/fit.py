@@ -8,10 +8,10 @@ from typing import Any
 
 from eivci.core.arrays import Ints
 from eivci.core.blas import blas_threads
+from eivci.core.checking import switch
 from eivci.core.outcome import Outcome, Piece
 from eivci.inference.estimates import combine
 from eivci.models.context import Context
-from eivci.options.settings import switch
 from eivci.plans.record import Findings, findings_of, fit_header, side_tables, start_record
 from eivci.plans.request import Request, by_group
 from eivci.plans.table import Fitted, fit_table, fit_warnings, group_piece

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from eivci.core.arrays import Columns, Ints
+from eivci.core.outcome import Outcome
 from eivci.core.wording import some
 from eivci.data.names import Names
 from eivci.data.spec import Chooser
 from eivci.errors import InputError
 from eivci.report.summary import take
-from eivci.results import Result
 
 _SOURCE = "the result"
 
 
-def chosen_rows(result: Result, rows: Any = None, responses: Any = None) -> Result:
+def chosen_rows(result: Outcome, rows: Any = None, responses: Any = None) -> Outcome:
     """Keep the rows that two SPECs choose, in their order, and the sets and edges that they meet.
 
     Nothing is computed anew, so the band is still that of the whole run.

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from itertools import pairwise
 
+from eivci.core.outcome import Outcome
 from eivci.report.terminal import compose
 from eivci.report.terminal.page import Column
 from eivci.report.text import shorten, visible
-from eivci.results import Result
 
 _LONGEST_NAME = 120
 # A translucent tint can be read on light and dark themes alike.
 _LOOKS = {"bold": "font-weight:bold", "yellow": "background:rgba(230,159,0,0.2)"}
 
 
-def as_html(result: Result) -> str:
+def as_html(result: Outcome) -> str:
     """Return the model, the findings, the sets, the notes and the warnings."""
     page = _HtmlPage()
     compose(page, result)

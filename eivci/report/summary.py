@@ -9,8 +9,8 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Columns, Floats, Ints
 from eivci.core.markers import has_markers
+from eivci.core.outcome import Outcome
 from eivci.core.wording import counted, listed
-from eivci.results import Result
 
 Label: TypeAlias = tuple[str, ...]
 """A coefficient's name, after that of its response if there are several."""
@@ -50,7 +50,7 @@ def contrasts_beyond(columns: Columns, shown: Ints) -> Ints:
     return strongest_first(columns, left)
 
 
-def alpha_of(result: Result) -> float | None:
+def alpha_of(result: Outcome) -> float | None:
     """Return the chance of a miss, if the record has one for the whole result."""
     settings = result.record.get("settings", {})
     # Each recipe of a study has a level of its own.
@@ -58,7 +58,7 @@ def alpha_of(result: Result) -> float | None:
     return levels.pop() if len(levels) == 1 else None
 
 
-def at_level(result: Result, noun: str) -> str:
+def at_level(result: Outcome, noun: str) -> str:
     """Return "95% band" for "band", or the noun alone if the level is unknown."""
     alpha = alpha_of(result)
     return noun if alpha is None else f"{100 * (1 - alpha):.12g}% {noun}"
@@ -73,14 +73,14 @@ def _share(count: int, total: int) -> str:
     )
 
 
-def finding(result: Result, rows_found: Bools) -> str:
+def finding(result: Outcome, rows_found: Bools) -> str:
     """Say for how many coefficients the band excludes 0, and for how many of several responses."""
     columns = result.columns
     found = labels_of(take(columns, np.flatnonzero(rows_found)))
     return f"The {_excluding(result, found, len(rows_found))}"
 
 
-def lasting_finding(result: Result) -> str:
+def lasting_finding(result: Outcome) -> str:
     """Say for how many coefficients of a sensitivity run the band excludes 0 whatever the scale."""
     columns = result.columns
     allowed = " that the data allow" * bool(ruled_out(columns))
@@ -90,7 +90,7 @@ def lasting_finding(result: Result) -> str:
     return f"At every scale{allowed}, the {_excluding(result, lasting(columns), total)}"
 
 
-def _excluding(result: Result, found: Collection[Label], total: int) -> str:
+def _excluding(result: Outcome, found: Collection[Label], total: int) -> str:
     text = f"{at_level(result, 'band')} excludes 0 for {_share(len(found), total)}"
     if found and (responses := len(set(result.columns.get("response", ())))) > 1:
         text += f", in {len({label[0] for label in found}):,} of {responses:,} responses"
@@ -107,7 +107,7 @@ def lasting(columns: Columns) -> set[Label]:
     return {label for label, own in seen.items() if own in ({1}, {-1})}
 
 
-def headline(result: Result) -> str:
+def headline(result: Outcome) -> str:
     """State the model, the design, the method and the noise, as far as the record has them."""
     record, settings = result.record, result.record.get("settings", {})
     parts = []
@@ -159,7 +159,7 @@ def untested_edges(columns: Columns) -> str:
     return f"Only the edges of {counted(len(responses), 'response')} were tested."
 
 
-def edge_statuses(result: Result) -> list[str]:
+def edge_statuses(result: Outcome) -> list[str]:
     """Give each edge of a graph the status of its rows whose band excludes 0."""
     columns, edges = result.columns, result.sides["edges"]
     flagged = {
@@ -220,7 +220,7 @@ class FoundSet:
     """Where its markers lie, if it has any."""
 
 
-def further_sets(result: Result) -> list[FoundSet]:
+def further_sets(result: Outcome) -> list[FoundSet]:
     """Return a fit's sets, clearest first, but for those that hold a finding of its band."""
     if (table := result.sides.get("sets")) is None:
         return []
@@ -256,7 +256,7 @@ def region(members: Columns) -> str:
     return f"{chromosomes.pop()}:{first:,.0f}" + f"-{last:,.0f}" * int(last > first)
 
 
-def set_finding(result: Result, count: int) -> str:
+def set_finding(result: Outcome, count: int) -> str:
     """Say what the sets mean."""
     which = "this set" if count == 1 else f"each of these {count:,} sets"
     known = alpha_of(result) is not None

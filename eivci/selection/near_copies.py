@@ -15,7 +15,7 @@ from eivci.matrix.sparse import PAD, Sparse, distinct
 from eivci.moments.corrected import Moments
 from eivci.selection.fits import Controls, level
 
-_AHEAD = 8
+_STEPS_AT_ONCE = 8
 
 
 class NearCopies:
@@ -64,7 +64,7 @@ def _differences(index: Ints, products: Floats, noise: Floats) -> Sparse:
         new = (
             (np.minimum(own, true) < tuning.HIDDEN)
             & (own < before / 2)
-            & (own > 100 * tuning.DEPENDENT)
+            & (own > tuning.OWN_VARIANCE)
         )
         new &= ~repeated | (place > 1)
         indices.append(np.where(forms[new, 0] != 0, index[new], PAD))
@@ -157,7 +157,7 @@ class JointSearch:
         near[index[beside]] = True
         usual = level(self._candidates) ** 2
         lower = min(level(max(int(near.sum()), 2)) ** 2, usual)
-        free = self._open & (self._variance > 100 * tuning.DEPENDENT)
+        free = self._open & (self._variance > tuning.OWN_VARIANCE)
 
         ahead, others = moments.gram.capacity > 0, list[_Step]()
 
@@ -167,7 +167,9 @@ class JointSearch:
             worth = np.where(sizes > 0, evidence / effect[members].max(axis=1) - price, -np.inf)
             best = (worth >= worth.max() - (1 - tuning.TIE) * (1 + abs(worth.max()))).argmax()
             for other in (
-                np.argpartition(-worth, min(_AHEAD, len(worth) - 1))[:_AHEAD] if ahead else ()
+                np.argpartition(-worth, min(_STEPS_AT_ONCE, len(worth) - 1))[:_STEPS_AT_ONCE]
+                if ahead
+                else ()
             ):
                 others.append(_Step(float(worth[other]), members[other][used[other]]))
             return _Step(float(worth[best]), members[best][used[best]])
@@ -193,7 +195,7 @@ class JointSearch:
             gains *= (members != self._response).all(axis=1)
             steps.append(step(gains, members, free[members], price))
         others.sort(key=lambda one: -one.worth)
-        return [max(steps, key=lambda one: round(one.worth, 7)), *others[:_AHEAD]]
+        return [max(steps, key=lambda one: round(one.worth, 7)), *others[:_STEPS_AT_ONCE]]
 
     def _pruned(self, chosen: list[int], settled: int) -> Ints:
         """Drop, one at a time, the added columns that came along with a step and do nothing."""
@@ -214,7 +216,7 @@ def _subsets(
 ) -> Iterator[tuple[Floats, Bools]]:
     """Yield what each subset of a neighbourhood with its lead explains, and its new members."""
     for place in range(first, blocks.shape[1]) if first else [0]:
-        new = free[:, place] & (blocks[:, place, place] > 100 * tuning.DEPENDENT)
+        new = free[:, place] & (blocks[:, place, place] > tuning.OWN_VARIANCE)
         pivot = np.where(new, blocks[:, place, place], np.inf)
         grown = gain + cross[:, place] ** 2 / pivot, used.copy()
         grown[1][:, place] = new

@@ -18,9 +18,6 @@ from eivci.core.arrays import Bools, Floats, Ints
 from eivci.matrix.sparse import Sparse
 from eivci.moments.corrected import Moments
 
-_OWN = 100 * tuning.DEPENDENT
-"""A column with less variance of its own than this adds nothing to the controls."""
-
 
 class Partial:
     """The moments of all variables, once `controls` have been regressed out of them.
@@ -62,7 +59,7 @@ class Partial:
 
     def correlations(self, columns: Ints) -> Floats:
         """Return the sizes of the observed partial correlations with these columns, (B, P)."""
-        spread = np.sqrt(np.maximum(self.diagonal[1], _OWN))
+        spread = np.sqrt(np.maximum(self.diagonal[1], tuning.OWN_VARIANCE))
         rows, taken = self._moments.gram.rows(columns), self._taken[1]
         rows -= self.slopes[:, columns].T @ taken + taken[:, columns].T @ self.slopes
         return np.abs(rows) / spread / spread[columns, None]
@@ -97,11 +94,13 @@ class Signal:
     def slopes(self, floor: float) -> Floats:
         """Return the regressions of t and of y on each variable, (2, ..., k)."""
         corrected, plain = self.diagonal
-        return self.rows[0] / np.where(plain > _OWN, np.maximum(corrected, floor * plain), np.inf)
+        return self.rows[0] / np.where(
+            plain > tuning.OWN_VARIANCE, np.maximum(corrected, floor * plain), np.inf
+        )
 
     def gains(self) -> Floats:
         """Return the share of y's residual variance that each variable's corrected score makes."""
-        variance = np.where(self.diagonal[1] > _OWN, self.diagonal[1], np.inf)
+        variance = np.where(self.diagonal[1] > tuning.OWN_VARIANCE, self.diagonal[1], np.inf)
         return self.rows[0, 1] ** 2 / variance / np.maximum(self.own[1, 1, 1], tuning.DEPENDENT)
 
     def evidence(self, floor: float, freedom: float) -> Floats:
@@ -113,7 +112,9 @@ class Signal:
         vv = tt - of_t * (with_t + rest)
         uu = yy - of_y * (2 * with_y - of_y * self.diagonal[1])
         noise = ty - of_t * with_y - of_y * rest - score
-        squared = score**2 / (np.maximum(vv, _OWN) * np.maximum(uu, tuning.DEPENDENT) + noise**2)
+        squared = score**2 / (
+            np.maximum(vv, tuning.OWN_VARIANCE) * np.maximum(uu, tuning.DEPENDENT) + noise**2
+        )
         return np.sign(score) * np.sqrt(-freedom * np.log1p(-np.minimum(squared, 1 - 1e-12)))
 
 
@@ -142,7 +143,7 @@ class Pool:
 
     def likeness(self, place: int) -> Floats:
         """Return the size of one column's corrected partial correlation with each of the others."""
-        variances = np.maximum(self._diagonal[0, :-2], _OWN)
+        variances = np.maximum(self._diagonal[0, :-2], tuning.OWN_VARIANCE)
         return np.abs(self._matrix[0, place, :-2]) / np.sqrt(variances * variances[place])
 
     def evidence(self, given: Ints) -> Floats:
@@ -183,7 +184,9 @@ class Pool:
         """Regress the first of `rows`, that of `place`, out of the others and the diagonal."""
         (corrected, plain), rows, everyone = rows[:, 0], rows[:, 1:], np.arange(len(place))
         own, observed = corrected[everyone, place, None], plain[everyone, place, None]
-        pivot = np.where(observed > _OWN, np.maximum(own, self._floor * observed), np.inf)
+        pivot = np.where(
+            observed > tuning.OWN_VARIANCE, np.maximum(own, self._floor * observed), np.inf
+        )
         slopes = corrected / pivot
         taken = plain - observed / 2 * slopes
         with_place = rows[:, :, everyone, place, None]

@@ -1,7 +1,7 @@
 """Result files: where they go, writing them, and opening them again."""
 
 from eivci.store.destination import Destination, check_writable, choose_destination
-from eivci.store.reopening import read_result
+from eivci.store.reopening import read_outcome
 from eivci.store.saving import check_covariance, require_covariance, write_covariance, write_result
 from eivci.store.table_writer import write_csv, write_table
 
@@ -10,7 +10,7 @@ __all__ = [
     "check_covariance",
     "check_writable",
     "choose_destination",
-    "read_result",
+    "read_outcome",
     "require_covariance",
     "write_covariance",
     "write_csv",

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from eivci.core.arrays import Columns
+from eivci.core.origin import Origin, origin_of
 from eivci.core.outcome import SEVERAL_RESPONSES_FORMAT
 from eivci.errors import InputError
-from eivci.store.origin import Origin, origin_of
 from eivci.store.schema import COLUMNS, RECORD_SUFFIX, SIDES, fingerprint, side_path
 from eivci.store.table_reader import read_bytes
 

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from eivci.core.arrays import Bools, Columns
-from eivci.core.outcome import FORMAT_VERSION
+from eivci.core.outcome import FORMAT_VERSION, Outcome
 from eivci.core.wording import counted, some
 from eivci.errors import InputError
 from eivci.inference.intervals import edges
 from eivci.inference.reference import Reference
-from eivci.results import Result
 from eivci.store.records import StoredRecord, moved_record_of, read_record
 from eivci.store.schema import (
     COLUMNS,
@@ -30,12 +29,8 @@ from eivci.store.table_reader import parse_table
 _MOST_FREEDOM = 10**8
 
 
-def read_result(path: str | os.PathLike[str]) -> Result:
-    """Open a result file with its run record and side tables.
-
-    If the record is missing or belongs to another table, a note says so, and the record holds
-    only what the table itself shows. A graph's edges can be had from the table too.
-    """
+def read_outcome(path: str | os.PathLike[str]) -> Outcome:
+    """Open a result file, with its run record and side tables."""
     path = Path(path).expanduser()
     if path.name.lower().endswith(RECORD_SUFFIX):
         raise InputError(f"{path} is a run record. Give the result file beside it.")
@@ -51,11 +46,11 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     elif beside:
         # Side tables are written with the record, so they are foreign if it is.
         reason = f"{beside.path} was written for another table than {path}, and is not used"
-        result = Result(columns, infer_record(columns, command, reason))
+        result = Outcome(columns, infer_record(columns, command, reason))
     else:
         sides = _unclaimed_sides(path, command)
         reason = f"{path} has no run record beside it"
-        result = Result(columns, infer_record(columns, command, reason), sides)
+        result = Outcome(columns, infer_record(columns, command, reason), sides)
     if result.command == "graph":
         implied = infer_edges(columns)
         if "edges" not in result.sides or _pairs(result.sides["edges"]) != _pairs(implied):
@@ -63,7 +58,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     return result
 
 
-def _with_record(columns: Columns, stored: StoredRecord) -> Result:
+def _with_record(columns: Columns, stored: StoredRecord) -> Outcome:
     record, sides = dict(stored.run), {}
     for side, file in stored.sides().items():
         if file.is_file():
@@ -73,7 +68,7 @@ def _with_record(columns: Columns, stored: StoredRecord) -> Result:
             record["notes"] = [*record["notes"], lost]
         elif side not in ("sets", "edges"):
             record["notes"] = [*record["notes"], f"The run wrote {file}, which is not there."]
-    return Result(columns, record, sides, stored.folder)
+    return Outcome(columns, record, sides, stored.folder)
 
 
 def _unclaimed_sides(path: Path, command: str) -> dict[str, Columns]:

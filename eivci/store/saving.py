@@ -15,18 +15,18 @@ import numpy as np
 
 from eivci.core.arrays import Columns
 from eivci.core.atomic import atomic_write, is_stream, moved_aside, taking_turns
+from eivci.core.origin import Origin, input_paths, origin_of, relative
+from eivci.core.outcome import Outcome, covariance_matrix, folder_of
 from eivci.core.wording import spelled_out
 from eivci.errors import InputError
-from eivci.results import Result, covariance_matrix, folder_of
 from eivci.store.destination import check_writable, file_type, is_input
-from eivci.store.origin import Origin, input_paths, origin_of, relative
 from eivci.store.records import checksum
 from eivci.store.schema import SIDE_COLUMNS, fingerprint, record_path, side_path, unusual_types
 from eivci.store.table_writer import utf8, write_as, write_csv, write_table
 from eivci.store.writing_rule import make_room
 
 
-def save(result: Result, name: str | os.PathLike[str]) -> list[Path]:
+def save(result: Outcome, name: str | os.PathLike[str]) -> list[Path]:
     """Check a Python caller's file name as a command checks its own, and write the result."""
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"A result is saved under a file name, such as 'r.csv', not {name!r}.")
@@ -46,7 +46,7 @@ def save(result: Result, name: str | os.PathLike[str]) -> list[Path]:
 
 
 def write_result(
-    result: Result,
+    result: Outcome,
     path: str | os.PathLike[str],
     *,
     named: bool = True,
@@ -84,7 +84,7 @@ def write_result(
 
 
 def _write(
-    result: Result, path: Path, origin: Origin, sides: dict[str, bytes], sums: dict[str, str]
+    result: Outcome, path: Path, origin: Origin, sides: dict[str, bytes], sums: dict[str, str]
 ) -> None:
     with ExitStack() as stack:
         table = stack.enter_context(atomic_write(path))
@@ -159,7 +159,7 @@ def check_covariance(
     return path
 
 
-def require_covariance(result: Result) -> None:
+def require_covariance(result: Outcome) -> None:
     """Raise InputError unless a merged result has the covariances that its caller asks for."""
     if "covariance" not in result.sides:
         raise InputError(
@@ -168,7 +168,7 @@ def require_covariance(result: Result) -> None:
         )
 
 
-def write_covariance(result: Result, path: str | os.PathLike[str]) -> Path:
+def write_covariance(result: Outcome, path: str | os.PathLike[str]) -> Path:
     """Write the matrix with the names in its first column, and never over a file that the run read.
 
     Several responses have their matrices stacked, with a column `response` before the names.

@@ -19,10 +19,10 @@ from typing import Any
 from eivci.core.arrays import Columns
 from eivci.core.atomic import atomic_write, free_stem, moved_aside, taking_turns
 from eivci.core.markers import MARKER_TYPES
+from eivci.core.origin import Origin
 from eivci.core.wording import spelled_out
 from eivci.errors import InputError
 from eivci.store.destination import file_type
-from eivci.store.origin import Origin
 from eivci.store.records import StoredRecord, checksum, moved_record_of, read_record
 from eivci.store.schema import SIDE_COLUMNS, SUFFIXES, column_type, record_path, side_path
 from eivci.store.table_reader import parse_table

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from eivci.core.checking import switch, whole
 from eivci.core.outcome import Outcome, Piece
-from eivci.options.settings import switch, whole
 from eivci.plans.fit import FitPlan
 from eivci.plans.request import Request
 from eivci.plans.table import marker_columns, row_labels

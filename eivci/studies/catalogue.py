@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from eivci.core.checking import number, whole
 from eivci.core.wording import nearest
 from eivci.errors import InputError
-from eivci.options.settings import number, whole
 
 
 def _ones(*positions: int) -> tuple[tuple[int, float], ...]:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from eivci.core.arrays import Columns, Floats
+from eivci.core.checking import choice
+from eivci.core.origin import Origin
 from eivci.core.resources import require_memory
 from eivci.errors import InputError
 from eivci.options.record import flag
-from eivci.options.settings import check_seed, choice
+from eivci.options.settings import check_seed
 from eivci.store import check_writable
-from eivci.store.origin import Origin
 from eivci.store.writing_rule import write_in_folder
 from eivci.studies.catalogue import Design, design_named
 from eivci.studies.covariates import covariate_file, read_covariates

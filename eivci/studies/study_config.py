@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from eivci.core.checking import switch, whole
 from eivci.core.wording import counted, nearest
 from eivci.errors import InputError
 from eivci.io.toml_file import read_toml
 from eivci.options import check_names
-from eivci.options.settings import SETTINGS, Settings, check_seed, check_settings, switch, whole
+from eivci.options.settings import SETTINGS, Settings, check_seed, check_settings
 from eivci.studies.catalogue import DESIGNS, Design, design_named
 from eivci.studies.covariates import CovariateFile, covariate_file
 

@@ -2,14 +2,13 @@ import io
 import shlex
 import sys
 from dataclasses import dataclass, replace
-from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from eivci.cli import run
-from eivci.cli.commands import NAMES
+from eivci.cli.commands import COMMANDS
 
 
 @dataclass
@@ -64,9 +63,8 @@ def instead(monkeypatch):
     """Put a function in place of every command's work."""
 
     def install(work):
-        for name in NAMES:
-            module = import_module(f"eivci.cli.commands.{name}")
-            monkeypatch.setattr(module, "COMMAND", replace(module.COMMAND, run=work))
+        for name in COMMANDS:
+            monkeypatch.setitem(COMMANDS, name, replace(COMMANDS[name], run=work))
 
     return install
 

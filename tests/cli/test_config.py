@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from eivci.cli.commands import load
+from eivci.cli.commands import COMMANDS
 from tests.conftest import ROOT
 
 CONFIGS = ROOT / "configs"
@@ -202,4 +202,4 @@ def test_the_example_shows_every_option_with_a_value_of_the_right_type(configure
         conic = "" if line.startswith("method") else "--method conic"
         command = {"scale": "sensitivity", "runs": "calibrate"}.get(line.split()[0], "fit")
         shown |= set(given(configured(line, conic, command)))
-    assert shown == set(load("fit").options) - {"config"} | {"scale", "runs"}
+    assert shown == set(COMMANDS["fit"].options) - {"config"} | {"scale", "runs"}

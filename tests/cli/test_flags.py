@@ -2,9 +2,12 @@
 
 from dataclasses import fields
 
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
-from eivci.cli.commands import load
+from eivci.cli.app import app
+from eivci.cli.commands import COMMANDS
 from eivci.options.inputs import Format, Inputs
 from eivci.options.settings import SETTINGS
 
@@ -16,7 +19,7 @@ def given(call):
 def test_fit_has_a_flag_for_every_input_and_setting():
     keywords = {field.name for field in (*fields(Inputs), *fields(Format))} - {"data", "format"}
     running = {"jobs", "memory", "scheduler", "shard", "out", "plot", "quiet", "config"}
-    assert set(load("fit").options) == keywords | set(SETTINGS) | running | {"sets"}
+    assert set(COMMANDS["fit"].options) == keywords | set(SETTINGS) | running | {"sets"}
 
 
 @pytest.mark.parametrize(
@@ -28,7 +31,7 @@ def test_fit_has_a_flag_for_every_input_and_setting():
     ],
 )
 def test_other_analyses_share_the_options_of_fit(name, added, removed):
-    assert set(load(name).options) == (set(load("fit").options) | added) - removed
+    assert set(COMMANDS[name].options) == (set(COMMANDS["fit"].options) | added) - removed
 
 
 def test_options_that_are_not_given_are_none(asked):
@@ -77,45 +80,50 @@ def test_a_file_may_begin_with_a_dash_after_two(asked):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("fti data.csv", "no command 'fti'. Did you mean fit?"),
+        ("fti data.csv", "No such command 'fti'. Did you mean 'fit'?"),
         ("data.csv --gamma 1", "run 'eivci fit data.csv'"),
-        ("--gamma 1 fit data.csv", "--gamma goes after the command"),
-        ("--versoin", "Did you mean --version?"),
-        ("fit", "DATA is needed"),
-        ("fit ''", "DATA is needed"),
-        ("merge", "FILE is needed"),
-        ("fit data.csv --S 1 2", "takes one DATA, but was given 'data.csv', '2'. Join a list"),
+        ("--gamma 1 fit data.csv", "It goes after the command"),
+        ("--versoin", "--version"),
+        ("fit", "Missing argument 'DATA'"),
+        ("fit ''", "DATA: It is empty"),
+        ("merge", "Missing argument 'FILE"),
+        ("fit data.csv --S 1 2", "one file, but 'data.csv', '2' were given. Join a list"),
         ("fit data.csv –gamma 1", "two plain hyphens"),
-        ("simulate base", "takes options only"),
-        ("simulate --out demo", "--design NAME is needed. Choose from base, "),
-        ("plot fit.csv", "--out FILE is needed"),
-        ("fit data.csv --gama 1", "no option --gama. Did you mean --gamma?"),
-        ("fit data.csv -gamma 1", "no option -gamma. Did you mean --gamma?"),
-        ("fit data.csv -quiet", "no option -quiet. Did you mean --quiet?"),
-        ("fit data.csv --gam 1", "no option --gam. Did you mean --gamma?"),
-        ("fit data.csv --no-help", "no option --no-help"),
+        ("simulate base --design base --out demo", "unexpected extra argument"),
+        ("simulate --out demo", "Missing option '--design'"),
+        ("plot fit.csv", "Missing option '-o' / '--out'"),
+        ("fit data.csv --gama 1", "No such option: --gama (Possible options: --gamma"),
+        ("fit data.csv -gamma 1", "Write --gamma."),
+        ("fit data.csv -quiet", "Write --quiet."),
+        ("fit data.csv --gam 1", "--gamma"),
+        ("fit data.csv --no-help", "No such option: --no-help"),
         ("fit data.csv -j", "'-j' requires an argument"),
-        ("fit data.csv --S=", "--S needs a value (SPEC), but was given an empty one"),
-        ("fit data.csv --s 1", "Did you mean --S?"),
-        ("fit data.csv --lambda=1", "no option --lambda. Did you mean --lam?"),
-        ("fit data.csv --output a.csv", "Did you mean --out?"),
-        ("fit data.csv --error_sd 1", "Did you mean --error-sd?"),
-        ("fit data.csv --no-standardise", "Did you mean --no-standardize?"),
-        ("fit data.csv --xyzzy", "no option --xyzzy. See"),
-        ("graph data.csv --y a", "graph has no --y. It is an option of fit, "),
+        ("fit data.csv --S=", "'--S': It needs a value (SPEC), but was given an empty one"),
+        ("fit data.csv --s 1", "Write --S."),
+        ("fit data.csv --lambda=1", "--lam"),
+        ("fit data.csv --output a.csv", "--out"),
+        ("fit data.csv --error_sd 1", "Write --error-sd."),
+        ("fit data.csv --no-standardise", "--no-standardize"),
+        ("graph data.csv --y a", "It is an option of fit, "),
         ("fit data.csv --gamma", "'--gamma' requires an argument"),
-        ("fit data.csv --gamma --S 1", "--gamma needs a value (NUMBER|FILE), but --S follows"),
-        ("fit data.csv --S ''", "--S needs a value (SPEC), but was given an empty one"),
-        ("fit data.csv --alpha 5%", "--alpha must be a number, not '5%'"),
-        ("fit data.csv --draws 2.5", "--draws must be a whole number, not '2.5'"),
+        ("fit data.csv --gamma --S 1", "It needs a value (NUMBER|FILE), but --S follows"),
+        ("fit data.csv --alpha 5%", "'--alpha': Input should be a valid number"),
+        ("fit data.csv --draws 2.5", "'--draws': Input should be a valid integer"),
         ("fit data.csv --refit=no", "does not take a value"),
-        (
-            "fit data.csv --weights a --weights b",
-            "--weights takes one value, but was given 'a', 'b'",
-        ),
+        ("fit data.csv --weights a --weights b", "It takes one value, but was given 'a', 'b'"),
     ],
 )
 def test_a_mistyped_line_is_refused_with_the_fix(refusal, line, message):
     said = refusal(line)
     assert message in said
     assert said.endswith(" --help'.\n")
+
+
+def test_the_application_is_typers_own_and_runs_without_the_wrapper(data):
+    done = CliRunner().invoke(
+        app, ["fit", "data.csv", "--gamma", "0.1", "-S", "1:2", "-o", "fit.csv"]
+    )
+    assert done.exit_code == 0
+    assert list(pd.read_csv("fit.csv").name) == ["x1", "x2"]
+    assert CliRunner().invoke(app, ["fit", "absent.csv", "--gamma", "0.1"]).exit_code == 2
+    assert CliRunner().invoke(app, ["fit", "data.csv", "--gama", "0.1"]).exit_code == 2

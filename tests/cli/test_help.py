@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import sys
 import pytest
 
 from eivci.cli import run
-from eivci.cli.commands import NAMES, load
+from eivci.cli.commands import COMMANDS
 from eivci.studies.catalogue import DESIGNS
 from eivci.version import __version__
 
@@ -21,16 +22,16 @@ def test_version(cli):
 @pytest.mark.parametrize("line", ["", "--help", "-h"])
 def test_the_program_lists_its_commands(cli, line):
     page = cli(line).out
-    listed = page.split("Commands:\n")[1].split("\n\n")[0].splitlines()
-    assert [row.split()[0] for row in listed] == list(NAMES)
+    listed = page.split("Commands:\n")[1].split("\n\n")[0]
+    assert re.findall(r"^  (\w+)", listed, re.MULTILINE) == list(COMMANDS)
     assert max(map(len, page.splitlines())) <= 80
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_help_shows_every_option_in_80_columns(cli, name):
     page = cli(f"{name} --help").out
     words = page.replace(",", " ").split()
-    assert all(flag in words for option in load(name).options.values() for flag in option.flags)
+    assert all(flag in words for option in COMMANDS[name].options.values() for flag in option.flags)
     assert max(map(len, page.splitlines())) <= 80
 
 
@@ -42,7 +43,7 @@ def test_help_on_an_ascii_terminal(monkeypatch):
 
 
 def test_help_wins_over_a_bad_value(cli):
-    assert cli("fit --alpha much -h").out.startswith("Usage: eivci fit DATA")
+    assert cli("fit --alpha much -h").out.startswith("Usage: eivci fit ")
 
 
 def test_simulate_lists_the_designs(cli):
@@ -50,9 +51,9 @@ def test_simulate_lists_the_designs(cli):
     assert set(DESIGNS) <= set(section)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_the_examples_parse(asked, name):
-    for example in load(name).examples:
+    for example in COMMANDS[name].examples:
         assert asked(example.removeprefix("eivci ")).command == name
 
 
@@ -65,14 +66,14 @@ def imported_by(*args):
 @pytest.mark.parametrize("args", [["--help"], ["study", "--help"]])
 def test_help_loads_nothing_heavy(args):
     imported = imported_by(*args)
-    assert "textwrap" in imported
-    assert not imported & {"numpy", "pyarrow", "pandas", "rich", "pydantic", "typer"}
+    assert "typer" in imported
+    assert not imported & {"numpy", "pyarrow", "pandas", "scipy"}
 
 
 def test_a_plain_fit_loads_only_what_it_uses(data):
     imported = imported_by("fit", "data.csv", "--gamma", "0.1")
     assert "numpy" in imported
-    assert not imported & {"pandas", "scipy", "matplotlib", "joblib", "rich", "pydantic", "cvxpy"}
+    assert not imported & {"pandas", "scipy", "matplotlib", "joblib", "rich", "cvxpy"}
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 import pytest
+import typer
 
-from eivci.cli.commands import NAMES, load, load_all
-from eivci.cli.flags import spellings
-from eivci.cli.help import command_help
+from eivci.cli.app import app
+from eivci.cli.commands import COMMANDS
 from eivci.io.toml_file import MOST_BYTES
 from eivci.options.record import flag
 from eivci.options.settings import MOST_DRAWS, SETTINGS, Settings
@@ -32,15 +32,21 @@ def documented(text):
     return {word for cell in cells for word in re.findall(r"`(--?[\w-]+)", cell)}
 
 
+def spellings(command):
+    return {
+        word for one in command.params for word in (*one.opts, *one.secondary_opts) if "-" in word
+    }
+
+
 def test_the_options_of_the_program():
-    assert documented(OPENING) == set(spellings(None))
+    assert documented(OPENING) == spellings(typer.main.get_command(app)) | {"-h", "--help"}
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_the_options_of_a_command(name):
     listed = "".join(re.findall(r"^Options: (?:.+\n)+", SECTIONS[name], re.MULTILINE))
     text = SECTIONS[name] + "".join(SECTIONS[to] for to in re.findall(r"\(#(.+?)\)", listed))
-    assert documented(text) == set(spellings(load(name))) - {"-h", "--help"}
+    assert documented(text) == spellings(typer.main.get_command(app).commands[name])
     assert f"](#{name})" in OPENING
 
 
@@ -72,8 +78,8 @@ def test_the_study_example_runs(cli):
     assert list(table["recipe"]) == ["default", "naive", "mine"] * 2
 
 
-def test_the_configs_that_the_help_and_the_page_name_exist():
-    text = PAGE + "".join(command_help(command) for command in load_all())
+def test_the_configs_that_the_help_and_the_page_name_exist(cli):
+    text = PAGE + "".join(cli(f"{name} --help").out for name in COMMANDS)
     named = set(re.findall(r"configs/[\w.-]+\w", text))
     assert "configs/paper-tables.toml" in named
     assert [name for name in named if not (ROOT / name).is_file()] == []

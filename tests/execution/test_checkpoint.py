@@ -3,12 +3,12 @@ from contextlib import nullcontext
 
 import pytest
 
+from eivci.core.origin import Origin
 from eivci.errors import InputError
 from eivci.execution.checkpoint import Checkpoint
 from eivci.execution.parts import read_part
 from eivci.execution.runner import run
 from eivci.execution.shards import Shard, read_parts, run_shard
-from eivci.store.origin import Origin
 from tests.execution.toy import Toy, assert_complete, wait_until
 
 

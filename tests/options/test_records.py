@@ -14,7 +14,7 @@ import eivci
 from eivci.cli import run
 from eivci.cli.analysis import input_paths
 from eivci.cli.command import Call
-from eivci.cli.commands import NAMES
+from eivci.cli.commands import COMMANDS
 from eivci.options import (
     ANALYSES,
     FORMAT,
@@ -31,7 +31,7 @@ from eivci.options.inputs import Format, Inputs
 from eivci.options.settings import SETTINGS
 
 
-@pytest.mark.parametrize("command", NAMES)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_a_command_has_one_record_for_each_keyword_and_spelling(command):
     options = [option for group in groups_of(command) for option in group.options]
     words = [word for option in options for word in (*option.flags, option.short) if word]
@@ -40,7 +40,9 @@ def test_a_command_has_one_record_for_each_keyword_and_spelling(command):
 
 def test_the_records_are_well_formed():
     for option in OPTIONS:
-        assert option.help.isascii() and {*option.only, *option.help_in} <= set(NAMES), option.name
+        assert option.help.isascii() and {*option.only, *option.help_in} <= set(COMMANDS), (
+            option.name
+        )
         assert (option.kind is Kind.SWITCH) == (option.metavar == ""), option.name
         assert "FILE" not in option.metavar or option.files is not Files.NONE, option.name
 

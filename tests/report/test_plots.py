@@ -12,7 +12,8 @@ from eivci.report.plots import check_plot, save_plot
 from eivci.report.plots.canvas import BLUE, VERMILION
 from eivci.report.plots.network import arrange
 from eivci.report.plots.rendering import drawn, render
-from eivci.store import read_result, write_table
+from eivci.results import read_result
+from eivci.store import write_table
 from tests import made_up
 from tests.made_up import AWKWARD, KINDS
 

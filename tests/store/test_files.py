@@ -14,7 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eivci.errors import EivciError
-from eivci.store import read_result, table_writer, write_csv, write_result, write_table
+from eivci.results import read_result
+from eivci.store import table_writer, write_csv, write_result, write_table
 from tests import made_up
 from tests.conftest import ROOT
 from tests.made_up import AWKWARD, KINDS

@@ -9,7 +9,7 @@ import pytest
 
 from eivci.report.plots.rendering import render
 from eivci.report.terminal import show
-from eivci.store import read_result
+from eivci.results import read_result
 from tests.made_up import KINDS
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "format-1"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from eivci.report.plots.rendering import render
-from eivci.store import read_result
+from eivci.results import read_result
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "format-2" / "results"
 

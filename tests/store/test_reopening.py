@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from eivci.errors import InputError
-from eivci.results import Result
-from eivci.store import read_result, write_result, write_table
+from eivci.results import Result, read_result
+from eivci.store import write_result, write_table
 from tests import made_up
 
 

@@ -12,7 +12,8 @@ import pytest
 import eivci
 from eivci.core.outcome import side_table
 from eivci.errors import EivciError, InputError
-from eivci.store import read_result, saving, write_result
+from eivci.results import read_result
+from eivci.store import saving, write_result
 from tests import made_up
 from tests.conftest import ROOT
 

@@ -15,7 +15,7 @@ from eivci.report.plots.layout import Layout, checked_layout
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from eivci.results import Result
+    from eivci.core.outcome import Outcome
 
 SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -38,13 +38,13 @@ def _require(library: str) -> None:
         )
 
 
-def _require_for(result: Result) -> None:
+def _require_for(result: Outcome) -> None:
     _require("matplotlib")
     if result.command == "graph":
         _require("networkx")
 
 
-def figure_of(result: Result, **choices: Any) -> Figure:
+def figure_of(result: Outcome, **choices: Any) -> Figure:
     """Return the picture that suits the result, as a figure that pyplot knows nothing of.
 
     The `choices` are those of `Result.plot`.
@@ -57,7 +57,7 @@ def figure_of(result: Result, **choices: Any) -> Figure:
         return figure
 
 
-def save_plot(result: Result, path: str | os.PathLike[str], **choices: Any) -> None:
+def save_plot(result: Outcome, path: str | os.PathLike[str], **choices: Any) -> None:
     """Draw the picture that suits the result. The same result gives the same bytes."""
     check_plot(path)
     _require_for(result)
@@ -71,8 +71,8 @@ def save_plot(result: Result, path: str | os.PathLike[str], **choices: Any) -> N
 
 
 def _as_chosen(
-    result: Result, title: Any = None, size: Any = None, rows: Any = None, responses: Any = None
-) -> tuple[Result, Layout]:
+    result: Outcome, title: Any = None, size: Any = None, rows: Any = None, responses: Any = None
+) -> tuple[Outcome, Layout]:
     layout = checked_layout(title, size)
     if rows is None and responses is None:
         return result, layout

@@ -13,6 +13,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from eivci.core.arrays import Bools, Floats
+from eivci.core.outcome import Outcome
 from eivci.core.wording import counted
 from eivci.errors import InputError
 from eivci.report.plots.layout import Layout
@@ -20,7 +21,6 @@ from eivci.report.plots.lettering import wrapped
 from eivci.report.plots.styled_figure import StyledFigure
 from eivci.report.summary import headline
 from eivci.report.text import shorten
-from eivci.results import Result
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -58,7 +58,7 @@ _TIGHTEST = 0.62
 
 
 def new_figure(
-    result: Result, layout: Layout, title: str, height: float, remark: str = ""
+    result: Outcome, layout: Layout, title: str, height: float, remark: str = ""
 ) -> Figure:
     """Return a figure with `height` inches free under its title, model and count of warnings.
 

@@ -7,6 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from eivci.core.arrays import Columns, Ints
+from eivci.core.outcome import Outcome
 from eivci.core.wording import counted
 from eivci.report import summary
 from eivci.report.plots import manhattan
@@ -25,7 +26,6 @@ from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.report.summary import further_sets
 from eivci.report.text import decimals_for, limits, rounded
-from eivci.results import Result
 
 MOST_IN_FOREST = 50
 _CLEAREST = (10, 20)
@@ -33,7 +33,7 @@ _CLEAREST = (10, 20)
 _ROW, _HEADING = 0.17, 0.8
 
 
-def draw(result: Result, layout: Layout) -> Figure:
+def draw(result: Outcome, layout: Layout) -> Figure:
     """Draw any sets, then all coefficients, and name as many as can be read.
 
     A page that is too low for all the panels gets the Manhattan view alone.
@@ -77,7 +77,7 @@ def _stacked(panel: Figure | SubFigure, count: int) -> list[Axes]:
     return list(panel.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 
-def _keys(result: Result) -> list[Line2D]:
+def _keys(result: Outcome) -> list[Line2D]:
     keys = [
         key(summary.at_level(result, "interval"), INK, linewidth=2.8),
         key(summary.at_level(result, "simultaneous band"), INK, linewidth=0.9),
@@ -89,7 +89,7 @@ def _keys(result: Result) -> list[Line2D]:
     return keys
 
 
-def _forest(axes: Axes, result: Result, rows: Ints) -> None:
+def _forest(axes: Axes, result: Outcome, rows: Ints) -> None:
     table = summary.take(result.columns, rows)
     found, sound = summary.excludes_zero(table), table["status"] == "ok"
     low, high = span(table["estimate"], table["band_lower"], table["band_upper"], sound)

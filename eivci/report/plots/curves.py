@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from eivci.core.arrays import Columns, Floats
+from eivci.core.outcome import Outcome
 from eivci.report import summary
 from eivci.report.plots.canvas import (
     BLUE,
@@ -21,14 +22,13 @@ from eivci.report.plots.canvas import (
 )
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted
-from eivci.results import Result
 
 MOST_PANELS = 16
 _RIBBONS = {"band": "#D6E8F4", "ci": "#9CC7E3"}
 _MOST_MARKERS = 25
 
 
-def draw(result: Result, layout: Layout) -> Figure:
+def draw(result: Outcome, layout: Layout) -> Figure:
     """Draw every coefficient, or the most robust ones, with the ruled-out scales shaded."""
     columns = result.columns
     order = summary.most_robust_first(columns)

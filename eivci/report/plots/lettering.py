@@ -7,13 +7,13 @@ from matplotlib import font_manager
 from matplotlib.textpath import text_to_path
 
 from eivci.core.arrays import Columns
+from eivci.core.outcome import Outcome
 from eivci.report.text import escaped, shorten, visible
-from eivci.results import Result
 
 _BUNDLED = "DejaVu Sans"
 
 
-def legible(result: Result, title: str, *, keep_missing: bool) -> tuple[Result, str, list[str]]:
+def legible(result: Outcome, title: str, *, keep_missing: bool) -> tuple[Outcome, str, list[str]]:
     """Return the result and a title as text that can be drawn, and the font families for it."""
     record, noise = result.record, result.record.get("noise", {})
     texts = {
@@ -45,7 +45,7 @@ def legible(result: Result, title: str, *, keep_missing: bool) -> tuple[Result, 
         "noise": {"description": spelled[noise.get("description") or ""]},
     }
     sides = {name: respelled(side) for name, side in result.sides.items()}
-    drawable = Result(respelled(result.columns), record, sides)
+    drawable = Outcome(respelled(result.columns), record, sides)
     return drawable, spelled[title], [*fonts, "sans-serif"]
 
 

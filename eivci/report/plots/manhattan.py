@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eivci.core.arrays import Bools, Columns, Floats, Ints
+from eivci.core.outcome import Outcome
 from eivci.report import summary
 from eivci.report.plots.canvas import BLUE, DASHED, GREY, INK, VERMILION, key
 from eivci.report.plots.labels import label_points
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.report.plots.positions import Positions, of_covariates
 from eivci.report.summary import further_sets
-from eivci.results import Result
 
 _MOST_STRIPS = 5
 _MOST_NAMED_IN_STRIP = 5
@@ -54,7 +54,7 @@ def height(strips: Sequence[Strip]) -> float:
 
 
 def draw(
-    figure: Figure, panels: Sequence[Axes], result: Result, strips: Sequence[Strip], clearest: Ints
+    figure: Figure, panels: Sequence[Axes], result: Outcome, strips: Sequence[Strip], clearest: Ints
 ) -> None:
     """Draw a strip in each panel, and name the findings among the rows `clearest`.
 
@@ -90,7 +90,7 @@ def draw(
         label_points(figure, axes, points[own], names, points[strip.rows & drawn])
 
 
-def _heights(result: Result) -> Floats:
+def _heights(result: Outcome) -> Floats:
     """|statistic| is the height, not −log p: the band is a threshold on it, and p underflows.
 
     A row with fewer degrees of freedom is lowered as its band is widened, so one line serves all.
@@ -117,7 +117,7 @@ def _points(axes: Axes, columns: Columns, where: Positions, heights: Floats, amo
         )
 
 
-def _in_sets(result: Result) -> tuple[Bools, Bools]:
+def _in_sets(result: Outcome) -> tuple[Bools, Bools]:
     """Mark the rows that are members of the sets that the picture lists, and their leads."""
     members: dict[summary.Label, bool] = {}
     for one in further_sets(result):
@@ -134,7 +134,7 @@ def _mark_sets(axes: Axes, where: Positions, heights: Floats, members: Bools, le
             axes.plot(where.x[rows], heights[rows], color=VERMILION, linestyle="none", **look)
 
 
-def _scale(axes: Axes, result: Result, heights: Floats) -> None:
+def _scale(axes: Axes, result: Outcome, heights: Floats) -> None:
     """Set the y axis, and draw the band's threshold."""
     critical = result.record.get("critical_value")
     top = max(heights.max(initial=1), critical or 0)

@@ -11,13 +11,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from eivci.core.arrays import Floats, Ints
+from eivci.core.outcome import Outcome
 from eivci.core.wording import counted
 from eivci.report import summary
 from eivci.report.plots.canvas import BLUE, GREY, INK, VERMILION, add_legend, key, new_figure
 from eivci.report.plots.labels import label_points
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted
-from eivci.results import Result
 
 _MOST_LONERS_LISTED = 40
 _MOST_NAMED = 120
@@ -32,7 +32,7 @@ _MOST_TO_CLEAR = 30_000
 """Nodes times edges, beyond which no single edge can be followed anyway."""
 
 
-def draw(result: Result, layout: Layout) -> Figure:
+def draw(result: Outcome, layout: Layout) -> Figure:
     """Draw the edges, with the sign as colour and dashes and the strength as width."""
     columns, edges = result.columns, result.sides["edges"]
     names = list(dict.fromkeys([*columns["response"], *columns["name"]]))
@@ -55,7 +55,7 @@ def draw(result: Result, layout: Layout) -> Figure:
     return figure
 
 
-def _network(figure: Figure, result: Result, names: list[str]) -> None:
+def _network(figure: Figure, result: Outcome, names: list[str]) -> None:
     edges, number = result.sides["edges"], {name: node for node, name in enumerate(names)}
     ends = [[number[name] for name in edges[end]] for end in ("source", "target")]
     pairs = np.array(ends, dtype=np.intp).T

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
+from eivci.core.outcome import Outcome
 from eivci.errors import InputError
 from eivci.report.plots import coefficients, curves, network, simulations
 from eivci.report.plots.canvas import STYLE
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import legible
 from eivci.report.plots.styled_figure import styled
-from eivci.results import Result
 
 _PICTURES = {
     "fit": coefficients.draw,
@@ -28,7 +28,7 @@ _UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 @contextmanager
-def drawn(result: Result, kind: str, layout: Layout = _PLAIN) -> Iterator[Figure]:
+def drawn(result: Outcome, kind: str, layout: Layout = _PLAIN) -> Iterator[Figure]:
     """Yield the figure for a file of type `kind`, while its style is in force."""
     # An SVG file holds characters, not shapes, so its viewer may have fonts that we lack.
     result, title, fonts = legible(result, layout.title or "", keep_missing=kind == "svg")
@@ -38,7 +38,7 @@ def drawn(result: Result, kind: str, layout: Layout = _PLAIN) -> Iterator[Figure
         yield _resized(draw, result, layout) if layout.is_resized else draw(result, layout)
 
 
-def _resized(draw: Callable[[Result, Layout], Figure], result: Result, layout: Layout) -> Figure:
+def _resized(draw: Callable[[Outcome, Layout], Figure], result: Outcome, layout: Layout) -> Figure:
     """The type keeps its size, so refuse a page on which it leaves the data no room."""
     with warnings.catch_warnings(), suppress(UserWarning):
         warnings.filterwarnings("error", "constrained_layout not applied", UserWarning)
@@ -54,7 +54,7 @@ def _resized(draw: Callable[[Result, Layout], Figure], result: Result, layout: L
     )
 
 
-def render(result: Result, kind: str, layout: Layout = _PLAIN) -> bytes:
+def render(result: Outcome, kind: str, layout: Layout = _PLAIN) -> bytes:
     """Return the picture as png, svg or pdf."""
     buffer = io.BytesIO()
     with drawn(result, kind, layout) as figure:

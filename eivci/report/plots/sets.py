@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from eivci.core.outcome import Outcome
 from eivci.report.plots.canvas import BLUE, GREY, INK, VERMILION, key, stripe
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.report.plots.positions import of_covariates
 from eivci.report.summary import FoundSet, set_finding
 from eivci.report.text import probability
-from eivci.results import Result
 
 _MOST_SETS = 20
 _ROW = 0.19
@@ -22,7 +22,7 @@ def height(sets: Sequence[FoundSet]) -> float:
     return 1.05 + _ROW * min(max(len(sets), 2), _MOST_SETS)
 
 
-def draw(panel: SubFigure, result: Result, sets: Sequence[FoundSet]) -> None:
+def draw(panel: SubFigure, result: Outcome, sets: Sequence[FoundSet]) -> None:
     """Draw a row for each set. Among many columns a set is a dot, so the right half enlarges it."""
     shown, table = sets[:_MOST_SETS], result.sides["sets"]
     where = of_covariates(table, result.columns)

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy.stats import binom
 
 from eivci.core.arrays import Columns
+from eivci.core.outcome import Outcome
 from eivci.core.wording import counted
 from eivci.report.plots.canvas import (
     BLUE,
@@ -27,14 +28,13 @@ from eivci.report.plots.lettering import fitted
 from eivci.report.plots.positions import by_response, of_covariates
 from eivci.report.summary import alpha_of, at_level
 from eivci.report.text import percent
-from eivci.results import Result
 
 _BARS = "Bars reach two Monte Carlo errors to each side."
 _MARKERS = "os^Dv<P"
 _MEASURES = {"band_misses": "Band misses", "size": "Size", "bias": "Bias", "width": "Width"}
 
 
-def calibrate(result: Result, layout: Layout) -> Figure:
+def calibrate(result: Outcome, layout: Layout) -> Figure:
     """Draw the coverage of the band and of each interval, and the honesty of standard errors."""
     columns, check, alpha = result.columns, result.record.get("calibration"), alpha_of(result)
     title = "Coverage in simulated data sets like this one"
@@ -86,7 +86,7 @@ def calibrate(result: Result, layout: Layout) -> Figure:
     return figure
 
 
-def study(result: Result, layout: Layout) -> Figure:
+def study(result: Outcome, layout: Layout) -> Figure:
     """Draw each measure with its Monte Carlo error: a row per design, a marker per recipe."""
     columns, alpha = result.columns, alpha_of(result)
     labels, shared = _cell_labels(columns)

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, TextIO
 from eivci.report.text import visible
 
 if TYPE_CHECKING:
+    from eivci.core.outcome import Outcome
     from eivci.report.terminal.page import Page
-    from eivci.results import Result
 
 _COLOURS = {"warning": "1;33", "error": "1;31"}
 
 
-def show(result: Result, file: TextIO) -> None:
+def show(result: Outcome, file: TextIO) -> None:
     """Write the view in the width of the terminal."""
     from eivci.report.terminal.page import TextPage
 
@@ -25,7 +25,7 @@ def show(result: Result, file: TextIO) -> None:
     file.flush()
 
 
-def as_text(result: Result, *, detailed: bool = False) -> str:
+def as_text(result: Outcome, *, detailed: bool = False) -> str:
     """Return the view for a Python caller, which is the same whatever the terminal."""
     from eivci.report.terminal.page import TextPage
 
@@ -34,7 +34,7 @@ def as_text(result: Result, *, detailed: bool = False) -> str:
     return page.text().rstrip("\n")
 
 
-def compose(page: Page, result: Result) -> None:
+def compose(page: Page, result: Outcome) -> None:
     """Put the model, the findings and then the warnings on a page."""
     from eivci.report.summary import headline
     from eivci.report.terminal import findings, sensitivity, simulations
@@ -58,10 +58,10 @@ def compose(page: Page, result: Result) -> None:
         page.item("warning: ", warning, "bold yellow")
 
 
-def _respelled(result: Result, in_python: bool) -> Result:
+def _respelled(result: Outcome, in_python: bool) -> Outcome:
+    from eivci.core.outcome import respelled
     from eivci.options.spelling import as_flags
     from eivci.report.keywords import as_keywords
-    from eivci.results import respelled
 
     names = result.record.get("noise", {}).get("gamma", ())
     return respelled(result, (lambda text: as_keywords(text, names)) if in_python else as_flags)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eivci.core.arrays import Ints
+from eivci.core.outcome import Outcome
 from eivci.core.wording import counted, listed, some, spelled_out
 from eivci.report import summary
 from eivci.report.summary import FoundSet, further_sets, set_finding
@@ -19,13 +20,12 @@ from eivci.report.terminal.rows import (
     show_tests,
 )
 from eivci.report.text import probability, rounded
-from eivci.results import Result
 
 _RUNNERS_UP = 5
 _ESTIMATED_ERROR = ("noise_df", "true_values", "replicates")
 
 
-def fit(page: Page, result: Result) -> None:
+def fit(page: Page, result: Outcome) -> None:
     """Show the coefficients whose band excludes 0, the sets, and the others or the nearest."""
     columns = result.columns
     found = summary.excludes_zero(columns)
@@ -85,7 +85,7 @@ def fit(page: Page, result: Result) -> None:
     show_statuses(page, columns["status"], result.warnings)
 
 
-def _other_contrasts(page: Page, result: Result, shown: Ints) -> Ints:
+def _other_contrasts(page: Page, result: Outcome, shown: Ints) -> Ints:
     left = summary.contrasts_beyond(result.columns, shown)
     lead = "Other contrasts" if (result.columns["index"][shown] == 0).any() else "Contrasts"
     lead += f". The {MOST_ROWS} clearest:" if len(left) > MOST_ROWS else ":"
@@ -94,7 +94,7 @@ def _other_contrasts(page: Page, result: Result, shown: Ints) -> Ints:
     return rows
 
 
-def graph(page: Page, result: Result) -> None:
+def graph(page: Page, result: Outcome) -> None:
     """Show the edges, clearest first."""
     columns, edges = result.columns, result.sides["edges"]
     correlation, count = edges["partial_correlation"], len(edges["source"])
@@ -127,7 +127,7 @@ def graph(page: Page, result: Result) -> None:
     show_statuses(page, columns["status"], result.warnings)
 
 
-def show_sets(page: Page, result: Result, sets: Sequence[FoundSet]) -> None:
+def show_sets(page: Page, result: Outcome, sets: Sequence[FoundSet]) -> None:
     """Show each set's lead, size and adjusted p-value, and a few of its other members."""
     shown, lead = sets[:MOST_ROWS], set_finding(result, len(sets))
     if len(shown) < len(sets):
@@ -149,7 +149,7 @@ def show_sets(page: Page, result: Result, sets: Sequence[FoundSet]) -> None:
         page.line("The data favour a set's lead, but any of its columns may have the effect.")
 
 
-def nothing_found(page: Page, result: Result) -> None:
+def nothing_found(page: Page, result: Outcome) -> None:
     """Say that there is no finding, and what there could have been."""
     record = result.record
     each = record.get("responses") or [record | {"name": record["response"]}]

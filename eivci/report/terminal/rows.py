@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.core.arrays import Columns, Ints
+from eivci.core.outcome import Outcome
 from eivci.core.statuses import STATUSES
 from eivci.report import summary
 from eivci.report.summary import foremost, region, take
 from eivci.report.terminal.page import MOST_ROWS, Column, Page, text_column
 from eivci.report.text import decimals_for, limits, probability, rounded, rounded_each
-from eivci.results import Result
 
 
-def show_clearest(page: Page, result: Result) -> None:
+def show_clearest(page: Page, result: Outcome) -> None:
     """Show the coefficients of a graph or a sensitivity run; of many scales, the one nearest 1."""
     columns, lead = result.columns, "Coefficients"
     among = np.ones(total := len(columns["name"]), bool)
@@ -38,7 +38,7 @@ def point_to_table(page: Page, total: int) -> None:
     page.line(f"{'result.table' if page.in_python else 'The result file'} has all {total:,} rows.")
 
 
-def show_rows(page: Page, result: Result, rows: Ints, headings: Mapping[int, str]) -> None:
+def show_rows(page: Page, result: Outcome, rows: Ints, headings: Mapping[int, str]) -> None:
     """Show some coefficients, with headings before some of them."""
     if len(rows):
         table = summary.take(result.columns, rows)
@@ -58,7 +58,7 @@ def label_columns(table: Columns, index_optional: int = 2) -> list[Column]:
     return [*labels, Column("name", table["name"].tolist(), names=True)]
 
 
-def _coefficients(page: Page, result: Result, table: Columns) -> list[Column]:
+def _coefficients(page: Page, result: Outcome, table: Columns) -> list[Column]:
     decimals = decimals_for(table["std_error"])
 
     def intervals(kind: str) -> list[str]:
@@ -109,7 +109,7 @@ def show_statuses(page: Page, statuses: NDArray[Any], warnings: Sequence[str]) -
             page.item(f"{status}: ", f"{STATUSES[status]}.")
 
 
-def show_tests(page: Page, result: Result) -> None:
+def show_tests(page: Page, result: Outcome) -> None:
     """Show the tests that were asked for, or the clearest of many."""
     tests = result.sides.get("tests")
     if not tests or not (total := len(tests["name"])):

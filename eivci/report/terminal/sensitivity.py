@@ -3,6 +3,7 @@
 import numpy as np
 
 from eivci.core.arrays import Columns
+from eivci.core.outcome import Outcome
 from eivci.core.wording import counted, some
 from eivci.report import summary
 from eivci.report.terminal.page import MOST_ROWS, Column, Page, text_column
@@ -14,10 +15,9 @@ from eivci.report.terminal.rows import (
     show_tests,
 )
 from eivci.report.text import NO_VALUE, decimals_for, rounded_each
-from eivci.results import Result
 
 
-def sensitivity(page: Page, result: Result) -> None:
+def sensitivity(page: Page, result: Outcome) -> None:
     """Show the findings that hold at every scale, and then the scales at which the others do."""
     columns, ranges = result.columns, result.sides.get("ranges")
     scales, excluded = np.unique(columns["scale"]), summary.ruled_out(columns)
@@ -38,7 +38,7 @@ def sensitivity(page: Page, result: Result) -> None:
     show_statuses(page, columns["status"][columns["status"] != "ruled-out"], result.warnings)
 
 
-def _findings(page: Page, result: Result, ranges: Columns) -> None:
+def _findings(page: Page, result: Outcome, ranges: Columns) -> None:
     columns, runs = result.columns, summary.rows_by_label(ranges)
     order, lasting = summary.most_robust_first(columns), summary.lasting(columns)
     found = [label for label in order if label in runs and ranges["sign"][runs[label][0]]]

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from eivci.core.arrays import Columns
+from eivci.core.outcome import Outcome
 from eivci.report.summary import at_level, take
 from eivci.report.terminal.page import MOST_ROWS, Column, Page
 from eivci.report.terminal.rows import label_columns
 from eivci.report.text import decimals_for, percent, rounded, rounded_each
-from eivci.results import Result
 
 _LOWEST = 10
 _MEASURES = {
@@ -28,7 +28,7 @@ _OF_SETS = {
 }
 
 
-def calibrate(page: Page, result: Result) -> None:
+def calibrate(page: Page, result: Outcome) -> None:
     """Show the verdict, the coverage for each coefficient, and what the check cannot see."""
     columns, check = result.columns, result.record.get("calibration")
     if check:
@@ -47,7 +47,7 @@ def calibrate(page: Page, result: Result) -> None:
             page.item("- ", limit)
 
 
-def study(page: Page, result: Result) -> None:
+def study(page: Page, result: Outcome) -> None:
     """Show one block of rows for each design."""
     designs = list(dict.fromkeys(result.columns["design"]))
     blocks = [np.flatnonzero(result.columns["design"] == design) for design in designs]

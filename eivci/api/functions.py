@@ -1,14 +1,17 @@
-"""The Python functions that read a data set. Each keyword has a record in `eivci.options`."""
+"""The public functions. Each keyword has a record in `eivci.options`, which documents it."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping, Sequence, Sized
-from typing import Any, TypeAlias
+from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from eivci.api.calling import documented, public
-from eivci.api.planning import plan_and_run
+from eivci.api.planning import join_parts, plan_and_run
 from eivci.results import Result
+
+if TYPE_CHECKING:
+    from eivci.studies.designs import Simulated
 
 Values: TypeAlias = os.PathLike[str] | Sized
 """A column's name, a path, or a list, array, Series or data frame of any library."""
@@ -284,3 +287,107 @@ def calibrate(
     missing values and fitted coefficients of yours. The verdict is `result.record["calibration"]`.
     """
     return plan_and_run("calibrate", z, locals())
+
+
+@public
+def merge(
+    paths: Iterable[str | os.PathLike[str]],
+    *,
+    covariance: bool | str | os.PathLike[str] | None = None,
+) -> Result:
+    """Return the result of the unsharded run, given the parts that its shards wrote, in any order.
+
+    A part that is missing, damaged or from another run raises `InputError`.
+
+    Parameters
+    ----------
+    paths
+        The parts.
+    covariance
+        If the shards were given `covariance`, `result.covariance` has the matrix. A file name here
+        writes it too.
+
+    Returns
+    -------
+    Result
+    """
+    from eivci.store import check_covariance, require_covariance
+
+    parts = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if isinstance(covariance, str | os.PathLike):
+        check_covariance(covariance, [os.fsdecode(part) for part in parts])
+    result = join_parts(parts)
+    if covariance:
+        require_covariance(result)
+    return result
+
+
+@public
+@documented
+def study(
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    design: str | Sequence[str] | None = None,
+    recipe: str | Sequence[str] | None = None,
+    runs: int | None = None,
+    n: int | Sequence[int] | None = None,
+    p: int | Sequence[int] | None = None,
+    noise: float | Sequence[float] | None = None,
+    covariates: str | os.PathLike[str] | None = None,
+    drop: str | Sequence[str] | None = None,
+    effects: int | Sequence[int] | None = None,
+    effect_size: float | Sequence[float] | None = None,
+    sets: bool | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    memory: str | float | None = None,
+    scheduler: Any = None,
+) -> Result:
+    """Run a Monte Carlo study: draw data sets from each design, and fit each recipe to them.
+
+    `config` is the path of a TOML file, or a mapping with the same keys. `result.table` has the
+    size, bias, band misses and width of each design and recipe, with their Monte Carlo errors.
+
+        eivci.study({"design": ["base", "weak"], "recipes": ["default", "naive"]}, runs=100)
+    """
+    return plan_and_run("study", config, locals())
+
+
+@public
+def simulate(
+    design: str = "base",
+    *,
+    n: int | None = None,
+    p: int | None = None,
+    noise: float | None = None,
+    covariates: str | os.PathLike[str] | None = None,
+    drop: str | Sequence[str] | None = None,
+    effects: int | None = None,
+    effect_size: float | None = None,
+    seed: int | None = 0,
+) -> Simulated:
+    """Draw one data set: `eivci.fit(data.z, data.y, **data.options)` estimates `data.beta`.
+
+    Parameters
+    ----------
+    design
+        One of those that `eivci simulate --help` lists.
+    n, p, noise
+        The number of rows, the number of covariates and the error variance. Default: the design's.
+    covariates, drop
+        A file that stands in for the simulated x, and its columns that are no covariates.
+    effects, effect_size
+        Plant this many effects of ± this size, in columns chosen at random.
+    seed
+        The same seed gives the same data.
+
+    Returns
+    -------
+    Simulated
+        The arrays `z`, `y` and `beta`, and the `options` that fit them.
+    """
+    from eivci.studies.simulation import simulate
+
+    planting = {"effects": effects, "effect_size": effect_size}
+    file = {"covariates": covariates, "drop": drop}
+    return simulate(design, n=n, p=p, noise=noise, seed=seed, **planting, **file)
