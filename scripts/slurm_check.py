@@ -204,7 +204,7 @@ def check_examples() -> None:
 
 def check_memory() -> None:
     print("A job that inherits the memory variable of the job that submitted it")
-    ask = "from eivci.execution.resources import available_memory as left; print(left() >> 20)"
+    ask = "from eivci.core.resources import available_memory as left; print(left() >> 20)"
     for option, stale, least, most in (
         ("--mem-per-cpu=500", "SLURM_MEM_PER_NODE", 800, 1000),
         ("--mem=700", "SLURM_MEM_PER_CPU", 500, 700),

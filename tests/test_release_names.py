@@ -1,4 +1,4 @@
-"""Every export, keyword, flag and config key of release 0.1.0 is still accepted.
+"""Every export, keyword, flag and config key of releases 0.1.0 and 0.2.0 is still accepted.
 
 The lists are written out, and never shortened, so that no change to the records can change them.
 """
@@ -18,14 +18,16 @@ EXPORTS = """EivciError InputError Result __version__ calibrate fit graph merge 
 sensitivity simulate study"""
 KEYWORDS = """S columns drop id keep categorical cluster gamma error_sd reliability cell_sd
 replicates mask missing method refit standardize intercept lam mu tau threshold plug_in solver alpha
-draws seed encoding sep decimal header skip_rows na sheet transpose"""
+draws seed encoding sep decimal header skip_rows na sheet transpose covariates reference true_values
+noise_df weights absorb newey_west label_rows annotations"""
+REGRESSION = f"{KEYWORDS} y y_column terms contrast test"
 NEGATED = ["no_refit", "no_standardize", "no_intercept", "no_header"]
 PLANNED = {
-    "fit": f"{KEYWORDS} y",
+    "fit": f"{REGRESSION} sets",
     "graph": KEYWORDS,
-    "sensitivity": f"{KEYWORDS} y scale",
-    "calibrate": f"{KEYWORDS} y runs",
-    "study": "design recipe runs n p noise seed",
+    "sensitivity": f"{REGRESSION} scale",
+    "calibrate": f"{REGRESSION} runs sets",
+    "study": "design recipe runs n p noise seed covariates drop effects effect_size sets",
 }
 POSITIONS = {
     "fit": "z y",
@@ -39,25 +41,29 @@ POSITIONS = {
 }
 
 OUTPUT = "--out a.csv, -o a.csv, --plot a.png, --quiet, --no-quiet, -q"
-RUNNING = "--jobs 1, -j 1, --scheduler address"
+RUNNING = "--jobs 1, -j 1, --scheduler address, --memory 1G"
 ANALYSIS = f"""{OUTPUT}, {RUNNING}, --S 1, -S 1, --columns a, --drop a, --keep a, --categorical a,
 --id a, --cluster a, --intercept, --no-intercept, --gamma 1, --error-sd 1, --reliability 1,
 --cell-sd a, --replicates a, --mask a, --missing pairwise, --alpha 0.1, --draws 100, --seed 1,
 --method conic, --refit, --no-refit, --standardize, --no-standardize, --lam 1, --mu 1, --tau 1,
 --threshold 1, --solver cvxpy, --plug-in initial, --transpose, --no-transpose, --header,
 --no-header, --sep tab, --decimal ., --encoding utf-8, --skip-rows 1, --na a, --sheet a,
---config empty.toml"""
+--config empty.toml, --covariates a, --reference a=b, --true-values a, --noise-df 9, --weights a,
+--absorb a, --newey-west 1, --label-rows 1, --annotations a, --shard 1/2"""
+RESPONSES = f"{ANALYSIS}, --y a, --y-column a, --terms a*b, --contrast a-b, --test a"
+PLANTING = "--covariates a, --drop a, --effects 1, --effect-size 1"
 FLAGS = {
-    "fit d.csv": f"{ANALYSIS}, --y a, --shard 1/2",
-    "graph d.csv": f"{ANALYSIS}, --shard 1/2",
-    "sensitivity d.csv": f"{ANALYSIS}, --y a, --scale 1",
-    "calibrate d.csv": f"{ANALYSIS}, --y a, --runs 10",
-    "simulate --design base --out d": """--design base, -o d, --n 1, --p 1, --noise 1, --seed 1,
-        --format csv, --quiet, --no-quiet, -q""",
+    "fit d.csv": f"{RESPONSES}, --covariance a.csv, --sets, --no-sets",
+    "graph d.csv": ANALYSIS,
+    "sensitivity d.csv": f"{RESPONSES}, --scale 1",
+    "calibrate d.csv": f"{RESPONSES}, --runs 10, --sets, --no-sets",
+    "simulate --design base --out d": f"""--design base, -o d, --n 1, --p 1, --noise 1, --seed 1,
+        --format csv, --quiet, --no-quiet, -q, {PLANTING}""",
     "study s.toml": f"""{OUTPUT}, {RUNNING}, --design base, --recipe naive, --runs 2, --n 1, --p 1,
-        --noise 1, --seed 1, --shard 1/2""",
-    "merge a b": OUTPUT,
-    "plot r.csv --out a.png": "-o a.png, --quiet, --no-quiet, -q",
+        --noise 1, --seed 1, --shard 1/2, --sets, --no-sets, {PLANTING}""",
+    "merge a b": f"{OUTPUT}, --covariance a.csv",
+    "plot r.csv --out a.png": """-o a.png, --quiet, --no-quiet, -q, --rows 1, --responses a,
+        --title a, --size 7""",
 }
 
 
@@ -79,6 +85,7 @@ def passed_on(monkeypatch):
     """Make the functions return what they would plan and run with."""
     monkeypatch.setattr(planning, "plan", lambda command, data, options: options)
     monkeypatch.setattr(planning, "run", lambda options, **where: options | where)
+    monkeypatch.setattr(planning, "as_result", lambda found: found)
 
 
 @pytest.mark.parametrize("name", PLANNED)

@@ -46,6 +46,12 @@ def test_a_constant_of_the_statistical_code_is_in_tuning_unless_it_only_divides_
     assert [one for one in found if not re.search("_(CELLS|BYTES|AT_ONCE)$", one[1])] == []
 
 
+def test_the_statistical_code_has_no_any():
+    statistical = [name for name in SOURCES if name.split("/")[0] in STATISTICAL]
+    assert len(statistical) > 40
+    assert [name for name in statistical if re.search(r"import .*\bAny\b", SOURCES[name])] == []
+
+
 def test_each_tuning_constant_has_a_reason_and_a_use():
     _, *body = ast.parse(SOURCES["core/tuning.py"]).body
     used = set(re.findall(r"tuning\.([A-Z_]+)", "".join(SOURCES.values())))

@@ -7,7 +7,7 @@ import textwrap
 import warnings
 from collections.abc import Callable
 from functools import cache, partial, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, get_args
 
 from eivci.errors import EivciWarning
 from eivci.options import Kind, Option, check_names, groups_of
@@ -42,7 +42,8 @@ def public(function: Callable[_Parameters, _Outcome]) -> Callable[_Parameters, _
     A mistyped keyword then raises InputError with the nearest name, where Python would raise a
     bare TypeError, and a switch may be spelled as its flag is (`no_refit=True`).
     """
-    known = inspect.signature(function).parameters
+    signature = _spelled_out(inspect.signature(function))
+    known = signature.parameters
 
     @wraps(function)
     def call(*args: Any, **keywords: Any) -> _Outcome:
@@ -57,7 +58,18 @@ def public(function: Callable[_Parameters, _Outcome]) -> Callable[_Parameters, _
             warnings.warn(message, EivciWarning, stacklevel=2)
         return outcome
 
+    call.__signature__ = signature  # type: ignore[attr-defined]
     return call
+
+
+def _spelled_out(signature: inspect.Signature) -> inspect.Signature:
+    """Replace `**options: Unpack[...]` by the keywords that it stands for, as `help` shows them."""
+    *named, last = signature.parameters.values()
+    if last.kind is not last.VAR_KEYWORD:
+        return signature
+    for name, kind in get_args(last.annotation)[0].__annotations__.items():
+        named.append(inspect.Parameter(name, last.KEYWORD_ONLY, default=None, annotation=kind))
+    return signature.replace(parameters=named)
 
 
 def _matrix_writer(matrix: Any, arguments: list[Any]) -> Callable[[Result], object] | None:

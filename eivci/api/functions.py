@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
 from eivci.api.calling import documented, public
 from eivci.api.planning import join_parts, plan_and_run
@@ -20,66 +20,82 @@ Spec: TypeAlias = str | os.PathLike[str] | Collection[str]
 Texts: TypeAlias = str | Sequence[str]
 
 
+class GraphOptions(TypedDict, total=False):
+    """The keywords' types. The other analyses add to these."""
+
+    covariates: Values | None
+    S: Spec | None
+    columns: Spec | None
+    drop: Spec | None
+    keep: Spec | None
+    categorical: Spec | None
+    reference: Texts | Mapping[str, Any] | None
+    id: str | None
+    intercept: bool | None
+    gamma: Amount | None
+    error_sd: Amount | None
+    reliability: Amount | None
+    cell_sd: Values | None
+    replicates: Values | None
+    true_values: Values | None
+    noise_df: Amount | None
+    mask: Values | None
+    missing: str | None
+    weights: Values | None
+    absorb: Values | None
+    cluster: Values | None
+    newey_west: int | str | None
+    alpha: float | None
+    draws: int | None
+    seed: int | None
+    method: str | None
+    refit: bool | None
+    standardize: bool | None
+    lam: float | None
+    mu: float | None
+    tau: float | None
+    threshold: float | None
+    solver: str | None
+    plug_in: str | None
+    transpose: bool | None
+    header: bool | None
+    sep: str | None
+    decimal: str | None
+    encoding: str | None
+    skip_rows: int | None
+    label_rows: int | None
+    na: str | float | Sequence[str | float] | Mapping[str, Any] | None
+    annotations: Spec | None
+    sheet: str | int | None
+    jobs: int | None
+    memory: str | float | None
+    scheduler: Any
+
+
+class _RegressionOptions(GraphOptions, total=False):
+    y_column: Spec | None
+    terms: Texts | None
+    contrast: Texts | None
+    test: str | Sequence[Spec] | None
+
+
+class FitOptions(_RegressionOptions, total=False):
+    covariance: bool | str | os.PathLike[str] | None
+    sets: bool | None
+
+
+class SensitivityOptions(_RegressionOptions, total=False):
+    scale: str | float | Collection[float] | None
+
+
+class CalibrateOptions(_RegressionOptions, total=False):
+    runs: int | None
+    sets: bool | None
+
+
 @public
 @documented
-def fit(
-    z: Values,
-    y: Values | None = None,
-    *,
-    y_column: Spec | None = None,
-    covariates: Values | None = None,
-    S: Spec | None = None,
-    columns: Spec | None = None,
-    drop: Spec | None = None,
-    keep: Spec | None = None,
-    categorical: Spec | None = None,
-    reference: Texts | Mapping[str, Any] | None = None,
-    id: str | None = None,
-    intercept: bool | None = None,
-    gamma: Amount | None = None,
-    error_sd: Amount | None = None,
-    reliability: Amount | None = None,
-    cell_sd: Values | None = None,
-    replicates: Values | None = None,
-    true_values: Values | None = None,
-    noise_df: Amount | None = None,
-    mask: Values | None = None,
-    missing: str | None = None,
-    weights: Values | None = None,
-    absorb: Values | None = None,
-    cluster: Values | None = None,
-    newey_west: int | str | None = None,
-    terms: Texts | None = None,
-    contrast: Texts | None = None,
-    test: str | Sequence[Spec] | None = None,
-    covariance: bool | str | os.PathLike[str] | None = None,
-    alpha: float | None = None,
-    draws: int | None = None,
-    seed: int | None = None,
-    method: str | None = None,
-    refit: bool | None = None,
-    standardize: bool | None = None,
-    lam: float | None = None,
-    mu: float | None = None,
-    tau: float | None = None,
-    threshold: float | None = None,
-    solver: str | None = None,
-    plug_in: str | None = None,
-    transpose: bool | None = None,
-    header: bool | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    skip_rows: int | None = None,
-    label_rows: int | None = None,
-    na: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
-    annotations: Spec | None = None,
-    sheet: str | int | None = None,
-    jobs: int | None = None,
-    memory: str | float | None = None,
-    scheduler: Any = None,
-    sets: bool | None = None,
-) -> Result:
+def fit(z: Values, y: Values | None = None, **options: Unpack[FitOptions]) -> Result:
     """Estimate regression coefficients, with confidence intervals and a simultaneous band.
 
     The model is y = x'β + ε, where x is seen only as z = x + error, or with missing values. `z` has
@@ -90,203 +106,42 @@ def fit(
         result = eivci.fit(frame, "y", gamma=0.25, S="1:10")
         print(result.summary())
     """
-    return plan_and_run("fit", z, locals())
+    return plan_and_run("fit", z, {"y": y, **options})
 
 
 @public
 @documented
-def graph(
-    z: Values,
-    *,
-    covariates: Values | None = None,
-    S: Spec | None = None,
-    columns: Spec | None = None,
-    drop: Spec | None = None,
-    keep: Spec | None = None,
-    categorical: Spec | None = None,
-    reference: Texts | Mapping[str, Any] | None = None,
-    id: str | None = None,
-    intercept: bool | None = None,
-    gamma: Amount | None = None,
-    error_sd: Amount | None = None,
-    reliability: Amount | None = None,
-    cell_sd: Values | None = None,
-    replicates: Values | None = None,
-    true_values: Values | None = None,
-    noise_df: Amount | None = None,
-    mask: Values | None = None,
-    missing: str | None = None,
-    weights: Values | None = None,
-    absorb: Values | None = None,
-    cluster: Values | None = None,
-    newey_west: int | str | None = None,
-    alpha: float | None = None,
-    draws: int | None = None,
-    seed: int | None = None,
-    method: str | None = None,
-    refit: bool | None = None,
-    standardize: bool | None = None,
-    lam: float | None = None,
-    mu: float | None = None,
-    tau: float | None = None,
-    threshold: float | None = None,
-    solver: str | None = None,
-    plug_in: str | None = None,
-    transpose: bool | None = None,
-    header: bool | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    skip_rows: int | None = None,
-    label_rows: int | None = None,
-    na: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
-    annotations: Spec | None = None,
-    sheet: str | int | None = None,
-    jobs: int | None = None,
-    memory: str | float | None = None,
-    scheduler: Any = None,
-) -> Result:
+def graph(z: Values, **options: Unpack[GraphOptions]) -> Result:
     """Regress each column in `S` on all the others, with one band over all the coefficients.
 
     `z` is an array, a data frame or a path, as for `fit`. `result.table` has one row per ordered
     pair of columns, and `result.edges` the pairs for which either band excludes 0.
     """
-    return plan_and_run("graph", z, locals())
+    return plan_and_run("graph", z, options)
 
 
 @public
 @documented
 def sensitivity(
-    z: Values,
-    y: Values | None = None,
-    *,
-    scale: str | float | Collection[float] | None = None,
-    y_column: Spec | None = None,
-    covariates: Values | None = None,
-    S: Spec | None = None,
-    columns: Spec | None = None,
-    drop: Spec | None = None,
-    keep: Spec | None = None,
-    categorical: Spec | None = None,
-    reference: Texts | Mapping[str, Any] | None = None,
-    id: str | None = None,
-    intercept: bool | None = None,
-    gamma: Amount | None = None,
-    error_sd: Amount | None = None,
-    reliability: Amount | None = None,
-    cell_sd: Values | None = None,
-    replicates: Values | None = None,
-    true_values: Values | None = None,
-    noise_df: Amount | None = None,
-    mask: Values | None = None,
-    missing: str | None = None,
-    weights: Values | None = None,
-    absorb: Values | None = None,
-    cluster: Values | None = None,
-    newey_west: int | str | None = None,
-    terms: Texts | None = None,
-    contrast: Texts | None = None,
-    test: str | Sequence[Spec] | None = None,
-    alpha: float | None = None,
-    draws: int | None = None,
-    seed: int | None = None,
-    method: str | None = None,
-    refit: bool | None = None,
-    standardize: bool | None = None,
-    lam: float | None = None,
-    mu: float | None = None,
-    tau: float | None = None,
-    threshold: float | None = None,
-    solver: str | None = None,
-    plug_in: str | None = None,
-    transpose: bool | None = None,
-    header: bool | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    skip_rows: int | None = None,
-    label_rows: int | None = None,
-    na: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
-    annotations: Spec | None = None,
-    sheet: str | int | None = None,
-    jobs: int | None = None,
-    memory: str | float | None = None,
-    scheduler: Any = None,
+    z: Values, y: Values | None = None, **options: Unpack[SensitivityOptions]
 ) -> Result:
     """Refit with the error variance multiplied by each `scale`, to see which findings last.
 
     `z` is an array, a data frame or a path, as for `fit`. Scale 1 is the error as stated, and 0 is
     none. `result.ranges` gives the scales over which each coefficient's band excludes 0.
     """
-    return plan_and_run("sensitivity", z, locals())
+    return plan_and_run("sensitivity", z, {"y": y, **options})
 
 
 @public
 @documented
-def calibrate(
-    z: Values,
-    y: Values | None = None,
-    *,
-    runs: int | None = None,
-    y_column: Spec | None = None,
-    covariates: Values | None = None,
-    S: Spec | None = None,
-    columns: Spec | None = None,
-    drop: Spec | None = None,
-    keep: Spec | None = None,
-    categorical: Spec | None = None,
-    reference: Texts | Mapping[str, Any] | None = None,
-    id: str | None = None,
-    intercept: bool | None = None,
-    gamma: Amount | None = None,
-    error_sd: Amount | None = None,
-    reliability: Amount | None = None,
-    cell_sd: Values | None = None,
-    replicates: Values | None = None,
-    true_values: Values | None = None,
-    noise_df: Amount | None = None,
-    mask: Values | None = None,
-    missing: str | None = None,
-    weights: Values | None = None,
-    absorb: Values | None = None,
-    cluster: Values | None = None,
-    newey_west: int | str | None = None,
-    terms: Texts | None = None,
-    contrast: Texts | None = None,
-    test: str | Sequence[Spec] | None = None,
-    alpha: float | None = None,
-    draws: int | None = None,
-    seed: int | None = None,
-    method: str | None = None,
-    refit: bool | None = None,
-    standardize: bool | None = None,
-    lam: float | None = None,
-    mu: float | None = None,
-    tau: float | None = None,
-    threshold: float | None = None,
-    solver: str | None = None,
-    plug_in: str | None = None,
-    transpose: bool | None = None,
-    header: bool | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    skip_rows: int | None = None,
-    label_rows: int | None = None,
-    na: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
-    annotations: Spec | None = None,
-    sheet: str | int | None = None,
-    jobs: int | None = None,
-    memory: str | float | None = None,
-    scheduler: Any = None,
-    sets: bool | None = None,
-) -> Result:
+def calibrate(z: Values, y: Values | None = None, **options: Unpack[CalibrateOptions]) -> Result:
     """Measure the band's coverage, and how often a set is false, on simulated data like `z`.
 
     Give the arguments of your `fit`. Data sets are drawn with the size, correlations, noise,
     missing values and fitted coefficients of yours. The verdict is `result.record["calibration"]`.
     """
-    return plan_and_run("calibrate", z, locals())
+    return plan_and_run("calibrate", z, {"y": y, **options})
 
 
 @public

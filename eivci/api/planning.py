@@ -58,10 +58,10 @@ def plan_class(command: str) -> Any:
 
 
 def plan_and_run(command: str, data: Any, arguments: Mapping[str, Any]) -> Result:
-    """Run a command, given all the arguments of its Python function by name."""
+    """Run a command, given the arguments of its Python function by name."""
     keywords = keywords_of(command)
-    where = {name: arguments[name] for name in keywords if keywords[name].role is Role.RUNNING}
-    what = {name: arguments[name] for name in keywords if name not in where}
+    where = {name: arguments.get(name) for name in keywords if keywords[name].role is Role.RUNNING}
+    what = {name: arguments.get(name) for name in keywords if name not in where}
     with memory_budget(parse_memory(where.pop("memory"))), making_passes(Passes(where["jobs"])):
         return as_result(run(plan(command, data, what), **where))
 

@@ -106,7 +106,7 @@ def _not_completely_at_random(data: Dataset, moments: Moments) -> Iterator[Findi
             f"The gaps are not random: being missing predicts {cause!r} in {where}. "
             f"`missing={data.missing!r}` assumes that gaps are missing completely at random, so "
             "estimates may be biased. `missing='anchored'` lets them depend on the response and on "
-            "complete columns.",
+            "complete columns."
         )
 
 

@@ -189,6 +189,10 @@ def invoke(args: Sequence[str]) -> int:
     """Run a command line, and return its exit status. A mistyped one raises InputError."""
     try:
         return app(list(args), prog_name="eivci", standalone_mode=False) or 0
+    except SystemExit as stopped:
+        if isinstance(stopped.__context__, BrokenPipeError):
+            return 0  # The reader of the help has left, as `head` does.
+        raise
     except typer.TyperException as error:
         name = getattr(getattr(error, "ctx", None), "info_name", None)
         name = name or next((word for word in args if word in COMMANDS), "eivci")

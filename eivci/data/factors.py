@@ -17,8 +17,8 @@ from eivci.data.roles import Roles
 from eivci.data.sample import Sample, numeric_columns
 from eivci.data.sources import Sources
 from eivci.errors import InputError
+from eivci.io.number_parser import spell
 from eivci.io.table import Table, glancing
-from eivci.io.text.number_parser import spell
 
 _FEWEST_SPARE_ROWS = 20
 """Beyond one for each level. An unbalanced panel has many levels with a single row."""

@@ -14,7 +14,7 @@ from eivci.data.covariates import Covariates, read_covariates
 from eivci.data.sample import Mask, Sample, blocks, numeric_columns
 from eivci.data.sources import require_no_text
 from eivci.errors import InputError
-from eivci.io.text.notation import marks_a_limit, may_be_unmeasured
+from eivci.io.notation import marks_a_limit, may_be_unmeasured
 from eivci.matrix import Cells, gap_counts
 
 FEWEST_ROWS = 10

@@ -70,11 +70,7 @@ ROW_OPTIONS = (
         most=2,
         check=_two_clusters,
     ),
-    RowOption(
-        "absorb",
-        "Give every row a level, such as 'unknown', or take the row out.",
-        most=10,
-    ),
+    RowOption("absorb", "Give every row a level, such as 'unknown', or take the row out.", most=10),
     RowOption(
         "weights",
         "Give every row a weight, 0 to leave it out.",

@@ -13,9 +13,9 @@ from eivci.data.spec import listed_files
 from eivci.errors import InputError
 from eivci.io import Expected, as_table, read_list
 from eivci.io.missing_codes import columns_named
+from eivci.io.number_parser import Cells
 from eivci.io.read_options import checked
 from eivci.io.table import Table
-from eivci.io.text.number_parser import Cells
 from eivci.options.inputs import Format, Inputs
 
 

@@ -19,9 +19,9 @@ from eivci.core.arrays import Bools, Floats
 from eivci.core.wording import as_typed, nearest
 from eivci.errors import InputError
 from eivci.io.input_bytes import open_source
+from eivci.io.notation import Kind, read
+from eivci.io.number_parser import Cells
 from eivci.io.text.decoding import read_lines
-from eivci.io.text.notation import Kind, read
-from eivci.io.text.number_parser import Cells
 
 _OF = "(gene|tx|transcript|exonic|exon|cds|feature|probe|snp|marker|peak|protein|chrom|chr|genomic)"
 _SURE_NAME = re.compile(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.core.arrays import Floats, Ints
-from eivci.io.text.number_parser import LONG_INTEGER, Cells, Collector, join_values
+from eivci.io.number_parser import LONG_INTEGER, Cells, Collector, join_values
 
 _CELLS_AT_ONCE = 1 << 17
 _NOT_REAL = (complex, np.complexfloating, np.timedelta64)

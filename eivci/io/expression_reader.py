@@ -9,11 +9,11 @@ from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.input_bytes import Source
 from eivci.io.naming import ByVariable
+from eivci.io.notation import trim
+from eivci.io.number_parser import Collector, join, split
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
 from eivci.io.text.decoding import Line, read_lines
-from eivci.io.text.notation import trim
-from eivci.io.text.number_parser import Collector, join, split
 from eivci.io.text.records import Record, read_records
 from eivci.io.text_reader import parse_text
 

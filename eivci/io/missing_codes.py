@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from eivci.core.arrays import Floats, Ints
-from eivci.io.text.notation import NUMERIC, Reading, marks_a_limit, read
+from eivci.io.notation import NUMERIC, Reading, marks_a_limit, read
 
 
 def _codes(na: Iterable[str]) -> Iterator[tuple[str | None, Reading]]:

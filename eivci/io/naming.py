@@ -17,10 +17,10 @@ from eivci.io.annotations import (
     is_annotation_name,
     unnumbered,
 )
+from eivci.io.notation import Kind, read, trim
+from eivci.io.number_parser import Cells, spell
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft, Table
-from eivci.io.text.notation import Kind, read, trim
-from eivci.io.text.number_parser import Cells, spell
 
 _INDEX = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|__null_dask_index__|\.\.\.1")
 _UNNAMED = re.compile(r"(Unnamed: \d+)?")

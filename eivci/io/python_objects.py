@@ -13,8 +13,8 @@ from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns, is_long
 from eivci.io.naming import row_label
+from eivci.io.number_parser import spell
 from eivci.io.table import Draft
-from eivci.io.text.number_parser import spell
 
 _CELLS_AT_ONCE = 1 << 20
 

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from eivci.errors import InputError
-from eivci.io.text.number_parser import Cells
+from eivci.io.number_parser import Cells
 from eivci.options.inputs import Format
 
 SPACES = " "

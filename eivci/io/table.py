@@ -21,10 +21,10 @@ from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import Categories, ColumnType, TypedColumns, take_columns
 from eivci.io.missing_codes import MissingCodes
+from eivci.io.notation import GAPS, Kind, is_beyond_limit, label, may_be_unmeasured, read
+from eivci.io.number_parser import Cells
 from eivci.io.read_options import ReadOptions
 from eivci.io.table_file import TableFile
-from eivci.io.text.notation import GAPS, Kind, is_beyond_limit, label, may_be_unmeasured, read
-from eivci.io.text.number_parser import Cells
 from eivci.io.text.word_values import Fault, WordValues
 
 _IS_GLANCE = ContextVar("is_glance", default=False)

@@ -15,12 +15,12 @@ from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.input_bytes import Source, open_source
 from eivci.io.naming import first_repeat
+from eivci.io.number_parser import Cells
 from eivci.io.read_options import Expected, ReadOptions, checked
 from eivci.io.table import Draft
 from eivci.io.text.data_rows import DataRows, summary_rows
 from eivci.io.text.decoding import Line, read_lines
 from eivci.io.text.header import Layout, find_layout
-from eivci.io.text.number_parser import Cells
 from eivci.io.text.records import Record, Row, find_separator, read_records, take_first
 
 _EXCEL_HINT = re.compile(r'"?sep=([^"\w])"?[,;\t]*', re.IGNORECASE)

@@ -23,9 +23,9 @@ from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.formats import SAVE_AGAIN
 from eivci.io.input_bytes import Source
+from eivci.io.number_parser import join_values
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
-from eivci.io.text.number_parser import join_values
 from eivci.io.text.records import Record, Row
 from eivci.io.text_reader import read_rows
 

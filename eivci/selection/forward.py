@@ -86,12 +86,7 @@ class Stepwise:
         return self._complete(moments, own, PAD, controls, chosen)
 
     def _complete(
-        self,
-        moments: Moments,
-        responses: Ints,
-        without: int,
-        controls: Controls,
-        chosen: Ints,
+        self, moments: Moments, responses: Ints, without: int, controls: Controls, chosen: Ints
     ) -> Fits:
         """Refit, and add to `chosen` while some corrected score is clearly not 0."""
         limit = most_selected(moments.effective_rows, len(controls.index))

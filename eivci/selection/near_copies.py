@@ -83,12 +83,7 @@ class JointSearch:
     """Carries one regression on from where forward selection stopped, on M."""
 
     def __init__(
-        self,
-        moments: Moments,
-        near: NearCopies,
-        controls: Controls,
-        response: int,
-        candidates: int,
+        self, moments: Moments, near: NearCopies, controls: Controls, response: int, candidates: int
     ) -> None:
         self._moments, self._response, self._candidates = moments, response, candidates
         self._index, self._kept = near.index, controls.index

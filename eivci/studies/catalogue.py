@@ -162,10 +162,7 @@ DESIGNS = {
         twist="rare_confounder",
     ),
     "planted": Design(
-        "five effects of ±0.5 at random places; S is all",
-        beta=(),
-        targets=_ALL,
-        planted=_PLANTED,
+        "five effects of ±0.5 at random places; S is all", beta=(), targets=_ALL, planted=_PLANTED
     ),
     "markers": Design(
         "no error; allele counts in strong linkage, with effects at 40, 120 and 170",

@@ -108,7 +108,7 @@ def completions(monkeypatch, capsys):
         ("fit da", []),
         ("fit -- --ga", []),
         ("fit data.csv --gamma ", []),
-        ("nonsense --", ["--help", "--version", "--install-completion", "--show-completion"]),
+        ("nonsense --", ["--version", "--install-completion", "--show-completion", "--help"]),
     ],
 )
 def test_completion(completions, line, expected):

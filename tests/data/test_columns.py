@@ -52,7 +52,7 @@ def test_rows_without_a_response_leave_every_table(read, frame):
     assert "Dropped 2 rows with no value of 'y'" in said(dataset)
     assert_array_equal(dataset.z, frame[list("abcd")].where(seen)[rest])
     assert_array_equal(dataset.noise.sd, sd.where(seen, 0)[rest])
-    assert_array_equal(dataset.clusters, (np.arange(40) // 4)[rest])
+    assert_array_equal(dataset.design.clusters[0], (np.arange(40) // 4)[rest])
 
 
 def test_too_few_rows(refusal, frame):
@@ -178,12 +178,12 @@ def test_clusters_are_coded_in_order_of_appearance(read, frame, form):
         dataset = read(frame.set_index("site") if form == "index" else frame, cluster="site")
     else:
         dataset = read(frame, cluster=form(labels))
-    assert (dataset.clusters.tolist(), dataset.names) == ([0, 1, 0, 2] * 10, list("abcd"))
+    assert (dataset.design.clusters[0].tolist(), dataset.names) == ([0, 1, 0, 2] * 10, list("abcd"))
 
 
 def test_a_cluster_can_also_be_a_factor(read, frame):
     dataset = read(frame.assign(g=["u", "v"] * 20), cluster="g", categorical="g")
-    assert (dataset.names[-1], dataset.clusters[:2].tolist()) == ("g=v", [0, 1])
+    assert (dataset.names[-1], dataset.design.clusters[0][:2].tolist()) == ("g=v", [0, 1])
 
 
 def test_bad_clusters(refusal, frame, save):

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 )
 def test_numbers_as_labels(read, frame, labels):
     found = read(frame.assign(g=labels * 10), cluster="g")
-    assert_array_equal(found.clusters, pd.factorize(np.array(labels * 10))[0])
+    assert_array_equal(found.design.clusters[0], pd.factorize(np.array(labels * 10))[0])
 
 
 def test_labels_that_only_look_alike_as_numbers(read, frame, save):
@@ -26,7 +26,7 @@ def test_weights(read, refusal, frame):
     frame.loc[0, ["y", "d"]] = np.nan
     for found in (read(frame, weights="d"), read(frame, weights=frame.d, drop="d")):
         assert found.names == list("abc")
-        assert_array_equal(found.weights, frame.d[1:])
+        assert_array_equal(found.design.weights, frame.d[1:])
     assert "every row used has a weight of 0" in refusal(frame.assign(d=0), weights="d")
     assert "column 'd' starts a column of text" in refusal(frame.assign(d="u"), weights="d")
     frame.loc[4, "d"] = -2
@@ -47,14 +47,19 @@ def test_two_columns_of_labels(read, refusal, frame):
     ):
         found = read(data, cluster=value, absorb=value)
         assert found.names == list("abcd")
-        assert_array_equal(np.c_[found.clusters, found.second_clusters], codes)
+        assert_array_equal(
+            np.column_stack(found.design.clusters), codes[:, np.argsort(codes.max(axis=0))]
+        )
         assert_array_equal(np.column_stack(list(found.absorbed.values())), codes)
     assert "at most 2 labels" in refusal(panel, cluster="firm,year,a")
     assert "Did you mean 'year'" in refusal(panel, absorb="firm,yaer")
 
 
 def test_lags(read, refusal, frame):
-    assert [read(frame, newey_west=lags).lags for lags in (0, "3", "auto", None)] == [0, 3, 9, None]
+    assert [
+        read(frame, newey_west=lags).design.describe().get("lags")
+        for lags in (0, "3", "auto", None)
+    ] == [0, 3, 9, None]
     for lags in -1, 2.5, "many":
         assert "whole number of lags" in refusal(frame, newey_west=lags)
     assert "spans too many of the 40 rows" in refusal(frame, newey_west=20)

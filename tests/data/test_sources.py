@@ -137,7 +137,7 @@ def test_block_size_changes_nothing(read, frame, monkeypatch):
 def test_files_load_without_pandas(frame, save):
     frame.to_parquet("data.parquet")
     code = (
-        "import sys; from eivci.inputs import Inputs; from eivci.data import load;"
+        "import sys; from eivci.options.inputs import Inputs; from eivci.data.loader import load;"
         f"load(Inputs('data.parquet', gamma={save('a,0.1', 'g.csv')!r}, S='1:2'));"
         "print([name for name in ('pandas', 'scipy') if name in sys.modules])"
     )

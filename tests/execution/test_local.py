@@ -141,7 +141,7 @@ def test_overlapping_caps_end_in_any_order():
 def test_a_blas_that_loads_in_mid_run_is_capped_and_then_freed(processes, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     script = processes.script(
-        "from eivci.execution.blas import blas_threads\n"
+        "from eivci.core.blas import blas_threads\n"
         "from tests.execution.toy import blas_thread_counts\n"
         "with blas_threads(1):\n"
         "    import scipy.linalg\n"

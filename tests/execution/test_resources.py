@@ -229,7 +229,7 @@ def test_a_budget_gives_no_more_than_was_granted_and_then_takes_no_blame(machine
 def test_what_a_real_ulimit_leaves_can_be_taken_and_no_more(limit):
     script = f"""
 import mmap, resource
-from eivci.execution.resources import available_memory
+from eivci.core.resources import available_memory
 resource.setrlimit(resource.{limit}, (500_000_000, resource.getrlimit(resource.{limit})[1]))
 left = available_memory()
 for size in left - 10**7, left + 10**7:

@@ -205,7 +205,8 @@ def test_ctrl_c_ends_a_study_with_its_workers_and_keeps_the_work(processes, tmp_
     study = processes.script(
         "import sys\n"
         "from eivci.cli import main\n"
-        "from eivci.execution import checkpoint, resources\n"
+        "from eivci.core import resources\n"
+        "from eivci.execution import checkpoint\n"
         "checkpoint.SAVE_SECONDS, resources.granted_cores = 0, lambda: 2\n"
         "sys.argv[1:] = 'study study.toml --runs 100000 --out table.csv'.split()\n"
         "main()\n"

@@ -13,8 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eivci.errors import InputError
-from eivci.io import as_table
-from eivci.io.text import number_parser
+from eivci.io import as_table, number_parser
 from eivci.options.inputs import Format
 
 

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from scipy.stats import norm
 
 import eivci
-from eivci.models import context
+from eivci.plans import request
 
 
 class Plain:
@@ -100,8 +100,8 @@ def test_the_batched_fit_equals_the_recipe(make, monkeypatch, gamma, gaps, keep,
     z, y = make(200, 25, gamma)
     z[np.random.default_rng(5).random(z.shape) < gaps] = np.nan
     if on_demand:
-        build = context.build_moments
-        monkeypatch.setattr(context, "build_moments", lambda *args: build(*args[:2], False))
+        build = request.build_moments
+        monkeypatch.setattr(request, "build_moments", lambda *args: build(*args[:2], False))
     plain = Plain(z, y, gamma, keep)
     kept = [f"x{k + 1}" for k in keep] or None
     options = {"method": "forward", "missing": "pairwise"}

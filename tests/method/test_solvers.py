@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import eivci
+from eivci.core import tuning
 from eivci.selection import conic, lasso
 from eivci.selection.penalized import Problem
 
@@ -37,16 +38,16 @@ def test_an_infeasible_program_is_not_certified():
 def test_cvxpy_takes_over_from_an_uncertified_working_set(make, monkeypatch):
     z, y = make()
     expected = eivci.fit(z, y, gamma=0.25, S="1:2", method="conic", refit=False).table
-    monkeypatch.setattr(conic, "_MOST_ROUNDS", 0)
+    monkeypatch.setattr(tuning, "WORKING_SET_ROUNDS", 0)
     found = eivci.fit(z, y, gamma=0.25, S="1:2", method="conic", refit=False).table
     assert list(found.status) == ["ok", "ok"]
     np.testing.assert_allclose(found.estimate, expected.estimate, atol=1e-5)
 
 
-@pytest.mark.parametrize(("name", "module"), [("conic", conic), ("lasso", lasso)])
-def test_a_fit_that_did_not_converge_shows(make, monkeypatch, name, module):
-    monkeypatch.setattr(module, "_MOST_ROUNDS", 0)
-    monkeypatch.setattr(conic, "_LARGEST_FALLBACK", 0)
+@pytest.mark.parametrize("name", ["conic", "lasso"])
+def test_a_fit_that_did_not_converge_shows(make, monkeypatch, name):
+    monkeypatch.setattr(tuning, "WORKING_SET_ROUNDS", 0)
+    monkeypatch.setattr(tuning, "CONIC_FALLBACK", 0)
     result = eivci.fit(*make(), gamma=0.25, S="1:2", method=name)
     assert list(result.table.status) == ["unconverged"] * 2
     assert any("unconverged" in warning for warning in result.warnings)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import eivci
-from eivci.inference import bootstrap
+from eivci.core import tuning
 
 Y = ["y", "u", "v"]
 OWN = ["estimate", "sigma", "std_error", "p_value", "ci_lower", "strength"]
@@ -71,7 +71,7 @@ def test_scores_summed_in_groups_give_the_same_band(monkeypatch):
     frame["u"] = (frame.y + 0.3 * frame.u).mask(frame.index < 500)
     options = {"gamma": 0.09, "draws": 5000, "method": "full", "sets": False}
     exact = eivci.fit(frame, ",".join(Y), **options).critical_value
-    monkeypatch.setattr(bootstrap, "_MOST_UNITS", 5000)
+    monkeypatch.setattr(tuning, "MOST_DRAWN_UNITS", 5000)
     grouped = eivci.fit(frame, ",".join(Y), **options).critical_value
     # Each quantile has a Monte Carlo error of about 0.02.
     assert grouped != exact and grouped == pytest.approx(exact, abs=0.09)

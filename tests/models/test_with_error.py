@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import eivci
-from eivci.design import absorbing
+from eivci.core import tuning
 from tests.method.plain import jackknife, warned
 from tests.models.written_out import X, clustered, corrected, errors_of, full
 
@@ -93,7 +93,7 @@ def test_many_levels_are_solved_for_step_by_step(panel, monkeypatch):
     options = {"gamma": 0.2, "absorb": "firm,year,region"}
     direct = full(panel, **options).table
     assert_allclose(direct.estimate, corrected(panel, 0.2, None, ["firm", "year", "region"])[0])
-    monkeypatch.setattr(absorbing, "_DIRECT", 0)
+    monkeypatch.setattr(tuning, "DIRECT_LEVELS", 0)
     stepwise = full(panel, **options).table
     assert_allclose(stepwise.estimate, direct.estimate, rtol=1e-8)
     assert_allclose(stepwise.std_error, direct.std_error, rtol=2e-3)

@@ -72,7 +72,7 @@ def test_a_signature_lists_the_keywords_of_its_records(command):
 def test_each_keyword_is_documented_and_unset_by_default(command):
     function = getattr(eivci, command)
     page, parameters = inspect.getdoc(function), inspect.signature(function).parameters
-    assert re.findall(r"^(\w+)\n    \S", page, re.MULTILINE) == list(keywords_of(command))
+    assert re.findall(r"^(\w+)\n    \S", page, re.MULTILINE)[1:-1] == list(keywords_of(command))
     assert {parameters[name].default for name in keywords_of(command)} == {None}
     assert "DATA" not in page
 

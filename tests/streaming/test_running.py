@@ -26,7 +26,7 @@ import os, signal, sys
 from eivci.cli import run
 from eivci.data import covariates
 from eivci.report.progress import Bar
-from eivci.streaming import matrix
+from eivci.matrix import streamed as matrix
 
 def stage(self, name, done, total):
     if name.startswith("pass 9 ") and done < total:

@@ -16,10 +16,10 @@ from eivci.errors import InputError
 from eivci.io.genotypes import samples
 from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
 from eivci.io.input_bytes import Source
+from eivci.io.notation import read
+from eivci.io.number_parser import Cells
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
-from eivci.io.text.notation import read
-from eivci.io.text.number_parser import Cells
 from eivci.io.text_reader import read_text
 
 _COUNTED = re.compile(r".*_(?!HET$)([^_]+?)(?:\(/.*\))?")

@@ -15,9 +15,9 @@ from eivci.core.arrays import Floats
 from eivci.core.wording import clipped, counted, spelled_out
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns
 from eivci.io.missing_codes import MissingCodes
+from eivci.io.notation import label
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
-from eivci.io.text.notation import label
 
 _NO_ANSWER = re.compile(
     r"refus|declin(ed|es) to|(do ?n.?t|not) know|unknown|missing|no (answer|response|data)"

@@ -12,10 +12,10 @@ from eivci.core.arrays import Floats
 from eivci.core.wording import counted, listed
 from eivci.errors import InputError
 from eivci.io import limits
+from eivci.io.notation import Kind, is_number, read
+from eivci.io.number_parser import Cells, Collector, join, split
 from eivci.io.read_options import SPACES, ReadOptions
 from eivci.io.text.header import Layout, is_no_value
-from eivci.io.text.notation import Kind, is_number, read
-from eivci.io.text.number_parser import Cells, Collector, join, split
 from eivci.io.text.records import NO_SEPARATOR, Record, Row
 
 _MOST_FOOTNOTES = 50

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from eivci.core.wording import clipped
 from eivci.errors import InputError
+from eivci.io.notation import NUMERIC, Kind, is_beyond_limit, is_number, read
+from eivci.io.number_parser import split
 from eivci.io.read_options import ReadOptions
-from eivci.io.text.notation import NUMERIC, Kind, is_beyond_limit, is_number, read
-from eivci.io.text.number_parser import split
 from eivci.io.text.records import Row, Sample, columns_seen
 
 _SURELY_NAMES = 1e-4

@@ -11,10 +11,10 @@ import numpy as np
 
 from eivci.errors import InputError
 from eivci.io import limits
+from eivci.io.notation import NUMERIC, Kind, Reading, is_number, read, trim
+from eivci.io.number_parser import join
 from eivci.io.read_options import SPACES, ReadOptions
 from eivci.io.text.decoding import Line
-from eivci.io.text.notation import NUMERIC, Kind, Reading, is_number, read, trim
-from eivci.io.text.number_parser import join
 
 NO_SEPARATOR = "\x1f"
 """Stands for the separator of a file with one column."""

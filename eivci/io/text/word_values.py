@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.core.arrays import Bools, Floats, Ints
+from eivci.io.notation import NUMERIC, Kind, Reading, read
+from eivci.io.number_parser import SLIP_RATIO, Cells, Codes
 from eivci.io.read_options import ReadOptions
-from eivci.io.text.notation import NUMERIC, Kind, Reading, read
-from eivci.io.text.number_parser import SLIP_RATIO, Cells, Codes
 
 _CHUNK = 1 << 20
 

@@ -12,16 +12,7 @@ from eivci.core.wording import counted
 from eivci.report import summary
 from eivci.report.plots import manhattan
 from eivci.report.plots import sets as set_plot
-from eivci.report.plots.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    add_legend,
-    key,
-    new_figure,
-    span,
-    stripe,
-)
+from eivci.report.plots.canvas import BLUE, GREY, INK, add_legend, key, new_figure, span, stripe
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.report.summary import further_sets

@@ -10,16 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from eivci.core.arrays import Columns, Floats
 from eivci.core.outcome import Outcome
 from eivci.report import summary
-from eivci.report.plots.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    PALE,
-    add_legend,
-    key,
-    new_figure,
-    span,
-)
+from eivci.report.plots.canvas import BLUE, GREY, INK, PALE, add_legend, key, new_figure, span
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted
 

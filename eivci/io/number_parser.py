@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.core.arrays import Bools, Floats, Ints
-from eivci.io.text.notation import Kind, label, read, trim
+from eivci.io.notation import Kind, label, read, trim
 
 Codes: TypeAlias = NDArray[np.int32]
 Bytes: TypeAlias = NDArray[np.uint8]
