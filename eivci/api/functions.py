@@ -1,7 +1,5 @@
 """The public functions. Each keyword has a record in `eivci.options`, which documents it."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
@@ -220,7 +218,7 @@ def simulate(
     effects: int | None = None,
     effect_size: float | None = None,
     seed: int | None = 0,
-) -> Simulated:
+) -> "Simulated":
     """Draw one data set: `eivci.fit(data.z, data.y, **data.options)` estimates `data.beta`.
 
     Parameters

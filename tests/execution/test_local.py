@@ -26,7 +26,7 @@ both_kinds = pytest.mark.parametrize("threaded", [True, False], ids=["threads", 
 # There is no __main__ guard here, as in many users' scripts.
 HELD_RUN = """
 from pathlib import Path
-from eivci.execution import resources
+from eivci.core import resources
 from eivci.execution.runner import run
 from tests.execution.toy import Toy
 
@@ -96,7 +96,7 @@ def test_no_process_starts_unless_it_pays_and_fits(monkeypatch, tmp_path, startu
 def test_one_block_needs_no_pool_and_no_further_library(processes):
     script = processes.script(
         "import sys\n"
-        "from eivci.execution import blas, resources\n"
+        "from eivci.core import blas, resources\n"
         "from eivci.execution.runner import run\n"
         "from tests.execution.toy import Toy\n"
         "resources.granted_cores = blas.visible_cores = lambda: 2\n"
