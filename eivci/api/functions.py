@@ -43,6 +43,9 @@ class GraphOptions(TypedDict, total=False):
     absorb: Values | None
     cluster: Values | None
     newey_west: int | str | None
+    time: Values | None
+    unit: Values | None
+    measured_per: Texts | Mapping[str, Texts] | None
     alpha: float | None
     draws: int | None
     seed: int | None
@@ -63,6 +66,7 @@ class GraphOptions(TypedDict, total=False):
     skip_rows: int | None
     label_rows: int | None
     na: str | float | Sequence[str | float] | Mapping[str, Any] | None
+    not_na: str | float | Sequence[str | float] | None
     annotations: Spec | None
     sheet: str | int | None
     jobs: int | None

@@ -3,9 +3,11 @@
 import os
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from eivci.core.resources import memory_budget, parse_memory
+from eivci.core.statuses import Finding
 from eivci.data import load
 from eivci.execution.plan import Plan
 from eivci.execution.runner import run
@@ -28,6 +30,11 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
     # A calibration draws whole data sets of the same size.
     inputs, held = inputs_from(data, given), command == "calibrate"
     dataset = load(inputs, response="y" in roles, intercept=settings.intercept, held=held)
+    if dataset.absorbed and not settings.intercept:
+        note = Finding(
+            "The effects in `absorb` hold an intercept, so one is fitted.", harmless=True
+        )
+        dataset, settings = dataset.noting(note), replace(settings, intercept=True)
     request = Request(dataset, settings, for_record(data, given), time.perf_counter() - began)
     task = [given.get(name) for name in roles if roles[name] is Role.TASK]
     return plan_class(command)(request, *task)

@@ -99,6 +99,11 @@ def _not_completely_at_random(data: Dataset, moments: Moments) -> Iterator[Findi
             return block - means[part, None] * observed[part, rows]
 
         links = _links(moments, marks, values, centred)[:, : moments.p]
+        # A level with a few rows often has all or none of the gaps.
+        levels = moments.fixed.index
+        links[
+            :, levels[np.abs(values[levels]).max(axis=1, initial=0) ** 2 > n / tuning.FEWEST_GAPS]
+        ] = 0.0
         failed, where = _named(data, examined, links.max(axis=1), alarm_bound(links.size))
         cause = data.names[int(links.max(axis=0).argmax())]
     if len(failed):

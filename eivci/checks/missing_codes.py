@@ -5,12 +5,13 @@ far from the rest of the column, below 0 among positive values, or many times am
 """
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.statuses import Finding
 from eivci.core.wording import some, spelled_out
 from eivci.matrix import Cells, ranges
 
@@ -33,13 +34,19 @@ class Readings:
     place: Callable[[int, int], str]
 
 
-def missing_code_warnings(tables: Sequence[Readings]) -> list[str]:
-    """Return a warning for each set of codes, with the option that makes them missing values."""
+def missing_code_findings(
+    tables: Sequence[Readings], real: Sequence[tuple[str, float]]
+) -> list[Finding]:
+    """Warn of each set of codes, but for the `real` values, by column or under "" for all.
+
+    Codes at an end of a column put every row in doubt. In its midst they could do little harm.
+    """
     found: dict[tuple[float, ...], list[tuple[Readings, int]]] = {}
     ends = [ranges(one.values) for one in tables]
     for table, (low, high) in zip(tables, ends, strict=True):
         for column in np.flatnonzero(_may_hold_codes(low, high)).tolist():
-            if codes := _codes_in(table.values[:, column]):
+            known = {_spell(value) for name, value in real if name in ("", table.names[column])}
+            if codes := _codes_in(table.values[:, column], known):
                 found.setdefault(codes, []).append((table, column))
     warnings, flagged = [], {(id(table), j) for group in found.values() for table, j in group}
     for codes, holders in list(found.items())[:_MOST_WARNINGS]:
@@ -52,8 +59,13 @@ def missing_code_warnings(tables: Sequence[Readings]) -> list[str]:
             if (id(table), j) not in flagged and not (plain and {low[j], high[j]} & {*codes})
             if np.isin(table.values[:, j], codes).any()
         ]
-        warnings.append(_warning(codes, holders, innocent))
-    return warnings
+        warnings.append(Finding(_warning(codes, holders, innocent)))
+    outer = any(
+        min(codes) == np.nanmin(values := table.values[:, j]) or max(codes) == np.nanmax(values)
+        for codes, holders in found.items()
+        for table, j in holders
+    )
+    return [replace(one, status="coded") for one in warnings] if outer else warnings
 
 
 def _warning(
@@ -70,6 +82,9 @@ def _warning(
         f"{'a number. If it marks' if one else 'numbers. If they mark'} missing values, add "
         + " ".join(f"`na={option!r}`" for option in options)
         + (f", which leaves {some(innocent, 3)} alone." if innocent else ".")
+        + f" If {'it is' if one else 'they are'} real, add "
+        + " ".join(f"`not_na={code!r}`" for code in spelled)
+        + "."
     )
 
 
@@ -86,7 +101,7 @@ def _may_hold_codes(low: Floats, high: Floats) -> Bools:
     return (whole_or_long[0] & (low < 0)) | (whole_or_long[1] & (high > 8)) | (high > _INNER[0])
 
 
-def _codes_in(column: Floats) -> tuple[float, ...]:
+def _codes_in(column: Floats, real: Collection[str]) -> tuple[float, ...]:
     values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
     if len(values) < 3:
         return ()
@@ -98,7 +113,7 @@ def _codes_in(column: Floats) -> tuple[float, ...]:
     kept = slice(len(values) - high)
     low = next((k for k in range(below, 0, -1) if _too_low(values[kept], counts[kept], k)), 0)
     found = [*values[:low], *_spikes(values, counts), *values[len(values) - high :]]
-    return tuple(dict.fromkeys(map(float, found)))
+    return tuple(dict.fromkeys(float(value) for value in found if _spell(value) not in real))
 
 
 def _run_of_codes(values: Floats) -> int:

@@ -36,6 +36,7 @@ def check_assumptions(data: Dataset, moments: Moments, pairs: Pairs) -> list[str
         *_uncentred_graph(data, moments),
         *data.design.cautions(moments.weighting.weights),
         *_few_rows(moments),
+        *_wide_relation(data, moments),
     ]
 
 
@@ -73,6 +74,15 @@ def _uncentred_graph(data: Dataset, moments: Moments) -> Iterator[str]:
         yield (
             f"With `intercept=False`, means away from 0 pass for edges, and {some(names, 3)} have "
             "such means. Fit the intercept, or centre the data first."
+        )
+
+
+def _wide_relation(data: Dataset, moments: Moments) -> Iterator[str]:
+    if names := [data.names[j] for j in moments.too_wide]:
+        yield (
+            f"{len(names):,} columns ({some(names, 3)}) add up to a constant, as when each row was "
+            "centred. The data then fix only the differences between their coefficients. The "
+            "estimates assume that most of those coefficients are 0."
         )
 
 

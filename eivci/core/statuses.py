@@ -19,6 +19,7 @@ STATUSES = {
     "selective": "the column's gaps depend on something that the correction cannot allow for",
     "coded": "numbers that seem to be codes for missing values were used as measurements",
     "misstated": "the error is not of the kind that was stated",
+    "dynamic": "a lag of the response beside fixed effects gives the estimates Nickell's bias",
     "unpaired": "the regression uses columns that are seldom or never observed together",
     "saturated": "the selection stopped at its limit of n/4 columns",
     "unconverged": "a conic or lasso fit did not reach its optimum",

@@ -29,6 +29,8 @@ ABSORBING_STEPS = 20_000
 """Factors that take more steps are too weakly linked to be told apart."""
 CONIC_TOLERANCE = 1e-11
 """Tight enough that the threshold of 1e-7 tells a zero from a coefficient."""
+SOLVER_ROUNDING = 1e-4
+"""At its own tolerance a solver leaves zeros up to this share of the largest coefficient."""
 CONIC_CERTIFIED = 1e-7
 """The duality gap and the violation within which a solution counts as the optimum."""
 CONIC_FALLBACK = 1500
@@ -42,6 +44,8 @@ LASSO_STEPS = 50_000
 
 # Columns that repeat each other
 
+SINGLE_ROUNDING = 2.0**-23
+"""The relative step of single precision. A column that varies by a few such steps is constant."""
 FEWEST_VALUES = 3
 """A column with fewer values has no variance to speak of, and is `empty`."""
 SAME_COLUMN = 1e-7
@@ -77,12 +81,12 @@ SKETCH_ROWS = 1024, 128
 
 FALSE_SELECTION = 0.05
 """The chance that noise passes the level in any of p columns, as in the paper's tuning."""
-FEW_ROWS_RELIEF = 0.15
-"""How much lower the level of Step 2 may be where the rows are few."""
 ROWS_PER_SELECTED = 4
 """A selection stops at a quarter of the rows, past which its residuals say little."""
 FULLER = 4
 """Fuller's (1987) α, which gives a corrected estimate about the least mean squared error."""
+FULLER_UNBIASED = 1
+"""His α for the least bias. With 4, intervals under low reliability miss a third more often."""
 CAUTION = 2
 """Chance takes an eigenvalue of k columns' Gram matrix down to (1 − √(k/n))². A target's regression
 is shrunk that far: its score stays unbiased, and under heavy error it varies less."""
@@ -132,45 +136,45 @@ COMPONENT_GAP_PRODUCTS = 1e11
 
 # The regression on every column
 
-SHARE_OF_ROWS = 1 / 3, 1 / 2
-"""Columns per row between which it gives way to selection, as its intervals widen."""
-SHARE_IF_DENSE = 0.5, 0.6
-"""The same where the columns that selection leaves out clearly matter."""
-MOST_INVERTED = 4000, 6000
+SHARE_OF_ROWS = 0.4
+"""Columns per row up to which all are controls. That makes intervals at most 1.3 times as wide."""
+MOST_INVERTED = 5000
 """The same in columns, since the inverse costs the cube of their number."""
 LEAST_SIGNAL = 0.05
 """The share of its observed variance that the correction must leave to a combination of columns."""
-WIDER = 1.25, 1.75
-"""How much more the correction may widen an interval with every column than with those selected."""
-NEARLY_ALL = 0.9
-"""This share of the columns spans the components, which leaves those only rounding error."""
-HARMFUL_WEIGHTING = 0.25, 0.5
-"""The bias, in standard errors, at which sampling weights make it give way."""
 
 # Columns that selection left out
 
+LEAST_PRODUCT = 4.0
+"""The bar for |t_u t_v|. At 5, a dozen faint confounders make one interval in eight miss."""
+ROWS_PER_CHANCE_CONTROL = 80
+"""With more columns the bar rises, so that chance adds one control for this many rows at most."""
+MOST_CHANCE_CONTROLS = 5
+"""And no more than this in all, since each costs time and width."""
+CONFOUNDER_POOL = 32
+"""The columns with the largest products, among which a target's further controls are chosen."""
+MOST_DIFFERENCES = 128
+"""The differences of near-copies that are examined: those that the response follows most."""
+FAINT = 0.35
+"""A difference with less true variation than this share cannot be adjusted for."""
+DENSE_TARGET = 2.5
+"""Standard deviations by which the left-out columns must together predict a target."""
+DENSE_RESPONSE = 5.3
+"""The χ² by which they must then predict the response too. Chance gives that one time in twenty."""
+DENSE_CONTROL = 7.0
+"""The same for one of the response's own controls, which puts every row in doubt: one in fifty."""
+CLEARLY_DENSE = 4.0
+"""Standard deviations by which they must predict the response for all to be kept at any cost."""
+NOISY_PRODUCT = 3.0
+"""Over a control's share of true variation, this is its bar, as its error adds to the variance."""
 MARGIN = 2.0
 """Standard errors by which a column's effect on the response may exceed what the data show."""
 HARMFUL_BIAS = 1.3
 """A bias, in standard errors, at which a 95% interval misses one time in four."""
-MOST_SUSPECTS = 256
-"""Single columns that are examined, each of which costs a row of G."""
-MOST_DIFFERENCES_TRIED = 4
-"""Differences of near-copies that a target may be adjusted for."""
-FAINT = 0.6
-"""A difference with less true variation than this does more harm than its statistics suggest."""
-MOST_FAINT = 64
-"""Such differences that are examined."""
-FALSE_FAINT = 0.05
-"""The chance that one of them seems to matter when none does."""
 HOPELESS = 0.36
 """If selection cannot see a partial correlation of this size, any row may be biased."""
 PROBES = 48
 """Residuals with random signs, which show the scores as they would be with nothing left out."""
-DENSE = 6.0, 4.0
-"""From certain to absent: by how many standard deviations the left-out scores are too large."""
-ALIGNED = 3.0
-"""Standard deviations by which they must follow a target to put it in doubt."""
 
 # Variances and degrees of freedom
 
@@ -187,6 +191,8 @@ AMPLE_UNITS = 100
 """With more effective units, a row's own critical value would be within 3% of the run's."""
 SKEWED = 0.02
 """A skewness of the mean score that puts a third more into the far tail of its statistic."""
+WHOLLY_FIELLER = 0.6
+"""The share of error in a target's own variation from which the interval is Fieller's in full."""
 COLLAPSED = 0.6
 """A sandwich variance below this share of the classical one rests on too few rows."""
 ABSORBED = 0.02
@@ -203,6 +209,13 @@ degrees of freedom has about the tail of ν/χ²_ν, on the side where the inter
 UNCORRECTED = 0.9
 """A column that keeps this share of its variation is weak for want of rows, and not by its
 error."""
+
+# Joint tests
+
+UNITS_PER_TESTED = 100
+"""With this many units for each coefficient, and half as many rows for each control, F is right."""
+TEST_DRAWS = 400
+"""Otherwise, the data sets that are drawn to calibrate it. A p-value near 0.05 is within 0.01."""
 
 # The bootstrap
 
@@ -245,6 +258,13 @@ PRODUCT_EXACT = 5e-3
 """The share of a linear fit's residual that rounding may leave beside the product."""
 PRODUCT_SHIFTED = 0.3
 """A column whose mean sign is larger may have been multiplied before it was centred."""
+
+MOST_CORRELATED = 4000
+"""Replicated columns whose errors' whole covariance matrix can be held."""
+EXACT_TRACE_CELLS = 100_000_000
+"""Rows times measurements up to which the error that rows share is worked out exactly."""
+TRACE_PROBES = 64
+"""Past that, this many random series give it to an eighth of its own sampling error."""
 
 # Missing values
 
@@ -322,6 +342,18 @@ LEAST_SIMULATED_RELIABILITY = 0.01
 
 # Checks, which set a status or warn
 
+PANEL_ROWS = 400, 5000
+"""The rows, in whole groups, that are searched for lags and repeats; and the largest group."""
+PANEL_COLUMNS = 2000
+"""With more columns that search is not made."""
+LAG_OVERLAP = 0.4
+"""The share of one column's values that another has in the same groups, if it is a lag of that."""
+COARSE = 0.1
+"""A column that repeats this share of its values within groups would overlap so by chance."""
+SHORT_PANEL = 0.05
+"""Nickell's bias is about √(groups/rows in each) standard errors. Below this ratio it is slight."""
+REPEATS = 4.0, 0.05
+"""A noisy value repeats if it ties this many times more than its error allows, and this often."""
 FALSE_ALARM = 0.01
 """The chance that a check warns of data that meet its assumption, over all its tests."""
 FALSE_CONTRADICTION = 0.001

@@ -30,16 +30,16 @@ _LONGEST_EXACT = 1e15
 class Factor:
     name: str
     levels: list[str]
-    """The first is the reference."""
+    """The references come first."""
     codes: Ints
     """Each row's position in `levels`, or -1 for a gap."""
-    reference: bool = True
-    """Whether the first level is a reference, and has no indicator."""
+    references: int = 1
+    """How many levels are references, and have no indicator."""
 
     @property
     def shown(self) -> range:
         """The levels that get an indicator. A lone level does, so as to be reported as constant."""
-        return range(self.reference and len(self.levels) > 1, len(self.levels))
+        return range(self.references if len(self.levels) > 1 else 0, len(self.levels))
 
     @property
     def names(self) -> list[str]:
@@ -54,7 +54,9 @@ class Factor:
 def choose_references(roles: Roles, given: Any, intercept: bool) -> None:
     """Settle which level each factor leaves out. With no intercept, one factor leaves out none."""
     covariates = Names(roles.names, roles.table.source)
-    for name, level in _references(given, roles.known):
+    for name, level in named_values(
+        "reference", given, roles.known, "FACTOR=LEVEL", "'arm=placebo'"
+    ):
         covariate = covariates.find(name, "`reference`")
         if covariate is None:
             reason = roles.why_absent(name)
@@ -62,8 +64,7 @@ def choose_references(roles: Roles, given: Any, intercept: bool) -> None:
             raise InputError(f"`reference`: {problem or covariates.unknown(name)}")
         if covariate not in roles.factors:
             raise InputError(f"`reference`: {name!r} is no factor. Add `categorical={name!r}`.")
-        if roles.references.setdefault(covariate, level) != level:
-            raise InputError(f"`reference` gives {name!r} two levels. Give it one.")
+        roles.references.setdefault(covariate, []).append(level)
     if not intercept and roles.factors and not _has_constant(roles):
         roles.every_level = min(roles.factors - roles.references.keys(), default=None)
         if roles.every_level is None:
@@ -73,16 +74,21 @@ def choose_references(roles: Roles, given: Any, intercept: bool) -> None:
             )
 
 
-def _references(given: Any, known: Names) -> Iterator[tuple[str, str]]:
+def named_values(
+    option: str, given: Any, known: Names, form: str, example: str
+) -> Iterator[tuple[str, str]]:
+    """Yield the two sides of each NAME=VALUE, or of a mapping whose values may be lists."""
     if isinstance(given, Mapping):
-        yield from ((spell(name), spell(level)) for name, level in given.items())
+        for name, values in given.items():
+            for value in values if isinstance(values, list | tuple) else [values]:
+                yield spell(name), spell(value)
         return
     for text in [] if given is None else given if isinstance(given, list | tuple) else [given]:
         if not isinstance(text, str) or "=" not in text:
-            raise InputError(f"`reference` takes FACTOR=LEVEL, as in 'arm=placebo', not {text!r}.")
-        # The name and the level may each hold an equals sign.
+            raise InputError(f"`{option}` takes {form}, as in {example}, not {text!r}.")
+        # The name and the value may each hold an equals sign.
         cuts = [at for at, sign in enumerate(text) if sign == "="]
-        cut = next((at for at in cuts if known.find(text[:at], "`reference`") is not None), cuts[0])
+        cut = next((at for at in cuts if known.find(text[:at], f"`{option}`") is not None), cuts[0])
         yield text[:cut].strip(), text[cut + 1 :].strip()
 
 
@@ -95,7 +101,8 @@ def _has_constant(roles: Roles) -> bool:
 
 def read_factor(sample: Sample, covariate: int) -> Factor:
     """Code a factor over the rows in use, with the levels that occur there."""
-    roles, rows = sample.roles, sample.rows
+    used = np.ones(len(sample.rows), bool) if sample.fitted is None else sample.fitted(sample.rows)
+    roles, rows = sample.roles, sample.rows[used]
     column, name = roles.columns[covariate], roles.names[covariate]
     labels = labels_in(roles.table, column)
     if (hidden := sample.hidden([column])) is not None:
@@ -115,11 +122,18 @@ def read_factor(sample: Sample, covariate: int) -> Factor:
         declared = {spell(one): at for at, one in enumerate(roles.table.factor(column).levels)}
         levels.sort(key=lambda level: declared.get(level, len(declared)))
     shown = _value_labels(roles.table, column, levels)
-    if covariate in roles.references:
-        levels.insert(0, levels.pop(_place_of(roles.references[covariate], shown, name, roles)))
+    places = (_place_of(level, shown, name, roles) for level in roles.references.get(covariate, ()))
+    references = list(dict.fromkeys(levels[place] for place in places))
+    if len(references) == len(levels) > 1:
+        raise InputError(
+            f"`reference` names every level of {name!r}. Leave some to compare with them."
+        )
+    levels = list(dict.fromkeys([*references, *levels]))
     ranks = {level: rank for rank, level in enumerate(levels)}
-    ranked = np.array([*(ranks[level] for level in seen), -1], np.intp)[codes]
-    return Factor(name, [shown[one] for one in levels], ranked, covariate != roles.every_level)
+    ranked = np.zeros(len(used), np.intp)
+    ranked[used] = np.array([*(ranks[level] for level in seen), -1], np.intp)[codes]
+    count = max(len(references), 1) * (covariate != roles.every_level)
+    return Factor(name, [shown[one] for one in levels], ranked, count)
 
 
 def _value_labels(table: Table, column: int, levels: list[str]) -> dict[str, str]:
@@ -164,8 +178,8 @@ def describe_factor(factor: Factor, sources: Sources) -> None:
     sources.notes.append(
         f"{factor.name!r} has {counted(len(factor.levels), 'level')}; "
         + (
-            f"the reference is {factor.levels[0]!r}."
-            if factor.reference
+            f"the reference is {' with '.join(map(repr, factor.levels[: factor.references]))}."
+            if factor.references
             else "with no intercept, each has an indicator."
         )
     )

@@ -2,35 +2,42 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from eivci.checks.columns import check_columns, check_repeats, check_response
-from eivci.checks.error import check_dosages, check_response_parts, check_two_valued, sampled_rows
-from eivci.checks.missing_codes import Readings, missing_code_warnings
-from eivci.core.arrays import Floats
+from eivci.checks.error import check_dosages, check_two_valued
+from eivci.checks.missing_codes import Readings, missing_code_findings
+from eivci.checks.panels import check_groups
+from eivci.core.arrays import Floats, recoded
+from eivci.core.statuses import Finding
+from eivci.core.wording import counted
 from eivci.data.alignment import Aligned, Aligner
 from eivci.data.companions import CovariateColumns
 from eivci.data.covariates import Covariates
 from eivci.data.factors import choose_references, describe_factor
-from eivci.data.missing import TREATMENTS, check_treatment, read_mask, read_usable_rows
+from eivci.data.missing import FEWEST_ROWS, TREATMENTS, check_treatment, read_mask, read_usable_rows
 from eivci.data.noise import NO_NOISE, noise_option, with_noise
 from eivci.data.opening import find_id, open_data
 from eivci.data.patterns import COMPANIONS, companion_columns, patterns_in, replicate_groups
+from eivci.data.periods import Lag, Panel, covering, with_lags, with_measurements
 from eivci.data.replicates import find_readings, response_readings
 from eivci.data.response import find_responses, read_response_columns, read_response_table
 from eivci.data.roles import Roles
-from eivci.data.row_options import set_aside_row_options, with_design
+from eivci.data.row_options import read_panel, set_aside_row_options, with_design
 from eivci.data.sample import Sample, numeric_columns
 from eivci.data.selection import Selection
 from eivci.data.sources import Sources
 from eivci.data.stated_error import QUANTITIES
 from eivci.data.targets import Coefficients
-from eivci.dataset import Dataset
+from eivci.dataset import Dataset, take_rows
 from eivci.design.designs import Independent
 from eivci.errors import InputError
+from eivci.noise.change_scores import sampled_rows, with_response_error
+from eivci.noise.replicates import mean_of
 from eivci.noise.stated import KnownError
-from eivci.noise.visits import allow_for_visits, with_shared_error
+from eivci.noise.visits import allow_for_correlation, allow_for_visits, with_shared_error
 from eivci.options.inputs import Inputs
 
 _MOST_UNUSED = 100_000
@@ -64,7 +71,7 @@ def load(
     if roles.response_columns:
         y = read_response_columns(sample)
 
-    sample, covariates, has_gaps = read_usable_rows(sample, readings, y, inputs.missing)
+    sample, covariates, has_gaps = read_usable_rows(sample, readings, y, inputs)
     markers = table.markers and table.markers.select(roles.columns)
     markers = markers if markers and markers.allele.any() else None
     if option is None and not has_gaps and not (markers and table.dosages):
@@ -88,24 +95,52 @@ def load(
         source=roles.table.source,
         noise_option=option,
     )
-    data = check_values(data, sample, covariates)
-    data = with_noise(with_design(data, sample, inputs), sample, covariates, inputs)
+    data = check_values(data, sample, covariates, inputs.not_na)
+    panel = read_panel(sample, inputs)
+    data = with_noise(with_design(data, sample, inputs, panel), sample, covariates, inputs)
+    data = with_measurements(data, sample, covariates.owners, inputs.measured_per)
     asked = coefficients.questions(inputs)
     notes, warnings = list(dict.fromkeys(sources.notes)), sources.warnings
     warnings += sources.unused_codes()
     data = allow_for_visits(replace(data, files=sources.files, notes=notes, warnings=warnings))
 
+    data = allow_for_correlation(data)
     for which, columns in enumerate(roles.responses.values()):
         if readings and columns:
             data = with_shared_error(data, which, response_readings(sample, readings, columns))
     data = data.noting(
         *(check_two_valued(data) if option in QUANTITIES else ()),
-        *check_response_parts(data, unused_columns(sample)),
         *check_repeats(data),
     )
+    data = with_response_error(data, *unused_columns(sample))
     if markers and table.dosages:
         data = data.noting(*check_dosages(data, (markers.allele != "")[covariates.owners]))
+    data = _in_time(data, coefficients.lags, panel, covariates, inputs)
     return replace(coefficients.with_terms(data), **asked)
+
+
+def _in_time(
+    data: Dataset, lags: list[Lag], panel: Panel | None, covariates: Covariates, inputs: Inputs
+) -> Dataset:
+    """Add the lags, allow for the error that rows share, and look for more that they may."""
+    p, factors = len(data.names), {factor.name: factor.codes + 1 for factor in covariates.factors}
+    if lags and panel is not None:
+        data, rows = with_lags(data, lags, panel)
+        if inputs.missing == "drop":
+            rows = rows[~np.isnan(data.z[:, p:].sum(axis=1))[rows]]
+        lost = counted(len(data.z) - len(rows), "row")
+        dropped = f"Dropped {lost} with no response, or no earlier period for a lag."
+        if len(rows) < FEWEST_ROWS:
+            raise InputError(
+                f"Too few rows: {data.source} is left with {len(rows):,}. {dropped} Check `time` "
+                "and `unit`."
+            )
+        data = take_rows(data, rows).noting(Finding(dropped, harmless=True))
+        panel = Panel(panel.periods[rows], recoded(panel.units[rows]))
+        factors = {name: codes[rows] for name, codes in factors.items()}
+    of_y = {j: lag.source - p for j, lag in enumerate(lags, p) if lag.source >= p}
+    data = covering(data, panel, lags)
+    return data.noting(*check_groups(data, data.absorbed | factors, of_y))
 
 
 def _assign_roles(
@@ -133,7 +168,7 @@ def _assign_roles(
     return sample, y
 
 
-def check_values(data: Dataset, sample: Sample, covariates: Covariates) -> Dataset:
+def check_values(data: Dataset, sample: Sample, covariates: Covariates, not_na: Any) -> Dataset:
     """Refuse or point out columns that may not be what they seem, and describe the factors."""
     roles, sources = sample.roles, sample.sources
     check_response(data)
@@ -144,11 +179,21 @@ def check_values(data: Dataset, sample: Sample, covariates: Covariates) -> Datas
     sources.warnings += warnings
     for factor in covariates.factors:
         describe_factor(factor, sources)
-    if not (warnings := missing_code_warnings(_readings(data, sample, covariates))):
-        return data
-    sources.warnings += warnings
-    everything = len(data.names) + np.arange(max(len(data.response_names), 1))
-    return replace(data, doubts=dict.fromkeys(everything.tolist(), "coded"))
+    findings = missing_code_findings(_readings(data, sample, covariates), _real_values(not_na))
+    sources.warnings += [finding.message for finding in findings]
+    return data.noting(*findings)
+
+
+def _real_values(given: Any) -> list[tuple[str, float]]:
+    """Return each number in `not_na`, after the name of its column, or "" if it is for all."""
+    found = []
+    for text in [] if given is None else given if isinstance(given, list | tuple) else [given]:
+        name, _, number = str(text).rpartition("=")
+        try:
+            found.append((name.strip(), float(number)))
+        except ValueError:
+            raise InputError(f"`not_na` takes a number, or COLUMN=NUMBER, not {text!r}.") from None
+    return found
 
 
 def _readings(data: Dataset, sample: Sample, covariates: Covariates) -> list[Readings]:
@@ -181,11 +226,16 @@ def _cell(sample: Sample, reading: CovariateColumns, row: int, place: int) -> st
     return sample.place(reading.aligned, row, reading.columns[place])
 
 
-def unused_columns(sample: Sample) -> dict[str, Floats]:
-    """Return some rows of the first columns of numbers that `drop` or `columns` left out."""
+def unused_columns(sample: Sample) -> tuple[dict[str, Floats], set[str]]:
+    """Return some rows of the first columns that were left out, and which of them are readings."""
     roles, rows = sample.roles, sample.rows[sampled_rows(len(sample.rows))]
     columns = roles.left_out[: _MOST_UNUSED // len(roles.names) * (len(roles.names) <= _WIDEST)][
         :100
     ]
-    found = numeric_columns(roles.table, columns)
-    return {roles.table.names[column]: values[rows] for column, values in found}
+    values = {column: one[rows] for column, one in numeric_columns(roles.table, columns)}
+    groups = {
+        name: one.columns for name, one in roles.groups.items() if set(one.columns) <= values.keys()
+    }
+    found = {name: mean_of(np.array([values[c] for c in own])) for name, own in groups.items()}
+    readings = {*groups, *(roles.table.names[c] for own in groups.values() for c in own)}
+    return found | {roles.table.names[column]: one for column, one in values.items()}, readings

@@ -17,6 +17,7 @@ from eivci.core.wording import counted, some
 from eivci.data.alignment import labels_in
 from eivci.data.factors import group_codes
 from eivci.data.names import Names
+from eivci.data.sample import numeric_columns
 from eivci.data.sources import Sources, require_no_text
 from eivci.data.spec import Chooser, exists, items
 from eivci.errors import InputError
@@ -60,7 +61,7 @@ def in_wide_form(table: Table, inputs: Inputs, sources: Sources) -> tuple[Table,
         )
     others = (column for column in range(len(table.names)) if column not in {key, *repeated})
     visit, turns = _visits(table, owners, islice(others, _MOST_SEARCHED))
-    wide = _Widened(table, owners, repeated, turns)
+    wide = _Widened(table, key, owners, repeated, turns)
     order = "in the order of its rows" if visit is None else f"by {table.names[visit]!r}"
     sources.notes.append(
         f"The {table.n_rows:,} rows of {table.source} are readings of {len(wide.first):,} ids, "
@@ -104,8 +105,11 @@ def _visits(table: Table, owners: Ints, columns: Iterable[int]) -> tuple[int | N
 class _Widened:
     """A long table's columns, read on demand, so that one which is dropped may vary freely."""
 
-    def __init__(self, table: Table, owners: Ints, repeated: list[int], turns: Ints) -> None:
+    def __init__(
+        self, table: Table, key: int | None, owners: Ints, repeated: list[int], turns: Ints
+    ) -> None:
         self._table, self._owners, self._turns = table, owners, turns
+        self._key = key
         self.first: Ints = np.unique(owners, return_index=True)[1]
         most = int(turns.max()) + 1
         self._columns: list[tuple[int, int | None]] = [
@@ -114,6 +118,13 @@ class _Widened:
             for turn in (range(most) if column in repeated else [None])
         ]
 
+    def _type_of(self, column: int) -> ColumnType:
+        """Labels such as 50810A, among others that are numbers, make a column text."""
+        table, kind = self._table, self._table.type_of(column)
+        mixed = kind is ColumnType.NUMBER and table.has_words(column)
+        labels = mixed and (column == self._key or not list(numeric_columns(table, [column])))
+        return ColumnType.TEXT if labels else kind
+
     def draft(self) -> Draft:
         table, labels = self._table, self._table.row_labels
         names = [
@@ -121,7 +132,7 @@ class _Widened:
             for c, turn in self._columns
         ]
         types = [
-            table.type_of(c) if turn is None else ColumnType.NUMBER for c, turn in self._columns
+            self._type_of(c) if turn is None else ColumnType.NUMBER for c, turn in self._columns
         ]
         return Draft(
             table.source,
@@ -138,7 +149,7 @@ class _Widened:
                 values, own = np.full(len(self.first), np.nan), self._turns == turn
                 values[self._owners[own]] = self._table.numbers([column])[own, 0]
                 yield values
-            elif self._table.type_of(column) is ColumnType.NUMBER:
+            elif self._type_of(column) is ColumnType.NUMBER:
                 yield self._one_each(column, self._table.numbers([column])[:, 0])
             else:
                 factor = self._table.factor(column)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,14 @@ from eivci.core.arrays import Bools, Floats, Ints
 from eivci.core.wording import counted, nearest, some
 from eivci.data.companions import CovariateColumns, open_companion
 from eivci.data.covariates import Covariates, read_covariates
+from eivci.data.periods import lags_in
+from eivci.data.row_options import read_panel, unlabelled
 from eivci.data.sample import Mask, Sample, blocks, numeric_columns
 from eivci.data.sources import require_no_text
 from eivci.errors import InputError
 from eivci.io.notation import marks_a_limit, may_be_unmeasured
 from eivci.matrix import Cells, gap_counts
+from eivci.options.inputs import Inputs
 
 FEWEST_ROWS = 10
 TREATMENTS = ("anchored", "pairwise", "pooled", "drop")
@@ -76,15 +80,29 @@ def read_mask(sample: Sample, value: Any) -> Mask:
 
 
 def read_usable_rows(
-    sample: Sample, readings: Sequence[CovariateColumns], y: Floats | None, treatment: str | None
+    sample: Sample, readings: Sequence[CovariateColumns], y: Floats | None, inputs: Inputs
 ) -> tuple[Sample, Covariates, bool]:
     """Return the rows to use, their covariates, and whether those had missing values.
 
-    `y` has the responses for every row of the table, and `treatment` is the value of `missing`.
+    `y` has the responses for every row of the table.
     """
-    sources, names = sample.sources, list(sample.roles.responses)
+    sources, names, treatment = sample.sources, list(sample.roles.responses), inputs.missing
+    if treatment == "drop" and (unused := unlabelled(sample, inputs)).any():
+        sample = _without(sample, unused, "with all their labels and weights")
+        sources.notes.append(
+            f"Dropped {counted(int(unused.sum()), 'row')} with no label or weight."
+        )
     response = repr(names[0]) if len(names) == 1 else "any response"
-    lacking = np.zeros(len(sample.rows), np.bool_) if y is None else np.isnan(np.fmax.reduce(y, 1))
+    lacking = (
+        np.zeros(len(sample.rows), np.bool_)
+        if y is None
+        else np.isnan(np.fmax.reduce(y[sample.rows], 1))
+    )
+    if backs := {back for _, back in lags_in(inputs.terms, sample.roles.header).values()}:
+        # A row without a response can still lend its covariates to the next period.
+        answered, lacking = np.ones(sample.table.n_rows, bool), np.zeros_like(lacking)
+        answered = answered if y is None else ~np.isnan(np.fmax.reduce(y, 1))
+        sample = replace(sample, fitted=partial(_fitted, sample, inputs, backs, answered))
     sample = _without(sample, lacking, f"with a value of {response}")
     if lacking.any():
         sources.notes.append(
@@ -116,7 +134,7 @@ def read_usable_rows(
         sample = _without(sample, unused, "with any value")
         sources.notes.append(f"Dropped {counted(int(unused.sum()), 'row')} with no value at all.")
         del covariates
-        return read_usable_rows(sample, readings, None, treatment)
+        return read_usable_rows(sample, readings, None, inputs)
     if certain := [word for word in limits if not may_be_unmeasured(word)]:
         sources.warnings.append(
             f"`na` makes gaps of values beyond a detection limit, such as {certain[0]!r}. These "
@@ -129,6 +147,12 @@ def read_usable_rows(
             "the missing values themselves (`missing='anchored'`)."
         )
     return sample, covariates, True
+
+
+def _fitted(sample: Sample, inputs: Inputs, backs: set[int], answered: Bools, rows: Ints) -> Bools:
+    panel = read_panel(replace(sample, rows=rows), inputs)
+    assert panel is not None
+    return answered[rows] & (np.min([panel.earlier(back) for back in backs], axis=0) >= 0)
 
 
 def _without(sample: Sample, unused: Bools, which: str, fix: str = "") -> Sample:

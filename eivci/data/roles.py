@@ -30,8 +30,8 @@ class Roles:
     factors: set[int] = field(default_factory=set)
     typed_factors: set[int] = field(default_factory=set)
     """The columns that are factors by their type alone, and keep the order of their levels."""
-    references: dict[int, str] = field(default_factory=dict)
-    """The reference level of each factor for which one was asked."""
+    references: dict[int, list[str]] = field(default_factory=dict)
+    """The reference levels of each factor for which any were asked."""
     every_level: int | None = None
     """The factor that has no reference level, because the model has no intercept."""
     left_out: list[int] = field(default_factory=list)

@@ -13,10 +13,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from eivci.core.arrays import Bools
 from eivci.core.wording import counted
 from eivci.data.alignment import Aligned, labels_in
 from eivci.data.factors import group_codes
 from eivci.data.names import Names
+from eivci.data.periods import Panel, lags_in, measured_groups, periods_of
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample
 from eivci.data.sources import Sources, require_no_text
@@ -77,6 +79,8 @@ ROW_OPTIONS = (
         numeric=True,
         check=_sampling_weights,
     ),
+    RowOption("time", "Give every row a time."),
+    RowOption("unit", "Give every row a unit."),
 )
 
 
@@ -86,6 +90,9 @@ def set_aside_row_options(roles: Roles, inputs: Inputs, sources: Sources) -> Non
         if names := _names_in(option, getattr(inputs, option.keyword), roles, sources):
             columns = (roles.set_aside(option.keyword, name) for name in names)
             roles.per_row[option.keyword] = list(dict.fromkeys(columns))
+    for _, labels in measured_groups(inputs.measured_per, roles.header):
+        for label in labels:
+            roles.set_aside("measured_per", label)
 
 
 def _names_in(option: RowOption, value: Any, roles: Roles, sources: Sources) -> list[str]:
@@ -103,16 +110,66 @@ def _names_in(option: RowOption, value: Any, roles: Roles, sources: Sources) -> 
     return [names[position] for position in choice.order] or [str(value)]
 
 
-def with_design(data: Dataset, sample: Sample, inputs: Inputs) -> Dataset:
+def unlabelled(sample: Sample, inputs: Inputs) -> Bools:
+    """Return which of the rows in use lack a value of one of these options."""
+    found = np.zeros(len(sample.rows), bool)
+    for option in ROW_OPTIONS:
+        if (value := getattr(inputs, option.keyword)) is not None:
+            aligned, columns = _locate(sample, option, value)
+            for column in columns:
+                found |= _values(sample, option, aligned, column)[1]
+    return found
+
+
+def read_panel(sample: Sample, inputs: Inputs) -> Panel | None:
+    """Return when each row in use was seen and whose it is, if `time` says."""
+    lagged = bool(lags_in(inputs.terms, sample.roles.header))
+    if inputs.time is None:
+        if lagged or inputs.unit is not None:
+            needing = "A lag in `terms`" if lagged else "`unit`"
+            raise InputError(f"{needing} needs `time`, the column that puts the rows in order.")
+        return None
+    if not lagged and (inputs.newey_west is None or inputs.newey_west is False):
+        raise InputError(
+            "`time` orders the rows for `newey_west` or for a lag in `terms`, and neither is "
+            "given. Add one. For fixed effects of the periods, use `absorb`."
+        )
+    time, unit = ROW_OPTIONS[-2:]
+    _read_option(sample, inputs, time)
+    aligned, [column] = _locate(sample, time, inputs.time)
+    labels, notes = labels_in(aligned.table, column), sample.sources.notes
+    values = [labels[row] for row in aligned.rows(sample.rows).tolist()]
+    periods = periods_of(values, lambda row: sample.place(aligned, row, column), notes)
+    units = next(iter(_read_option(sample, inputs, unit).values()), np.zeros(len(periods), np.intp))
+    panel = Panel(periods, units)
+    if (lagged or inputs.unit is not None) and (twice := panel.twice()):
+        first, second = (sample.place(aligned, row, column) for row in twice)
+        fix = (
+            "Give `unit` the column that says whose each row is."
+            if inputs.unit is None
+            else "Each unit may have one row in a period."
+        )
+        raise InputError(f"`time`: {first} and {second} are both at {values[twice[0]]!r}. {fix}")
+    return panel
+
+
+def with_design(data: Dataset, sample: Sample, inputs: Inputs, panel: Panel | None) -> Dataset:
     """Give the data the weights, the dependence and the absorbed factors that the options name."""
-    lags, n = _lags(sample, inputs), len(sample.rows)
+    n, span = len(sample.rows), 0 if panel is None else int(panel.periods.max()) + 1
+    lags = _lags(sample, inputs, span)
     given = {option.keyword: _read_option(sample, inputs, option) for option in ROW_OPTIONS}
     weights = next(iter(given["weights"].values()), None)
     design: Design = Independent(n, weights)
     if given["cluster"]:
         design = Clustered(n, weights, ways=tuple(sorted(given["cluster"].values(), key=np.max)))
     elif lags is not None:
-        design = Serial(n, weights, lags=lags)
+        periods = None if panel is None else panel.periods
+        design = Serial(n, weights, lags=lags, periods=periods, span=span)
+        if panel is None:
+            sample.sources.notes.append(
+                "`newey_west` takes the order of the file for that of time. If it is not, give "
+                "`time`."
+            )
     return replace(data, design=design, absorbed=given["absorb"])
 
 
@@ -151,20 +208,31 @@ def _locate(sample: Sample, option: RowOption, value: Any) -> tuple[Aligned, lis
     return aligned, columns
 
 
+def _values(
+    sample: Sample, option: RowOption, aligned: Aligned, column: int | None
+) -> tuple[Values, Bools]:
+    """Return a column's values in the rows in use, and which of those lack one."""
+    table = aligned.table
+    if not option.numeric:
+        codes = group_codes(table, column, aligned.rows(sample.rows), sample.sources.notes)
+        return codes, codes < 0
+    if column is None:
+        raise InputError(
+            f"`{option.keyword}` names the row labels of {table.source}. Make them a column."
+        )
+    require_no_text(option.keyword, table, [column], "Give numbers.")
+    values = sample.read(aligned, [column])[:, 0]
+    return values, np.isnan(values)
+
+
 def _read_column(sample: Sample, option: RowOption, aligned: Aligned, column: int | None) -> Values:
     table, rows, where = aligned.table, aligned.rows(sample.rows), f"`{option.keyword}`"
-    values: Values
-    if not option.numeric:
-        values = group_codes(table, column, rows, sample.sources.notes)
-    elif column is None:
-        raise InputError(f"{where} names the row labels of {table.source}. Make them a column.")
-    else:
-        require_no_text(option.keyword, table, [column], "Give numbers.")
-        values = sample.read(aligned, [column])[:, 0]
-    if (gaps := np.flatnonzero(np.isnan(values) if option.numeric else values < 0)).size:
+    values, lacking = _values(sample, option, aligned, column)
+    if (gaps := np.flatnonzero(lacking)).size:
         raise InputError(
             f"{where}: {sample.place(aligned, gaps[0], column)} is empty "
-            f"({counted(len(gaps), 'such row')} in all). {option.if_missing}"
+            f"({counted(len(gaps), 'such row')} in all). {option.if_missing} `missing='drop'` "
+            "leaves such rows out."
         )
 
     def cell(row: int) -> str:
@@ -175,9 +243,9 @@ def _read_column(sample: Sample, option: RowOption, aligned: Aligned, column: in
     return values
 
 
-def _lags(sample: Sample, inputs: Inputs) -> int | None:
+def _lags(sample: Sample, inputs: Inputs, span: int) -> int | None:
     """Return the lags of a Newey–West variance. `auto` is Lazarus et al.'s (2018) 1.3 √n."""
-    given, n = inputs.newey_west, len(sample.rows)
+    given, n = inputs.newey_west, span or len(sample.rows)
     if given is None or given is False:
         return None
     if inputs.cluster is not None:
@@ -192,7 +260,7 @@ def _lags(sample: Sample, inputs: Inputs) -> int | None:
         raise InputError(f"`newey_west` takes a whole number of lags or 'auto', not {given!r}.")
     elif (lags := int(text[:18])) >= n // 2:
         raise InputError(
-            f"`newey_west={text:.20}` spans too many of the {n:,} rows of {sample.table.source}. "
-            "Give far fewer lags, or `newey_west='auto'`."
+            f"`newey_west={text:.20}` spans too many of the {n:,} {'periods' if span else 'rows'} "
+            f"of {sample.table.source}. Give far fewer lags, or `newey_west='auto'`."
         )
     return lags

@@ -1,6 +1,6 @@
 """Reading numbers in the rows that are used, from the data or from a table aligned to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +58,8 @@ class Sample:
     mask: Mask | None = None
     may_stream: bool = False
     """Whether the options allow the covariates to stay in their file."""
+    fitted: Callable[[Ints], Bools] | None = None
+    """With lags: which of some rows will be fitted. The others only lend their values."""
 
     @property
     def table(self) -> Table:

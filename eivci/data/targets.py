@@ -15,6 +15,7 @@ from eivci.data.covariates import Covariates
 from eivci.data.expressions import parse_contrast, parse_term
 from eivci.data.factors import Factor
 from eivci.data.names import Names, fold
+from eivci.data.periods import Lag, lags_in
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample
 from eivci.data.spec import Chooser
@@ -43,12 +44,20 @@ class Coefficients:
         }
         """Each name that stands for a part of a covariate. A reference level has no column."""
         for factor in covariates.factors:
-            self._levels.setdefault(f"{factor.name}={factor.levels[0]}", None)
+            for level in factor.levels[: factor.references]:
+                self._levels.setdefault(f"{factor.name}={level}", None)
         self._why_absent = partial(_why_absent, roles, covariates.factors)
+        self._column_names = list(covariates.names)
         self._index()
+        self.lags = [
+            self._add_lag(text, *lag) for text, lag in lags_in(inputs.terms, roles.header).items()
+        ]
+        if self.lags:
+            self._index()
         for text in _texts("terms", inputs.terms, "'score*female,dose^2'"):
             for item in [text] if text in self._names.exact else _term_items(text):
-                self._add_term(item)
+                if all(item != lag.name for lag in self.lags):
+                    self._add_term(item)
         if self.term_parents:
             self._index()
         self.targets = self._targets(inputs.S)
@@ -74,8 +83,21 @@ class Coefficients:
         whole = np.flatnonzero(np.isin(self._owners, chosen[chosen < self._count]))
         return np.union1d(whole, np.array([j for j in levels if j is not None], np.intp))
 
+    def _add_lag(self, text: str, name: str, back: int) -> Lag:
+        responses = Names(list(self._sample.roles.responses), "the responses")
+        if (response := responses.find(name, "`terms`")) is not None:
+            source = len(self._covariates.names) + response
+        elif len(columns := self.choose("terms", [name])) == 1:
+            source = int(columns[0])
+        else:
+            raise InputError(f"`terms`: {text!r} lags several columns. Name one, or one level.")
+        self._owners = np.append(self._owners, len(self._numbered))
+        self._numbered.append(text)
+        self._column_names.append(text)
+        return Lag(text, source, back)
+
     def _add_term(self, text: str) -> None:
-        covariates, notes = self._covariates, self._sample.sources.notes
+        notes = self._sample.sources.notes
         factors = parse_term(text, self._names, self._why_absent)
         if len(factors) == 1:
             notes.append(f"`terms`: {text!r} is a covariate already, and is used as it stands.")
@@ -99,7 +121,7 @@ class Coefficients:
             )
             raise InputError(f"`terms`: {text!r} {cause}, and would add nothing. Leave it out.")
         for parents in new:
-            name = text if len(new) == 1 else "*".join(covariates.names[j] for j in parents)
+            name = text if len(new) == 1 else "*".join(self._column_names[j] for j in parents)
             self.term_parents[len(self._owners)] = parents
             self.term_names.append(name)
             self._levels[name] = len(self._owners)
@@ -121,7 +143,7 @@ class Coefficients:
         targets = np.arange(len(self._owners)) if spec is None else self.choose("S", spec)
         if not targets.size:
             raise InputError("`S` chooses no covariate. Give numbers such as 1:10, names, or all.")
-        if self.term_parents and not np.isin(list(self.term_parents), targets).any():
+        if targets.max() < len(self._covariates.names) < len(self._owners):
             self._sample.sources.notes.append(
                 "The terms are only controls, as `S` has none of them. To report one, name it "
                 f"there as in `terms`, such as {self._numbered[-1]!r}."
@@ -134,7 +156,7 @@ class Coefficients:
         for position, weight in weights.items():
             columns = [] if position is None else self._columns([position]).tolist()
             if len(columns) > 1:
-                names = [*self._covariates.names, *self.term_names]
+                names = [*self._column_names, *self.term_names]
                 raise InputError(
                     f"`contrast`: {text!r} names a factor, which has several coefficients. Name "
                     f"its levels, as in {some([names[j] for j in columns], 2)}, or give it to "
@@ -175,9 +197,9 @@ class Coefficients:
         }
 
     def with_terms(self, data: Dataset) -> Dataset:
-        """Add the terms' columns to a data set of the covariates alone."""
+        """Add the products to a data set of the covariates and any lags."""
         if not self.term_parents:
-            return data
+            return replace(data, numbers=self._owners + 1, keep=self.kept)
         with np.errstate(over="ignore", invalid="ignore"):
             values = np.array(
                 [data.z[:, list(one)].prod(axis=1) for one in self.term_parents.values()]

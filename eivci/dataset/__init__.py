@@ -89,6 +89,17 @@ class SharedError:
 
 
 @dataclass(frozen=True)
+class Measurements:
+    """Which measurement each cell of a column holds, where rows share one and so its error."""
+
+    column: int
+    source: int
+    """The column that was measured. It is the same one, unless this is a lag of it."""
+    codes: Ints
+    """(n,) the measurements of the source, numbered from 0."""
+
+
+@dataclass(frozen=True)
 class Contrast:
     """A linear combination of coefficients: constant + weights · β[columns]."""
 
@@ -130,6 +141,7 @@ class Dataset:
     missing: str = "anchored"
     """How gaps are corrected for: anchored, pairwise or pooled."""
     shared: tuple[SharedError, ...] = ()
+    measurements: tuple[Measurements, ...] = ()
     terms: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """The columns of z that were built as products, each with its parents: (3, 3) for a square."""
     offsets: dict[int, Floats] = field(default_factory=dict)
@@ -207,6 +219,7 @@ def take_rows(data: Dataset, rows: Ints) -> Dataset:
         noise=data.noise.take(data, rows),
         design=data.design.take(rows),
         shared=tuple(replace(entry, by_row=entry.by_row[rows]) for entry in data.shared),
+        measurements=tuple(replace(one, codes=one.codes[rows]) for one in data.measurements),
         offsets={column: offset[rows] for column, offset in data.offsets.items()},
         absorbed={name: recoded(codes[rows]) for name, codes in data.absorbed.items()},
     )

@@ -3,7 +3,7 @@
 That is E, the mean of the rows' covariance matrices Γ_i, and each row's influence on that mean.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.design.weighting import Weighting
 from eivci.matrix import Matrix, Variables
-from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse
+from eivci.matrix.sparse import PAD, Contrasts, Sparse, subtract
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,53 @@ class Estimated:
     by_row: bool
     """Whether Γ_i is row i's own error. For a reliability it is only its part in the mean."""
 
+    def scaled(self, root: Floats) -> "Estimated":
+        return replace(self, factor=self.factor * root[self.pairs].prod(axis=1))
+
+    def deviations(self, contrasts: Contrasts, place: Ints) -> Callable[[slice], Iterable[Floats]]:
+        """Return rows → the forms of Γ_i − E. `place` is each variable's among the contrasts'."""
+        pairs = place[self.pairs]
+        used = np.flatnonzero((pairs != PAD).all(axis=1))
+        weights = contrasts.pair_weights(pairs[used]) * self.factor[used]
+        return lambda rows: weights @ self.influence[used, rows]
+
+
+@dataclass(frozen=True)
+class Products:
+    """Entries of E that are mean products of series, too many to have an influence each."""
+
+    columns: Ints
+    series: Floats
+    """(R, q, n), with 0 where absent."""
+    marks: Floats
+    """(R, q, n) the root of a row's part in the means, where the series is present."""
+    weight: Floats
+    """(q, q) what multiplies each product."""
+    mean: Floats
+    """(q, q) the product that is expected for marks of 1."""
+
+    def scaled(self, root: Floats) -> "Products":
+        return replace(self, weight=self.weight * np.outer(root[self.columns], root[self.columns]))
+
+    def deviations(self, contrasts: Contrasts, place: Ints) -> Callable[[slice], Iterable[Floats]]:
+        own = np.flatnonzero(place[self.columns] != PAD)
+        slots, at = np.zeros(len(contrasts.variables), np.intp), place[self.columns[own]]
+        weight = np.zeros((len(slots), len(slots)))
+        slots[at], weight[np.ix_(at, at)] = own, self.weight[np.ix_(own, own)]
+        expected = weight * self.mean[np.ix_(slots, slots)]
+
+        def forms(rows: slice) -> Floats:
+            found = (
+                subtract(
+                    contrasts.row_forms(one[slots, rows], weight),
+                    contrasts.row_forms(seen[slots, rows], expected),
+                )
+                for one, seen in zip(self.series, self.marks, strict=True)
+            )
+            return np.sum(list(found), axis=0)
+
+        return forms
+
 
 @dataclass(frozen=True)
 class Error:
@@ -39,14 +86,14 @@ class Error:
     """Ascending. Each entry off the diagonal is in the row or column of one of these variables."""
     covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """(len(linked), P) their rows of E, with zeros for the diagonal."""
-    estimated: tuple[Estimated, ...] = ()
+    estimated: tuple[Estimated | Products, ...] = ()
 
     def scaled(self, factor: Floats) -> "Error":
         """Return the error with each variable's variance multiplied by its factor."""
         root, covariance = np.sqrt(factor), self.covariance
         if len(self.linked):
             covariance = covariance * root[self.linked, None] * root
-        parts = (replace(e, factor=e.factor * root[e.pairs].prod(axis=1)) for e in self.estimated)
+        parts = (part.scaled(root) for part in self.estimated)
         return Error(self.variance * factor, self.linked, covariance, tuple(parts))
 
     def plus(self, pairs: Ints, values: Floats) -> "Error":
@@ -69,6 +116,12 @@ class Error:
         """Return the error with further entries, which are these means over the rows."""
         return replace(self.plus(part.pairs, means), estimated=(*self.estimated, part))
 
+    def with_products(self, part: Products, covariance: Floats) -> "Error":
+        """Add (q, q) covariances among the part's ascending columns to a diagonal error."""
+        rows = np.zeros((len(part.columns), len(self.variance)))
+        rows[:, part.columns] = covariance
+        return Error(self.variance, part.columns, rows, (*self.estimated, part))
+
     def with_means(
         self, pairs: Ints, cells: Floats, seen: Bools | None, mass: Floats, by_row: bool = True
     ) -> "Error":
@@ -80,7 +133,7 @@ class Error:
         """Return what is left when the part `room` of each row's error counts, `share` in all."""
         error, parts = self.scaled(np.full(len(self.variance), share)), []
         for part in error.estimated:
-            if part.by_row:
+            if isinstance(part, Estimated) and part.by_row:
                 influence = part.influence[:] * (room / share)
                 shifts = influence.mean(axis=1)
                 error = error.plus(part.pairs, shifts * part.factor)
@@ -133,27 +186,11 @@ class Error:
         used = np.unique(others.index[others.index != PAD])
         product[:, self.linked] -= others.dense(used) @ self.covariance[:, used].T
 
-    def deviations(self, contrasts: Contrasts) -> "ErrorInfluence":
-        return ErrorInfluence(self.estimated, contrasts, len(self.variance))
-
-
-class ErrorInfluence:
-    """The forms of Γ_i − E for some contrasts, by rows."""
-
-    def __init__(self, parts: tuple[Estimated, ...], contrasts: Contrasts, size: int) -> None:
-        self._terms = []
-        place = np.full(size, PAD)
+    def deviations(self, contrasts: Contrasts) -> list[Callable[[slice], Iterable[Floats]]]:
+        """Return, for each estimated part, rows → its forms of Γ_i − E."""
+        place = np.full(len(self.variance), PAD)
         place[contrasts.variables] = np.arange(len(contrasts.variables))
-        for part in parts:
-            pairs = place[part.pairs]
-            used = np.flatnonzero((pairs != PAD).all(axis=1))
-            weights = contrasts.pair_weights(pairs[used]) * part.factor[used]
-            self._terms.append((weights, part.influence, used))
-
-    def subtract_from(self, forms: Forms, rows: slice) -> None:
-        for weights, influence, used in self._terms:
-            for form, term in zip(forms, weights @ influence[used, rows], strict=True):
-                form -= term
+        return [part.deviations(contrasts, place) for part in self.estimated]
 
 
 @dataclass(frozen=True)

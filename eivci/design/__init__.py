@@ -48,5 +48,8 @@ class Design(Protocol):
     def correlations(self, series: Floats, variance: float) -> Floats:
         """Estimate how a series with this true variance is correlated from row to row."""
 
+    def correlated(self, correlations: Floats, series: Floats) -> Floats:
+        """Multiply (B, n) series by the correlation matrix of the rows."""
+
     def simulate(self, correlations: Floats, rng: np.random.Generator) -> Floats:
         """Draw a Gaussian series of variance 1 with such correlations."""

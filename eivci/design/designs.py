@@ -54,6 +54,9 @@ class Independent:
     def correlations(self, series: Floats, variance: float) -> Floats:
         return np.zeros(0)
 
+    def correlated(self, correlations: Floats, series: Floats) -> Floats:
+        return series
+
     def simulate(self, correlations: Floats, rng: np.random.Generator) -> Floats:
         return rng.standard_normal(self.n)
 
@@ -114,11 +117,14 @@ class Clustered(Independent):
 
     def correlations(self, series: Floats, variance: float) -> Floats:
         # The mean product of two rows' residuals holds no measurement error.
-        shares = []
-        for codes in self.ways:
-            sizes, totals = np.bincount(codes), np.bincount(codes, series)
-            shares.append((totals @ totals - series @ series) / max(sizes @ (sizes - 1), 1))
+        shares = [_mean_product(codes, series) for codes in self.ways]
         return np.maximum(shares, 0) / max(variance, np.maximum(shares, 0).sum())
+
+    def correlated(self, correlations: Floats, series: Floats) -> Floats:
+        found = max(1 - correlations.sum(), 0) * series
+        for codes, share in zip(self.ways, correlations, strict=True):
+            found += share * _sums(codes, series)[:, codes]
+        return found
 
     def simulate(self, correlations: Floats, rng: np.random.Generator) -> Floats:
         series = np.sqrt(max(1 - correlations.sum(), 0)) * rng.standard_normal(self.n)
@@ -127,60 +133,107 @@ class Clustered(Independent):
         return series
 
 
+def _sums(codes: Ints, series: Floats, count: int = 0) -> Floats:
+    return np.array([np.bincount(codes, one, count) for one in series], float)
+
+
+def _mean_product(codes: Ints, series: Floats) -> float:
+    """Return that of the values of two different rows with one code."""
+    sizes, totals = np.bincount(codes), np.bincount(codes, series)
+    return float((totals @ totals - series @ series) / max(sizes @ (sizes - 1), 1))
+
+
 def _two_way(first: Ints, second: Ints, crossings: Ints, by_row: Floats) -> Totals:
-    *ways, both = (
-        np.array([np.bincount(codes, series) for series in by_row], float)
-        for codes in (first, second, crossings)
-    )
-    return Totals(ways, [both])
+    return Totals([_sums(first, by_row), _sums(second, by_row)], [_sums(crossings, by_row)])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Serial(Independent):
-    """Rows in the order of time, with the variance of Newey and West (1987).
+    """Rows in time, with the variance of Newey and West (1987).
 
-    Rows l apart count with the weight 1 − l/(lags + 1). That is the share of all windows of
-    lags + 1 rows that hold both, so windows serve as clusters.
+    Periods l apart count with the weight 1 − l/(lags + 1). That is the share of all windows of
+    lags + 1 periods that hold both, so windows serve as clusters. The rows of one period are added
+    up first, which allows for the shocks that a panel's units share (Driscoll and Kraay 1998).
     """
 
     lags: int
+    periods: Ints | None = None
+    """(n,) each row's period from 0, or None if the rows are the periods, in order."""
+    span: int = 0
+    """With `periods`, how many there are, including those that have no row."""
+
+    @cached_property
+    def _periods(self) -> Ints:
+        return np.arange(self.n) if self.periods is None else self.periods
+
+    @property
+    def _span(self) -> int:
+        return self.span or self.n
+
+    @cached_property
+    def _panel(self) -> bool:
+        return bool(np.bincount(self._periods).max() > 1)
 
     @property
     def reach(self) -> int | None:
-        return self.lags
+        return None if self._panel else self.lags
 
     @cached_property
     def units(self) -> Units:
-        # This variance has about 1.5 n/(lags + 1) degrees of freedom, and so as many blocks are
+        order = None if self.periods is None else np.argsort(self.periods, kind="stable")
+        periods = np.sort(self._periods)
+        # This variance has about 1.5 T/(lags + 1) degrees of freedom, and so as many blocks are
         # made.
-        count = min(max(round(3 * self.n / (2 * (self.lags + 1))), 2), self.n)
-        return Units(self.n, (np.arange(self.n) * count // self.n,), None, self._windows)
+        count = min(max(round(3 * self._span / (2 * (self.lags + 1))), 2), self._span)
+        blocks = recoded(periods * count // self._span)
+        return Units(self.n, (blocks,), order, partial(self._windows, periods))
 
-    def _windows(self, by_row: Floats) -> Totals:
+    def _windows(self, periods: Ints, by_row: Floats) -> Totals:
+        by_period = by_row if self.periods is None else _sums(periods, by_row, self.span)
         width = self.lags + 1
-        running = np.cumsum(np.pad(by_row, ((0, 0), (width, self.lags))), axis=1)
+        running = np.cumsum(np.pad(by_period, ((0, 0), (width, self.lags))), axis=1)
         return Totals([(running[:, width:] - running[:, :-width]) / np.sqrt(width)], [])
 
+    def take(self, rows: Ints) -> Self:
+        periods = None if self.periods is None else self.periods[rows]
+        return replace(super().take(rows), periods=periods)
+
     def places(self, rows: Ints) -> tuple[int, Ints]:
-        return self.n + self.lags, np.append(rows, self.n + np.arange(self.lags))
+        own = rows if self.periods is None else np.arange(self.span)
+        return self._span + self.lags, np.append(own, self._span + np.arange(self.lags))
 
     def describe(self) -> dict[str, int | None]:
-        return {"clusters": None, "lags": self.lags}
+        return {"clusters": None, "lags": self.lags} | ({"periods": self.span} if self.span else {})
 
     def cautions(self, weights: Floats) -> Iterator[str]:
         if self.units.effective_count(weights) < tuning.FEW_BLOCKS:
+            length = counted(self._span, "period" if self.span else "row")
             yield (
-                f"{counted(self.lags, 'lag')} are many for {self.n:,} rows, so the standard "
-                "errors are themselves very uncertain. Give `newey_west` fewer."
+                f"{counted(self.lags, 'lag')} are many for {length}, so the standard errors are "
+                "themselves very uncertain. Give `newey_west` fewer."
             )
 
     def correlations(self, series: Floats, variance: float) -> Floats:
-        following = series[1:] @ series[:-1] / len(series) / variance
-        return np.clip([following], -tuning.MOST_PERSISTENCE, tuning.MOST_PERSISTENCE)
+        """Return the share of the variance that the periods' shocks make, and their persistence."""
+        shared = _mean_product(self._periods, series) if self._panel else variance
+        sizes, totals = np.bincount(self._periods), np.bincount(self._periods, series)
+        following = totals[1:] @ totals[:-1] / (sizes[1:] @ sizes[:-1] + 1) / max(shared, 1e-300)
+        most = tuning.MOST_PERSISTENCE
+        return np.array([np.clip(shared / variance, 0, 1), np.clip(following, -most, most)])
+
+    def correlated(self, correlations: Floats, series: Floats) -> Floats:
+        from scipy.signal import lfilter
+
+        (share, persistence), totals = correlations, _sums(self._periods, series, self._span)
+        after, before = (
+            lfilter([1.0], [1.0, -persistence], one) for one in (totals, totals[:, ::-1])
+        )
+        return (1 - share) * series + share * (after + before[:, ::-1] - totals)[:, self._periods]
 
     def simulate(self, correlations: Floats, rng: np.random.Generator) -> Floats:
         from scipy.signal import lfilter
 
-        series, [persistence] = rng.standard_normal(self.n), correlations
-        series[1:] *= np.sqrt(1 - persistence**2)
-        return lfilter([1.0], [1.0, -persistence], series)
+        (share, persistence), shocks = correlations, rng.standard_normal(self._span)
+        shocks[1:] *= np.sqrt(1 - persistence**2)
+        series = np.sqrt(share) * lfilter([1.0], [1.0, -persistence], shocks)[self._periods]
+        return series + np.sqrt(1 - share) * rng.standard_normal(self.n) if self._panel else series

@@ -13,6 +13,8 @@ class Standardizing:
 
     def __init__(self, weighting: Weighting, intercept: bool) -> None:
         self._weighting, self._intercept = weighting, intercept
+        self._single: set[int] = set()
+        """With absorbed effects: the variables that may have been computed in single precision."""
         self.root, self.absorbs = weighting.root, weighting.absorbed is not None
 
     def weighed(self, block: Floats) -> Floats:
@@ -27,6 +29,8 @@ class Standardizing:
         counts, constant = variables.counts[part], _constant(block, low, high)
         if seen is not None:
             np.copyto(block, 0.0, where=~seen)
+        if self.absorbs:
+            self._single.update((part.start + np.flatnonzero(_may_be_single(block))).tolist())
         # A power of two brings any magnitude near 1 without rounding, so squares cannot overflow.
         peak = np.maximum(np.abs(low), np.abs(high))
         unit = np.ldexp(1.0, np.clip(np.frexp(peak)[1], -1000, 1000))
@@ -56,7 +60,9 @@ class Standardizing:
             return
         self._weighting.weighed(block)
         size = np.sqrt(np.vecdot(block, block) / block.shape[1])
-        lost = size < np.maximum(tuning.SWALLOWED, 1e-14 * variables.peak[part])
+        single = [row in self._single for row in range(len(variables.peak))[part]]
+        rounding = np.where(single, tuning.SINGLE_ROUNDING, 1e-14)
+        lost = size < np.maximum(tuning.SWALLOWED, rounding * variables.peak[part])
         variables.constant[part] |= lost & variables.varied[part]
         variables.varied[part] &= ~lost
         block[lost], size[lost] = 0.0, 1.0
@@ -79,4 +85,17 @@ def _constant(block: Floats, low: Floats, high: Floats) -> Bools:
         if len(levels) <= min(tuning.ROUNDED_LEVELS, block.shape[1] // 2):
             steps = np.ldexp(np.frexp(np.diff(levels))[0], tuning.GRID_BITS)
             constant[row] = half_range[row] <= 1e-10 * peak[row] or not (steps % 1).any()
+    step = tuning.SINGLE_ROUNDING * peak
+    for row in np.flatnonzero((half_range <= 4 * step) & ~constant):
+        levels = np.unique(block[row][~np.isnan(block[row])])
+        constant[row] = np.diff(levels).min() > step[row] / 4 and _may_be_single(levels[None])[0]
     return constant
+
+
+def _may_be_single(block: Floats) -> Bools:
+    """Return which rows hold what single precision gives, or prints. Whole numbers are exact."""
+    values = block[:, :64]
+    with np.errstate(all="ignore"):
+        digits = values * 10 ** (8 - np.floor(np.log10(np.abs(values))))
+        short = (np.abs(digits - np.rint(digits)) < 1e-6) | (values == values.astype(np.float32))
+    return short.all(axis=1) & (values % 1 != 0).any(axis=1)

@@ -1,6 +1,6 @@
 """The file that holds a shard's work, or a checkpoint.
 
-    eivci-part 3                    the format version
+    eivci-part 4                    the format version
     {"shard": 2, "shards": 8, ...}  one line of JSON
     arrays                          in NumPy's .npy format, in the order of the JSON's "arrays"
     32 bytes                        the SHA-256 of all that comes before
@@ -24,12 +24,13 @@ from eivci.errors import InputError
 from eivci.execution.plan import Plan
 from eivci.version import __version__
 
-PART_FORMAT = 3
+PART_FORMAT = 4
 PART_MAGIC = b"eivci-part "
 _DIGEST_BYTES = 32
 _ADDED_IN = {
     **dict.fromkeys(("unadjusted", "dependent", "repeated", "selective", "misstated"), 2),
     "coded": 3,
+    "dynamic": 4,
 }
 """The format that first had each status. Codes count the statuses that a format has."""
 
@@ -113,9 +114,11 @@ def read_part(path: Path) -> Part:
 
 
 def _migrated(piece: Piece, version: int) -> Piece:
-    """Earlier formats had fewer statuses, and the first no degrees of freedom for single rows."""
-    if "status" not in piece or version == PART_FORMAT:
-        return piece
+    """Earlier formats had fewer statuses and Wald's intervals. The first had no row's freedom."""
     codes = np.array([code for name, code in STATUS.items() if _ADDED_IN.get(name, 1) <= version])
-    freedom = piece.get("freedom", np.full(len(piece["status"]), np.nan))
-    return piece | {"status": codes[piece["status"]], "freedom": freedom}
+    # A sensitivity run has the arrays of each scale under its number, as in 2.status.
+    for scale in [name.removesuffix("status") for name in piece if name.endswith("status")]:
+        status = piece[scale + "status"] = codes[piece[scale + "status"]]
+        piece.setdefault(scale + "freedom", np.full(len(status), np.nan))
+        piece.setdefault(scale + "shape", np.zeros((len(status), 3)))
+    return piece

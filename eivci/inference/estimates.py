@@ -10,6 +10,7 @@ import numpy as np
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.core.outcome import Piece
 from eivci.inference import bootstrap
+from eivci.inference.intervals import sizes_at_zero
 from eivci.inference.reference import Reference
 
 
@@ -25,6 +26,10 @@ class Estimates:
     """The target's partial correlation with the response."""
     freedom: Floats
     """The row's own degrees of freedom, or NaN where those of the run will do."""
+    shape: Floats
+    """(B, 3) a, b and c. At x standard errors above the estimate, the variance of the score is
+    1 + 2ax + cx² times what it is there, and at x below, 1 + 2bx + cx². Zeros give Wald's
+    interval."""
     response: Ints
     target: Ints
     status: Ints
@@ -40,7 +45,14 @@ class Estimates:
         estimate, std_error, strength, partial, freedom = np.full((5, count), np.nan)
         codes = np.full(count, response), targets.copy(), status.copy(), np.zeros(count, np.intp)
         return Estimates(
-            estimate, std_error, strength, partial, freedom, *codes, np.zeros((count, draws))
+            estimate,
+            std_error,
+            strength,
+            partial,
+            freedom,
+            np.zeros((count, 3)),
+            *codes,
+            np.zeros((count, draws)),
         )
 
     def __getitem__(self, rows: Ints | Bools) -> Estimates:
@@ -54,7 +66,9 @@ class Estimates:
         """Return the rows with a summary in place of their draws, which are overwritten."""
         # The statistics are compared with the draws again when the pieces are finished, so they are
         # computed here from the very numbers that are stored.
-        sizes = reference.to_normal(np.abs(self.estimate / self.std_error), self.freedom)
+        sizes = reference.to_normal(
+            sizes_at_zero(self.estimate / self.std_error, self.shape), self.freedom
+        )
         return {name: getattr(self, name) for name in _STORED} | bootstrap.summarize(
             self.draws, sizes
         )

@@ -19,7 +19,7 @@ def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tup
     std_error = np.where(tested, piece["std_error"], np.inf)
     statistic = estimate / std_error
 
-    sizes = np.abs(statistic)
+    sizes = sizes_at_zero(statistic, shape := piece["shape"])
     normal, raw = reference.to_normal(sizes, freedom), reference.p_values(sizes, freedom)
     order = np.flatnonzero(tested)[np.lexsort((-sizes[tested], -normal[tested]))]
     raw = raw[order]
@@ -36,7 +36,9 @@ def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tup
     pointwise, bonferroni = reference.critical(alpha), reference.critical(alpha / count)
     drawn = reference.from_normal(min(bootstrap.quantile(piece, alpha), 30.0))
     critical = min(max(drawn, pointwise), bonferroni)
-    interval, band = (reference.matching(c, freedom) * std_error for c in (pointwise, critical))
+    interval, band = (
+        reach(reference.matching(c, freedom), shape) * std_error for c in (pointwise, critical)
+    )
     centre = np.where(tested, estimate, 0.0)
     columns: Columns = {
         "estimate": estimate,
@@ -46,14 +48,33 @@ def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tup
         "p_value": placed(raw),
         "p_adjusted": placed(np.maximum.accumulate(stepped)),
         "q_value": placed(np.minimum.accumulate(false_discovery[::-1])[::-1]),
-        "ci_lower": centre - interval,
-        "ci_upper": centre + interval,
-        "band_lower": centre - band,
-        "band_upper": centre + band,
+        "ci_lower": centre - interval[1],
+        "ci_upper": centre + interval[0],
+        "band_lower": centre - band[1],
+        "band_upper": centre + band[0],
         "strength": piece["strength"],
         "status": np.array(list(STATUSES), object)[piece["status"]],
     }
     return columns, critical
+
+
+def reach(critical: Floats, shape: Floats) -> Floats:
+    """Return (2, B): how many standard errors above and below the estimate the score test rejects.
+
+    That is the first x with x² = critical² (1 + 2ax + cx²), and infinite if there is none.
+    """
+    lean = critical * shape.T[:2]
+    square = lean**2 + 1 - critical**2 * shape[:, 2]
+    divisor = np.where(square >= 0, np.sqrt(np.abs(square)) - lean, 0.0)
+    return np.divide(critical, divisor, out=np.full(lean.shape, np.inf), where=divisor > 0)
+
+
+def sizes_at_zero(statistic: Floats, shape: Floats) -> Floats:
+    """Return the least critical value at which each interval holds 0, given estimate/std_error."""
+    lean, size = np.where(statistic > 0, shape[:, 1], shape[:, 0]), np.abs(statistic)
+    # Where the variance first falls, the score's statistic peaks at x = −1/a.
+    size = np.minimum(size, 1 / np.maximum(-lean, 1e-100))
+    return size / np.sqrt(np.maximum(1 + size * (2 * lean + shape[:, 2] * size), 1e-12))
 
 
 def edges(piece: Columns, table: Columns) -> Columns:

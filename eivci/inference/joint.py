@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from eivci.core.statuses import STATUS
 from eivci.dataset import Contrast
 from eivci.design.units import Totals
 from eivci.inference.estimates import Estimates
+from eivci.inference.intervals import sizes_at_zero
 from eivci.inference.reference import Reference
 
 _SCARCE = STATUS["weak"], STATUS["leverage"]
@@ -26,6 +27,8 @@ class Wald:
     p_value: float
     status: int
     """The gravest among the coefficients."""
+    tested: int
+    """How many they are."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,8 @@ class JointEstimates:
     """The estimates' covariance matrix, and then any that a contrast's variance must not fall
     below. A column without an estimate has zeros."""
     reference: Reference
-    hotelling: bool = True
-    """Whether tests allow for the noise in a whole estimated covariance matrix."""
+    calibrated: Callable[[Ints, Floats], float | None] | None = None
+    """Gives a test's p-value where F would be wrong, from its columns and their distance."""
     alone: Callable[[Contrast], Estimates] | None = None
     """Judges a contrast by its own variation, where that of its columns rests on few rows. Those
     may hold all that tells two near-copies apart, while their sum is well measured."""
@@ -78,9 +81,13 @@ class JointEstimates:
         row.status[0], row.selected[0] = rows.status.max(), rows.selected.max()
         row.target[0], row.partial[0] = code, np.nan
         scarce = row.status[0] in _SCARCE or not np.isnan(row.freedom[0])
-        if not scarce or np.isnan(estimate) or self.alone is None:
+        row.shape[0] = 0.0
+        if not (scarce or rows.shape.any()) or np.isnan(estimate) or self.alone is None:
             return row
-        if not np.isnan((own := self.alone(contrast)).std_error[0]):
+        if np.isnan((own := self.alone(contrast)).std_error[0]):
+            return row
+        row.shape = own.shape
+        if scarce:
             row.std_error, row.freedom, row.strength = own.std_error, own.freedom, own.strength
             row.status[0] = rows.status[~np.isin(rows.status, _SCARCE)].max(initial=own.status[0])
         return row
@@ -88,43 +95,61 @@ class JointEstimates:
     def test(self, columns: Ints, null: Floats | float = 0.0) -> Wald:
         """Test that the coefficients equal `null`: Wald's statistic over their number, q.
 
-        It is compared with F(q, ν), where ν are the rows' least degrees of freedom.
-        Hotelling's (ν − q + 1)/ν allows for the noise in a whole estimated matrix.
+        Unless the model calibrates it, it is compared with F(q, ν), where ν are the rows' least
+        degrees of freedom. Hotelling's (ν − q + 1)/ν allows for the noise in an estimated matrix.
         """
         from scipy.special import chdtrc, fdtrc
 
         rows, q = self.of(columns), len(columns)
-        status, size = int(rows.status.max()), rows.std_error
+        status, distance = int(rows.status.max()), rows.estimate - null
         if status >= STATUS["unidentified"]:
-            return Wald(np.nan, np.nan, status)
-        t, statistics = (rows.estimate - null) / size, []
-        for matrix in self._blocks(columns):
-            spreads, directions = np.linalg.eigh(matrix / np.outer(size, size))
-            if spreads[0] > tuning.SINGULAR:
-                statistics.append(float((t @ directions) ** 2 @ (1 / spreads)) / q)
+            return Wald(np.nan, np.nan, status, q)
+        statistic = float(wald_statistic(distance, list(self._blocks(columns)))) / q
+        if np.isinf(statistic):
+            return Wald(np.nan, np.nan, status, q)
+        if q == 1:
+            size = sizes_at_zero(distance / rows.std_error, rows.shape)
+            return Wald(statistic, float(self.reference.p_values(size, rows.freedom)[0]), status, q)
+        if self.calibrated and (p_value := self.calibrated(columns, distance)) is not None:
+            return Wald(np.nan if np.isnan(p_value) else statistic, p_value, status, q)
         freedom = np.fmin.reduce(rows.freedom, initial=self.reference.freedom or np.inf)
-        if not statistics or freedom - q + 1 < 1:
-            return Wald(np.nan, np.nan, status)
-        statistic = min(statistics)
         if np.isinf(freedom):
-            return Wald(statistic, float(chdtrc(q, q * statistic)), status)
-        left = freedom - (q - 1) * self.hotelling
-        return Wald(statistic, float(fdtrc(q, left, statistic * left / freedom)), status)
+            return Wald(statistic, float(chdtrc(q, q * statistic)), status, q)
+        if (left := freedom - q + 1) < 1:
+            return Wald(np.nan, np.nan, status, q)
+        return Wald(statistic, float(fdtrc(q, left, statistic * left / freedom)), status, q)
 
 
 def covariance_of(totals: Totals, outside: Floats, floored: bool) -> list[Floats]:
     """Return the covariance matrix of some sums, then any floors under it, each plus `outside`.
 
     A signed sum of matrices may be indefinite, and then its eigenvalues lose their signs. In that
-    case, or with `floored`, each matrix that was added is a floor.
+    case, or with `floored`, each matrix that was added is a floor. Leading axes are kept.
     """
-    parts = [added @ added.T for added in totals.added]
-    net = sum(parts) - sum(less @ less.T for less in totals.subtracted) + outside
-    size = np.sqrt(np.maximum(np.diag(sum(parts) + outside), 1e-300))
-    spreads, directions = np.linalg.eigh(net / np.outer(size, size))
-    if indefinite := bool(totals.subtracted) and spreads[0] <= 0:
-        net = directions * np.abs(spreads) @ directions.T * np.outer(size, size)
-    return [
-        net,
-        *(part + outside for part in parts if totals.subtracted and (floored or indefinite)),
-    ]
+    parts = [added @ added.mT + outside for added in totals.added]
+    if not totals.subtracted:
+        return [sum(parts[1:], parts[0]) - (len(parts) - 1) * outside]
+    whole = np.sum(parts, axis=0) - (len(parts) - 1) * outside
+    net, sizes = whole - sum(less @ less.mT for less in totals.subtracted), _outer_sizes(whole)
+    spreads, directions = np.linalg.eigh(net / sizes)
+    if indefinite := (spreads <= 0).any():
+        net = directions * np.abs(spreads)[..., None, :] @ directions.mT * sizes
+    return [net, *(parts if floored or indefinite else ())]
+
+
+def _outer_sizes(matrix: Floats) -> Floats:
+    size = np.sqrt(np.maximum(np.diagonal(matrix, axis1=-2, axis2=-1), 1e-300))
+    return size[..., None] * size[..., None, :]
+
+
+def wald_statistic(distance: Floats, matrices: Sequence[Floats]) -> Floats:
+    """Return the least d'V⁻¹d over the matrices that can be inverted, or infinity if none can."""
+    found = []
+    for matrix in matrices:
+        sizes = _outer_sizes(matrix)
+        spreads, directions = np.linalg.eigh(matrix / sizes)
+        t = distance / np.sqrt(np.diagonal(sizes, axis1=-2, axis2=-1))
+        along = (t[..., None, :] @ directions)[..., 0, :]
+        statistic = (along**2 / np.maximum(spreads, tuning.SINGULAR)).sum(axis=-1)
+        found.append(np.where(spreads[..., 0] > tuning.SINGULAR, statistic, np.inf))
+    return np.min(found, axis=0)

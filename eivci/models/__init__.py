@@ -7,13 +7,12 @@ contrasts, tests, bands, shards and tables are made of those, in the same way fo
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol, TypeAlias
+from typing import ClassVar, Protocol, TypeAlias
 
 from eivci.core.arrays import Ints
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.models.context import Context
-from eivci.models.scores import Residual
 
 
 class Model(Protocol):
@@ -22,6 +21,8 @@ class Model(Protocol):
     context: Context
     response: int
     """Its position among the variables, which is p for the first."""
+    has_sets: ClassVar[bool] = False
+    """Whether sets, which rest on linear fits, speak of this model's coefficients."""
 
     def estimate(self, targets: Ints) -> Estimates:
         """Estimate some columns that have no fault. A row must not depend on the other targets."""
@@ -40,10 +41,6 @@ class Model(Protocol):
     def contradicts_error(self) -> bool:
         """Whether the fit is impossible with as much error as was stated."""
         return False
-
-    def residual_for_sets(self) -> Residual | None:
-        """Return the linear fit from whose columns sets are grown, or None if there are no sets."""
-        return None
 
 
 Family: TypeAlias = Callable[[Context], Sequence[Model]]

@@ -1,6 +1,7 @@
 """What all the regressions on one set of rows share, and the checks that come before any."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from eivci.inference.bootstrap import Multipliers, Places
 from eivci.inference.reference import Reference
 from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
+from eivci.selection.near_copies import NearCopies
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,22 @@ class Context:
     warnings: list[str]
     """What the doubts rest on, besides the data set's own warnings."""
 
+    @cached_property
+    def near(self) -> NearCopies:
+        return NearCopies(self.moments)
+
     def doubts_of(self, response: int, targets: Ints) -> Ints:
         """Return the status that the checks of the data give to each of these rows."""
         return np.maximum(self.doubts[targets], self.doubts[response])
+
+    def without(self, dropped: Ints, freed: Ints) -> "Context":
+        """Return the same context less some columns, whose absence clears the faults of `freed`."""
+        usable, faults = self.moments.usable.copy(), self.faults.copy()
+        usable[dropped], faults[freed] = False, STATUS["ok"]
+        moments = replace(
+            self.moments, usable=usable, keep=np.setdiff1d(self.moments.keep, dropped)
+        )
+        return replace(self, moments=moments, faults=faults)
 
     def with_error_times(self, factor: float) -> "Context":
         """Return the same context with Γ multiplied by `factor`."""

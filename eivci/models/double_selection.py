@@ -1,76 +1,52 @@
-"""The default method: the three steps by forward selection, guarded against what that misses.
+"""The default method, as docs/method.md states it.
 
-Clear principal components are in every regression. Step 1 also tries near-copies together. Where
-the rows can afford it, a target is adjusted for every column instead.
+Few columns are all controls. Otherwise clear principal components are, with the columns that
+forward selection finds for the response, for the target, and for the two together.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
-from eivci.core.statuses import STATUS
+from eivci.core.statuses import STATUS, flagged
 from eivci.dataset import Dataset
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.inference.reference import Reference, reference_for
+from eivci.matrix.sparse import PAD, Sparse
+from eivci.models.confounders import LeftOut
 from eivci.models.context import Context
-from eivci.models.omitted import Omitted
 from eivci.models.scores import Adjustment, Residual, Scores, Sums
-from eivci.models.three_steps import StepOne, StepTwo, ThreeSteps
-from eivci.models.variance import Spread, cluster_shrinkage, spread_of
+from eivci.models.three_steps import StepOne, StepTwo, ThreeSteps, contradicted_by
+from eivci.models.variance import Spread, cluster_shrinkage, freedom_factor, spread_of
+from eivci.moments.collinearity import independent, related
 from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
-from eivci.selection.every import EveryColumn, Inverse, affordable, fading
-from eivci.selection.fits import Estimator, Fits, nodewise_level
+from eivci.selection.every import Inverse, affordable, every_column, few_columns
+from eivci.selection.fits import Fits
 from eivci.selection.forward import Stepwise
-
-
-@dataclass(frozen=True)
-class _StepOne(StepOne):
-    omitted: Omitted
-    whole: Residual | None = None
-    """The regression on every column, if that may be used."""
-    share_if_dense: float = 0.0
-
-    @property
-    def variance(self) -> float:
-        return min(self.selected.variance, (self.whole or self.selected).variance)
-
-    def at_least(self, share: Floats) -> Floats:
-        """Raise the weights of `whole`, however wide it is, if the left-out columns matter."""
-        if (share >= self.share_if_dense).all():
-            return share
-        return np.maximum(share, self.share_if_dense * self.omitted.dense)
-
-
-@dataclass(frozen=True)
-class _Part:
-    """One model of the targets at `places` in a block, and its share in each one's estimate."""
-
-    places: Ints
-    share: Floats
-    model: Adjustment
-    scores: Scores
 
 
 class DoubleSelection(ThreeSteps):
     components = True
-    _joint = True
     estimator: Stepwise
 
     def __init__(self, context: Context, graph: bool) -> None:
         super().__init__(context, graph)
-        self._every = EveryColumn(context.moments, graph)
-        if self._every.share:
-            faults, related = context.faults.copy(), self._every.collinear
-            faults[related] = np.maximum(faults[related], STATUS["collinear"])
+        moments = context.moments
+        self._inverse: Inverse | None = None
+        if few_columns(moments, graph):
+            usable, faults = np.flatnonzero(moments.usable), context.faults.copy()
+            index = independent(moments.gram, usable)
+            tied = related(moments.gram, usable, index)
+            faults[tied] = np.maximum(faults[tied], STATUS["collinear"])
             self.context = replace(context, faults=faults)
+            self._inverse = every_column(moments, index, graph)
 
     @staticmethod
     def reference(moments: Moments) -> Reference:
@@ -79,137 +55,119 @@ class DoubleSelection(ThreeSteps):
 
     @staticmethod
     def inverts(data: Dataset, settings: Settings) -> bool:
-        return affordable(len(data.names) - 1, len(data.keep), len(data.z)) > 0
-
-    def _estimator(self, moments: Moments, candidates: int) -> Estimator:
-        return Stepwise(moments, candidates, entry=nodewise_level(moments.rows_left, candidates))
+        columns, kept = len(data.names) - 1, len(data.keep)
+        return (
+            affordable(columns - kept, len(data.z) - kept)
+            and columns - kept <= tuning.MOST_INVERTED
+        )
 
     def step_one(self, response: int, fits: Fits | None = None) -> StepOne:
-        moments, every = self.context.moments, self._every
-        selected = (
-            super().step_one(response, self.estimator.fit_jointly(response, self.near)).selected
+        first, moments, inverse = (
+            super().step_one(response, fits),
+            self.context.moments,
+            self._inverse,
         )
-        omitted = Omitted(selected, self.near)
-        least = 0.0 if every.share == 1 and moments.exact else every.share_if_dense
-        if not (every.share or (least and omitted.dense)) or every.inverse is None:
-            return _StepOne(selected, omitted)
-        if response < moments.p:
-            u = every.inverse.of_columns(np.array([response]))
-        else:
-            u = every.inverse.of_response(response)
-        return _StepOne(
-            selected, omitted, Residual(moments, u, self.context.settings.intercept), least
+        if inverse is None or not inverse.cheap:
+            selected = self._examined(first.selected)
+            if inverse is None or selected.left_out.dense < tuning.CLEARLY_DENSE:
+                return selected
+        own = np.array([response])
+        u = inverse.of_columns(own) if response < moments.p else inverse.of_response(response)
+        whole = Residual(moments, u, self.context.settings.intercept)
+        return _Whole(first.selected, replace(whole, status=contradicted_by(self.context, whole)))
+
+    def _examined(self, residual: Residual, again: bool = True) -> _Selected:
+        """Look for what confounds the response's own controls, since that reaches other rows."""
+        moments, u = self.context.moments, residual.u.index[0]
+        left_out = LeftOut(residual, self.estimator.shared, self.context.near)
+        if not len(controls := np.setdiff1d(u[1:], [PAD, u[0], *moments.keep])):
+            return _Selected(residual, left_out, controls, False)
+        v = self.estimator.fit(controls, u[0] if u[0] < moments.p else PAD).coefficients.residuals(
+            controls
         )
+        found = left_out.examine(v, np.zeros(len(v), np.intp))
+        if again and len(members := np.setdiff1d(found.difference, [PAD, *u])):
+            index = np.concatenate([np.intersect1d(u, moments.keep), controls, members])
+            index = index[index != u[0]][None]
+            fits = Fits(Sparse(index, np.zeros(index.shape)), np.array([residual.status]))
+            return self._examined(super().step_one(u[0], fits).selected, again=False)
+        bar = tuning.DENSE_CONTROL + 2 * np.log(len(controls))
+        return _Selected(residual, left_out, controls[found.by_faint], found.by_many.max() > bar)
 
     def estimate(self, first: StepOne, targets: Ints, step_two: StepTwo) -> Estimates:
-        parts = self._parts(cast(_StepOne, first), targets, step_two)
-        return _blended(parts, [self.step_three(part.model, part.scores) for part in parts])
+        if isinstance(first, _Whole):
+            return self.step_three(self._with_every_column(first.whole, targets))
+        return super().estimate(first, targets, step_two)
 
     def jointly(self, first: StepOne, targets: Ints) -> JointEstimates:
-        parts = self._parts(cast(_StepOne, first), targets, self.step_two)
-        likeliest = max(parts, key=lambda part: part.share.sum())
-        if likeliest.model.residual is first.selected:
-            return super().jointly(first, targets)
-        return self._together(likeliest.model, likeliest.scores)
+        if isinstance(first, _Whole):
+            return self._together(self._with_every_column(first.whole, targets))
+        return super().jointly(first, targets)
+
+    def _with_every_column(self, residual: Residual, targets: Ints) -> Adjustment:
+        assert self._inverse is not None
+        v, none = (
+            self._inverse.of_columns(targets, residual.response),
+            np.zeros(len(targets), np.intp),
+        )
+        # The target and the intercept take a degree of freedom too.
+        named = residual.moments.beyond_fixed(v.index) + residual.intercept
+        weight = np.full(len(targets), self._inverse.weight)
+        return Adjustment(
+            residual, targets, v, weight, none + residual.status, named, none, *np.ones((2, len(v)))
+        )
 
     def _adjust(
         self, first: StepOne, targets: Ints, second: Fits, further: Sequence[Ints] = ()
     ) -> Adjustment:
-        omitted, pivots = cast(_StepOne, first).omitted, self.context.moments.readout.pivot[targets]
-        differences = omitted.differences_behind(second.coefficients.residuals(pivots))
-        model = super()._adjust(first, targets, second, [differences, *further])
-        return replace(model, may_bias=omitted.may_bias)
+        moments, mu = self.context.moments, second.coefficients
+        taken = mu.sizes_beyond(moments.keep) + first.selected.u.sizes_beyond(moments.keep) - 1
+        room = moments.rows_left // tuning.ROWS_PER_LARGE - taken
+        assert isinstance(first, _Selected)
+        found = first.left_out.examine(mu.residuals(moments.readout.pivot[targets]), room)
+        model = super()._adjust(first, targets, second, [*further, found.difference, found.added])
+        doubtful = found.by_one | found.by_faint | (found.by_many > tuning.DENSE_RESPONSE)
+        doubtful |= np.isin(mu.index, first.confounded).any(axis=1) | first.dense
+        status = np.maximum(model.status, flagged(doubtful, "unadjusted"))
+        return replace(model, status=status, price=found.price)
+
+    def _search(self, model: Adjustment, searched: Ints) -> Floats:
+        return freedom_factor(model, model.selected)
+
+    def _scores(self, model: Adjustment) -> Scores:
+        # The score test is inverted, so it needs Fuller's unbiased constant, not his steadiest.
+        nearer = (tuning.FULLER - tuning.FULLER_UNBIASED) / self.context.moments.rows_left
+        return Scores(model.residual, model.v, model.weight + nearer, joint=True)
 
     def _spread(self, model: Adjustment, scores: Scores, sums: Sums) -> Spread:
         freedom, shrinkage = self.context.reference.freedom or np.inf, np.zeros(len(model.v))
         if self.context.moments.units.ways:
             shrinkage = cluster_shrinkage(model.residual, scores, sums)
         enough = min(freedom / 2, 1 / (1 / tuning.AMPLE_UNITS + 1 / freedom))
-        return spread_of(self.context, model, scores, sums, enough, shrinkage)
+        spread = spread_of(self.context, model, scores, sums, enough, shrinkage)
+        # After selection the score is only nearly unbiased, so no side is shorter than Wald's.
+        least = np.where(model.selected > 0, 0.0, -np.inf)[:, None]
+        return replace(spread, shape=np.maximum(spread.shape, least))
 
-    def _parts(self, first: _StepOne, targets: Ints, step_two: StepTwo) -> list[_Part]:
-        """Control for every column as far as that can be afforded, and otherwise select."""
-        moments, every, everyone = self.context.moments, self._every, np.arange(len(targets))
-        if first.whole is None or every.inverse is None:
-            model = self._adjust(first, targets, step_two(targets))
-            return [_Part(everyone, np.ones(len(targets)), model, self._scores(model))]
-        whole = _whole_model(first.whole, every.inverse, targets)
-        whole_scores = self._scores(whole)
-        # The correction widens an interval through the target's own variation, and through the
-        # noise in the response's coefficients.
-        widening = whole_scores.own / np.maximum(whole_scores.slope, 1e-300)
-        widening *= np.sqrt(
-            max(first.whole.variance / max(first.selected.variance, tuning.DEPENDENT), 1)
-        )
-        most = every.share * _unless_informative(self.context, whole_scores)
-        share = first.at_least(most * fading(widening, tuning.WIDER))
-        rest, parts = np.flatnonzero(share < 1), []
-        if len(rest):
-            model = self._adjust(first, targets[rest], step_two(targets[rest]))
-            scores = self._scores(model)
-            signal = np.clip(scores.slope / np.maximum(scores.own, tuning.DEPENDENT), 0, 1)
-            share[rest] = first.at_least(most[rest] * fading(widening[rest] * signal, tuning.WIDER))
-            if len(moments.components.index):
-                share[rest[model.v.sizes > tuning.NEARLY_ALL * moments.usable.sum()]] = 1.0
-            if (share < 1).any():
-                parts.append(_Part(rest, 1 - share[rest], model, scores))
-        if share.any():
-            parts.insert(0, _Part(everyone, share, whole, whole_scores))
-        return parts
+
+@dataclass(frozen=True)
+class _Selected(StepOne):
+    left_out: LeftOut
+    confounded: Ints
+    """The controls that follow a difference which cannot be adjusted for."""
+    dense: bool
+    """Whether many left-out columns together confound a control, and so any row."""
+
+
+@dataclass(frozen=True)
+class _Whole(StepOne):
+    whole: Residual
+
+    @property
+    def used(self) -> Residual:
+        return self.whole
 
 
 def method_for(settings: Settings) -> type[ThreeSteps]:
     """Return the class that does the three steps under these settings."""
     return DoubleSelection if settings.method == "stepwise" and settings.refit else ThreeSteps
-
-
-def _whole_model(residual: Residual, inverse: Inverse, targets: Ints) -> Adjustment:
-    """Return the model in which every other column is a control."""
-    v, none = inverse.of_columns(targets, residual.response), np.zeros(len(targets), np.intp)
-    weight, status = np.full(len(targets), inverse.weight), np.full(len(targets), residual.status)
-    # The target and the intercept take a degree of freedom too.
-    named = residual.moments.beyond_fixed(v.index) + 1
-    return Adjustment(residual, targets, v, weight, status, named, none, none)
-
-
-def _blended(parts: Sequence[_Part], found: Sequence[Estimates]) -> Estimates:
-    """Join the rows of two models, of which the first has every target.
-
-    Estimates and standard errors are weighted means, which overstates the standard error a little,
-    since it is exact only if the two estimates err together. All else is that of the larger share.
-    """
-    if len(parts) == 1:
-        return found[0]
-    rows, count = found[0][parts[0].places], len(parts[0].places)
-    total, largest, sums = np.zeros(count), np.full(count, -np.inf), np.zeros((2, count))
-    for part, own in zip(parts, found, strict=True):
-        places, estimated = part.places, ~np.isnan(own.estimate)
-        shares = np.where(estimated, part.share, 0.0)
-        sums[:, places] += np.where(estimated, [own.estimate, own.std_error], 0) * shares
-        total[places] += shares
-        leads = shares > largest[places]
-        largest[places[leads]], rows[places[leads]] = shares[leads], own[leads]
-    rows.estimate, rows.std_error = sums / np.where(total > 0, total, np.nan)
-    return rows
-
-
-def _unless_informative(context: Context, scores: Scores) -> Floats:
-    """Return 1 for each target, or less where sampling weights bias the fit on every column.
-
-    A fit on p columns passes close to the heavy rows, and so moves about p/n of the way to the
-    unweighted estimate. The bias is judged at the upper limit of their difference, whose statistic
-    is DuMouchel and Duncan's (1983).
-    """
-    moments = context.moments
-    unevenness = np.sqrt(np.clip(moments.weighting.design_effect - 1, 0, 1))
-    moved = unevenness * moments.usable.sum() / moments.effective_rows
-    if moved * (np.sqrt(moments.n) + 2) < tuning.HARMFUL_WEIGHTING[0]:
-        return np.ones(len(scores.mean))
-    by_row, lightness = scores.by_row(), 1 / moments.weighting.weights
-    squares = by_row**2
-    usual = squares @ lightness / np.maximum(squares.sum(axis=1), 1e-300)
-    by_row *= lightness - usual[:, None]
-    apart = np.abs(by_row.sum(axis=1)) / np.maximum(
-        np.linalg.norm(by_row, axis=1), tuning.DEPENDENT
-    )
-    return fading((apart + 2) * moved, tuning.HARMFUL_WEIGHTING)

@@ -4,29 +4,27 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from eivci.checks.error import contradiction, large
+from eivci.checks.error import contradiction
 from eivci.core import tuning
 from eivci.core.arrays import Ints
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
-from eivci.matrix.sparse import PAD
+from eivci.matrix.sparse import PAD, distinct
 from eivci.models import Model
 from eivci.models.context import Context
-from eivci.models.double_selection import DoubleSelection, method_for
-from eivci.models.scores import Residual
-from eivci.models.three_steps import StepTwo, ThreeSteps
-from eivci.models.variance import residual_statistic
+from eivci.models.double_selection import method_for
+from eivci.models.three_steps import StepTwo, ThreeSteps, contradicted_by
 from eivci.selection.fits import Fits, joined
-from eivci.selection.forward import Stepwise
 
 
 class Linear(Model):
     """Step 1 is done at once, and Steps 2 and 3 on request."""
+
+    has_sets = True
 
     def __init__(
         self,
@@ -56,21 +54,29 @@ class Linear(Model):
         return dict(zip(columns.tolist(), values.tolist(), strict=True))
 
     def contradicts_error(self) -> bool:
-        moments, fit = self.context.moments, self._first.selected
-        overfits = large(moments.beyond_fixed(fit.u.index[:, 1:]), moments.rows_left)[0]
-        return not overfits and residual_statistic(fit) < tuning.NEGATIVE_RESIDUAL
+        return any(
+            contradicted_by(self.context, fit) for fit in (self._first.selected, self._first.used)
+        )
+
+    def _most_error(self) -> str:
+        """Say how much of the stated error would leave the residual no variance."""
+        if self.context.data.noise_option is None:
+            return ""
+        plain, corrected = self.context.moments.blocks(distinct(self._first.used.u.index))
+        share = 1 / np.linalg.eigvals(np.linalg.pinv(plain) @ (plain - corrected)).real.max()
+        return f" They allow at most about {share:.0%} of it: see `eivci.sensitivity()`."
 
     def warnings(self) -> Iterator[str]:
         data, moments = self.context.data, self.context.moments
         name = data.response_names[self.response - moments.p]
-        if self._first.variance <= tuning.DEPENDENT:
+        if min(self._first.selected.variance, self._first.used.variance) <= tuning.DEPENDENT:
             yield (
                 f"The covariates fit {name!r} exactly, so the standard errors mean nothing. "
                 "Check that no covariate is a copy or a part of the response."
             )
         elif self.contradicts_error():
             finding = f"the residual of {name!r} with a clearly negative variance"
-            yield contradiction(data.noise_option is not None, finding)
+            yield contradiction(data.noise_option is not None, finding) + self._most_error()
         if self.context.settings.intercept:
             return
         rows = self._first.selected.series * moments.weighting.root
@@ -82,20 +88,6 @@ class Linear(Model):
                 f"With `intercept=False`, the residual of {name!r} has a mean clearly away from 0, "
                 "which biases the estimates. Fit the intercept, or centre the data first."
             )
-
-    def residual_for_sets(self) -> Residual:
-        """Return Step 1 as the default selects it among the columns alone, whatever the method.
-
-        A component can take in the effect of a stretch of near-copies, which sets are to find.
-        """
-        moments = self.context.moments
-        keep = np.setdiff1d(moments.keep, moments.components.index)
-        if isinstance(self._method, DoubleSelection) and len(keep) == len(moments.keep):
-            return self._first.selected
-        stepwise = Stepwise(replace(moments, keep=keep), int(moments.usable.sum()))
-        fits = stepwise.fit_jointly(self.response, self._method.near)
-        u = fits.coefficients.residuals(np.array([self.response]))
-        return Residual(moments, u, self.context.settings.intercept, int(fits.status[0]))
 
 
 def linear(context: Context) -> list[Linear]:

@@ -6,7 +6,7 @@ the estimate and the scores at the estimate both follow from forms of G_i at the
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -116,6 +116,7 @@ class Scores:
 
     def __init__(self, residual: Residual, v: Sparse, weight: Floats, joint: bool) -> None:
         self._residual, self.joint, moments = residual, joint, residual.moments
+        self.weight = weight
         # Overlapping units need a group's scores all at once, so their groups may have to be small.
         least = 4 if moments.units.overlapping else 32
         self._v, size = v, min(_TARGETS_AT_ONCE, max(_HELD_CELLS // moments.n, least))
@@ -173,8 +174,10 @@ class Scores:
                     own += likeness * crossed
                     sums.weights[group] += np.vecdot(own, own)
                 np.subtract(score, moved, out=block[group])
+                sums.correlation[group] += np.vecdot(block[group], curvature)
             sums.score += np.vecdot(block, block)
             yield block
+        sums.correlation /= np.sqrt(np.maximum(sums.score * sums.curvature, 1e-300))
         if units.codes is None:
             sums.weights = sums.own
 
@@ -215,7 +218,11 @@ class Scores:
                 sums.outside[group] = variance
                 sums.score[group] += variance
                 sums.initial[group] += noise.variance(*given, v, initial)[0]
-                sums.curvature[group] += noise.variance(*given, v, v)[0]
+                sums.curvature[group] += (of_slope := noise.variance(*given, v, v)[0])
+                sums.sampled[group] = 1 - of_slope / np.maximum(sums.curvature[group], 1e-300)
+                sums.correlation[group] *= np.sqrt(
+                    1 - variance / np.maximum(sums.score[group], 1e-300)
+                )
 
     def outside_covariance(self) -> Floats:
         """Return the (B, B) covariance of the mean scores that another study's Γ brings."""
@@ -269,6 +276,10 @@ class Sums:
         """Of the centred scores at the initial fit."""
         self.curvature = np.zeros(count)
         """Of v'(G_i − G)v: the influence on Σ̂_j, once μ̂ʲ is counted as estimated too."""
+        self.sampled = np.ones(count)
+        """The share of `curvature` that does not come from another study's estimate of Γ."""
+        self.correlation = np.zeros(count)
+        """Not squares: that of the score at the estimate with this part of its slope."""
         self.own = np.zeros(count)
         """Of (v'z_i)²."""
         self.cubes = np.zeros(count)
@@ -300,11 +311,12 @@ class Adjustment:
     """How many controls were in the regression whatever the data said, besides fixed effects."""
     selected: Ints
     """How many were selected, for the response or for the target."""
-    searched: Ints
-    """How many of those were selected for the target."""
-    may_bias: Callable[[Sparse, Floats], Bools] | None = None
-    """Says, given v and v'Mv, which targets the columns that were left out put in doubt."""
+    search: Floats
+    """The factor on the variance for having selected them."""
+    price: Floats
+    """A further factor, for those that were chosen by how far they move the estimate."""
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Adjustment":
-        own = (getattr(self, one.name)[rows] for one in fields(self)[1:-1])
-        return replace(Adjustment(self.residual, *own), may_bias=self.may_bias)
+        return Adjustment(
+            self.residual, *(getattr(self, one.name)[rows] for one in fields(self)[1:])
+        )

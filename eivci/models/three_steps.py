@@ -10,11 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import ClassVar, TypeAlias
 
 import numpy as np
 
+from eivci.checks.error import large
 from eivci.checks.sample import serially_correlated
 from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
@@ -25,8 +26,9 @@ from eivci.inference.joint import JointEstimates, covariance_of
 from eivci.inference.reference import Reference, reference_for
 from eivci.matrix.sparse import PAD, Sparse, distinct, gathered
 from eivci.models.context import Context
+from eivci.models.joint_test import calibrated_p_value
 from eivci.models.scores import Adjustment, Residual, Scores, Sums
-from eivci.models.variance import Spread, spread_of
+from eivci.models.variance import Spread, freedom_factor, residual_statistic, spread_of
 from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
 from eivci.selection.conic import Conic
@@ -34,7 +36,6 @@ from eivci.selection.fits import Estimator, Fits, level, most_selected
 from eivci.selection.forward import Stepwise
 from eivci.selection.full import Full
 from eivci.selection.lasso import Lasso
-from eivci.selection.near_copies import NearCopies
 from eivci.selection.penalized import Penalized
 from eivci.selection.refit import fuller_weight, refit_columns, united
 
@@ -46,9 +47,9 @@ class StepOne:
     selected: Residual
 
     @property
-    def variance(self) -> float:
-        """The least residual variance that was reached."""
-        return self.selected.variance
+    def used(self) -> Residual:
+        """The regression that the estimates start from."""
+        return self.selected
 
 
 StepTwo: TypeAlias = Callable[[Ints], Fits]
@@ -60,8 +61,6 @@ class ThreeSteps:
 
     components: ClassVar[bool] = False
     """Whether clear principal components are kept in every regression."""
-    _joint: ClassVar[bool] = False
-    """As for `Scores`."""
 
     def __init__(self, context: Context, graph: bool) -> None:
         self.context = context
@@ -76,10 +75,6 @@ class ThreeSteps:
     def inverts(data: Dataset, settings: Settings) -> bool:
         """Whether the fit regresses on every column, and so inverts the p × p moments."""
         return settings.method == "full" and len(data.names) < len(data.z)
-
-    @cached_property
-    def near(self) -> NearCopies:
-        return NearCopies(self.context.moments)
 
     @property
     def _refits(self) -> bool:
@@ -111,7 +106,10 @@ class ThreeSteps:
             fit = refit_columns(moments, own, fits.coefficients.index)
             u = fit.vectors if self._refits else u
             status = np.maximum(status, flagged(fit.exact & (response < moments.p), "collinear"))
-        return StepOne(Residual(moments, u, self.context.settings.intercept, int(status[0])))
+        residual = Residual(moments, u, self.context.settings.intercept)
+        return StepOne(
+            replace(residual, status=max(int(status[0]), contradicted_by(self.context, residual)))
+        )
 
     def step_two(self, targets: Ints, without: int = PAD) -> Fits:
         """Regress each target on the other columns, leaving out the column `without`."""
@@ -148,10 +146,17 @@ class ThreeSteps:
         weight = fuller_weight(moments, controls) if settings.refit else np.ones(len(targets))
         selected = Sparse(controls, v.value[:, 1:]).sizes_beyond(moments.keep)
         named = moments.beyond_fixed(controls) - selected
-        return Adjustment(residual, targets, v, weight, status, named, selected, searched)
+        model = Adjustment(
+            residual, targets, v, weight, status, named, selected, *np.ones((2, len(v)))
+        )
+        return replace(model, search=self._search(model, searched)) if settings.refit else model
+
+    def _search(self, model: Adjustment, searched: Ints) -> Floats:
+        """A column that Step 2 found fits the noise better than one named, and counts thrice."""
+        return freedom_factor(model, model.selected + 2 * searched) ** 2
 
     def _scores(self, model: Adjustment) -> Scores:
-        return Scores(model.residual, model.v, model.weight, self._joint)
+        return Scores(model.residual, model.v, model.weight, joint=False)
 
     def _spread(self, model: Adjustment, scores: Scores, sums: Sums) -> Spread:
         units = self.context.moments.units
@@ -181,6 +186,7 @@ class ThreeSteps:
             strength=np.where(status == STATUS["collinear"], np.nan, spread.strength),
             partial=np.sign(estimate * factor) * np.sqrt(explained / (explained + left)),
             freedom=spread.freedom,
+            shape=np.where(factor[:, None] > 0, spread.shape, spread.shape[:, [1, 0, 2]]),
             response=np.full(len(targets), residual.response),
             target=targets,
             status=status,
@@ -197,7 +203,7 @@ class ThreeSteps:
         """
         second = self.step_two(targets)
         model = self._adjust(first, targets, second, [self._shared_controls(targets, second)[None]])
-        return self._together(model, self._scores(model))
+        return self._together(model)
 
     def _shared_controls(self, targets: Ints, fits: Fits) -> Ints:
         """Return what Step 2 selects for the kept targets: given the others (`fits`), or not."""
@@ -216,13 +222,15 @@ class ThreeSteps:
         found, first = np.unique(index[~np.isin(index, [-1, *moments.keep])], return_index=True)
         return found[np.argsort(first)][: most_selected(moments.effective_rows, len(moments.keep))]
 
-    def _together(self, model: Adjustment, scores: Scores) -> JointEstimates:
-        context, rows = self.context, self.step_three(model, scores)
+    def _together(self, model: Adjustment) -> JointEstimates:
+        context, scores = self.context, self._scores(model)
+        rows = self.step_three(model, scores)
         matrices = _covariances(context, model, scores, rows)
         # The draws are those of the scores, whose sign a tight group's basis may have turned.
         rows.draws *= np.sign(context.moments.readout.factor[model.targets, None])
+        calibrated = partial(calibrated_p_value, context, model, scores)
         alone = partial(self._contrast_alone, model, scores.slope)
-        return JointEstimates(rows, matrices, context.reference, context.settings.refit, alone)
+        return JointEstimates(rows, matrices, context.reference, calibrated, alone)
 
     def _contrast_alone(self, model: Adjustment, slopes: Floats, contrast: Contrast) -> Estimates:
         moments, places = self.context.moments, np.searchsorted(model.targets, contrast.columns)
@@ -236,7 +244,19 @@ class ThreeSteps:
         model = replace(model[np.array([lead])], v=Sparse(variables[None, order], v[None, order]))
         row = self.step_three(model)
         row.std_error *= abs(contrast.weights[lead])
+        row.shape = row.shape if contrast.weights[lead] > 0 else row.shape[:, [1, 0, 2]]
         return row
+
+
+def contradicted_by(context: Context, residual: Residual) -> int:
+    """Return a status if the correction leaves the residual a clearly negative variance."""
+    moments, regressors = context.moments, residual.u.index[:, 1:]
+    if residual.response < moments.p or moments.exact or residual.variance <= tuning.DEPENDENT:
+        return STATUS["ok"]
+    overfits = large(moments.beyond_fixed(regressors), moments.rows_left)[0]
+    if overfits or residual_statistic(residual) >= tuning.NEGATIVE_RESIDUAL:
+        return STATUS["ok"]
+    return STATUS["misstated" if context.data.noise_option else "selective"]
 
 
 def _statuses(context: Context, model: Adjustment, scores: Scores, spread: Spread) -> Ints:
@@ -254,8 +274,6 @@ def _statuses(context: Context, model: Adjustment, scores: Scores, spread: Sprea
         "unidentified": ~scores.identified,
         "collinear": scores.own <= tuning.DEPENDENT,
     }
-    if model.may_bias is not None:
-        found["unadjusted"] = model.may_bias(model.v, scores.own)
     doubts = context.doubts_of(residual.response, model.targets)
     return np.maximum.reduce(
         [model.status, doubts, *(flagged(x, name) for name, x in found.items())]

@@ -1,12 +1,12 @@
 """The sandwich variance of the scores, and what keeps it honest in small or skewed samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from eivci.core import tuning
-from eivci.core.arrays import Bools, Floats, spans
+from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.design.units import Units
 from eivci.matrix import Matrix, mixed, windows
 from eivci.matrix.sparse import distinct
@@ -24,6 +24,7 @@ class Spread:
     """The variance rests on a few rows."""
     freedom: Floats
     """The row's own degrees of freedom, or NaN where those of the run will do."""
+    shape: Floats
 
 
 def spread_of(
@@ -41,11 +42,10 @@ def spread_of(
     known.
     """
     moments, settings, units = context.moments, context.settings, context.moments.units
-    n, residual, searching = moments.n, model.residual, np.ones(len(model.v))
-    fitting = searching * moments.fixed.variance_factor
+    n, residual, searching = moments.n, model.residual, model.search * scores.variance_factor
+    fitting = np.full(len(model.v), moments.fixed.variance_factor)
     if settings.refit:
-        searching, fitting = _small_sample(model)
-    searching *= scores.variance_factor
+        fitting *= moments.rows_left / np.maximum(moments.rows_left - model.named, 1)
     if units.codes is not None and (settings.refit or context.data.design.clusters):
         fitting *= units.count / (units.count - 1)
     weight = n * scores.own + residual.likeness * sums.crossed
@@ -56,20 +56,18 @@ def spread_of(
     plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
     # The sandwich variance can collapse when a few rows hold a column's own variation, as the fit
     # passes close to them, and when the scores are skewed, as for a rare marker with no case among
-    # its carriers. The classical variance is a floor then.
+    # its carriers.
     few = (n * scores.own) ** 2 < min(tuning.FEW_ROWS, units.count / 10) * sums.own
     own_skewness = sums.cubes / n / np.maximum(scores.own, tuning.DEPENDENT) ** 1.5
     skewed = np.abs(own_skewness * residual.skewness) > tuning.SKEWED * np.sqrt(units.count)
-    floor = np.where(few | skewed, scores.own * residual.variance, 0.0)
-    if settings.refit:
-        plug_in = np.maximum(plug_in, floor)
+    collapsed = skewed & (plug_in < tuning.COLLAPSED * scores.own * residual.variance)
     variance = plug_in * fitting
 
     scarce = weight**2 < enough * sums.weights
     rows = np.flatnonzero((scarce | few) & scores.identified)
     for part in spans(len(rows), min((1 << 21) // n, 256)):
         some = rows[part]
-        corrected, own = _by_leverage(model[some], scores.joint)
+        corrected, own = _by_leverage(replace(model, weight=scores.weight)[some], scores.joint)
         variance[some] = np.maximum(variance[some], (corrected + sums.outside[some]) / n)
         freedom[some] = np.minimum(freedom[some], own)
     if sums.unsteady.any():
@@ -77,13 +75,17 @@ def spread_of(
         unsteady = np.minimum(sums.unsteady / np.maximum(sums.score, 1e-150) ** 2, 1)
         steady = (1 - sums.outside / np.maximum(sums.score, 1e-300)) ** 2 / sampling
         freedom = np.minimum(sampling, 1 / np.maximum(unsteady + steady, tuning.STEADY))
-    return Spread(
-        np.maximum(variance * searching, tuning.LEAST_VARIANCE),
+    strength = (
         scores.slope
         * n
-        / np.sqrt(np.maximum(sums.curvature * searching * fitting, tuning.LEAST_VARIANCE)),
-        few | (plug_in < tuning.COLLAPSED * floor),
+        / np.sqrt(np.maximum(sums.curvature * searching * fitting, tuning.LEAST_VARIANCE))
+    )
+    return Spread(
+        np.maximum(variance * searching * model.price, tuning.LEAST_VARIANCE),
+        strength,
+        few if settings.refit else few | collapsed,
         np.where(freedom < (context.reference.freedom or np.inf), freedom, np.nan),
+        _shape(residual, scores, sums, strength, skewed) * settings.refit,
     )
 
 
@@ -94,16 +96,39 @@ def cluster_shrinkage(residual: Residual, scores: Scores, sums: Sums) -> Floats:
     return (whole * own + shared * sums.crossed) / np.maximum(after, tuning.LEAST_VARIANCE)
 
 
-def _small_sample(model: Adjustment) -> tuple[Floats, Floats]:
-    """Return the factors on the variance for the selected columns, and for the others."""
+def freedom_factor(model: Adjustment, controls: Ints) -> Floats:
+    """Return n/(n − k − 2), the factor on the variance for so many selected controls."""
     moments, effect = model.residual.moments, model.residual.design_effect[model.v.index[:, 0]]
     rows = np.maximum(moments.rows_left - model.named, 1)
-    # A column found by search fits the noise better than one named beforehand, and counts thrice.
-    cost = model.selected + 2 * model.searched + 2
+    cost = controls + 2
     # Clustered rows are worth fewer independent ones. That estimate is rough, so it is bounded.
     cost = np.maximum(cost, np.minimum(cost * effect, rows / 2))
-    fitting = moments.fixed.variance_factor * moments.rows_left / rows
-    return (rows / np.maximum(rows - cost, 1)) ** 2, fitting
+    return rows / np.maximum(rows - cost, 1)
+
+
+def _shape(
+    residual: Residual, scores: Scores, sums: Sums, strength: Floats, skewed: Bools
+) -> Floats:
+    """Return how the variance of each score changes away from the estimate, as `Estimates` has it.
+
+    Under error the slope Σ̂_j is itself uncertain, which gives Fieller's interval. That counts in
+    proportion to the share of v'Mv that is error, so that an exact column keeps the textbook's.
+    Skewed residuals grow in variance with their mean, as counts do, which gives Wilson's interval
+    on that side.
+    """
+    noisy = 1 - scores.slope / np.maximum(scores.own, tuning.DEPENDENT)
+    error = np.clip(noisy / tuning.WHOLLY_FIELLER, 0, 1)
+    noise = np.sqrt(sums.sampled) / np.maximum(strength, tuning.DEPENDENT)
+    lean = -error * sums.correlation * noise
+    size = (
+        residual.moments.n
+        * np.maximum(scores.slope, tuning.DEPENDENT)
+        * np.sqrt(sums.score + 1e-300)
+    )
+    skew = skewed * sums.cubes * residual.skewness * np.sqrt(residual.variance) / (2 * size)
+    return np.column_stack(
+        [lean + np.maximum(skew, 0), np.maximum(-skew, 0) - lean, error * noise**2]
+    )
 
 
 def _by_leverage(model: Adjustment, joint: bool) -> tuple[Floats, Floats]:

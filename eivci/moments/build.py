@@ -34,6 +34,7 @@ from eivci.moments.collinearity import (
 from eivci.moments.components import most_components, principal_components
 from eivci.moments.corrected import Components, Moments
 from eivci.moments.neighbours import Neighbours, nearest
+from eivci.noise.across_rows import across_rows
 from eivci.noise.anchored import Anchored, Anchoring, anchor
 from eivci.noise.anchors import choose_anchors
 from eivci.noise.gaps import Complete, Gaps, Pairwise, Pooled, pool_of
@@ -117,6 +118,9 @@ def build_moments(
     standard = Standardized(variables, weighting, scale, units.rows, squares)
     centring = _centring(data, standard, intercept)
     error = _error(data, standard).scaled(centring)
+    effects = fixed_effects(values, fixed, weighting, intercept, units.codes)
+    if data.measurements:
+        error = across_rows(error, data, standard, effects, intercept)
     factor = np.ones(size)
     for group in duplicates:
         # Equal columns have equal error, so a copy that is given less of it has been overlooked.
@@ -127,11 +131,9 @@ def build_moments(
 
     reusable, nothing = whole and early.cache_info().currsize, np.zeros(0, np.intp)
     gram = early().extended(values, components) if reusable else products(values, n)
-    effects = DesignEffects(values, weighting.root, units)
-    related = np.flatnonzero(
-        collinear_columns(
-            values, marks, gram, usable, scale, effects, n - weighting.taken, indicators
-        )
+    by_design = DesignEffects(values, weighting.root, units)
+    related, too_wide = collinear_columns(
+        values, marks, gram, usable, scale, by_design, n - weighting.taken, indicators
     )
     moments = Moments(
         variables=variables,
@@ -153,13 +155,14 @@ def build_moments(
             "duplicate": distinct(nothing, *duplicates),
         },
         groups=[*(np.union1d(one.members, one.dropped) for one in tight), *duplicates],
+        too_wide=too_wide,
         keep=np.flatnonzero(kept & usable),
-        fixed=fixed_effects(values, fixed, weighting, intercept, units.codes),
+        fixed=effects,
         components=Components(components, weights, _gap_noise(variables, gaps, gram, weights)),
         readout=readout_of(tight, nothing, weights[:0]),
         neighbours=Neighbours(neighbours.index[:size], neighbours.closeness[:size]),
         units=units,
-        design_effects=effects,
+        design_effects=by_design,
     )
     if not len(components):
         return moments

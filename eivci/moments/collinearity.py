@@ -80,28 +80,32 @@ def collinear_columns(
     effects: DesignEffects,
     rows: int,
     indicators: Callable[[], Bools],
-) -> Bools:
-    """Mark the columns in a relation that too few rows cannot explain.
+) -> tuple[Ints, Ints]:
+    """Return the columns in a relation that too few rows cannot explain, and those in a wider one.
+
+    Any more columns than rows are in a relation, so one that wide says nothing against a sparse
+    fit.
 
     All columns are compared if they are few; failing that, the two-valued ones. Whatever their
     number, adjacent columns that add up to a constant are found, as dummies and shares do.
     `rows` are those that absorbed effects leave, and `indicators` marks the two-valued columns.
     `marks` are the variables' `projections`.
     """
-    found = np.zeros(len(usable), bool)
+    found, wide = np.zeros((2, len(usable)), bool)
     most, index = min(rows // 2, tuning.MOST_COLLINEAR), np.flatnonzero(usable)
     crowded = usable & (len(index) > most)
     if 2 * (usable & effects.between).sum() > effects.rows_between:
         crowded |= usable & effects.between
     if crowded.any():
-        found[_constant_runs(values, marks[index], index, scale)] = True
+        for run in _constant_runs(values, marks[index], index, scale):
+            (wide if len(run) > rows else found)[run] = True
         index = np.flatnonzero(usable & (~crowded | indicators()))
     if len(index) <= most:
         found[related(gram, index, independent(gram, index))] = True
-    return found
+    return np.flatnonzero(found), np.flatnonzero(wide)
 
 
-def _constant_runs(values: Matrix, marks: Floats, index: Ints, scale: Floats) -> Ints:
+def _constant_runs(values: Matrix, marks: Floats, index: Ints, scale: Floats) -> list[Ints]:
     """Return the runs of columns whose centred values add up to 0 in the data's units."""
     units = scale[index] / scale[index].max()
     # The running sum of any projection returns to its earlier value at the end of such a run.
@@ -109,14 +113,14 @@ def _constant_runs(values: Matrix, marks: Floats, index: Ints, scale: Floats) ->
     order = np.argsort(sums[:, 0], kind="stable")
     ends = np.sort(np.column_stack([order[:-1], order[1:]]), axis=1)
     gaps = np.abs(sums[ends[:, 0]] - sums[ends[:, 1]]).max(axis=1)
-    runs = [np.full(0, PAD)]
+    runs = []
     for start, stop in ends[gaps <= 1e-6 * np.sqrt(values.shape[1]) * units[ends[:, 0]]]:
         run, weights = index[start:stop], units[start:stop]
         parts = spans(len(run), (1 << 20) // values.shape[1])
         total = sum(weights[part] @ values[run[part]] for part in parts)
         if np.mean(total**2) <= tuning.DEPENDENT * units[start:stop].min() ** 2:
             runs.append(index[start:stop])
-    return np.concatenate(runs)
+    return runs
 
 
 @dataclass(frozen=True)

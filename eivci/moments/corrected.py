@@ -55,6 +55,8 @@ class Moments:
     """The columns that can have no estimate, by status."""
     groups: list[Ints]
     """Columns that the variables stand for only together: tight groups, then duplicates."""
+    too_wide: Ints
+    """Columns in an exact relation that has more members than there are rows."""
     keep: Ints
     """The variables that are in every regression, components included."""
     fixed: FixedEffects
@@ -186,7 +188,8 @@ class Moments:
             if room is not None:
                 excess = (room[rows] / share - 1) * self.weighting.mass[rows]
                 subtract(forms, tuple(np.outer(form, excess) for form in noise))
-            of_error.subtract_from(forms, rows)
+            for part in of_error:
+                subtract(forms, tuple(part(rows)))
             return *forms, vx
 
         return at

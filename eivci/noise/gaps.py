@@ -192,8 +192,12 @@ def _in_part(corrected: Deviations, plain: Deviations, share: float) -> Deviatio
 def pool_of(counts: Ints, n: int, candidates: Bools) -> Bools:
     """Return the columns that share the pooled rate.
 
-    Complete columns stay out when chance cannot explain that they have no gap.
+    Complete columns stay out when chance cannot explain that they have no gap, or that another has
+    so many at the rate of them all.
     """
-    rate = counts[candidates].mean() / n
-    by_chance = rate**n * candidates.sum() > tuning.FALSE_ALARM
+    rate, count = counts[candidates].mean() / n, candidates.sum()
+    expected, most = n * (1 - rate), n - counts[candidates].min()
+    # Chernoff's bound on the chance of that many gaps.
+    so_many = np.exp(most - expected - most * np.log(most / expected))
+    by_chance = min(rate**n, so_many) * count > tuning.FALSE_ALARM
     return candidates & ((counts < n) | by_chance)

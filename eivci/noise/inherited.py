@@ -31,13 +31,20 @@ def with_inherited_error(data: Dataset) -> Dataset:
     """
     noisy = data.noisy
     asked = [_term(data, column, noisy) for column in data.terms]
+    across = {one.column for one in data.measurements}
+    for one in filter(None, asked):
+        if both := across & {one.first, one.second}:
+            raise InputError(
+                f"`terms`: {data.names[one.column]!r} multiplies {data.names[min(both)]!r}, whose "
+                "error several rows share. The error of such a product is not known. Leave it out."
+            )
     found = [
         one
         for one in find_products(data.z, noisy)
         if data.terms.keys().isdisjoint([one.column, one.first, one.second])
         and not _covariance_given(data, one)
     ]
-    tangled = {one.column for one in found} | _with_correlated_error(data)
+    tangled = {one.column for one in found} | _with_correlated_error(data) | across
     plain = [one for one in found if not {one.first, one.second} & tangled]
     children = np.bincount([j for one in plain for j in {one.first, one.second} if noisy[j]] or [0])
     if (children @ children) * len(data.z) > 2 * tuning.MOST_ERROR_CELLS:
@@ -108,7 +115,7 @@ def _inherit(data: Dataset, products: list[Product], noisy: Bools) -> Dataset:
             if noisy[parent]:
                 terms = slopes.setdefault(parent, {})
                 terms[one.column] = terms.get(one.column, 0) + slope
-    errors = {parent: _row_of_gamma(data, parent) for parent in slopes}
+    errors = {parent: row_of_gamma(data, parent) for parent in slopes}
     pairs = [(a, b, error) for a, row in errors.items() for b, error in row.items()]
     size = sum(len(slopes[a]) * (1 + len(slopes.get(b, ()))) for a, b, _ in pairs) * len(data.z)
     if size > 10 * tuning.MOST_ERROR_CELLS:
@@ -148,7 +155,7 @@ def _inherit(data: Dataset, products: list[Product], noisy: Bools) -> Dataset:
     return replace(data, shared=(*data.shared, *shared), offsets=offsets)
 
 
-def _row_of_gamma(data: Dataset, column: int) -> dict[int, RowError]:
+def row_of_gamma(data: Dataset, column: int) -> dict[int, RowError]:
     """Return a column's error variance, and its covariances with other variables, by position."""
     shared = {
         entry.first + entry.second - column: RowError(
@@ -157,4 +164,4 @@ def _row_of_gamma(data: Dataset, column: int) -> dict[int, RowError]:
         for entry in data.shared
         if column in (entry.first, entry.second)
     }
-    return shared | data.noise.by_row(data, column)
+    return shared | (data.noise.by_row(data, column) if column in data.noise.noisy() else {})

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations, pairwise
 from typing import ClassVar
 
 import numpy as np
 
 from eivci.core import tuning
-from eivci.core.arrays import Floats, Ints, spans
+from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.core.statuses import Finding
 from eivci.core.wording import counted, some
 from eivci.dataset import Dataset, Noise
-from eivci.dataset.error import Error, RowError, Standardized
+from eivci.dataset.error import Error, Products, RowError, Standardized, matrix_root
 from eivci.errors import InputError
 from eivci.inference.reference import alarm_bound
 
@@ -27,6 +28,8 @@ class Replicates(Noise):
     screened: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """Those of the q columns that were read again because of their first reading. For them z
     holds the first reading alone, since the mean would carry its luck."""
+    correlated: bool = False
+    """Whether the errors of different columns at one visit go together, as from one food diary."""
     by_cell: ClassVar[bool] = True
 
     def noisy(self) -> Ints:
@@ -35,7 +38,35 @@ class Replicates(Noise):
     def covariance(self, data: Dataset, standard: Standardized) -> Error:
         readings = self.readings[:, standard.rows] / standard.scale[self.columns]
         cells = replicate_cells(readings, self.screened, standard.weighting.mass).T
-        return standard.with_variances(self.columns, cells)
+        error = standard.with_variances(self.columns, cells)
+        if not self.correlated:
+            return error
+        return error.with_products(*self._products(readings, standard.weighting.mass))
+
+    def _products(self, readings: Floats, mass: Floats) -> tuple[Products, Floats]:
+        """Estimate the covariances of the means' errors from the differences between visits.
+
+        Two differences have twice the covariance of two readings' errors. Means of m and m'
+        readings, c of them at the same visits, have c/(mm') times it.
+        """
+        used = ~np.isnan(readings)
+        used[:, :, self.screened] = False
+        parts = (used / np.maximum(used.sum(axis=0), 1) * np.sqrt(mass)[:, None]).reshape(
+            -1, used.shape[2]
+        )
+        has = used.any(axis=0) * np.sqrt(mass)[:, None]
+        share = parts.T @ parts / np.maximum(has.T @ has, 1e-300)
+        visits = (
+            combinations(range(len(readings)), 2)
+            if len(readings) <= 4
+            else pairwise(range(len(readings)))
+        )
+        series, seen = _differences(np.where(used, readings, np.nan), list(visits))
+        series, marks = series * np.sqrt(mass), seen * np.sqrt(mass)
+        counts = np.maximum(sum(one @ one.T for one in marks), 1e-300)
+        mean, share = sum(one @ one.T for one in series) / counts, share - np.diag(np.diag(share))
+        weight = np.where(counts > 1e-300, share * len(mass) / 2, 0.0) / counts
+        return Products(self.columns, series, marks.astype(float), weight, mean), share * mean / 2
 
     def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:
         place, weights = np.flatnonzero(self.columns == column), data.design.weights
@@ -49,7 +80,12 @@ class Replicates(Noise):
             return {column: RowError.pooled(parts, weights)}
         deviations, counts = replicate_deviations(readings[:, :, 0])
         pooled = (deviations**2).sum() / np.maximum(counts - 1, 0).sum()
-        return {column: RowError(parts, pooled / np.maximum(counts, 1))}
+        found = {column: RowError(parts, pooled / np.maximum(counts, 1))}
+        if self.correlated:
+            row = self._products(self.readings, mass / mass.mean())[1][place[0]]
+            for other, entry in zip(self.columns.tolist(), row, strict=True):
+                found.setdefault(other, RowError(*np.full((2, len(mass)), entry)))
+        return found
 
     def take(self, data: Dataset, rows: Ints) -> Noise:
         readings = self.readings[:, rows]
@@ -70,19 +106,23 @@ class Replicates(Noise):
                 f"{tuning.FEW_REPLICATES}, intervals are too narrow. See how much it matters with "
                 "`eivci.sensitivity()`."
             )
-        yield from map(Finding, _correlated_replicates(data, self))
 
     def simulate(
         self, data: Dataset, x: Floats, gamma: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Noise]:
         deviations, counts = replicate_deviations(self.readings)
         pooled = (deviations**2).sum(axis=(0, 1)) / np.maximum(counts - 1, 0).sum(axis=0)
-        drawn = x[:, self.columns] + np.sqrt(pooled) * rng.standard_normal(deviations.shape)
+        errors = rng.standard_normal(deviations.shape)
+        if self.correlated:
+            flat = deviations.reshape(-1, len(pooled))
+            flat = flat / np.maximum(np.linalg.norm(flat, axis=0), 1e-300)
+            errors = errors @ matrix_root(flat.T @ flat).T
+        drawn = x[:, self.columns] + np.sqrt(pooled) * errors
         absent = np.isnan(self.readings)
         absent[0] &= counts > 0
         drawn[absent] = np.nan
         x[:, self.columns] = np.nanmean(drawn, axis=0)
-        return x, Replicates(self.columns, drawn)
+        return x, Replicates(self.columns, drawn, correlated=self.correlated)
 
     def describe(self) -> str:
         return f"replicates of {counted(len(self.columns), 'column')}"
@@ -150,32 +190,36 @@ def _screened_cells(readings: Floats) -> Floats:
     return cells if slope < 1 else np.zeros(len(first))
 
 
-def _correlated_replicates(data: Dataset, noise: Replicates) -> Iterator[str]:
-    if len(noise.columns) < 2:
-        return
-    deviations, counts = replicate_deviations(noise.readings)
-    # A reading that runs high in every row shifts the means, and says nothing of the errors.
-    informative = ~np.isnan(noise.readings) & (counts > 1)
-    shifts = deviations.sum(axis=1) / np.maximum(informative.sum(axis=1), 1)
-    deviations = (deviations - shifts[:, None]) * informative
-    deviations /= np.maximum(np.abs(deviations).max(axis=(0, 1)), 1e-300)
-    q = deviations.shape[2]
-    flat = deviations.reshape(-1, q)
-    bound, best = alarm_bound(q * min(q - 1, 2000) // 2), (0.0, 0, 0)
+def _differences(readings: Floats, visits: Sequence[tuple[int, int]]) -> tuple[Floats, Bools]:
+    """Return (visits, q, n): each pair's centred difference or 0, and where it is present."""
+    series = np.array([(readings[first] - readings[second]).T for first, second in visits])
+    series[~(marks := ~np.isnan(series))] = 0.0
+    series -= series.sum(axis=2, keepdims=True) / np.maximum(marks.sum(axis=2, keepdims=True), 1)
+    return series * marks, marks
+
+
+def correlated_errors(noise: Replicates) -> tuple[int, int, float] | None:
+    """Return the clearest pair of columns and its correlation, if the errors are not independent.
+
+    That shows in one pair, or in the sum of all the pairs' squared statistics.
+    """
+    count, q = len(noise.readings), len(noise.columns)
+    series = _differences(noise.readings, [(k, k + 1) for k in range(0, count - 1, 2)])[0]
+    series[:, noise.screened] = 0.0
+    flat = np.hstack(list(series))
+    flat /= np.maximum(np.abs(flat).max(axis=1, keepdims=True), 1e-300)
+    pairs, excess, best = 0, 0.0, (0.0, 0, 0, 0.0)
     for part in spans(q, 2000):
-        block = flat[:, part]
-        cross, squares = block.T @ block, block**2
-        sizes = np.sqrt(np.diag(cross)) + 1e-300
-        # A cell's deviations sum to 0, which at most doubles the variance of a sum of products.
-        clear = np.triu(cross**2 > 2 * bound**2 * (squares.T @ squares), 1)
-        correlation = np.where(clear, cross / sizes / sizes[:, None], 0)
-        j, k = np.unravel_index(np.abs(correlation).argmax(), correlation.shape)
-        if abs(correlation[j, k]) > abs(best[0]):
-            best = float(correlation[j, k]), part.start + int(j), part.start + int(k)
-    if abs(best[0]) >= tuning.HARMFUL_CORRELATION:
-        first, second = (data.names[noise.columns[place]] for place in best[1:])
-        yield (
-            f"The replicate errors of {first!r} and {second!r} are correlated ({best[0]:.2f}). "
-            "`replicates` assumes that errors are independent across columns, so these estimates "
-            "may be biased. Give the errors' whole covariance matrix to `gamma` to allow for it."
-        )
+        block = flat[part]
+        cross, spread = block @ block.T, np.triu(block**2 @ (block**2).T, 1)
+        squares = cross**2 / np.where(spread > 0, spread, np.inf)
+        pairs, excess = pairs + int((spread > 0).sum()), excess + squares.sum()
+        j, k = map(int, np.unravel_index(squares.argmax(), squares.shape))
+        correlation = cross[j, k] / max(np.sqrt(cross[j, j] * cross[k, k]), 1e-300)
+        best = max(best, (squares[j, k], part.start + j, part.start + k, correlation))
+    if not pairs:
+        return None
+    # Wilson and Hilferty's cube root makes χ² nearly normal.
+    together = (np.cbrt(excess / pairs) - 1 + 2 / (9 * pairs)) / np.sqrt(2 / (9 * pairs))
+    clear = best[0] > alarm_bound(2 * pairs) ** 2 or together > alarm_bound(1)
+    return (int(noise.columns[best[1]]), int(noise.columns[best[2]]), best[3]) if clear else None

@@ -104,7 +104,8 @@ class KnownError(Noise):
         if self.study.estimated != "matrix":
             return replace(self, gamma=self.gamma * self.study.ratios(rng))
         count = max(round(min(self.study.freedom.min(), tuning.LARGEST_SIMULATED_STUDY)), 1)
-        sample = matrix_root(self.gamma) @ rng.standard_normal((len(self.gamma), count))
+        gamma = self.gamma if self.gamma.ndim == 2 else np.diag(self.gamma)
+        sample = matrix_root(gamma) @ rng.standard_normal((len(self.gamma), count))
         noisy = self._variances > 0
         return replace(self, gamma=sample @ sample.T / count * np.outer(noisy, noisy))
 

@@ -12,10 +12,11 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
+from eivci.core.statuses import Finding
 from eivci.core.wording import listed, some
 from eivci.dataset import Dataset, SharedError
 from eivci.matrix import overwritten
-from eivci.noise.replicates import Replicates, mean_of, replicate_deviations
+from eivci.noise.replicates import Replicates, correlated_errors, mean_of, replicate_deviations
 
 
 def allow_for_visits(data: Dataset) -> Dataset:
@@ -178,3 +179,22 @@ def shared_covariance(x: Floats, y: Floats, in_x: Bools, in_y: Bools) -> Floats 
     own = weight * np.where(freedom > 0, cross / np.maximum(freedom, 1), pooled)
     borrowed = weight[freedom == 0].sum() * (cross - freedom * pooled) / freedom.sum()
     return np.where(sizes > 0, own + borrowed, np.nan)
+
+
+def allow_for_correlation(data: Dataset) -> Dataset:
+    """Estimate the whole of Γ from replicates whose errors are correlated across columns."""
+    noise = data.noise
+    if not isinstance(noise, Replicates) or not (found := correlated_errors(noise)):
+        return data
+    seen = (
+        "The errors at one visit are correlated across columns, as those of "
+        f"{data.names[found[0]]!r} and {data.names[found[1]]!r} are ({found[2]:.2f})."
+    )
+    if len(noise.columns) > tuning.MOST_CORRELATED:
+        advice = (
+            "That biases the estimates, and is corrected for only in up to "
+            f"{tuning.MOST_CORRELATED:,} replicated columns. Use fewer `columns`."
+        )
+        return data.noting(Finding(f"{seen} {advice}", "misstated"))
+    note = Finding(f"{seen} Their covariances are estimated from the readings too.", harmless=True)
+    return replace(data, noise=replace(noise, correlated=True)).noting(note)

@@ -33,8 +33,9 @@ METHOD = Group(
             "method",
             Kind.TEXT,
             "NAME",
-            "The initial fits: stepwise (default), forward (plain forward selection), "
-            "conic (the paper's), lasso, or full (no selection, for far more rows than columns).",
+            "How the controls are chosen: double-selection (default; also called stepwise), "
+            "forward (plain forward selection), conic (the paper's), lasso, or full (no selection, "
+            "for far more rows than columns).",
             METHODS,
         ),
         _setting(

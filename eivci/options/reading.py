@@ -62,7 +62,7 @@ COLUMNS = Group(
             Role.PER_COLUMN,
             Kind.SEVERAL,
             "FACTOR=LEVEL",
-            "A factor's reference level (repeatable). Default: its first.",
+            "A factor's reference level (repeatable, also for one factor). Default: its first.",
             python="Also a mapping from factors to levels.",
         ),
         Option(
@@ -211,6 +211,13 @@ FILE_FORMAT = Group(
             may_be_empty=True,
         ),
         Option(
+            "not_na",
+            Role.PER_COLUMN,
+            Kind.SEVERAL,
+            "VALUE",
+            "A real value that looks like a code for a gap: 9999, or price=9999 (repeatable).",
+        ),
+        Option(
             "annotations",
             Role.FORMAT,
             Kind.SPEC,
@@ -261,8 +268,33 @@ DESIGN = Group(
             Role.PER_ROW,
             Kind.TEXT,
             "LAGS|auto",
-            "Allow for serial correlation over this many rows, which are in the order of time.",
+            "Allow for serial correlation over this many periods, and for shocks that a period's "
+            "rows share.",
             choices=("auto",),
+        ),
+        Option(
+            "time",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "The column of periods, for `newey_west` and lags. Default: the order of the rows.",
+            python="Also an array, list or Series.",
+        ),
+        Option(
+            "unit",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "In a panel, the column that says whose each row is.",
+            python="Also an array, list or Series.",
+        ),
+        Option(
+            "measured_per",
+            Role.PER_COLUMN,
+            Kind.SEVERAL,
+            "COLUMN=GROUP",
+            "The column was measured once for each group, whose rows share its error (repeatable).",
+            python="Also a mapping.",
         ),
     ),
 )
@@ -276,7 +308,8 @@ QUESTIONS = Group(
             Role.PER_COLUMN,
             Kind.SEVERAL,
             "LIST",
-            "Products and squares to add, with the error that they inherit: 'score*female,dose^2'.",
+            "Products, squares and lags to add, with the error that they inherit: "
+            "'score*female,dose^2,lag(x)'.",
         ),
         Option(
             "contrast",

@@ -7,7 +7,7 @@ from typing import Any
 from eivci.core.checking import choice, number, switch, whole
 from eivci.errors import InputError
 
-METHODS = ("stepwise", "forward", "conic", "lasso", "full")
+METHODS = ("double-selection", "stepwise", "forward", "conic", "lasso", "full")
 PLUG_INS = ("debiased", "initial")
 MOST_DRAWS = 100_000
 
@@ -26,6 +26,7 @@ class Settings:
     """Everything but the data that a result depends on."""
 
     method: str = "stepwise"
+    """Records have this name for `double-selection`."""
     refit: bool = True
     standardize: bool = True
     intercept: bool = True
@@ -47,7 +48,8 @@ SETTINGS = tuple(field.name for field in fields(Settings))
 def check_settings(options: Mapping[str, Any]) -> Settings:
     """Build the settings from those of `options` that are settings and are not None."""
     given = {name: options[name] for name in SETTINGS if options.get(name) is not None}
-    method = given["method"] = choice("method", given.get("method", "stepwise"), METHODS)
+    method = choice("method", given.get("method", "stepwise"), METHODS)
+    method = given["method"] = "stepwise" if method == "double-selection" else method
     # Classical corrected least squares has no modification unless it is asked for.
     given.setdefault("refit", method != "full")
     for name in ("refit", "standardize", "intercept"):

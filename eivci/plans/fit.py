@@ -51,7 +51,7 @@ class FitPlan:
     def _fit(self, group: int) -> Fitted:
         request = self._request
         further = _FURTHER_REGRESSIONS * (len(request.groups[group]) - 1)
-        return Fitted(request.family(request.context(request.rows + further, group=group)))
+        return Fitted(request.family, request.context(request.rows + further, group=group))
 
     @property
     def context(self) -> Context:
@@ -74,10 +74,8 @@ class FitPlan:
             record = start_record("fit", request, fitted.context)
             record["settings"]["sets"] = self._sets
             sets = self.sets(group, request.data.targets) if self._sets else [None] * len(responses)
-            for response, model, joint, own in zip(
-                responses, fitted.models, fitted.joints, sets, strict=True
-            ):
-                found[response] = findings_of(record, model, joint, own)
+            for place, (response, own) in enumerate(zip(responses, sets, strict=True)):
+                found[response] = findings_of(record, fitted, place, own)
         return fit_header(request, [found[response] for response in sorted(found)])
 
     def sets(self, group: int, near: Ints | None = None) -> Sequence[Sets | None]:
@@ -85,8 +83,10 @@ class FitPlan:
         fitted = self.fitted(group)
         # Its products are small, and BLAS threads would cost more than they save.
         with blas_threads(1) if self._request.data.z.size <= _SMALL_DATA else nullcontext():
-            residuals = (model.residual_for_sets() for model in fitted.models)
-            return [find_sets(fitted.context, one, near) if one else None for one in residuals]
+            return [
+                find_sets(fitted.context, model.response, near) if model.has_sets else None
+                for model in fitted.models
+            ]
 
     combine = staticmethod(combine)
 

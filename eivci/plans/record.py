@@ -17,12 +17,10 @@ from eivci.core.outcome import FORMAT_VERSION, SIDE_TYPES, side_table
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import listed, some
 from eivci.dataset import Dataset
-from eivci.inference.joint import JointEstimates
-from eivci.models import Model
 from eivci.models.context import Context
 from eivci.options.record import flag
 from eivci.plans.request import Request
-from eivci.plans.table import marker_of, row_header
+from eivci.plans.table import Fitted, marker_of, row_header
 from eivci.sets.search import Sets
 from eivci.version import __version__
 
@@ -106,11 +104,9 @@ class Findings:
     sides: dict[str, list[list[Any]]] = field(default_factory=dict)
 
 
-def findings_of(
-    record: dict[str, Any], model: Model, joint: JointEstimates | None, sets: Sets | None
-) -> Findings:
+def findings_of(record: dict[str, Any], fitted: Fitted, place: int, sets: Sets | None) -> Findings:
     """`record` is that of the response's group so far. `sets` are None if none were looked for."""
-    data = model.context.data
+    data, model, joint = fitted.context.data, fitted.models[place], fitted.joints[place]
     initial = {data.names[j]: b for j, b in model.coefficients().items() if data.numbers[j]}
     record = record | {
         "response": data.response_names[model.response - len(data.names)],
@@ -122,7 +118,7 @@ def findings_of(
     if sets is not None:
         _add_sets(found, data, sets)
     if data.tests:
-        found.sides["tests"], warnings = joint_test_rows(data, joint)
+        found.sides["tests"], warnings = joint_test_rows(fitted, place)
         record["warnings"] += warnings
     if joint is not None and data.covariance:
         names, matrix = [data.names[j] for j in data.targets], joint.covariance(data.targets)
@@ -159,15 +155,17 @@ def _add_sets(found: Findings, data: Dataset, sets: Sets) -> None:
     ]
 
 
-def joint_test_rows(
-    data: Dataset, joint: JointEstimates | None
-) -> tuple[list[list[Any]], list[str]]:
+def joint_test_rows(fitted: Fitted, place: int) -> tuple[list[list[Any]], list[str]]:
     """Return a row for each joint test, and a warning for each that cannot be relied on."""
     rows, warnings = [], []
-    for test in data.tests:
-        assert joint is not None
-        wald = joint.test(test.columns)
-        rows.append([test.name, len(test.columns), wald.statistic, wald.p_value])
+    for test in fitted.context.data.tests:
+        wald = fitted.test(place, test.columns)
+        if wald.tested < len(test.columns):
+            warnings.append(
+                f"The test of {test.name!r} is of the {wald.tested:,} of its {len(test.columns):,} "
+                "coefficients that the data can tell apart."
+            )
+        rows.append([test.name, wald.tested, wald.statistic, wald.p_value])
         status = list(STATUSES)[wald.status]
         cause = f"a coefficient in it has the status {status}: {STATUSES[status]}"
         if np.isnan(wald.statistic) and wald.status < STATUS["unidentified"]:

@@ -28,7 +28,8 @@ _BYTES_PER_RESULT_ROW = 400
 _OPTION_OF = {
     **dict.fromkeys(("z", "y", "names", "numbers", "responses"), "data"),
     **{"targets": "S", "shared": "shared error", "absorbed": "absorb"},
-    "design": "cluster, weights or newey_west",
+    "design": "cluster, weights, newey_west or time",
+    "measurements": "measured_per",
 }
 """What a refusal to merge calls the fields of a data set whose own names would not tell users."""
 _HELD_BYTES = 1 << 30

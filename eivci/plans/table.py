@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eivci.checks.error import contradicted, contradiction, large
-from eivci.core.arrays import Array, Columns, Ints, spans
+from eivci.core.arrays import Array, Columns, Floats, Ints, spans
 from eivci.core.markers import MARKER_TYPES
 from eivci.core.outcome import Piece
 from eivci.core.statuses import STATUS, STATUSES
@@ -16,9 +16,11 @@ from eivci.core.wording import counted, listed
 from eivci.dataset import Dataset
 from eivci.inference.estimates import Estimates, combine, without_estimates
 from eivci.inference.intervals import intervals
-from eivci.inference.joint import JointEstimates
+from eivci.inference.joint import JointEstimates, Wald
 from eivci.inference.reference import Reference
-from eivci.models import Model
+from eivci.models import Family, Model
+from eivci.models.context import Context
+from eivci.moments.collinearity import independent
 from eivci.plans.request import Request
 
 _ADVICE = {
@@ -32,7 +34,8 @@ _ADVICE = {
     "saturated": "The model is too large for this many rows, and intervals may miss.",
     "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",
     "unidentified": "There is no estimate.",
-    "collinear": "There is no estimate. Drop one column of each relation to estimate the others.",
+    "collinear": "There is no estimate. Drop one column of each relation to estimate the others. "
+    "For a level of a factor, name it in a further `reference`.",
 }
 
 
@@ -175,10 +178,30 @@ def reference_of(record: Mapping[str, Any]) -> Reference:
 class Fitted:
     """The models of a group's responses, and what contrasts, tests or covariances are made of."""
 
-    def __init__(self, models: Sequence[Model]) -> None:
-        self.models, self.context = models, models[0].context
+    def __init__(self, family: Family, context: Context) -> None:
+        self._family, self.models = family, (models := family(context))
+        self.context = models[0].context
         wanted = self.context.data.joint_columns
         self.joints = [_jointly(model, wanted) if len(wanted) else None for model in models]
+
+    def test(self, place: int, columns: Ints, null: Floats | None = None) -> Wald:
+        """Test what can be estimated of some coefficients. `null` has a value for every column.
+
+        A tested column that the other columns span, as in an empty cell of two factors, adds no
+        hypothesis. It is left out, and the rest are estimated without it.
+        """
+        context, joint = self.context, self.joints[place]
+        assert joint is not None
+        spanned = np.isin(context.faults[columns], [STATUS["collinear"], STATUS["constant"]])
+        if spanned.any() and not context.moments.readout.in_basis[columns].any():
+            moments = context.moments
+            others = np.union1d(moments.keep, np.flatnonzero(context.faults == STATUS["collinear"]))
+            index = np.concatenate([np.setdiff1d(others, columns), columns])
+            index = independent(moments.gram, index[moments.usable[index]])
+            if len(left := np.intersect1d(columns, index)):
+                model = self._family(context.without(np.setdiff1d(columns, left), left))[place]
+                columns, joint = left, _jointly(model, left)
+        return joint.test(columns, 0.0 if null is None else null[columns])
 
     def piece(self, rows: Ints, block: int) -> Piece:
         """Return these rows for each response. A column's is its position, contrast c's p + c."""

@@ -32,9 +32,10 @@ def has_doubtful_estimates(columns: Columns) -> bool:
 
 
 def standing(columns: Columns) -> Floats:
-    """Return |statistic| over the row's own critical value, which few rows behind it can raise."""
-    widths = (columns["band_upper"] - columns["estimate"]) / columns["std_error"]
-    return np.abs(columns["statistic"]) / widths
+    """Return each estimate over the reach of its band towards 0. Above 1, the band excludes 0."""
+    estimate = columns["estimate"]
+    near = np.where(estimate > 0, columns["band_lower"], columns["band_upper"])
+    return np.abs(estimate) / np.abs(estimate - near)
 
 
 def strongest_first(columns: Columns, among: Bools) -> Ints:
@@ -122,6 +123,8 @@ def headline(result: Outcome) -> str:
         parts += [f"{model}, n = {_range(each, 'n')}{_clusters(record, each)}", *_design(record)]
     if method := settings.get("method"):
         plain = method == "full" or settings.get("refit", True)
+        if method == "stepwise":
+            method = "double selection" if plain else "forward"
         parts.append(method if plain else f"{method} without refit")
     if noise := record.get("noise", {}).get("description"):
         parts.append(noise)

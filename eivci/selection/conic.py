@@ -14,6 +14,12 @@ from eivci.core.wording import nearest
 from eivci.errors import InputError
 from eivci.selection.penalized import Problem, worst
 
+_TOLERANCES = {
+    "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    "SCS": ("eps_abs", "eps_rel"),
+    "ECOS": ("abstol", "reltol", "feastol"),
+}
+
 
 @dataclass(frozen=True)
 class Conic:
@@ -114,21 +120,21 @@ class Conic:
                 cp.norm2(theta) <= t,
             ],
         )
-        tight = dict.fromkeys(
-            ("tol_gap_abs", "tol_gap_rel", "tol_feas"), tuning.CONIC_TOLERANCE * 10
-        )
+        # A solver's own tolerance would leave coefficients that pass for selected ones.
+        tight = dict.fromkeys(_TOLERANCES.get(name, ()), tuning.CONIC_TOLERANCE * 10)
         try:
             program.get_problem_data(name)
         except cp.SolverError:
             raise InputError(
                 f"`solver`: {name} cannot solve second-order cone programs. Use cvxpy:CLARABEL."
             ) from None
-        for options in (tight, {}) if name == "CLARABEL" else ({},):
+        for options in (tight, {}) if tight else ({},):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     program.solve(solver=name, **options)
             except cp.SolverError:
                 continue
             if program.status == cp.OPTIMAL:
-                return theta.value, True
+                rounding = tuning.SOLVER_ROUNDING * np.abs(theta.value).max() * (not options)
+                return np.where(np.abs(theta.value) > rounding, theta.value, 0.0), True
         return np.zeros(size) if theta.value is None else theta.value, False

@@ -1,40 +1,29 @@
-"""The regressions on every column, which the default prefers where the columns are few.
+"""The regressions on every column, all read off one inverse.
 
-Selection then saves little width, and risks the bias of many effects that are each too small to
-select. All the regressions are read off one inverse.
+Where the columns are few, selection saves little width, and risks the bias of many effects that are
+each too small to select.
 """
-
-from functools import cached_property
 
 import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.matrix.sparse import PAD, Sparse
-from eivci.moments.collinearity import independent, related
 from eivci.moments.corrected import Moments
 from eivci.selection.refit import fuller_weight
-
-
-def fading(value: Floats | float, limits: tuple[float, float]) -> Floats:
-    """Return 1 up to the first limit, 0 from the second, and a straight line between."""
-    return np.clip((limits[1] - value) / (limits[1] - limits[0]), 0, 1)
-
-
-def affordable(columns: int, fixed: int, n: int, dense: bool = False) -> float:
-    """Return how far the rows can afford every column, from 0 to 1. `fixed` are fixed effects."""
-    share = (columns - fixed) / max(n - fixed, 1)
-    limits = tuning.SHARE_IF_DENSE if dense else tuning.SHARE_OF_ROWS
-    return float(fading(share, limits) * fading(columns - fixed, tuning.MOST_INVERTED))
 
 
 class Inverse:
     """Regressions of each column on all the others, from the inverse of their moments."""
 
-    def __init__(self, moments: Moments, index: Ints, inverse: Floats, weight: float) -> None:
+    def __init__(
+        self, moments: Moments, index: Ints, inverse: Floats, weight: float, cheap: bool
+    ) -> None:
         self._moments, self.index, self._inverse = moments, index, inverse
         self.weight = weight
         """The a of the moments M − aD."""
+        self.cheap = cheap
+        """Whether the rows can still afford the columns, once they are corrected."""
 
     def of_response(self, response: int) -> Sparse:
         """Return u, the residual of a response."""
@@ -63,38 +52,36 @@ class Inverse:
         )
 
 
-class EveryColumn:
-    """The weight that these regressions may have: `share`, or `share_if_dense`."""
+def affordable(columns: float, rows: float) -> bool:
+    """Whether these rows can afford a regression on so many columns."""
+    return columns <= tuning.SHARE_OF_ROWS * rows
 
-    def __init__(self, moments: Moments, graph: bool) -> None:
-        self._moments, self._graph = moments, graph
-        sizes = [
-            (int(moments.usable.sum()) - graph, len(moments.fixed.index), moments.effective_rows)
-        ]
-        between = moments.usable & moments.design_effects.between
-        between[moments.fixed.index] = False
-        sizes.append((int(between.sum()), 0, moments.design_effects.rows_between))
-        self.share = min(affordable(*one) for one in sizes)
-        self.share_if_dense = min(affordable(*one, dense=True) for one in sizes)
 
-    @cached_property
-    def _independent(self) -> Ints:
-        return independent(self._moments.gram, np.flatnonzero(self._moments.usable))
+def few_columns(moments: Moments, graph: bool) -> bool:
+    """Whether the columns are few for the rows, and the cluster-wide ones for the clusters."""
+    effects, fixed = moments.design_effects, moments.fixed.index
+    columns, between = (
+        int(moments.usable.sum()) - graph - len(fixed),
+        moments.usable & effects.between,
+    )
+    between[fixed] = False
+    few = affordable(columns, moments.rows_left) and columns <= tuning.MOST_INVERTED
+    return few and affordable(int(between.sum()), effects.rows_between)
 
-    @cached_property
-    def collinear(self) -> Ints:
-        """The columns that are in an exact relation."""
-        return related(self._moments.gram, np.flatnonzero(self._moments.usable), self._independent)
 
-    @cached_property
-    def inverse(self) -> Inverse | None:
-        """None where the correction leaves too little of some combination of the columns."""
-        moments, index = self._moments, self._independent
-        weight = float(fuller_weight(moments, index[None])[0] + self._graph / moments.rows_left)
-        products, corrected = moments.blocks(index)
-        modified = products - weight * (products - corrected)
-        try:
-            np.linalg.cholesky(modified - tuning.LEAST_SIGNAL * products)
-        except np.linalg.LinAlgError:
-            return None
-        return Inverse(moments, index, np.asarray(np.linalg.inv(modified), float), weight)
+def every_column(moments: Moments, index: Ints, graph: bool) -> Inverse | None:
+    """Return the regressions on `index`, unless the correction leaves a direction no variance.
+
+    With H = M − aD they cost as much as tr (H⁻¹M)² exact ones, which is their number without error.
+    """
+    weight = float(fuller_weight(moments, index[None])[0] + graph / moments.rows_left)
+    products, corrected = moments.blocks(index)
+    modified = products - weight * (products - corrected)
+    try:
+        np.linalg.cholesky(modified)
+    except np.linalg.LinAlgError:
+        return None
+    inverse = np.asarray(np.linalg.inv(modified), float)
+    ratio = np.eye(1) if moments.exact else inverse @ products
+    cost = float((ratio * ratio.T).sum()) - len(moments.fixed.index) - graph
+    return Inverse(moments, index, inverse, weight, affordable(cost, moments.rows_left))

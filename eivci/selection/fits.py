@@ -36,15 +36,6 @@ def level(candidates: int) -> float:
     return -NormalDist().inv_cdf(tuning.FALSE_SELECTION / max(candidates, 1))
 
 
-def nodewise_level(n: int, candidates: int) -> float:
-    """Return ℓ for Step 2, which is a little lower where the rows are few.
-
-    A column that just escapes both steps biases the estimate by ℓ²/√n standard errors. Taking
-    more columns keeps that near 1, and widens the intervals by a few percent.
-    """
-    return min(level(candidates), max(level(candidates) - tuning.FEW_ROWS_RELIEF, n ** (1 / 4)))
-
-
 def least_correlation(n: int, candidates: int) -> float:
     """Return the smallest partial correlation that selection is as likely to see as not."""
     return level(candidates) / math.sqrt(n + level(candidates) ** 2)

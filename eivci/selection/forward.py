@@ -20,25 +20,20 @@ from eivci.selection.fits import (
     most_selected,
     partial_out,
 )
-from eivci.selection.near_copies import JointSearch, NearCopies
 from eivci.selection.refit import refit
 
 
 class Stepwise:
     """Advances a batch of regressions together, one column at a time.
 
-    With `ordered`, each response may use only the columns before it. `entry` is the size of the
-    statistic at which `fit` takes a column, if that is not the usual level.
+    With `ordered`, each response may use only the columns before it.
     """
 
-    def __init__(
-        self, moments: Moments, candidates: int, ordered: bool = False, entry: float | None = None
-    ) -> None:
-        self._moments, self._candidates, self._ordered = moments, candidates, ordered
+    def __init__(self, moments: Moments, candidates: int, ordered: bool = False) -> None:
+        self._moments, self._ordered = moments, ordered
         self._level = level(candidates)
-        self._entry = self._level if entry is None else entry
         moments.gram.hold(np.append(moments.keep, np.array(moments.responses, np.intp)))
-        self._shared = partial_out(moments, moments.keep)
+        self.shared = partial_out(moments, moments.keep)
 
     def fit(self, responses: Ints, without: int = PAD) -> Fits:
         """Regress each response on the usable columns other than itself and `without`."""
@@ -49,7 +44,7 @@ class Stepwise:
 
     def _controls(self, keep: Ints) -> Controls:
         same = len(keep) == len(self._moments.keep)
-        return self._shared if same else partial_out(self._moments, keep)
+        return self.shared if same else partial_out(self._moments, keep)
 
     def _fit(self, responses: Ints, without: int, controls: Controls) -> Fits:
         parts, limit = [], most_selected(self._moments.effective_rows, len(controls.index))
@@ -58,7 +53,7 @@ class Stepwise:
             moments, stopped = self._moments.near(responses[rows]), dict[int, Ints]()
             chosen = np.full((len(rows), min(limit, len(moments.scale))), PAD)
             for part in spans(len(rows), moments.gram.batch):
-                own = responses[rows[part]], without, controls, chosen[part], self._entry
+                own = responses[rows[part]], without, controls, chosen[part]
                 for place, wanted in self._forward(moments, *own).items():
                     stopped[int(rows[part][place])] = wanted
             if (done := ~np.isin(rows, list(stopped))).any():
@@ -71,17 +66,16 @@ class Stepwise:
         self._moments.gram.in_turns(responses, controls.index, attempt)
         return joined(parts)
 
-    def fit_jointly(self, response: int, near: NearCopies) -> Fits:
-        """Fit Step 1. It is one regression, and so can afford to try columns together too."""
+    def fit_extended(self, response: int, extend: Callable[[Controls, Ints, int], Ints]) -> Fits:
+        """Fit one regression. `extend` may add to the selected columns, up to a limit."""
         moments, own = self._moments, np.array([response])
         controls = self._controls(moments.keep[moments.keep != response])
         limit = most_selected(moments.effective_rows, len(controls.index))
         chosen = np.full((1, min(limit, len(moments.scale))), PAD)
         moments.gram.hold(own)
-        while waiting := self._forward(moments, own, PAD, controls, chosen, self._level):
+        while waiting := self._forward(moments, own, PAD, controls, chosen):
             moments.gram.hold(waiting[0])
-        search = JointSearch(moments, near, controls, response, self._candidates)
-        found = search.extend(chosen[chosen != PAD], limit)
+        found = extend(controls, chosen[chosen != PAD], limit)
         chosen[0, : len(found)] = found
         return self._complete(moments, own, PAD, controls, chosen)
 
@@ -132,7 +126,6 @@ class Stepwise:
         without: int,
         controls: Controls,
         chosen: Ints,
-        bar: float,
     ) -> dict[int, Ints]:
         """Fill `chosen` by forward selection on M.
 
@@ -143,7 +136,7 @@ class Stepwise:
         A regression stops where M `lacks` a row. Those are returned by their places, each with the
         rows that it expects to need.
         """
-        gram, active = moments.gram, np.arange(len(responses))
+        gram, active, bar = moments.gram, np.arange(len(responses)), self._level
         unit = Sparse(responses[:, None], np.ones((len(responses), 1)))
         cross = controls.remove(gram.rows(responses), unit)
         residual = cross[active, responses]

@@ -12,6 +12,7 @@ from eivci.matrix.sparse import PAD
 from eivci.models.context import Context
 from eivci.models.scores import Residual
 from eivci.sets.growth import Grown, Growth, bar_for, tests_among
+from eivci.sets.joint_search import residual_for_sets
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,12 @@ class Sets:
         )
 
 
-def find_sets(context: Context, residual: Residual, near: Ints | None = None) -> Sets:
-    """`residual` is that of Step 1, fitted without components.
+def find_sets(context: Context, response: int, near: Ints | None = None) -> Sets:
+    """Return the sets of one response.
 
     With `near`, sets that cannot hold one of those columns may be left out, which saves time.
     """
+    residual = residual_for_sets(context, response)
     moments, detectable = context.moments, _detectable(context, residual)
     if status := max(int(context.doubts[residual.response]), residual.status):
         return Sets([], detectable, list(STATUSES)[status])

@@ -19,7 +19,8 @@ from eivci.studies.trial import any_false, mean_with_error, trial, true_rows
 LIMITS = [
     "A wrong Γ: the simulated error is exactly what was stated.",
     "Gaps that are not random, or error that depends on the true values or on the response.",
-    "Products of columns, or selective second readings: these are simulated as ordinary ones.",
+    "Products, lags, errors that rows share, or selective second readings: these are simulated as "
+    "ordinary ones.",
     "Omitted variables, nonlinear effects, outliers, or covariates far from Gaussian.",
     "Many effects or correlations that are each too small to select: the simulation has only "
     "those that the data show clearly.",

@@ -93,6 +93,35 @@ DESIGNS = {
     "hidden-triple": Design(
         "the same for x21 + x22 − x23", n=400, noise=0.0, twist="hidden_triple", least_p=23
     ),
+    "faint-few": Design(
+        "x21, x26, ..., x41 each enter x1 and y with 0.18",
+        correlation=0.3,
+        beta=(),
+        targets=1,
+        twist="faint_few",
+        least_p=41,
+    ),
+    "faint-many": Design(
+        "twelve such columns, with 0.12",
+        600,
+        500,
+        correlation=0.3,
+        beta=(),
+        targets=1,
+        twist="faint_many",
+        least_p=76,
+    ),
+    "low-reliability": Design(
+        "two readings of x1, each with a reliability of 0.15; the other columns are exact",
+        150,
+        1,
+        17 / 3,
+        correlation=0.0,
+        beta=((1, 1.0),),
+        told="replicates",
+        targets=1,
+        twist="low_reliability",
+    ),
     "dense-narrow": Design(
         "every correlation is 0.2, and every β 0.05",
         1000,

@@ -83,25 +83,34 @@ class Lookalike:
         ]
         gamma = self._variance if self._covariance is None else self._covariance
         z, noise = data.noise.simulate(data, x.T.copy(), gamma, rng)
-        y, shared = self._respond(x, z.T - x, residuals)
+        y, shared, slopes = self._respond(x, z.T - x, residuals)
         # The pooled correction is right over fresh gaps, not for one fixed pattern of them.
         z[np.isnan(data.z[:]) if self._pool is None else rng.random(z.shape) >= self._pool] = np.nan
         _multiply(z.T, data)
         z[:, ~self._usable & ~np.isin(np.arange(len(x)), list(data.terms))] = 0.0
-        noise = noise.restated(rng)
-        return replace(data, z=z, y=y, noise=noise, shared=shared, offsets={}, doubts={})
+        measured, noise = noise, noise.restated(rng)
+        if noise is not measured and (again := noise.stated_matrix()) is not None and slopes.any():
+            # The other study estimates the error that the responses hold with that of the columns.
+            rows, p = slopes @ again, len(x)
+            shared = tuple(
+                SharedError(p + r, j, np.full(len(z), rows[r, j]))
+                for r, j in np.argwhere(rows).tolist()
+            )
+        return replace(
+            data, z=z, y=y, noise=noise, shared=shared, measurements=(), offsets={}, doubts={}
+        )
 
     def _respond(
         self, x: Floats, errors: Floats, residuals: Floats
-    ) -> tuple[Floats, tuple[SharedError, ...]]:
-        """Return the responses, with the error that they share with covariates, and that error."""
+    ) -> tuple[Floats, tuple[SharedError, ...], Floats]:
+        """Return the responses, their shared error, and their slopes on the columns' errors."""
         data, (p, n) = self._data, x.shape
         shared = tuple(
             replace(entry, by_row=np.full(n, np.nanmean(entry.by_row)))
             for entry in data.shared
             if max(entry.first, entry.second) >= p
         )
-        y = self.beta @ x
+        y, held = self.beta @ x, np.zeros(self.beta.shape)
         for response, equation in enumerate(self._responses):
             row = np.zeros(p + len(y))
             for entry in shared:
@@ -114,10 +123,11 @@ class Lookalike:
                 else:
                     slopes = np.asarray(np.linalg.lstsq(self._covariance, linked)[0], float)
                 y[response] += slopes @ errors
+                held[response] = slopes
                 variance = max(variance - slopes @ linked, tuning.LEAST_OWN * variance)
             y[response] += np.sqrt(variance) * residuals[response]
         y[np.isnan(data.response_columns.T)] = np.nan
-        return y.T if data.responses else y[0], shared
+        return y.T if data.responses else y[0], shared, held
 
 
 def _multiply(columns: Floats, data: Dataset) -> None:

@@ -63,7 +63,7 @@ class SensitivityPlan:
         if overstated(context.moments):
             return None
         try:
-            fitted = Fitted(self._request.family(context))
+            fitted = Fitted(self._request.family, context)
         except ContradictionError:
             return None
         return None if any(model.contradicts_error() for model in fitted.models) else fitted
@@ -78,23 +78,26 @@ class SensitivityPlan:
             if not (fitted and piece) or len(contradicted(piece, fitted.context.moments.n)):
                 return _ruled_out(self._rows) | {"tests": tests * np.nan}
             pieces.append(piece)
-            for response, joint in zip(responses, fitted.joints, strict=True):
+            for place, response in enumerate(responses):
                 tests[response].flat = [
-                    x for row in joint_test_rows(request.data, joint)[0] for x in row[2:]
+                    x for row in joint_test_rows(fitted, place)[0] for x in row[2:]
                 ]
         return combine(pieces) | {"tests": tests}
 
     def header(self) -> dict[str, Any]:
         request, found = self._request, dict[int, Findings]()
-        tests = [[test.name, len(test.columns), np.nan, np.nan] for test in request.data.tests]
         for group, responses in enumerate(request.groups):
             record = start_record("sensitivity", request, self._context(group))
             fitted = self._scaled(self._scales[0], group)
             for place, response in enumerate(responses):
                 own = record | {"response": request.data.response_names[response]}
+                tests = [[test.name, len(test.columns)] for test in request.data.tests]
                 if fitted:
+                    tests = joint_test_rows(fitted, place)[0]
                     own["warnings"] = [*own["warnings"], *fitted.models[place].warnings()]
-                found[response] = Findings(own, {"tests": tests} if tests else {})
+                found[response] = Findings(
+                    own, {"tests": [[*row[:2], np.nan, np.nan] for row in tests]} if tests else {}
+                )
         header = fit_header(request, [found[response] for response in sorted(found)])
         return header | {"scales": self._scales}
 

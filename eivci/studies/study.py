@@ -183,7 +183,7 @@ def _measure(outcome: Trial) -> list[float]:
         float(outcome.interval_misses.mean()),
         float(errors.mean()) if len(errors) else np.nan,
         float(outcome.band_misses.any()),
-        2 * outcome.critical_value * std_error,
+        float(np.median(outcome.band_width)),
         std_error,
         float((outcome.band_misses & outcome.ok).any()),
         float(outcome.ok.mean()),

@@ -23,7 +23,7 @@ class Trial:
     std_error: Floats
     interval_misses: Bools
     band_misses: Bools
-    critical_value: float
+    band_width: Floats
     ok: Bools
     """The row's status is ok."""
     effects: Ints
@@ -45,7 +45,7 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
         piece = plan.work(0, plan.units)
     except ContradictionError:
         return None
-    table, critical = intervals(piece, len(data.z), plan.context.reference, settings.alpha)
+    table, _ = intervals(piece, len(data.z), plan.context.reference, settings.alpha)
     # A factor in the last column has become indicators, whose true values are not asked for.
     beta, rejected = np.atleast_2d(truth), []
     beta = np.pad(beta, ((0, 0), (0, len(data.names) - beta.shape[1])))
@@ -55,10 +55,9 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
     else:
         true, found = true_rows(data, beta), [] if sets else None
         for group, responses in enumerate(request.groups):
-            for response, joint in zip(responses, plan.fitted(group).joints, strict=True):
+            for place, response in enumerate(responses):
                 for test in data.tests:
-                    assert joint is not None
-                    wald = joint.test(test.columns, beta[response, test.columns])
+                    wald = plan.fitted(group).test(place, test.columns, beta[response])
                     rejected.append(wald.p_value < settings.alpha)
             if found is not None:
                 for response, own in zip(responses, plan.sets(group), strict=True):
@@ -69,7 +68,7 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
         table["std_error"],
         (true < table["ci_lower"]) | (true > table["ci_upper"]),
         (true < table["band_lower"]) | (true > table["band_upper"]),
-        critical,
+        table["band_upper"] - table["band_lower"],
         table["status"] == "ok",
         np.flatnonzero(beta),
         found,

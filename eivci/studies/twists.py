@@ -77,6 +77,28 @@ def hidden_triple(truth: Truth, rng: Generator) -> None:
     truth.beta[20:23] = 4, 4, -4
 
 
+def _confound(truth: Truth, rng: Generator, count: int, size: float) -> None:
+    confounders = 20 + 5 * np.arange(count)
+    truth.x[0] = rng.standard_normal(truth.design.n) + size * truth.x[confounders].sum(axis=0)
+    truth.beta[confounders] = size
+
+
+@_twist
+def faint_few(truth: Truth, rng: Generator) -> None:
+    _confound(truth, rng, 5, 0.18)
+
+
+@_twist
+def faint_many(truth: Truth, rng: Generator) -> None:
+    _confound(truth, rng, 12, 0.12)
+
+
+@_twist
+def low_reliability(truth: Truth, rng: Generator) -> None:
+    truth.noise /= 2
+    truth.exact = list(range(1, truth.design.p))
+
+
 @_twist
 def dense_mixed(truth: Truth, rng: Generator) -> None:
     p = truth.design.p

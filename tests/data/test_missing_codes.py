@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import eivci
-from eivci.checks.missing_codes import Readings, missing_code_warnings
+from eivci.checks.missing_codes import Readings, missing_code_findings
 
 N = 300
 KINDS = {
@@ -32,7 +32,8 @@ KINDS = {
 def warnings_for(columns):
     values = np.array(columns, float).T
     names = [f"v{j}" for j in range(values.shape[1])]
-    return missing_code_warnings([Readings(values, names, lambda row, column: "")])
+    found = missing_code_findings([Readings(values, names, lambda row, column: "")], [])
+    return [finding.message for finding in found]
 
 
 @pytest.mark.parametrize("kind", KINDS)
