@@ -99,11 +99,10 @@ def _not_completely_at_random(data: Dataset, moments: Moments) -> Iterator[Findi
             return block - means[part, None] * observed[part, rows]
 
         links = _links(moments, marks, values, centred)[:, : moments.p]
-        # A level with a few rows often has all or none of the gaps.
-        levels = moments.fixed.index
-        links[
-            :, levels[np.abs(values[levels]).max(axis=1, initial=0) ** 2 > n / tuning.FEWEST_GAPS]
-        ] = 0.0
+        # A level with few rows often has none of the gaps, which the sandwich takes for certainty.
+        levels, shares = moments.fixed.index, 1 - counts[examined, None] / n
+        rows = n / np.abs(values[levels]).max(axis=1, initial=1) ** 2
+        links[:, levels] *= rows * shares >= tuning.FEWEST_GAPS
         failed, where = _named(data, examined, links.max(axis=1), alarm_bound(links.size))
         cause = data.names[int(links.max(axis=0).argmax())]
     if len(failed):

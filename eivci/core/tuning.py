@@ -116,6 +116,8 @@ ROWS_PER_COMPONENT = 20
 """So that components cost at most a twentieth of the rows."""
 COLUMNS_PER_COMPONENT = 10
 """So that most eigenvalues are left to show the bulk."""
+LONE_SHARE = 0.1
+"""Columns that correlate with none are left out, lest they stir the rest, if they are so few."""
 CLEAR_COMPONENT = 2.0
 """How many times the bulk's eigenvalue a component must have."""
 FEWEST_IN_COMPONENT = 20
@@ -155,6 +157,8 @@ CONFOUNDER_POOL = 32
 """The columns with the largest products, among which a target's further controls are chosen."""
 MOST_DIFFERENCES = 128
 """The differences of near-copies that are examined: those that the response follows most."""
+DIFFERENCE_PRODUCT = 2
+"""A difference needs this many times a column's bar, so that chance seldom adds its members."""
 FAINT = 0.35
 """A difference with less true variation than this share cannot be adjusted for."""
 DENSE_TARGET = 2.5

@@ -107,13 +107,13 @@ class LeftOut:
         # favour one sign of t_u t_v, and the columns that it adds would bias the estimate.
         step = np.vecdot(self._plain_y[v.index], v.value) / own
         slope = np.maximum(np.vecdot(with_v[rows, v.index], v.value), tuning.LEAST_SIGNAL * own)
-        members, square, faint = self._by_difference(v, with_v, step, own)
+        members, faint = self._by_difference(v, with_v, step, own)
         with_v *= self._open
         with_v[rows, v.index] = 0.0
         added, squares = self._by_column(with_v, step, own, room)
         with_v[rows, added] = with_v[rows, members] = 0.0
         effect = self._residual.design_effect[v.index[:, 0]]
-        price = 1 + (squares + square) * effect / self._rows
+        price = 1 + squares * effect / self._rows
         alone = self._by_one(with_v, own) | self._hopeless
         return Confounders(
             added, members, price, alone, faint, self._by_many(v, with_v, own, slope, step)
@@ -173,8 +173,8 @@ class LeftOut:
 
     def _by_difference(
         self, v: Sparse, with_v: Floats, step: Floats, own: Floats
-    ) -> tuple[Ints, Floats, Bools]:
-        """Return the members of a difference of near-copies that passes the bar, and its square.
+    ) -> tuple[Ints, Bools]:
+        """Return the members of a difference of near-copies whose |t_u t_v| is clear.
 
         Also say where a target follows a difference that is nearly all error, and cannot be
         adjusted for.
@@ -184,7 +184,7 @@ class LeftOut:
             (self._differences.index, self._differences.value),
         )
         if not len(index):
-            return members, np.zeros(len(v)), np.zeros(len(v), bool)
+            return members, np.zeros(len(v), bool)
         root = np.sqrt(self._precision[index].min(axis=1))
         of_v = np.einsum("bdk,dk->bd", with_v[:, index], value) * (
             index != v.index[:, :1, None]
@@ -195,17 +195,16 @@ class LeftOut:
             / self._spread
         )
         t_v = np.abs(of_v) * root / np.sqrt(own)[:, None]
-        sizes = t_u * t_v * self._open[index].any(axis=1) / self._bar_for(self._signal)
+        bars = np.maximum(self._bar_for(self._signal), tuning.DIFFERENCE_PRODUCT * self._bar)
+        sizes = t_u * t_v * self._open[index].any(axis=1) / bars
         best = sizes.round(7).argmax(axis=1)
-        size = sizes[np.arange(len(v)), best]
-        clear = size > 1
+        clear = sizes.max(axis=1) > 1
         members[clear, : index.shape[1]] = index[best[clear]]
         harm = (t_u + tuning.MARGIN) * t_v / root / np.maximum(self._signal, tuning.LEAST_SIGNAL)
         faint = (
             (self._signal < tuning.FAINT) & (t_v > self._faint_bar) & (harm > tuning.HARMFUL_BIAS)
         )
-        # Chance gives no product beyond a few times the bar, so that is all that is paid for.
-        return members, (np.minimum(size, 2) * self._bar) ** 2 * clear, faint.any(axis=1)
+        return members, faint.any(axis=1)
 
     def _by_one(self, with_v: Floats, own: Floats) -> Bools:
         """With few rows, or few that have a column, that one may do harm though it shows little."""

@@ -6,6 +6,7 @@ batch. A component is a linear form in the columns, so its error follows from th
 
 from collections.abc import Callable
 from functools import partial
+from statistics import NormalDist
 
 import numpy as np
 
@@ -27,7 +28,11 @@ def principal_components(
     `closeness` is the largest correlation of each of the p columns with another, and
     `products` gives M, which is asked for only if the columns are few.
     """
-    n, count = values.shape[1], int(among.sum())
+    n, chance = values.shape[1], -NormalDist().inv_cdf(tuning.FALSE_ALARM / len(closeness))
+    lone = np.flatnonzero(among[: len(closeness)] & (closeness < chance / np.sqrt(n + chance**2)))
+    if len(lone) <= tuning.LONE_SHARE * among.sum():
+        among = among & ~np.isin(np.arange(len(among)), lone)
+    count = int(among.sum())
     # The route to the eigenvectors must not depend on how many responses there are.
     few = len(closeness) + 2 + most <= min(n, 4 * tuning.EXACT_COMPONENTS)
     most = min(most, most_components(n, count))
