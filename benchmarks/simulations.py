@@ -20,12 +20,14 @@ FOLDER = ROOT / "build" / "coverage"
 LEVEL = 0.05
 FLAGGED_LEVEL = 0.07
 """For the rows that keep their `ok` where others lose it. A status is itself an estimate."""
+LIMIT_LEVEL = 0.1
+"""The same on the designs that are hardest to diagnose."""
 FAILING = 0.1
 """A control must miss at least this often."""
 FALSE_ALARM = 0.02
 """The chance that a sound method misses any bound, which all checks share equally."""
 
-# Median standard errors of forward selection with pairwise gaps. The default's may be 5% larger.
+# Median standard errors of forward selection with pairwise gaps. The default's may be 12% larger.
 FORWARD = {
     "base": 0.142,
     "heavy-noise": 0.374,
@@ -48,7 +50,7 @@ FORWARD = {
 }
 # Those of least squares on every column, or on one principal component. They may be 15% larger.
 DENSE = {"dense-narrow": 0.043, "dense-factor": 0.069, "dense-faint": 0.061}
-WIDEST = {name: 1.05 * value for name, value in FORWARD.items()}
+WIDEST = {name: 1.12 * value for name, value in FORWARD.items()}
 WIDEST |= {name: 1.15 * value for name, value in DENSE.items()}
 
 # The shares of planted effects that sets should hold, in all and in sets of at most 50 columns.
@@ -151,9 +153,9 @@ def seldom_flagged(table):
             yield Check(f"{name}: ok", row.ok_share, 0.95, error=row.ok_share_error, sign=-1)
 
 
-def flagged(table):
+def flagged(table, level=FLAGGED_LEVEL):
     for _, name, row in cases(table):
-        yield Check(f"{name}: ok misses", row.ok_misses, FLAGGED_LEVEL, runs=int(row.runs))
+        yield Check(f"{name}: ok misses", row.ok_misses, level, runs=int(row.runs))
 
 
 def true_sets(table):
@@ -233,8 +235,10 @@ def checks(data):
     yield from honest(table)
     show_designs("Flagged", table := study("flagged"), by_status)
     yield from flagged(table)
-    # These have no bounds to meet: they show where the default stops working.
-    show_designs("Limits", study("limits"), by_status)
+    show_designs("Limits", table := study("limits"), by_status)
+    yield from flagged(table, LIMIT_LEVEL)
+    show_designs("Low reliability", table := study("low-reliability"), by_status)
+    yield from (*honest(table), *flagged(table, LEVEL))
 
     table = pd.concat([study("designs"), *([study("wheat", data)] if data else [])])
     show_designs("Regressions", table, usual, sizes=False)

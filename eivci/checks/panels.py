@@ -19,10 +19,11 @@ def check_groups(
     """`groups` has the codes of each factor with effects, and `lags_of_y` each lag's response."""
     p, declared = len(data.names), {one.column for one in data.measurements}
     noisy = np.pad(data.noisy, (0, len(data.response_names)))
-    for name, codes in groups.items() if p <= tuning.PANEL_COLUMNS else ():
+    for name, codes in groups.items():
         sizes = np.bincount(codes)
-        levels = np.flatnonzero((sizes > 1) & (sizes <= tuning.PANEL_ROWS[1]))
-        levels = levels[np.cumsum(sizes[levels]) - sizes[levels] < tuning.PANEL_ROWS[0]]
+        levels = np.flatnonzero((sizes > 1) & (sizes * p <= tuning.PANEL_CELLS))
+        enough = min(tuning.PANEL_ROWS, tuning.PANEL_CELLS // p)
+        levels = levels[np.cumsum(sizes[levels]) - sizes[levels] < enough]
         if len(rows := np.flatnonzero(np.isin(codes, levels))) < 2 * tuning.FEWEST_REREAD:
             continue
         rows = rows[np.argsort(codes[rows], kind="stable")]

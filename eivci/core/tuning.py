@@ -157,7 +157,7 @@ CONFOUNDER_POOL = 32
 """The columns with the largest products, among which a target's further controls are chosen."""
 MOST_DIFFERENCES = 128
 """The differences of near-copies that are examined: those that the response follows most."""
-DIFFERENCE_PRODUCT = 2
+DIFFERENCE_PRODUCT = 3
 """A difference needs this many times a column's bar, so that chance seldom adds its members."""
 FAINT = 0.35
 """A difference with less true variation than this share cannot be adjusted for."""
@@ -346,10 +346,10 @@ LEAST_SIMULATED_RELIABILITY = 0.01
 
 # Checks, which set a status or warn
 
-PANEL_ROWS = 400, 5000
-"""The rows, in whole groups, that are searched for lags and repeats; and the largest group."""
-PANEL_COLUMNS = 2000
-"""With more columns that search is not made."""
+PANEL_ROWS = 400
+"""The rows, in whole groups, that are searched for lags and repeats."""
+PANEL_CELLS = 100_000
+"""With many columns the rows are fewer, and a group with more cells than this is passed over."""
 LAG_OVERLAP = 0.4
 """The share of one column's values that another has in the same groups, if it is a lag of that."""
 COARSE = 0.1

@@ -67,7 +67,8 @@ class DoubleSelection(ThreeSteps):
             self.context.moments,
             self._inverse,
         )
-        if inverse is None or not inverse.cheap:
+        # A component holds its target, so among few columns selection would go on to take them all.
+        if inverse is None or not (inverse.cheap or len(moments.components.index)):
             selected = self._examined(first.selected)
             if inverse is None or selected.left_out.dense < tuning.CLEARLY_DENSE:
                 return selected

@@ -80,12 +80,14 @@ def spread_of(
         * n
         / np.sqrt(np.maximum(sums.curvature * searching * fitting, tuning.LEAST_VARIANCE))
     )
+    # The paper's own selectors keep its symmetric interval.
+    fieller = settings.method in ("stepwise", "full")
     return Spread(
         np.maximum(variance * searching * model.price, tuning.LEAST_VARIANCE),
         strength,
         few if settings.refit else few | collapsed,
         np.where(freedom < (context.reference.freedom or np.inf), freedom, np.nan),
-        _shape(residual, scores, sums, strength, skewed) * settings.refit,
+        _shape(residual, scores, sums, strength, skewed, fieller) * settings.refit,
     )
 
 
@@ -107,7 +109,7 @@ def freedom_factor(model: Adjustment, controls: Ints) -> Floats:
 
 
 def _shape(
-    residual: Residual, scores: Scores, sums: Sums, strength: Floats, skewed: Bools
+    residual: Residual, scores: Scores, sums: Sums, strength: Floats, skewed: Bools, fieller: bool
 ) -> Floats:
     """Return how the variance of each score changes away from the estimate, as `Estimates` has it.
 
@@ -117,7 +119,7 @@ def _shape(
     on that side.
     """
     noisy = 1 - scores.slope / np.maximum(scores.own, tuning.DEPENDENT)
-    error = np.clip(noisy / tuning.WHOLLY_FIELLER, 0, 1)
+    error = fieller * np.clip(noisy / tuning.WHOLLY_FIELLER, 0, 1)
     noise = np.sqrt(sums.sampled) / np.maximum(strength, tuning.DEPENDENT)
     lean = -error * sums.correlation * noise
     size = (

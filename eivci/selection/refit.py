@@ -55,6 +55,9 @@ def refit_columns(
         return refit(moments, columns, support, caution)
     apart = np.column_stack([readout.pivot[columns], np.full(len(columns), without)])
     support = united(support, leans[0].index, apart[:, 0])
+    # Components come last, so that rounding cannot hide one that the columns already span.
+    last = (support >= moments.p) + 2 * (support == PAD)
+    support = np.take_along_axis(support, np.argsort(last, axis=1, kind="stable"), 1)
     parts = [
         np.einsum("bka,ba->bk", support[:, :, None] == lean.index[:, None], lean.value)
         for lean in leans
