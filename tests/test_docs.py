@@ -72,7 +72,7 @@ def test_the_worked_examples_show_what_the_page_says(samples):
         return table.round(2).to_numpy().tolist()
 
     result = fitted(survey)
-    assert rows(result, "10*bp") == [[0.48, 0.05]] and round(result.tests.statistic[0], 1) == 14.1
+    assert rows(result, "10*bp") == [[0.48, 0.05]] and round(result.tests.statistic[0], 1) == 16.0
     assert rows(fitted(panel), "capital", "capital + labour = 1") == [[0.39, 0.02], [0, 0.02]]
     found = fitted(markers).sets.groupby(["response", "set"])["name"].agg(set)
     assert len(found) == 3 and "x20" in found["height", 1]

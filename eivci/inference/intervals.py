@@ -3,7 +3,7 @@
 import numpy as np
 
 from eivci.core.arrays import Columns, Floats
-from eivci.core.statuses import STATUSES
+from eivci.core.statuses import STATUSES, flagged
 from eivci.inference import bootstrap
 from eivci.inference.reference import Reference
 
@@ -40,6 +40,7 @@ def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tup
         reach(reference.matching(c, freedom), shape) * std_error for c in (pointwise, critical)
     )
     centre = np.where(tested, estimate, 0.0)
+    status = np.maximum(piece["status"], flagged(np.isinf(interval).any(axis=0), "weak"))
     columns: Columns = {
         "estimate": estimate,
         "sigma": std_error * np.sqrt(n),
@@ -53,7 +54,7 @@ def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tup
         "band_lower": centre - band[1],
         "band_upper": centre + band[0],
         "strength": piece["strength"],
-        "status": np.array(list(STATUSES), object)[piece["status"]],
+        "status": np.array(list(STATUSES), object)[status],
     }
     return columns, critical
 

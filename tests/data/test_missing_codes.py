@@ -77,7 +77,9 @@ def test_the_advice_leads_to_the_clean_result(save, kind, codes, cells, column):
     first = eivci.fit(save(coded), "y", gamma=0, draws=200)
     (warning,) = (text for text in first.warnings if "`na=" in text)
     assert f"data.csv, line 9, column {column!r}" in warning
-    assert set(first.table.status) == {"coded"}
+    # A code in the midst of the real values can do little harm.
+    inside = clean[column].min() < min(codes) and max(codes) < clean[column].max()
+    assert set(first.table.status == "coded") == {not inside}
     advised = eivci.fit("data.csv", "y", gamma=0, draws=200, na=re.findall("`na='(.*?)'`", warning))
     twin = eivci.fit(save(clean, "clean.csv"), "y", gamma=0, draws=200)
     pd.testing.assert_frame_equal(advised.table, twin.table)

@@ -156,7 +156,7 @@ def test_a_dask_worker_ended_in_mid_run(bare_cluster, monkeypatch):
     assert_agree(result, run(make_plan("graph"), jobs=1))
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 @pytest.mark.parametrize("command", ["fit", "graph", "study"])
 def test_parts_of_every_format_still_merge(command, version):
     folder = FIXTURES / f"format-{version}/parts"

@@ -25,7 +25,9 @@ def test_joined_summaries_give_romano_wolf_on_the_whole_draws(seed):
 @pytest.mark.parametrize(("name", "law"), [("forward", norm), ("stepwise", t(200 // 3))])
 @pytest.mark.parametrize("alpha", [0.2, 0.05, 0.0001])
 def test_p_values_and_limits_agree_with_each_other(make, alpha, name, law):
-    result = eivci.fit(*make(200, 60), gamma=0.25, alpha=alpha, method=name)
+    # Under error the default's limits are Fieller's, which have tests of their own.
+    gamma = 0.25 if name == "forward" else 0
+    result = eivci.fit(*make(200, 60, gamma), gamma=gamma, alpha=alpha, method=name)
     table = result.table
     digits = 1e-10 if law is norm else 1e-6  # A series gives the tails of t.
     np.testing.assert_allclose(table.p_value, 2 * law.sf(abs(table.statistic)), rtol=digits)

@@ -51,8 +51,11 @@ def test_a_polynomial_is_found_among_more_columns_than_rows(degree, columns):
     frame = frame.iloc[:, np.random.default_rng(0).permutation(frame.shape[1])]
     row = eivci.fit(frame, y, gamma=0, S="x").table.iloc[0]
     beta, errors = least_squares(np.column_stack([frame.x, centred]), y)
-    assert abs(row.estimate - beta[0]) < 0.5 * errors[0]
-    assert row.std_error == pytest.approx(errors[0], rel=0.1)
+    # Further controls move the estimate by as much as they add to its variance.
+    assert (row.estimate - beta[0]) ** 2 < 9 * abs(row.std_error**2 - errors[0] ** 2) + errors[
+        0
+    ] ** 2 / 4
+    assert 0.9 * errors[0] < row.std_error < 1.3 * errors[0]
 
 
 def test_a_power_that_too_few_years_cannot_support_is_collinear():

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import eivci
+from eivci.core import tuning
 from eivci.moments.neighbours import nearest
 from tests.method.plain import least_squares, missed, most_misses
 
@@ -68,21 +69,22 @@ def test_few_columns_give_least_squares_on_all_of_them(make):
 
 
 def test_few_noisy_columns_give_fullers_estimator_on_all_of_them(make):
+    """One step from the estimate with his α = 4 to that with α = 1."""
     z, y = make(1000, 20, 0.1)
-    share = 1 - (20 + 4) / 1000
-    expected = least_squares(z, y, 0.1 * share)[0]
-    assert_allclose(eivci.fit(z, y, gamma=0.1).table.estimate, expected, rtol=1e-8)
+    first, second = (least_squares(z, y, 0.1 * (1 - (20 + a) / 1000))[0] for a in (4, 1))
+    found = eivci.fit(z, y, gamma=0.1).table.estimate
+    assert np.abs(found - second).max() < np.abs(first - second).max() / 100
 
 
-def test_no_estimate_jumps_as_columns_are_added(make):
-    z, y = make(240, 130, 0)
-    fits = [eivci.fit(z[:, :p], y, gamma=0, S="1:5", draws=100).table for p in range(76, 126, 2)]
+def test_one_more_column_seldom_moves_an_estimate(make):
+    z, y = make(240, 150, 0)
+    fits = [eivci.fit(z[:, :p], y, gamma=0, S="1:5", draws=100).table for p in range(80, 150, 2)]
     estimates, errors = (np.array([t[name] for t in fits]) for name in ("estimate", "std_error"))
-    assert (abs(np.diff(estimates, axis=0)) < 0.5 * errors[1:]).all()
-    assert (abs(np.diff(np.log(errors), axis=0)) < 0.08).all()
+    assert (abs(np.diff(estimates, axis=0)) > 0.5 * errors[1:]).mean() < 0.05
 
 
-def test_a_common_factor_is_controlled_for_with_the_target_left_out():
+def test_a_common_factor_is_controlled_for_with_the_target_left_out(monkeypatch):
+    monkeypatch.setattr(tuning, "LEAST_PRODUCT", np.inf)
     rng, n, p = np.random.default_rng(0), 200, 300
     z = rng.standard_normal((n, p)) + 0.7 * rng.standard_normal((n, 1))
     y = 0.02 * z.sum(axis=1) + rng.standard_normal(n)

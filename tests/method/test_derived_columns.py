@@ -88,15 +88,20 @@ def test_a_cube_marks_every_row():
     assert warned(result, "products of noisy ones", "'x4'")
 
 
-def test_the_advice_on_a_change_score_leads_to_the_right_fit():
+def test_a_change_score_gives_the_fit_of_the_later_value():
     x, z, _, e = noisy(4000)
     tutored = 1.0 * (x + np.random.default_rng(1).standard_normal(4000) < 1)
     frame = pd.DataFrame({"pre": z, "tutored": tutored, "post": x + e, "gain": x + e - z})
-    result = eivci.fit(frame, "gain", drop="post", gamma={"pre": 0.36})
-    assert set(result.table.status) == {"misstated"}
-    assert warned(result, "`y='post'` `drop='gain'`")
-    advised = eivci.fit(frame, "post", drop="gain", gamma={"pre": 0.36})
-    assert abs(advised.table.statistic[1]) < 3.3 and not advised.warnings
+    gain, post = (
+        eivci.fit(frame, y, drop=other, gamma={"pre": 0.36}, method="full")
+        for y, other in (("gain", "post"), ("post", "gain"))
+    )
+    assert warned(gain, "as a change score is") and not post.warnings
+    np.testing.assert_allclose(
+        gain.table.estimate + np.array([1, 0]), post.table.estimate, atol=1e-6
+    )
+    np.testing.assert_allclose(gain.table.std_error, post.table.std_error, rtol=1e-3)
+    assert abs(gain.table.statistic[1]) < 3.3 and set(gain.table.status) == {"ok"}
 
 
 def test_a_total_that_holds_a_noisy_covariate():

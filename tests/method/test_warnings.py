@@ -62,10 +62,10 @@ def test_replicate_errors_that_are_correlated(make):
     x, y = make(400, 8, 0)
     errors = 0.5 * np.random.default_rng(1).standard_normal((2, 400, 8))
     drifting = eivci.fit(x + errors[0], y, replicates=[x + errors[1] + 0.4])
-    assert not found(drifting, "replicate errors")
+    assert not [note for note in drifting.notes if "correlated across" in note]
     errors[:, :, 5] = 0.6 * errors[:, :, 2] + 0.8 * errors[:, :, 5]
     result = eivci.fit(x + errors[0], y, replicates=[x + errors[1]])
-    assert "'x3' and 'x6'" in found(result, "replicate errors")[0]
+    assert [note for note in result.notes if "'x3' and 'x6'" in note] and not result.warnings
 
 
 def test_error_that_exceeds_the_residual(make):

@@ -51,8 +51,9 @@ def test_shards_and_sensitivity_give_the_fit(files, noise):
     ]:
         assert run(shlex.split(line)) == 0
     whole, *others = (eivci.read_result(f"{name}.csv") for name in ("whole", "merged", "scaled"))
-    columns = ["estimate", "std_error", "band_lower"]
-    assert len(whole.table) == 18 and np.isfinite(whole.table[columns]).all(axis=None)
+    # With eight clusters, the data need not bound the square's band.
+    columns = ["estimate", "std_error", "ci_lower", "band_lower"]
+    assert len(whole.table) == 18 and np.isfinite(whole.table[columns[:3]]).all(axis=None)
     for other in others:
         assert_allclose(other.table[columns], whole.table[columns], rtol=1e-8)
         assert_allclose(other.tests.statistic, whole.tests.statistic, rtol=1e-8)

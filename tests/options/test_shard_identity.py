@@ -28,6 +28,10 @@ CHANGES = {
     "weights": ("weights.csv --gamma 0.1 --columns a,b,c --weights", "w", "v"),
     "absorb": ("groups.csv --gamma 0.1 --columns a,b,c --absorb", "g", "h"),
     "newey_west": (f"{PLAIN} --newey-west", "2", "3"),
+    "time": ("times.csv --gamma 0.1 --columns a,b --newey-west 2 --time", "t", "s"),
+    "unit": ("times.csv --gamma 0.1 --columns a,b --newey-west 2 --time year --unit", "i", "k"),
+    "measured_per": ("times.csv --gamma 0.1 --columns a,b,m --measured-per", "m=i", "m=i,half"),
+    "not_na": ("code.csv --gamma 0.1 --not-na", "9999", "8888"),
     "terms": (f"{PLAIN} --terms", "a*b", "a*c"),
     "contrast": (f"{PLAIN} --contrast", "a+b", "a-b"),
     "test": (f"{PLAIN} --test", "a,b", "a,c"),
@@ -80,6 +84,7 @@ NO_CHANGES = {
     "the spelling of S": (f"{PLAIN} --S", "a,b", "@s.txt"),
     "the spelling of gamma": ("data.csv --gamma", "0.1", "1e-1"),
     "a format that is detected anyway": (PLAIN, "", "--sep , --header"),
+    "the default's other name": (f"{PLAIN} --method", "stepwise", "double-selection"),
     "a default that is spelled out": (PLAIN, "", "--alpha 0.05 --method stepwise"),
 }
 BRIEF = {"sensitivity": "--scale 0,1", "calibrate": "--runs 10"}
@@ -109,6 +114,10 @@ def files(tmp_path_factory):
     save(data.assign(g=rows % 2, h=rows % 3, school=rows // 2, town=rows % 29), "groups.csv")
     save(table()[["a", "b"]].set_axis(["u", "v"], axis=1), "two_ys.csv")
     save(data.assign(w=1 + rows % 2, v=1 + rows % 3), "weights.csv")
+    times = {"t": rows, "s": rows * 7 % n, "year": rows % 4, "half": rows % 2, "i": rows // 4}
+    times |= {"k": (rows // 4 + rows % 4) % 15, "m": data.c.to_numpy()[rows // 4]}
+    save(data.assign(**times), "times.csv")
+    save(data.assign(a=[9999, *data.a[1:]]), "code.csv")
     ids = [f"r{row}" for row in rows]
     save(data.assign(first=ids, second=ids), "ids.csv")
     mask = (table()[list("abc")] < 1.5).astype(int)

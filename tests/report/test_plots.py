@@ -99,8 +99,11 @@ def test_a_weak_row_does_not_squeeze_the_others():
 def test_the_manhattan_view_has_the_threshold_and_labels_that_do_not_meet(size):
     result = made_up.fit([f"gene_number_{j}" for j in range(size)], 0)
     # Neighbours that are findings together, as linked markers are.
-    result.columns["statistic"][40:50] = np.linspace(6, 6.5, 10)
-    result.columns["band_lower"][40:50] = 0.1
+    columns, found = result.columns, slice(40, 50)
+    columns["estimate"][found] = np.linspace(6, 6.5, 10) * columns["std_error"][found]
+    columns["band_lower"][found] = (
+        columns["estimate"][found] - result.critical_value * columns["std_error"][found]
+    )
     with drawn(result, "png") as figure:
         axes = figure.axes[0]
         points, threshold = axes.lines[:5], axes.lines[5]

@@ -44,7 +44,10 @@ def row_of(text, name):
 
 def test_the_model_leads_then_the_findings_the_others_and_the_warnings():
     text = view(made_up.fit(warnings=["Mind the gap."]))
-    assert text.splitlines()[0] == "y on 300 covariates, n = 350; stepwise; error variance 0.25"
+    assert (
+        text.splitlines()[0]
+        == "y on 300 covariates, n = 350; double selection; error variance 0.25"
+    )
     assert "The 95% band excludes 0 for 3 of 10 coefficients" in text
     assert re.findall(r" x(\d+) ", text) == ["1", "4", "7", "2", "3", "5", "6", "8", "9", "10"]
     assert text.index(" x7 ") < text.index("It includes 0") < text.index(" x2 ")
