@@ -40,7 +40,7 @@ def intervals(piece: Columns, n: int, reference: Reference, alpha: float) -> tup
         reach(reference.matching(c, freedom), shape) * std_error for c in (pointwise, critical)
     )
     centre = np.where(tested, estimate, 0.0)
-    status = np.maximum(piece["status"], flagged(np.isinf(interval).any(axis=0), "weak"))
+    status = np.maximum(piece["status"], flagged(np.isinf(interval.max(axis=0)), "weak"))
     columns: Columns = {
         "estimate": estimate,
         "sigma": std_error * np.sqrt(n),
