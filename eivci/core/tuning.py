@@ -395,8 +395,9 @@ REPEATED_INFLATION = 1.1
 """Copies of rows that add less than this factor to the variance are let pass."""
 FEWEST_COPIES = 5
 """And so are fewer copies than this."""
-ALWAYS_COPIED = 0.95
-"""If this share of the rows with equal covariates have equal responses too, they are copies."""
+NOT_COPIED = 0.05
+"""Rows with equal covariates are copies if their responses differ only this share as often as
+any two rows' do."""
 MANY_MARKERS = 20
 """With this many two-valued columns, their error is taken to stand for misclassification."""
 PARTS_ROWS = 200

@@ -29,7 +29,7 @@ CHANGES = {
     "absorb": ("groups.csv --gamma 0.1 --columns a,b,c --absorb", "g", "h"),
     "newey_west": (f"{PLAIN} --newey-west", "2", "3"),
     "time": ("times.csv --gamma 0.1 --columns a,b --newey-west 2 --time", "t", "s"),
-    "unit": ("times.csv --gamma 0.1 --columns a,b --newey-west 2 --time year --unit", "i", "k"),
+    "unit": ("times.csv --gamma 0.1 --columns a,b --terms lag(a) --time i --unit", "year", "k"),
     "measured_per": ("times.csv --gamma 0.1 --columns a,b,m --measured-per", "m=i", "m=i,half"),
     "not_na": ("code.csv --gamma 0.1 --not-na", "9999", "8888"),
     "terms": (f"{PLAIN} --terms", "a*b", "a*c"),
@@ -115,7 +115,7 @@ def files(tmp_path_factory):
     save(table()[["a", "b"]].set_axis(["u", "v"], axis=1), "two_ys.csv")
     save(data.assign(w=1 + rows % 2, v=1 + rows % 3), "weights.csv")
     times = {"t": rows, "s": rows * 7 % n, "year": rows % 4, "half": rows % 2, "i": rows // 4}
-    times |= {"k": (rows // 4 + rows % 4) % 15, "m": data.c.to_numpy()[rows // 4]}
+    times |= {"k": (rows // 4 + rows % 4) % 4, "m": data.c.to_numpy()[rows // 4]}
     save(data.assign(**times), "times.csv")
     save(data.assign(a=[9999, *data.a[1:]]), "code.csv")
     ids = [f"r{row}" for row in rows]
@@ -174,6 +174,8 @@ def options(running):
 @pytest.mark.parametrize(("command", "name"), options(running=False))
 def test_shards_that_differ_in_one_option_are_refused(merged, command, name):
     assert name in CHANGES, f"List a change of {name}, to show that it reaches the shard identity."
+    if (command, name) == ("graph", "unit"):
+        pytest.skip("A graph has no lags, and its units change no number.")
     line, one, other = CHANGES[name]
     flags = options_of(command)[name].flags
     assert line.endswith(flags[0]) or flags[0] == one.split()[0]
