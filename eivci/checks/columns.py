@@ -157,7 +157,7 @@ def check_repeats(data: Dataset) -> Iterator[Finding]:
     same_z, same_y = _equal_pairs(of_z), _equal_pairs(of_y) / (n * (n - 1) / 2)
     copies = n - len(np.unique(whole))
     by_chance = same_z * (1 - same_y)
-    always = same_z - pairs <= tuning.NOT_COPIED * by_chance and same_y**copies < 1e-6
+    always = same_z - pairs <= (1 - tuning.ALWAYS_COPIED) * by_chance and same_y**copies < 1e-6
     if pairs - inside < enough or not (always or pairs > 20 * same_z * same_y):
         return
     warning = (

@@ -175,8 +175,6 @@ MARGIN = 2.0
 """Standard errors by which a column's effect on the response may exceed what the data show."""
 HARMFUL_BIAS = 1.3
 """A bias, in standard errors, at which a 95% interval misses one time in four."""
-HOPELESS = 0.36
-"""If selection cannot see a partial correlation of this size, any row may be biased."""
 PROBES = 48
 """Residuals with random signs, which show the scores as they would be with nothing left out."""
 
@@ -395,9 +393,8 @@ REPEATED_INFLATION = 1.1
 """Copies of rows that add less than this factor to the variance are let pass."""
 FEWEST_COPIES = 5
 """And so are fewer copies than this."""
-NOT_COPIED = 0.05
-"""Rows with equal covariates are copies if their responses differ only this share as often as
-any two rows' do."""
+ALWAYS_COPIED = 0.95
+"""Values are copies if they agree in this share of the cases in which chance would part them."""
 MANY_MARKERS = 20
 """With this many two-valued columns, their error is taken to stand for misclassification."""
 PARTS_ROWS = 200

@@ -65,3 +65,8 @@ def test_multipliers_are_the_same_held_or_drawn_again(make, monkeypatch):
     held = eivci.fit(z, y, gamma=0.25, draws=200)
     monkeypatch.setattr(bootstrap, "_HELD_BYTES", 0)
     assert eivci.fit(z, y, gamma=0.25, draws=200).table.equals(held.table)
+
+
+def test_the_critical_value_counts_the_data_among_the_draws():
+    """With 99 draws, a statistic must pass all but four of them for a p-value of 0.05."""
+    assert bootstrap.quantile({"maxima": np.arange(1.0, 100)}, 0.05) == 95
