@@ -58,7 +58,7 @@ def frame():
 
 def logistic_plan(frame, **options):
     data = load(Inputs(frame, gamma=0, **options))
-    return FitPlan(Request(data, FULL, family=Logistic.family))
+    return FitPlan(Request(data, FULL, model=Logistic.family))
 
 
 def reference(frame, **options):
@@ -111,7 +111,7 @@ def test_its_shards_give_the_whole_run_and_do_not_mix_with_another_model(frame, 
     parts[0].unlink()
     linear = FitPlan(Request(load(Inputs(frame, gamma=0, cluster="school")), FULL))
     run_shard(linear, parse_shard("1/3"), parts[0])
-    with pytest.raises(eivci.InputError, match="family"):
+    with pytest.raises(eivci.InputError, match="model"):
         join_parts(parts)
 
 

@@ -76,6 +76,11 @@ class GraphOptions(TypedDict, total=False):
 
 class _RegressionOptions(GraphOptions, total=False):
     y_column: Spec | None
+    family: str | None
+    event: Values | None
+    entry: Values | None
+    case: str | float | None
+    offset: Values | None
     terms: Texts | None
     contrast: Texts | None
     test: str | Sequence[Spec] | None

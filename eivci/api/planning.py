@@ -15,6 +15,7 @@ from eivci.matrix.passes import Passes, making_passes
 from eivci.options import Role, check_names, for_record, keywords_of, options_of
 from eivci.options.inputs import inputs_from
 from eivci.options.settings import check_settings
+from eivci.plans.families import with_sets_as_clusters
 from eivci.plans.request import Request
 from eivci.results import Result, as_result
 
@@ -29,12 +30,20 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
     began = time.perf_counter()
     # A calibration draws whole data sets of the same size.
     inputs, held = inputs_from(data, given), command == "calibrate"
-    dataset = load(inputs, response="y" in roles, intercept=settings.intercept, held=held)
+    dataset = load(
+        inputs,
+        response="y" in roles,
+        intercept=settings.intercept,
+        held=held,
+        family=settings.family,
+    )
     if dataset.absorbed and not settings.intercept:
         note = Finding(
             "The effects in `absorb` hold an intercept, so one is fitted.", harmless=True
         )
         dataset, settings = dataset.noting(note), replace(settings, intercept=True)
+    if settings.family != "linear":
+        dataset = with_sets_as_clusters(dataset, settings.family)
     request = Request(dataset, settings, for_record(data, given), time.perf_counter() - began)
     task = [given.get(name) for name in roles if roles[name] is Role.TASK]
     return plan_class(command)(request, *task)

@@ -31,6 +31,10 @@ LEADING_TYPES: dict[str, type] = {"scale": float, "response": str}
 """A table starts with these in a sensitivity run, and where there are several responses."""
 
 
+RATIO_COLUMNS = {"ratio": "estimate", "ratio_lower": "ci_lower", "ratio_upper": "ci_upper"}
+"""The last columns of a logistic, Poisson or Cox fit, each the exponential of another."""
+
+
 def current_folder() -> str:
     """Return the working directory, which may have been deleted."""
     try:

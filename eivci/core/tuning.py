@@ -212,6 +212,61 @@ UNCORRECTED = 0.9
 """A column that keeps this share of its variation is weak for want of rows, and not by its
 error."""
 
+# Logistic, Poisson and Cox models, where m is the rows of a linear model that the data are worth
+
+EVENTS_PER_CONTROL = 10
+"""The third step stops at m over this many controls: the customary events for each variable."""
+EVENTS_PER_COLUMN = 5
+"""With m over this many columns or fewer, all may be controls."""
+EVERY_COLUMN_BIAS = 2.0
+"""They are, up to this times √m, since the bias in standard errors grows as columns/√m."""
+FEWEST_EVENTS_PER_COLUMN = 2
+"""With less m for each coefficient, a row has the status `few-events`."""
+UNBOUNDED = 1e12
+"""A growth of the score's variance at which no value is rejected."""
+MOST_STEPS = 80
+"""Of Newton's method. An infinite coefficient takes about 20 to show."""
+FIRST_REACH = 4.0
+"""The most that a first step may move a row's linear predictor."""
+SETTLED = 1e-8
+"""A squared step, in standard errors, after which the root is exact to about this much."""
+RIDGE = 1e-13
+"""Keeps the slope of the score invertible where a column says nothing."""
+STAGES = 0.5, 0.8, 1.0
+"""The shares of Γ by which a root is followed from the uncorrected fit."""
+RUNAWAY = 25.0
+"""A conditional score tends to 0 as β'Γβ grows, so a root past this is none."""
+DRIFT = 1e-3
+"""A standardised coefficient that Newton's method would still move so far is infinite."""
+MOST_LEVERAGE = 0.99
+"""A unit that the fit passes through has no residual to scale up."""
+STEADINESS = 2.0
+"""A variance with the relative variance v has this over v degrees of freedom."""
+MATCHED_AT = 3.0
+"""Standard errors from the estimate at which an interval follows the likelihood ratio."""
+TOO_NARROW = 1.2
+"""A plain interval that the default's exceeds by this factor misses about one time in ten."""
+NEGLIGIBLE_SHARE = 0.01
+"""A smaller share of a variance is not drawn apart in the bootstrap."""
+SMALL_LEVEL = 20
+"""Levels with fewer rows than this on average are matched sets, and count as clusters."""
+MOST_FITTED_LEVELS = 200
+"""Levels that may be fitted as columns, where a family cannot condition on them."""
+TOTAL_DEVIATIONS = 8
+"""Standard deviations of a level's number of cases, beyond which the chance is under 10⁻¹³."""
+MOST_NODES = 20
+"""Further terms of the conditional likelihood's Fourier series are as small."""
+IMPUTATIONS = 10
+"""Effective draws for each target. They add at most a tenth to the variance."""
+IMPUTATIONS_OF_ONE_FIT = 50
+"""The same for a regression that all the targets share, where time matters less."""
+FEWEST_IMPUTATIONS = 3
+"""If the draws are worth fewer, nearly all the information is missing, and the row is `weak`."""
+MOST_SWEEPS = 15
+"""Draws that are made for each effective one, at most."""
+SETTLED_BETWEEN_DRAWS = 25.0
+"""Between draws one step of Newton's method does, and a further one finishes it."""
+
 # Joint tests
 
 UNITS_PER_TESTED = 100

@@ -20,10 +20,18 @@ from eivci.data.factors import choose_references, describe_factor
 from eivci.data.missing import FEWEST_ROWS, TREATMENTS, check_treatment, read_mask, read_usable_rows
 from eivci.data.noise import NO_NOISE, noise_option, with_noise
 from eivci.data.opening import find_id, open_data
+from eivci.data.outcomes import (
+    check_family_options,
+    checked_responses,
+    linear_chances,
+    read_cases,
+    with_outcome,
+    without_log,
+)
 from eivci.data.patterns import COMPANIONS, companion_columns, patterns_in, replicate_groups
 from eivci.data.periods import Lag, Panel, covering, with_lags, with_measurements
 from eivci.data.replicates import find_readings, response_readings
-from eivci.data.response import find_responses, read_response_columns, read_response_table
+from eivci.data.response import Cases, find_responses, read_response_columns, read_response_table
 from eivci.data.roles import Roles
 from eivci.data.row_options import read_panel, set_aside_row_options, with_design
 from eivci.data.sample import Sample, numeric_columns
@@ -46,7 +54,12 @@ _WIDEST = 20_000
 
 
 def load(
-    inputs: Inputs, *, response: bool = True, intercept: bool = True, held: bool = False
+    inputs: Inputs,
+    *,
+    response: bool = True,
+    intercept: bool = True,
+    held: bool = False,
+    family: str = "linear",
 ) -> Dataset:
     """Read and check everything that the options name. A graph has no response.
 
@@ -57,11 +70,12 @@ def load(
     if not response and inputs.y is not None:
         raise InputError("`y` does not apply to a graph, where each column is a response in turn.")
     check_treatment(inputs.missing)
+    check_family_options(inputs, family)
     option = noise_option(inputs)
 
     table, inputs, sources = open_data(inputs)
-    sample, y = _assign_roles(Roles(table), inputs, sources, response)
-    roles = sample.roles
+    inputs, logged = without_log(inputs, (roles := Roles(table)).header)
+    sample, y = _assign_roles(roles, inputs, sources, response, family)
     # A mask is as large as the data, and is held.
     sample = replace(sample, may_stream=response and inputs.mask is None and not held)
     choose_references(roles, inputs.reference, intercept or inputs.absorb is not None)
@@ -69,7 +83,10 @@ def load(
         sample = replace(sample, mask=read_mask(sample, inputs.mask))
     readings = [] if inputs.replicates is None else find_readings(sample, inputs.replicates)
     if roles.response_columns:
-        y = read_response_columns(sample)
+        y = read_response_columns(sample, _cases(sample, inputs, family))
+    event = None
+    if family != "linear" and y is not None:
+        y, event = checked_responses(sample, y, inputs, family)
 
     sample, covariates, has_gaps = read_usable_rows(sample, readings, y, inputs)
     markers = table.markers and table.markers.select(roles.columns)
@@ -95,6 +112,7 @@ def load(
         source=roles.table.source,
         noise_option=option,
     )
+    data = with_outcome(data, sample, inputs, event, logged)
     data = check_values(data, sample, covariates, inputs.not_na)
     panel = read_panel(sample, inputs)
     data = with_noise(with_design(data, sample, inputs, panel), sample, covariates, inputs)
@@ -112,7 +130,8 @@ def load(
         *(check_two_valued(data) if option in QUANTITIES else ()),
         *check_repeats(data),
     )
-    data = with_response_error(data, *unused_columns(sample))
+    if family == "linear":
+        data = with_response_error(data, *unused_columns(sample)).noting(*linear_chances(data))
     if markers and table.dosages:
         data = data.noting(*check_dosages(data, (markers.allele != "")[covariates.owners]))
     data = _in_time(data, coefficients.lags, panel, covariates, inputs)
@@ -143,8 +162,16 @@ def _in_time(
     return data.noting(*check_groups(data, data.absorbed | factors, of_y))
 
 
+def _cases(sample: Sample, inputs: Inputs, family: str) -> Cases | None:
+    if family != "logistic":
+        return None
+    return lambda aligned, column, hidden: read_cases(
+        sample, aligned, column, inputs.case, "y", hidden
+    )
+
+
 def _assign_roles(
-    roles: Roles, inputs: Inputs, sources: Sources, response: bool
+    roles: Roles, inputs: Inputs, sources: Sources, response: bool, family: str
 ) -> tuple[Sample, Floats | None]:
     """Give each column its role. Also return the responses, if they are a table of their own."""
     find_id(roles, inputs, sources)
@@ -162,7 +189,11 @@ def _assign_roles(
     selection = Selection(roles, inputs, sources)
     rows = np.arange(roles.table.n_rows)
     sample = Sample(roles, sources, Aligner(roles, inputs, sources), rows)
-    y = None if own is None else read_response_table(sample, own, selection)
+    y = (
+        None
+        if own is None
+        else read_response_table(sample, own, selection, _cases(sample, inputs, family))
+    )
     selection.finish()
     selection.attach_companions(option, companions)
     return sample, y

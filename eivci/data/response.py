@@ -1,14 +1,15 @@
 """The responses, from columns of the data or from a table of their own."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from eivci.core.arrays import Floats
+from eivci.core.arrays import Bools, Floats
 from eivci.core.wording import as_spec, counted, some
-from eivci.data.alignment import bare_pedigree, labels_in
+from eivci.data.alignment import Aligned, bare_pedigree, labels_in
 from eivci.data.factors import group_codes
 from eivci.data.likeness import Likeness, likeness, likeness_of_labels
 from eivci.data.names import Names, is_identifier, looks_like_label
@@ -23,7 +24,12 @@ from eivci.io.table import Table
 from eivci.noise.replicates import mean_of
 from eivci.options.inputs import Inputs
 
-NUMBERS_ONLY = "Code the response as numbers, or name another column."
+NUMBERS_ONLY = (
+    "Code the response as numbers, or name another column. If it has two values, add "
+    "`family='logistic'`."
+)
+Cases: TypeAlias = Callable[[Aligned, int, Bools | None], Floats]
+"""Reads a table's column as 0 and 1, given the rows of the data that a mask hides."""
 
 
 @dataclass(frozen=True)
@@ -178,18 +184,25 @@ def _response_columns(table: Table, data: Table, inputs: Inputs, sources: Source
     )
 
 
-def read_response_columns(sample: Sample) -> Floats:
+def read_response_columns(sample: Sample, cases: Cases | None) -> Floats:
     """Return the responses that the data hold, (rows, responses), NaN where missing."""
     found = []
     for columns in sample.roles.responses.values():
         hidden = sample.hidden(columns)
+        if cases and len(columns) == 1:
+            found.append(
+                cases(Aligned(sample.table), columns[0], hidden if hidden is None else hidden[:, 0])
+            )
+            continue
         if hidden is None or not hidden.any():
             require_no_text("y", sample.table, columns, NUMBERS_ONLY)
         found.append(mean_of(sample.numbers(columns).T))
     return np.array(found).T
 
 
-def read_response_table(sample: Sample, own: ResponseTable, selection: Selection) -> Floats:
+def read_response_table(
+    sample: Sample, own: ResponseTable, selection: Selection, cases: Cases | None
+) -> Floats:
     """Return the same from a table of their own, and rule out the data's copies of them."""
     table, columns = own.table, range(len(own.table.names))
     if own.columns is None:
@@ -197,11 +210,16 @@ def read_response_table(sample: Sample, own: ResponseTable, selection: Selection
         y = table.numbers(columns).T
         sample.roles.response_place = lambda row, _: table.place(0, row)
     else:
-        require_no_text("y", table, own.columns, NUMBERS_ONLY)
+        require_no_text("y", table, [] if cases else own.columns, NUMBERS_ONLY)
         spare = sorted(set(columns).difference(own.columns))
         partial = sample.aligner.of_genotypes(table)
         aligned = sample.aligner.align(table, own.value, spare=spare, partial=partial)
-        y, chosen = sample.read(aligned, own.columns), own.columns
+        chosen = own.columns
+        y = (
+            np.column_stack([cases(aligned, one, None) for one in chosen])
+            if cases
+            else sample.read(aligned, chosen)
+        )
         sample.roles.response_place = lambda row, r: table.place(
             int(aligned.rows(np.array([row]))[0]), chosen[r]
         )

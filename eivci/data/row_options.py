@@ -65,7 +65,13 @@ def _sampling_weights(weights: Values, cell: Callable[[int], str]) -> str | None
     return None
 
 
+EVENT = RowOption("event", "")
+"""It belongs to the response, and is read with that."""
+ENTRY = RowOption("entry", "Give every row a time of entry, such as 0.", numeric=True)
+OFFSET = RowOption("offset", "Give every row its exposure.", numeric=True)
 ROW_OPTIONS = (
+    ENTRY,
+    OFFSET,
     RowOption(
         "cluster",
         "Give every row a cluster; a row that stands alone can have a label of its own.",
@@ -86,7 +92,7 @@ ROW_OPTIONS = (
 
 def set_aside_row_options(roles: Roles, inputs: Inputs, sources: Sources) -> None:
     """Keep the columns that these options name from being covariates."""
-    for option in ROW_OPTIONS:
+    for option in (EVENT, *ROW_OPTIONS):
         if names := _names_in(option, getattr(inputs, option.keyword), roles, sources):
             columns = (roles.set_aside(option.keyword, name) for name in names)
             roles.per_row[option.keyword] = list(dict.fromkeys(columns))
@@ -115,7 +121,7 @@ def unlabelled(sample: Sample, inputs: Inputs) -> Bools:
     found = np.zeros(len(sample.rows), bool)
     for option in ROW_OPTIONS:
         if (value := getattr(inputs, option.keyword)) is not None:
-            aligned, columns = _locate(sample, option, value)
+            aligned, columns = locate(sample, option, value)
             for column in columns:
                 found |= _values(sample, option, aligned, column)[1]
     return found
@@ -136,7 +142,7 @@ def read_panel(sample: Sample, inputs: Inputs) -> Panel | None:
         )
     time, unit = ROW_OPTIONS[-2:]
     _read_option(sample, inputs, time)
-    aligned, [column] = _locate(sample, time, inputs.time)
+    aligned, [column] = locate(sample, time, inputs.time)
     labels, notes = labels_in(aligned.table, column), sample.sources.notes
     values = [labels[row] for row in aligned.rows(sample.rows).tolist()]
     periods = periods_of(values, lambda row: sample.place(aligned, row, column), notes)
@@ -177,8 +183,17 @@ def _read_option(sample: Sample, inputs: Inputs, option: RowOption) -> dict[str,
     """Return the values in the rows in use of each column that an option gives, by its name."""
     if (value := getattr(inputs, option.keyword)) is None:
         return {}
-    aligned, columns = _locate(sample, option, value)
+    aligned, columns = locate(sample, option, value)
     return {_name(aligned, one): _read_column(sample, option, aligned, one) for one in columns}
+
+
+def numbers_of(
+    sample: Sample, inputs: Inputs, option: RowOption
+) -> tuple[Values, Callable[[int], str]]:
+    """Return the one column that an option gives, and a function that describes a row's cell."""
+    aligned, [column] = locate(sample, option, getattr(inputs, option.keyword))
+    values = _read_column(sample, option, aligned, column)
+    return values, lambda row: f"{sample.place(aligned, row, column)} holds {values[row]:g}"
 
 
 def _name(aligned: Aligned, column: int | None) -> str:
@@ -188,7 +203,8 @@ def _name(aligned: Aligned, column: int | None) -> str:
     return table.names[column] if table.has_header else f"factor {column + 1}"
 
 
-def _locate(sample: Sample, option: RowOption, value: Any) -> tuple[Aligned, list[int | None]]:
+def locate(sample: Sample, option: RowOption, value: Any) -> tuple[Aligned, list[int | None]]:
+    """Return the table and the columns in which an option's values lie."""
     keyword, noun = option.keyword, "number" if option.numeric else "label"
     if isinstance(value, Number):
         raise InputError(

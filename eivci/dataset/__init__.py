@@ -50,6 +50,13 @@ class Noise(Protocol):
     def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:
         """Return a column's entries of Γ row by row, for the products that inherit its error."""
 
+    def by_cell_variances(self, columns: Ints) -> Floats | None:
+        """Return (len(columns), n) error variances on any scale, if they differ from row to row.
+
+        A cell with no value has NaN, and a position that is no noisy column has ones.
+        """
+        return None
+
     def take(self, data: Dataset, rows: Ints) -> Noise:
         """Return the error in some of the rows."""
         return self
@@ -152,6 +159,18 @@ class Dataset:
 
     absorbed: dict[str, Ints] = field(default_factory=dict)
     """By name, each factor whose effects are removed: (n,) codes from 0."""
+    event: Floats | None = None
+    """(n,) 1 where the time in `y` is that of an event, and 0 where it is censored."""
+    entry: Floats | None = None
+    """(n,) the time after which each row was at risk."""
+    exposure: Floats | None = None
+    """(n,) a count's offset: the log of the time or population in which it was counted."""
+    levels: Ints | None = None
+    """(n,) codes from 0 of the groups that have a baseline of their own, in a family."""
+    stand_ins: tuple[int, ...] = ()
+    """The columns that were added to stand for absorbed effects."""
+    multiples: dict[int, tuple[int, Floats]] = field(default_factory=dict)
+    """Each product of one noisy column and exact ones: that column, and what multiplies it."""
     contrasts: tuple[Contrast, ...] = ()
     tests: tuple[JointTest, ...] = ()
     covariance: bool = False
@@ -222,6 +241,9 @@ def take_rows(data: Dataset, rows: Ints) -> Dataset:
         measurements=tuple(replace(one, codes=one.codes[rows]) for one in data.measurements),
         offsets={column: offset[rows] for column, offset in data.offsets.items()},
         absorbed={name: recoded(codes[rows]) for name, codes in data.absorbed.items()},
+        event=None if data.event is None else data.event[rows],
+        entry=None if data.entry is None else data.entry[rows],
+        exposure=None if data.exposure is None else data.exposure[rows],
     )
 
 
@@ -246,6 +268,15 @@ def with_exact_columns(data: Dataset, values: Floats, names: list[str]) -> Datas
         keep=np.append(data.keep, np.arange(p, p + count)),
         noise=data.noise.with_exact(count),
     )
+
+
+def with_indicators(data: Dataset, factors: Mapping[str, Ints]) -> Dataset:
+    """Add such a control for each level but the first of some factors."""
+    blocks, names = [], []
+    for name, codes in factors.items():
+        blocks.append(1.0 * (codes[:, None] == np.arange(1, codes.max() + 1)))
+        names += [f"level {level + 2} of {name}" for level in range(codes.max())]
+    return with_exact_columns(data, np.hstack(blocks), names)
 
 
 def _responses_moved(data: Dataset, moves: Mapping[int, int]) -> Dataset:

@@ -38,6 +38,13 @@ class Estimated:
         weights = contrasts.pair_weights(pairs[used]) * self.factor[used]
         return lambda rows: weights @ self.influence[used, rows]
 
+    def along(self, place: Ints, slopes: Floats) -> Floats:
+        """Return Σ slopes_jk (Γ_i − E)_jk, (T, n), for (T, k, k) symmetric slopes."""
+        used = np.flatnonzero((place[self.pairs] != PAD).all(axis=1))
+        first, second = place[self.pairs[used]].T
+        weights = slopes[:, first, second] * (1 + (first != second)) * self.factor[used]
+        return weights @ self.influence[used]
+
 
 @dataclass(frozen=True)
 class Products:
@@ -74,6 +81,18 @@ class Products:
             return np.sum(list(found), axis=0)
 
         return forms
+
+    def along(self, place: Ints, slopes: Floats) -> Floats:
+        own = np.flatnonzero(place[self.columns] != PAD)
+        at, cells = place[self.columns[own]], np.ix_(own, own)
+        series, marks = self.series[:, own], self.marks[:, own]
+        found = [
+            (weight @ series * series - (weight * self.mean[cells]) @ marks * marks).sum(
+                axis=(0, 1)
+            )
+            for weight in slopes[:, at[:, None], at] * self.weight[cells]
+        ]
+        return np.array(found)
 
 
 @dataclass(frozen=True)
@@ -191,6 +210,14 @@ class Error:
         place = np.full(len(self.variance), PAD)
         place[contrasts.variables] = np.arange(len(contrasts.variables))
         return [part.deviations(contrasts, place) for part in self.estimated]
+
+    def influence_along(self, variables: Ints, slopes: Floats) -> Floats:
+        """Return each row's influence on T functions of E, given their (T, k, k) derivatives."""
+        place = np.full(len(self.variance), PAD)
+        place[variables] = np.arange(len(variables))
+        return np.sum(
+            [part.along(place, (slopes + slopes.mT) / 2) for part in self.estimated], axis=0
+        )
 
 
 @dataclass(frozen=True)
@@ -316,3 +343,11 @@ def matrix_root(covariance: Floats) -> Floats:
     """Return R with RR' equal to a covariance matrix, which may be singular."""
     values, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def among_columns(wanted: Ints, columns: Ints, cells: Callable[[Ints], Floats], n: int) -> Floats:
+    """Return (len(wanted), n): the (n, ·) `cells` of their places in `columns`, or else ones."""
+    found, places = np.ones((len(wanted), n)), np.flatnonzero(np.isin(columns, wanted))
+    own, place = np.nonzero(wanted[:, None] == columns[places])
+    found[own] = cells(places).T[place]
+    return found

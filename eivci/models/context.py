@@ -1,5 +1,6 @@
 """What all the regressions on one set of rows share, and the checks that come before any."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,6 +34,10 @@ class Context:
     """(P,) the status of each variable whose estimates cannot be trusted, and 0 for the others."""
     warnings: list[str]
     """What the doubts rest on, besides the data set's own warnings."""
+    reach: int | None
+    """Rows that are alike further apart than this show dependence. With None, none can."""
+    information: float = math.inf
+    """For a family: how many rows of a linear model would be as informative."""
 
     @cached_property
     def near(self) -> NearCopies:
@@ -97,6 +102,7 @@ def context_for(
         moments.statuses,
         doubts,
         checked.warnings,
+        data.design.reach,
     )
 
 

@@ -15,8 +15,6 @@ from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.core.statuses import STATUS, flagged
 from eivci.dataset import Dataset
-from eivci.inference.estimates import Estimates
-from eivci.inference.joint import JointEstimates
 from eivci.inference.reference import Reference, reference_for
 from eivci.matrix.sparse import PAD, Sparse
 from eivci.models.confounders import LeftOut
@@ -40,7 +38,8 @@ class DoubleSelection(ThreeSteps):
         super().__init__(context, graph)
         moments = context.moments
         self._inverse: Inverse | None = None
-        if few_columns(moments, graph):
+        free = int(moments.usable.sum()) - len(np.intersect1d(moments.keep, moments.fixed.index))
+        if few_columns(moments, graph) and free <= context.information / tuning.EVENTS_PER_COLUMN:
             usable, faults = np.flatnonzero(moments.usable), context.faults.copy()
             index = independent(moments.gram, usable)
             tied = related(moments.gram, usable, index)
@@ -68,7 +67,7 @@ class DoubleSelection(ThreeSteps):
             self._inverse,
         )
         # A component holds its target, so among few columns selection would go on to take them all.
-        if inverse is None or not (inverse.cheap or len(moments.components.index)):
+        if inverse is None or not (self._cheap(inverse) or len(moments.components.index)):
             selected = self._examined(first.selected)
             if inverse is None or selected.left_out.dense < tuning.CLEARLY_DENSE:
                 return selected
@@ -76,6 +75,11 @@ class DoubleSelection(ThreeSteps):
         u = inverse.of_columns(own) if response < moments.p else inverse.of_response(response)
         whole = Residual(moments, u, self.context.settings.intercept)
         return _Whole(first.selected, replace(whole, status=contradicted_by(self.context, whole)))
+
+    def _cheap(self, inverse: Inverse) -> bool:
+        """Whether the rows can still afford every column, once they are corrected."""
+        most = tuning.EVERY_COLUMN_BIAS * np.sqrt(self.context.information)
+        return affordable(inverse.cost, self.context.moments.rows_left) and inverse.cost <= most
 
     def _examined(self, residual: Residual, again: bool = True) -> _Selected:
         """Look for what confounds the response's own controls, since that reaches other rows."""
@@ -95,15 +99,17 @@ class DoubleSelection(ThreeSteps):
         bar = tuning.DENSE_CONTROL + 2 * np.log(len(controls))
         return _Selected(residual, left_out, controls[found.by_faint], found.by_many.max() > bar)
 
-    def estimate(self, first: StepOne, targets: Ints, step_two: StepTwo) -> Estimates:
+    def adjustment(
+        self,
+        first: StepOne,
+        targets: Ints,
+        step_two: StepTwo,
+        together: bool = False,
+        further: Sequence[Ints] = (),
+    ) -> Adjustment:
         if isinstance(first, _Whole):
-            return self.step_three(self._with_every_column(first.whole, targets))
-        return super().estimate(first, targets, step_two)
-
-    def jointly(self, first: StepOne, targets: Ints) -> JointEstimates:
-        if isinstance(first, _Whole):
-            return self._together(self._with_every_column(first.whole, targets))
-        return super().jointly(first, targets)
+            return self._with_every_column(first.whole, targets)
+        return super().adjustment(first, targets, step_two, together, further)
 
     def _with_every_column(self, residual: Residual, targets: Ints) -> Adjustment:
         assert self._inverse is not None
@@ -123,7 +129,8 @@ class DoubleSelection(ThreeSteps):
     ) -> Adjustment:
         moments, mu = self.context.moments, second.coefficients
         taken = mu.sizes_beyond(moments.keep) + first.selected.u.sizes_beyond(moments.keep) - 1
-        room = moments.rows_left // tuning.ROWS_PER_LARGE - taken
+        most = self.context.information / tuning.EVENTS_PER_CONTROL
+        room = int(min(moments.rows_left // tuning.ROWS_PER_LARGE, most)) - taken
         assert isinstance(first, _Selected)
         found = first.left_out.examine(mu.residuals(moments.readout.pivot[targets]), room)
         model = super()._adjust(first, targets, second, [*further, found.difference, found.added])

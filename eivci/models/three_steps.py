@@ -117,7 +117,25 @@ class ThreeSteps:
 
     def estimate(self, first: StepOne, targets: Ints, step_two: StepTwo) -> Estimates:
         """Do Steps 2 and 3 for some targets."""
-        return self.step_three(self._adjust(first, targets, step_two(targets)))
+        return self.step_three(self.adjustment(first, targets, step_two))
+
+    def adjustment(
+        self,
+        first: StepOne,
+        targets: Ints,
+        step_two: StepTwo,
+        together: bool = False,
+        further: Sequence[Ints] = (),
+    ) -> Adjustment:
+        """Choose each target's controls, which take in the variables in each of `further`.
+
+        A combination of targets can be confounded by a column that none of them needs when the
+        others are held fixed, as the sum of two near-copies is. So `together`, they share all that
+        Step 2 selects for any of them, with and without the others.
+        """
+        second = step_two(targets)
+        shared = [self._shared_controls(targets, second)[None]] if together else []
+        return self._adjust(first, targets, second, [*further, *shared])
 
     def _adjust(
         self, first: StepOne, targets: Ints, second: Fits, further: Sequence[Ints] = ()
@@ -195,15 +213,8 @@ class ThreeSteps:
         )
 
     def jointly(self, first: StepOne, targets: Ints) -> JointEstimates:
-        """Estimate some targets with the same controls.
-
-        A combination of them can be confounded by a column that none of them needs when the others
-        are held fixed, as the sum of two near-copies is. So they share all that Step 2 selects for
-        any of them, with and without the others.
-        """
-        second = self.step_two(targets)
-        model = self._adjust(first, targets, second, [self._shared_controls(targets, second)[None]])
-        return self._together(model)
+        """Estimate some targets with the same controls."""
+        return self._together(self.adjustment(first, targets, self.step_two, together=True))
 
     def _shared_controls(self, targets: Ints, fits: Fits) -> Ints:
         """Return what Step 2 selects for the kept targets: given the others (`fits`), or not."""
@@ -262,7 +273,7 @@ def contradicted_by(context: Context, residual: Residual) -> int:
 def _statuses(context: Context, model: Adjustment, scores: Scores, spread: Spread) -> Ints:
     moments, residual = context.moments, model.residual
     weak = spread.strength < reference_for(moments.units).critical(context.settings.alpha)
-    reach = context.data.design.reach
+    reach = context.reach
     found: dict[str, Bools] = {
         "weak": weak,
         # Where nothing was corrected, a column can be weak only for want of rows that show it.

@@ -1,5 +1,6 @@
 """From a data set to its moments: the steps, in order."""
 
+import zlib
 from dataclasses import replace
 from functools import cache, partial
 
@@ -58,7 +59,7 @@ def build_moments(
     spare = most_components(n, p) if with_components else 0
     weighting = weighting_of(data.design, data.absorbed.values())
     responses = range(p, p + len(data.response_names))
-    standardizing, tag = Standardizing(weighting, intercept), str(data.response_names)
+    standardizing, tag = Standardizing(weighting, intercept), _tag(data)
     variables = lay_out(
         data.z, data.response_columns, data.offsets, units.order, spare, standardizing, tag
     )
@@ -170,6 +171,11 @@ def build_moments(
     real = np.diag(moments.blocks(components)[1]) > tuning.TRUE_SHARE_OF_COMPONENT
     readout = readout_of(tight, components[real], weights[real])
     return replace(moments, keep=np.append(moments.keep, components[real]), readout=readout)
+
+
+def _tag(data: Dataset) -> str:
+    """Tell apart the responses of one run, for a pass over a file that it may resume."""
+    return f"{data.response_names} {zlib.crc32(data.response_columns.tobytes())}"
 
 
 def _anchored(

@@ -10,7 +10,7 @@ import numpy as np
 from eivci.core.arrays import Floats, Ints
 from eivci.core.wording import counted
 from eivci.dataset import Dataset, Noise
-from eivci.dataset.error import Error, RowError, Standardized
+from eivci.dataset.error import Error, RowError, Standardized, among_columns
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class CellError(Noise):
     def by_row(self, data: Dataset, column: int) -> dict[int, RowError]:
         variances = self.sd[:, np.argmax(self.columns == column)] ** 2
         return {column: RowError(variances, variances)}
+
+    def by_cell_variances(self, columns: Ints) -> Floats | None:
+        return among_columns(columns, self.columns, lambda own: self.sd[:, own] ** 2, len(self.sd))
 
     def take(self, data: Dataset, rows: Ints) -> Noise:
         return replace(self, sd=self.sd[rows])

@@ -152,7 +152,19 @@ def _inherit(data: Dataset, products: list[Product], noisy: Bools) -> Dataset:
         SharedError(a, b, np.where(gaps[a] | gaps.get(b, False), np.nan, by_row))
         for (a, b), by_row in cells.items()
     ]
-    return replace(data, shared=(*data.shared, *shared), offsets=offsets)
+    multiples = {
+        term: (parent, slope)
+        for parent, terms in slopes.items()
+        for term, slope in terms.items()
+        if sum(int(noisy[j]) for one in products if one.column == term for j in _parents(one)) == 1
+    }
+    return replace(data, shared=(*data.shared, *shared), offsets=offsets, multiples=multiples)
+
+
+def _parents(product: Product) -> list[int]:
+    """A term with one noisy parent names it twice, and has no second derivative."""
+    twice = product.first != product.second or np.any(product.of_both)
+    return [product.first, product.second][: 1 + bool(twice)]
 
 
 def row_of_gamma(data: Dataset, column: int) -> dict[int, RowError]:

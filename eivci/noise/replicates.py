@@ -14,7 +14,7 @@ from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.core.statuses import Finding
 from eivci.core.wording import counted, some
 from eivci.dataset import Dataset, Noise
-from eivci.dataset.error import Error, Products, RowError, Standardized, matrix_root
+from eivci.dataset.error import Error, Products, RowError, Standardized, among_columns, matrix_root
 from eivci.errors import InputError
 from eivci.inference.reference import alarm_bound
 
@@ -86,6 +86,15 @@ class Replicates(Noise):
             for other, entry in zip(self.columns.tolist(), row, strict=True):
                 found.setdefault(other, RowError(*np.full((2, len(mass)), entry)))
         return found
+
+    def by_cell_variances(self, columns: Ints) -> Floats | None:
+        def variances(own: Ints) -> Floats:
+            counts = (~np.isnan(self.readings[:, :, own])).sum(axis=0)
+            counts = np.where(np.isin(own, self.screened), np.minimum(counts, 1), counts)
+            return 1 / np.where(counts > 0, counts, np.nan)
+
+        found = among_columns(columns, self.columns, variances, self.readings.shape[1])
+        return None if (found == found[:, :1]).all() else found
 
     def take(self, data: Dataset, rows: Ints) -> Noise:
         readings = self.readings[:, rows]

@@ -21,6 +21,7 @@ GROUPS = (
     simulating.STUDY,
     reading.COLUMNS,
     reading.NOISE,
+    fitting.FAMILY,
     models.DESIGN,
     models.QUESTIONS,
     running.OUTPUT,

@@ -1,7 +1,7 @@
 """The options that say what to estimate, and how."""
 
-from eivci.options.record import ANALYSES, Group, Kind, Option, Role
-from eivci.options.settings import METHODS, PLUG_INS, Settings
+from eivci.options.record import ANALYSES, REGRESSIONS, Group, Kind, Option, Role
+from eivci.options.settings import FAMILIES, METHODS, PLUG_INS, Settings
 
 
 def _setting(
@@ -9,6 +9,37 @@ def _setting(
 ) -> Option:
     return Option(name, Role.METHOD, kind, metavar, help, choices=choices)
 
+
+def _by_row(name: str, metavar: str, help: str) -> Option:
+    return Option(name, Role.PER_ROW, Kind.TEXT, metavar, help, "Also an array, list or Series.")
+
+
+FAMILY = Group(
+    "Family",
+    REGRESSIONS,
+    (
+        _setting(
+            "family",
+            Kind.TEXT,
+            "NAME",
+            "The kind of response: linear (default), logistic for two values, poisson for counts, "
+            "or cox for times to an event.",
+            FAMILIES,
+        ),
+        _by_row("event", "NAME", "cox: the column that marks an event. `y` is then the time."),
+        _by_row("entry", "NAME", "cox: the column of times at which rows came under observation."),
+        Option(
+            "case",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "VALUE",
+            "The value of the response or of `event` that counts as 1. Unneeded for 0/1, 1/2, "
+            "true/false, yes/no, case/control and dead/alive.",
+        ),
+        _by_row("offset", "TERM", "poisson: a column or its log, as in 'log(person_years)'."),
+    ),
+    "`absorb` gives a family its matched sets, fixed effects or baseline hazards.",
+)
 
 INFERENCE = Group(
     "Intervals and band",

@@ -1,13 +1,14 @@
 """The options of the method, checked once. Nothing here loads NumPy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from eivci.core.checking import choice, number, switch, whole
 from eivci.errors import InputError
 
 METHODS = ("double-selection", "stepwise", "forward", "conic", "lasso", "full")
+FAMILIES = ("linear", "logistic", "poisson", "cox")
 PLUG_INS = ("debiased", "initial")
 MOST_DRAWS = 100_000
 
@@ -40,6 +41,7 @@ class Settings:
     alpha: float = 0.05
     draws: int = 2000
     seed: int = 0
+    family: str = "linear"
 
 
 SETTINGS = tuple(field.name for field in fields(Settings))
@@ -79,7 +81,24 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
         )
     given["draws"] = whole("draws", given.get("draws", Settings.draws), 100, MOST_DRAWS)
     given["seed"] = check_seed(given.get("seed", 0))
-    return Settings(**given)
+    given["family"] = choice("family", given.get("family", "linear"), FAMILIES)
+    return for_family(Settings(**given), given["family"])
+
+
+def for_family(settings: Settings, family: str) -> Settings:
+    """Return the settings with a family, or refuse those that only a linear model has."""
+    linear_only = {
+        "`intercept=False`": not settings.intercept,
+        "`plug_in='initial'`": settings.plug_in == "initial",
+        "`refit=False`": not settings.refit and settings.method != "full",
+    }
+    for option, given in linear_only.items():
+        if given and family != "linear":
+            raise InputError(
+                f"{option} is for linear models. `family={family!r}` has a baseline, and solves "
+                "its score anew on the selected columns. Leave the option out."
+            )
+    return replace(settings, family=family)
 
 
 def check_seed(value: Any) -> int:

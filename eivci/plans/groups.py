@@ -9,25 +9,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from eivci.core.arrays import Floats, Ints
+from eivci.core.arrays import Ints
 from eivci.core.wording import counted, some
-from eivci.dataset import Dataset, take_responses, take_rows, with_exact_columns
+from eivci.dataset import Dataset, take_responses, take_rows, with_indicators
 from eivci.errors import InputError
 from eivci.inference.bootstrap import Places
 from eivci.matrix import gap_counts
 from eivci.noise.inherited import with_inherited_error
+from eivci.plans.families import informative_rows, refuse_uncorrectable, with_levels
 
 _FEWEST_ROWS = 10
 _MOST_INDICATORS = 2000
 _MOST_COVARIANCES = 1000
 
 
-def response_groups(data: Dataset) -> list[list[int]]:
+def response_groups(data: Dataset, family: str) -> list[list[int]]:
     """Return the responses by group. A graph has one group, of none."""
     y = data.response_columns
     if y.shape[1] < 2:
         return [list(range(y.shape[1]))]
-    if data.missing == "anchored" and np.isnan(data.z.min()):
+    if family != "linear" or (data.missing == "anchored" and np.isnan(data.z.min())):
         return [[response] for response in range(y.shape[1])]
     groups: dict[bytes, list[int]] = {}
     for response, gaps in enumerate(np.isnan(y).T):
@@ -35,10 +36,12 @@ def response_groups(data: Dataset) -> list[list[int]]:
     return list(groups.values())
 
 
-def group_data(data: Dataset, responses: Sequence[int], group: int) -> tuple[Dataset, Places]:
+def group_data(
+    data: Dataset, responses: Sequence[int], group: int, family: str
+) -> tuple[Dataset, Places]:
     """Return the data of some responses, ready for their moments, and their bootstrap's places."""
     own = take_responses(data, responses)
-    rows, notes = useful_rows(own)
+    rows, notes = useful_rows(own, family)
     if len(rows) < len(data.z):
         own = replace(take_rows(own, rows), notes=[*own.notes, *notes])
         _require_enough(own, len(data.z))
@@ -46,10 +49,13 @@ def group_data(data: Dataset, responses: Sequence[int], group: int) -> tuple[Dat
     places = Places(count, taken if len(rows) < len(data.z) else None, group)
     own = with_inherited_error(_with_joint_columns_kept(own))
     own = own.noting(*own.noise.findings(own))
+    if family != "linear":
+        refuse_uncorrectable(own, family)
+        own = with_levels(own, family)
     return _with_indicators(own) if own.absorbed and np.isnan(own.z.min()) else own, places
 
 
-def useful_rows(data: Dataset) -> tuple[Ints, list[str]]:
+def useful_rows(data: Dataset, family: str = "linear") -> tuple[Ints, list[str]]:
     """Leave out the rows that lack the response, have no weight, or are alone in their level."""
     used, notes = np.isnan(data.response_columns).sum(axis=1) == 0, []
     if lacking := len(used) - int(used.sum()):
@@ -58,6 +64,9 @@ def useful_rows(data: Dataset) -> tuple[Ints, list[str]]:
     if weights is not None and (idle := int((used & (weights == 0)).sum())):
         used &= weights > 0
         notes.append(f"Dropped {counted(idle, 'row')} with a weight of 0.")
+    if family != "linear":
+        used, said = informative_rows(data, family, used)
+        notes += said
     before = left = int(used.sum())
     # Dropping a row can leave another alone in a level of a different factor.
     while data.absorbed:
@@ -79,6 +88,8 @@ def _require_enough(data: Dataset, before: int) -> None:
         problem = f"{counted(len(data.z), 'row')} of {before:,}, and at least {_FEWEST_ROWS}"
     elif any(way.max() < 1 for way in data.design.clusters):
         problem = "one cluster, and at least 2"
+    elif data.event is not None and not data.event.any():
+        problem = "no event, and at least 1"
     elif (data.response_columns == data.response_columns[0]).all(axis=0).any():
         problem = "one value of the response, and at least 2"
     else:
@@ -114,9 +125,5 @@ def _with_indicators(data: Dataset) -> Dataset:
             f"level is unknown where a column has gaps, and {some(gappy, 3)} have. Add "
             "`missing='drop'`, or leave those columns out."
         )
-    blocks: list[Floats] = []
-    names: list[str] = []
-    for (name, codes), count in zip(data.absorbed.items(), levels, strict=True):
-        blocks.append(1.0 * (codes[:, None] == np.arange(1, count + 1)))
-        names += [f"level {level + 2} of {name}" for level in range(count)]
-    return replace(with_exact_columns(data, np.hstack(blocks), names), absorbed={})
+    stand_ins = tuple(range(len(data.names), len(data.names) + sum(levels)))
+    return replace(with_indicators(data, data.absorbed), absorbed={}, stand_ins=stand_ins)

@@ -18,13 +18,14 @@ from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import listed, some
 from eivci.dataset import Dataset
 from eivci.models.context import Context
+from eivci.models.families import FAMILIES
 from eivci.options.record import flag
 from eivci.plans.request import Request
 from eivci.plans.table import Fitted, marker_of, row_header
 from eivci.sets.search import Sets
 from eivci.version import __version__
 
-_BY_RESPONSE = ("n", "clusters", "degrees_of_freedom", "initial_fit", "sets")
+_BY_RESPONSE = ("n", "events", "clusters", "degrees_of_freedom", "initial_fit", "sets")
 
 
 def start_record(command: str, request: Request, context: Context) -> dict[str, Any]:
@@ -38,7 +39,8 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
         *column_warnings(data, context.faults),
     ]
     columns = int(moments.usable.sum()) - len(moments.fixed.index)
-    if settings.method == "full" and not settings.refit and 10 * columns > moments.rows_left:
+    plain = settings.method == "full" and not settings.refit and settings.family == "linear"
+    if plain and 10 * columns > moments.rows_left:
         warnings.append(
             f"`method='full'` has no small-sample factor, and {p:,} covariates are many for {n:,} "
             "rows, so intervals are likely to be too narrow. Add `refit=True`, or drop `method`."
@@ -53,6 +55,7 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
         "p": p,
         "response": None if data.y is None else data.response,
         **_design(request, context),
+        **_family(context),
         "critical_value": None,
         "pointwise_critical_value": context.reference.critical(settings.alpha),
         "degrees_of_freedom": context.reference.freedom,
@@ -75,6 +78,15 @@ def _design(request: Request, context: Context) -> dict[str, Any]:
     return design
 
 
+def _family(context: Context) -> dict[str, Any]:
+    """Return what a family's ratios are called, and its number of cases or events."""
+    data, family = context.data, context.settings.family
+    if family == "linear":
+        return {}
+    events = float((data.response_columns if data.event is None else data.event).sum())
+    return {"ratio": FAMILIES[family].ratio, "events": int(events) if events.is_integer() else None}
+
+
 def _noise(request: Request, context: Context) -> dict[str, Any]:
     data, moments = request.data, context.moments
     n, p, centring = moments.n, len(data.names), moments.centring
@@ -84,7 +96,8 @@ def _noise(request: Request, context: Context) -> dict[str, Any]:
     phrases = [data.noise.describe()] if data.noise_option else []
     if missing.any():
         share = f"{missing.mean():.0%}" if missing.mean() >= 0.01 else "under 1%"
-        phrases.append(f"{share} gaps, {data.missing}")
+        treatment = data.missing if request.settings.family == "linear" else "imputed"
+        phrases.append(f"{share} gaps, {treatment}")
     return {
         "option": data.noise_option and flag(data.noise_option),
         "description": "; ".join(phrases) or "no error",

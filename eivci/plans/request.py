@@ -3,7 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
@@ -18,8 +18,11 @@ from eivci.models import Family
 from eivci.models.context import Context, context_for
 from eivci.models.double_selection import method_for
 from eivci.models.linear import linear
+from eivci.models.score.model import ScoreModel
+from eivci.models.score.working import working_response
 from eivci.moments.build import build_moments
 from eivci.options.settings import Settings
+from eivci.plans.families import is_sorted
 from eivci.plans.groups import group_data, response_groups
 from eivci.version import __version__
 
@@ -30,6 +33,7 @@ _OPTION_OF = {
     **{"targets": "S", "shared": "shared error", "absorbed": "absorb"},
     "design": "cluster, weights, newey_west or time",
     "measurements": "measured_per",
+    "exposure": "offset",
 }
 """What a refusal to merge calls the fields of a data set whose own names would not tell users."""
 _HELD_BYTES = 1 << 30
@@ -45,13 +49,18 @@ class Request:
     given: dict[str, Any] = field(default_factory=dict)
     """The input options for the run record, as JSON types."""
     read_seconds: float = 0.0
-    family: Family = linear
-    """The model of each response."""
+    model: Family | None = None
+    """The model of each response, if it is not that of the settings' family."""
+
+    @property
+    def family(self) -> Family:
+        """The model of each response."""
+        return self.model or (linear if self.settings.family == "linear" else ScoreModel.family)
 
     @cached_property
     def groups(self) -> list[list[int]]:
         """The responses, in groups that share their moments."""
-        return response_groups(self.data)
+        return response_groups(self.data, self.settings.family)
 
     @property
     def rows(self) -> int:
@@ -85,7 +94,7 @@ class Request:
                 known = self.data.fingerprint if one.name == "z" else None
                 _feed(digest, known or getattr(self.data, one.name))
         spelled = {name: digest.hexdigest() for name, digest in digests.items()}
-        run = {"command": command, "version": __version__, "family": self.family.__qualname__}
+        run = {"command": command, "version": __version__, "model": self.family.__qualname__}
         return run | asdict(self.settings) | spelled
 
     def require_memory(self, coefficients: int, copies: int = 1) -> None:
@@ -119,7 +128,7 @@ class Request:
 
         `strict` is as for `context_for`, and `basis` as for `build_moments`.
         """
-        data, places = group_data(self.data, self.groups[group], group)
+        data, places = group_data(self.data, self.groups[group], group, self.settings.family)
         p, method = len(data.names), method_for(self.settings)
         # Each regression reads about three rows of M, and the whole matrix costs as much as p/2.
         size = 8 * p * p
@@ -127,8 +136,19 @@ class Request:
         whole = whole and (size < 1 << 26 or size <= min(_LARGEST_GRAM, available_memory() // 4))
         if self.streamed:
             whole = not is_wide(len(data.z), p)
-        moments = build_moments(data, self.settings, whole, basis, method.components)
-        return context_for(data, moments, self.settings, places, method.reference(moments), strict)
+
+        def context_of(own: Dataset) -> Context:
+            moments = build_moments(own, self.settings, whole, basis, method.components)
+            return context_for(
+                own, moments, self.settings, places, method.reference(moments), strict
+            )
+
+        if self.settings.family == "linear":
+            return context_of(data)
+        working, information = working_response(data, self.settings)
+        context = context_of(replace(data, y=working, responses=()))
+        reach = None if is_sorted(data) else context.reach
+        return replace(context, data=data, reach=reach, information=information)
 
 
 def _feed(digest: Any, value: Any) -> None:

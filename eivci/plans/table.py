@@ -10,7 +10,7 @@ import numpy as np
 from eivci.checks.error import contradicted, contradiction, large
 from eivci.core.arrays import Array, Columns, Floats, Ints, spans
 from eivci.core.markers import MARKER_TYPES
-from eivci.core.outcome import Piece
+from eivci.core.outcome import RATIO_COLUMNS, Piece
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import counted, listed
 from eivci.dataset import Dataset
@@ -30,10 +30,13 @@ _ADVICE = {
     "dependent": "That is serial correlation, or rows in groups, and such an interval is too "
     "narrow. Give `cluster` a column that labels the groups or, for rows in the order of time, "
     "add `newey_west='auto'` or more lags.",
+    "few-events": "Its limits are infinite. Adjust for fewer columns, with `columns` or `keep`.",
     "unpaired": "Such an estimate may be biased.",
     "saturated": "The model is too large for this many rows, and intervals may miss.",
     "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",
     "unidentified": "There is no estimate.",
+    "unsolved": "There is no estimate. The error may be overstated, or the events too few.",
+    "separated": "There is no estimate. Merge rare levels, or leave the column out.",
     "collinear": "There is no estimate. Drop one column of each relation to estimate the others. "
     "For a level of a factor, name it in a further `reference`.",
 }
@@ -96,7 +99,15 @@ def fit_table(record: dict[str, Any], header: dict[str, Any], piece: Piece) -> C
     sizes = [one["n"] for one in record.get("responses", [record])]
     columns["sigma"] = columns["std_error"] * np.sqrt(np.repeat(sizes, len(names)))
     record["own_degrees_of_freedom"] = own_freedom(piece, _labels(record, names, str))
-    return columns | marker_columns(header)
+    return columns | marker_columns(header) | _ratios(record, columns)
+
+
+def _ratios(record: dict[str, Any], columns: Columns) -> Columns:
+    """Return a family's odds, rate or hazard ratios, with their intervals."""
+    if "ratio" not in record:
+        return {}
+    with np.errstate(over="ignore"):
+        return {name: np.exp(columns[source]) for name, source in RATIO_COLUMNS.items()}
 
 
 def row_labels(header: dict[str, Any]) -> Columns:

@@ -17,13 +17,13 @@ class Inverse:
     """Regressions of each column on all the others, from the inverse of their moments."""
 
     def __init__(
-        self, moments: Moments, index: Ints, inverse: Floats, weight: float, cheap: bool
+        self, moments: Moments, index: Ints, inverse: Floats, weight: float, cost: float
     ) -> None:
         self._moments, self.index, self._inverse = moments, index, inverse
         self.weight = weight
         """The a of the moments M − aD."""
-        self.cheap = cheap
-        """Whether the rows can still afford the columns, once they are corrected."""
+        self.cost = cost
+        """How many exact columns would cost as much as these, once they are corrected."""
 
     def of_response(self, response: int) -> Sparse:
         """Return u, the residual of a response."""
@@ -84,4 +84,4 @@ def every_column(moments: Moments, index: Ints, graph: bool) -> Inverse | None:
     inverse = np.asarray(np.linalg.inv(modified), float)
     ratio = np.eye(1) if moments.exact else inverse @ products
     cost = float((ratio * ratio.T).sum()) - len(moments.fixed.index) - graph
-    return Inverse(moments, index, inverse, weight, affordable(cost, moments.rows_left))
+    return Inverse(moments, index, inverse, weight, cost)

@@ -215,7 +215,7 @@ def robust_evidence(
     sums = scores.add_up()
     rows = (n * own) ** 2 / np.maximum(sums.own, 1e-300)
     factors = _spread_factors(residual, units, scores, sums, rows)
-    reach = context.data.design.reach
+    reach = context.reach
     serial = serially_correlated(residual.moments, residual.response, residual.series, v, reach)
     sizes *= (rows > tuning.SET_FEWEST_ROWS) * ~serial / factors
 

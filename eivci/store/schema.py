@@ -11,7 +11,7 @@ import numpy as np
 
 from eivci.core.arrays import Columns
 from eivci.core.markers import MARKER_TYPES
-from eivci.core.outcome import LEADING_TYPES, SIDE_TYPES
+from eivci.core.outcome import LEADING_TYPES, RATIO_COLUMNS, SIDE_TYPES
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
 RECORD_SUFFIX = ".run.json"
@@ -52,6 +52,7 @@ _TYPES: dict[str, type] = {
     **{name: float for names in (OPTIONAL_COLUMNS, *COLUMNS.values()) for name in names},
     **dict.fromkeys(("status", "design", "recipe"), str),
     **dict.fromkeys(("n", "p", "runs"), int),
+    **dict.fromkeys(RATIO_COLUMNS, float),
     **LEADING_TYPES,
     **MARKER_TYPES,
     **{name: kind for types in SIDE_TYPES.values() for name, kind in types.items()},

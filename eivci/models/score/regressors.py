@@ -1,0 +1,152 @@
+"""The columns of a few regressions, and their error row by row, from a data set's moments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.dataset import Dataset
+from eivci.dataset.error import Error
+from eivci.matrix import taken
+from eivci.matrix.sparse import PAD, distinct, packed
+from eivci.models.families.likelihood import TINY, Likelihood
+from eivci.models.score.equations import Point, Regressions, products
+from eivci.moments.corrected import Moments
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """What an estimated Γ does to some estimates of each regression."""
+
+    influence: Floats
+    """(B, T, n) through the rows that it was estimated from."""
+    outside: Floats
+    """(B, T, T) the covariance that comes from another study."""
+    unsteady: Floats
+    """(B, T) Satterthwaite's term, variance²/freedom, of either."""
+
+
+class Regressors:
+    """A *support* is a row of variables with PAD at its end. Any constant takes the last place."""
+
+    def __init__(self, data: Dataset, moments: Moments, constant: bool) -> None:
+        self._data, self._moments, self._constant = data, moments, constant
+        self._error = _whole_error(moments)
+        self._sources = np.arange(len(moments.scale))
+        """The variable whose error each one has, which for a term is its noisy parent."""
+        for term, (parent, _) in data.multiples.items():
+            self._sources[term] = parent
+
+    def support(self, index: Ints) -> Ints:
+        """Return the supports of the regressions on these variables, less any that stand in."""
+        unused = np.isin(index, [*self._moments.responses, *self._data.stand_ins])
+        support = packed(np.where(unused, PAD, index))
+        return np.pad(
+            support, ((0, 0), (0, self._constant or not support.size)), constant_values=PAD
+        )
+
+    def missing(self, support: Ints) -> Bools:
+        """Return which variables have missing values."""
+        moments = self._moments
+        return (moments.variables.counts[support] < moments.n) & ~moments.readout.in_basis[support]
+
+    def regressions(self, likelihood: Likelihood, support: Ints) -> Regressions:
+        """Missing values are NaN."""
+        variables = np.append(PAD, distinct(support))
+        places = np.searchsorted(variables, support)
+        z = self._cells(variables)[places]
+        if self._constant:
+            z[:, -1] = 1.0
+        sources, slots = np.unique(self._sources[variables], return_inverse=True)
+        error, slots = self._error.block(sources), slots[places]
+        sizes = self._sizes(variables)[places]
+        return Regressions(likelihood, z, error[slots[:, :, None], slots[:, None]], sizes)
+
+    def _cells(self, variables: Ints) -> Floats:
+        moments = self._moments
+        cells = moments.weighting.unweighted(taken(moments.variables.values, variables))
+        if (gappy := self.missing(variables)).any():
+            read = taken(self._data.z.T, variables[gappy])[:, moments.units.rows]
+            read -= np.nanmean(read, axis=1, keepdims=True)
+            cells[gappy] = read / moments.scale[variables[gappy], None]
+        return cells
+
+    def _relative(self, variables: Ints) -> Floats | None:
+        """Return each cell's error variance over its column's mean, with NaN where missing."""
+        moments, mass = self._moments, self._moments.weighting.mass
+        if (cells := self._data.noise.by_cell_variances(variables)) is None:
+            return None
+        cells = cells[:, moments.units.rows]
+        means = np.nan_to_num(cells) @ mass / np.maximum(~np.isnan(cells) @ mass, TINY)
+        return cells / np.maximum(means, TINY)[:, None]
+
+    def _sizes(self, variables: Ints) -> Floats:
+        moments, multiples = self._moments, self._data.multiples
+        relative = self._relative(self._sources[variables])
+        terms = np.flatnonzero(np.isin(variables, list(multiples)))
+        if relative is None:
+            relative = np.ones((len(variables), moments.n if len(terms) else 1))
+        sizes = np.sqrt(np.nan_to_num(relative, nan=1.0))
+        for place in terms:
+            parent, multiplier = multiples[variables[place]]
+            multiplier = np.nan_to_num(multiplier, nan=np.nanmean(multiplier))[moments.units.rows]
+            sizes[place] *= multiplier * moments.scale[parent] / moments.scale[variables[place]]
+        return sizes
+
+    def estimated(self, support: Ints, point: Point, h: Floats, pulled: Floats) -> Estimated:
+        """`h` turns the scores into the estimates' errors, and `pulled` is W times its series."""
+        (count, targets, _), n, noise = h.shape, self._moments.n, self._moments.estimated_noise
+        found = Estimated(
+            np.zeros((count, targets, n if self._error.estimated else 1)),
+            np.zeros((count, targets, targets)),
+            np.zeros((count, targets)),
+        )
+        if not self._error.estimated and noise is None:
+            return found
+        for row, slopes in enumerate(_slopes_in_error(point, h, pulled)):
+            sources, slots = np.unique(self._sources[support[row]], return_inverse=True)
+            merging = 1.0 * (slots == np.arange(len(sources))[:, None])
+            slopes, error = merging @ slopes @ merging.T, self._error.block(sources)
+            if self._error.estimated:
+                found.influence[row] = self._influence(sources, slopes, np.diag(error))
+            if noise is not None:
+                # The slopes are v u', exactly so where all rows have the same Γ.
+                u = merging @ (point.beta[row] * point.regressions.sizes[row].mean(axis=1))
+                u *= np.diag(error) > 0
+                given = sources, error, slopes @ u / max(u @ u, TINY), np.tile(u, (targets, 1))
+                found.unsteady[row] = noise.variance(*given)[1]
+                found.outside[row] = 0.0 if noise.in_scores else noise.covariance(*given)
+        return found
+
+    def _influence(self, sources: Ints, slopes: Floats, variances: Floats) -> Floats:
+        """The rows' known differences in Γ_i are no noise in its estimate, and are taken out."""
+        mass = self._moments.weighting.mass
+        found = self._error.influence_along(sources, slopes)
+        if (relative := self._relative(sources)) is not None:
+            seen = np.maximum(~np.isnan(relative) @ mass / len(mass), TINY)
+            known = np.nan_to_num(relative - 1) * mass * (variances / seen)[:, None]
+            found = found - np.einsum("tkk->tk", slopes) @ known
+        return found / len(mass)
+
+
+def _whole_error(moments: Moments) -> Error:
+    """Return the error before centring or fixed effects took their share of it."""
+    error, parts = moments.applied.scaled(1 / moments.centring), moments.components
+    if not len(parts.index):
+        return error
+    first, second = np.triu_indices(len(parts.index))
+    from_gaps = (parts.gap_noise @ parts.weights.T)[first, second]
+    error = error.with_forms(parts.index, parts.weights, np.zeros(parts.weights.shape))
+    return error.plus(parts.index[np.column_stack([first, second])], from_gaps)
+
+
+def _slopes_in_error(point: Point, h: Floats, pulled: Floats) -> Floats:
+    """Return the derivative of each estimate in Ω, (B, T, k, k): through s, and through q."""
+    sizes = point.regressions.sizes
+    moved = sizes * point.beta[..., None]
+    through_s = products(sizes, moved * point.pull)[:, None] * h[..., None]
+    by_row = (pulled * point.regressions.likelihood.lift).sum(axis=-2)
+    through_q = [products(moved, moved * by_row[:, [one]]) for one in range(h.shape[1])]
+    return through_s - np.stack(through_q, axis=1)

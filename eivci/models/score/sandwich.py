@@ -1,0 +1,176 @@
+"""How far a corrected score's root may lie from the truth, with few events or heavy tails too."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eivci.core import tuning
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.design.units import Units
+from eivci.models.families.likelihood import TINY, information
+from eivci.models.score.equations import Point
+
+_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+"""Gauss's two on the unit interval."""
+
+
+@dataclass
+class Spread:
+    """The uncertainty of T estimates from each of B regressions."""
+
+    influence: Floats
+    """(B, T, n) each row's part in the errors."""
+    apart: Floats
+    """(B, T, T) the covariance that does not come from the rows."""
+    freedom: Floats
+    """(B, T) its degrees of freedom, which may be infinite."""
+    shape: Floats
+    """(B, T, 3) as in `Estimates`."""
+
+    def variance(self, units: Units, floored: bool = True) -> Floats:
+        """Return (B, T)."""
+        totals = units.signed_totals(self.influence.reshape(-1, units.n))
+        return totals.variances(floored).reshape(self.freedom.shape) + np.einsum(
+            "btt->bt", self.apart
+        )
+
+    def add(self, covariance: Floats, unsteady: Floats, units: Units) -> None:
+        """Add a further covariance, given Satterthwaite's term variance²/freedom for it."""
+        unsteady = unsteady + self.variance(units) ** 2 / self.freedom
+        self.apart = self.apart + covariance
+        self.freedom = self.variance(units) ** 2 / np.maximum(unsteady, TINY)
+
+
+class Sandwich:
+    """Some linear combinations of the coefficients at a root. `readouts` is (B, T, k)."""
+
+    def __init__(self, point: Point, readouts: Floats, units: Units, columns: Ints) -> None:
+        """`columns` counts those of each regression."""
+        self._point, self._units, self._columns = point, units, columns[:, None]
+        likelihood, curve = point.regressions.likelihood, point.curve
+        self.estimate = np.vecdot(readouts, point.beta[:, None])
+        self.h = readouts @ point.inverse
+        """Turns the scores into the estimates' errors."""
+        self._series = point.combined(self.h)
+        self.pulled = curve.times(self._series)
+        self.influence = curve.influence(self._series)
+        self.information = information(likelihood, curve)[:, None]
+        self.infinite: Bools = np.abs(np.vecdot(readouts, point.step[:, None])) > tuning.DRIFT
+
+        self._slope = np.maximum(np.vecdot(self.h, readouts), TINY)
+        self._observed = np.maximum((self._series * self.pulled).sum(axis=(-2, -1)), TINY)
+        self._diagonal, pulled = curve.diagonal.sum(axis=-2) + TINY, self.pulled.sum(axis=-2)
+        self._own = pulled / self._diagonal
+        self._own *= (self._observed / np.maximum(np.vecdot(self._own, pulled), TINY))[..., None]
+        self._parts = self._own * pulled
+        """Each row's part in the information about each estimate."""
+        self._expected = units.totals(self._parts * curve.weights)
+        """Each unit's part in the variance, were the model right and the rows independent."""
+        self.effective = _effective(self._expected)
+        mean = self._observed[..., None] / units.n * likelihood.observed.weights
+        self._curvature = units.totals(self._parts - mean)
+        self.strength = self._slope / np.sqrt(np.vecdot(self._curvature, self._curvature) + TINY)
+        self.noisy = np.clip(1 - self._slope / self._observed, 0, 1)
+        """The share of the target's own variation that is error."""
+
+    def plain(self, influence: Floats) -> Spread:
+        """Return the textbook's sandwich, times C/(C − 1) with clusters."""
+        units, (count, targets) = self._units, self.estimate.shape
+        factor = 1.0 if units.codes is None else units.count / (units.count - 1)
+        return Spread(
+            influence * np.sqrt(factor),
+            np.zeros((count, targets, targets)),
+            np.full((count, targets), np.inf),
+            np.zeros((count, targets, 3)),
+        )
+
+    def safe(self, influence: Floats, baselines: float) -> Spread:
+        """Return it with the allowances for small samples that docs/families.md states.
+
+        `baselines` is the factor on the variance for the levels' own intercepts.
+        """
+        units, left = self._units, 1 - self._leverage()
+        spread = self.plain(
+            influence / np.sqrt(left if units.codes is None else left[..., units.codes])
+        )
+        crowding = np.minimum(self._columns / np.maximum(self.information, 1), 1 / 2)
+        variance = np.maximum(spread.variance(units), TINY)
+        # The fit passes close to a few rows, so that the model knows their variance better.
+        trust = tuning.FEW_ROWS**2 / (tuning.FEW_ROWS**2 + self.effective**2)
+        modelled = self._expected.sum(axis=-1) * self._dispersion()
+        wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
+        spread.influence *= np.sqrt(wanted / variance / (1 - crowding))[..., None]
+        spread.freedom, spread.shape = self._freedom(influence, left), self._shape(influence)
+        # Maximum likelihood inflates every coefficient by about the columns per row.
+        bias = self.estimate * crowding
+        spread.add(bias[..., None] * bias[:, None], np.zeros(1), units)
+        return spread
+
+    def _dispersion(self) -> Floats:
+        point = self._point
+        residual = point.curve.residual.sum(axis=-2)
+        found = np.vecdot(residual, residual) / np.vecdot(point.curve.weights, self._diagonal)
+        return np.maximum(found, point.regressions.likelihood.least_dispersion)
+
+    def _leverage(self) -> Floats:
+        """Return the share of each unit's score that the fit takes, along each target."""
+        point, units = self._point, self._units
+        if units.codes is None:
+            found = np.einsum("bkn,bkn->bn", point.inverse @ point.curved, point.curved)[:, None]
+            return np.clip(found / self._diagonal, 0, tuning.MOST_LEVERAGE)
+        found = units.totals(self._parts) + TINY
+        for target in range(found.shape[1]):
+            along = units.totals(point.curved * self._own[:, [target]])
+            found[:, target] = (point.inverse @ along * along).sum(axis=1) / found[:, target]
+        return np.clip(found, 0, tuning.MOST_LEVERAGE)
+
+    def _freedom(self, influence: Floats, left: Floats) -> Floats:
+        """Return Satterthwaite's degrees of freedom for the variance.
+
+        For clusters they are Bell and McCaffrey's. For rows they come from how the squared scores
+        vary, beyond what the model expects and what follows from the score itself.
+        """
+        expected = self._expected
+        if self._units.codes is not None:
+            return np.maximum(
+                expected.sum(axis=-1) ** 2 / (np.vecdot(expected, expected / left) + TINY), 1
+            )
+        squares = influence**2
+        total = squares.sum(axis=-1, keepdims=True) + TINY
+        squares = squares / total
+        excess = squares - expected / (expected.sum(axis=-1, keepdims=True) + TINY)
+        unsteady = np.vecdot(excess, excess) - np.vecdot(excess, influence) ** 2 / total[..., 0]
+        return tuning.STEADINESS / np.maximum(unsteady, tuning.STEADY)
+
+    def _shape(self, influence: Floats) -> Floats:
+        """Lengthen each side as the likelihood ratio would, and as Fieller's interval does."""
+        noise, weight = 1 / self.strength, np.minimum(self.noisy / tuning.WHOLLY_FIELLER, 1)
+        totals = self._units.totals(influence)
+        size = np.sqrt(np.vecdot(totals, totals) * np.vecdot(self._curvature, self._curvature))
+        lean = -weight * noise * np.vecdot(totals, self._curvature) / (size + TINY)
+        sides = [self._skew(1.0) + np.maximum(lean, 0), self._skew(-1.0) + np.maximum(-lean, 0)]
+        return np.stack([*sides, weight * noise**2], axis=-1)
+
+    def _skew(self, side: float) -> Floats:
+        """Return the a for which x²/(1 + 2ax) is the deviance x standard errors to one side.
+
+        That is matched where the coefficient is 0, if this is far out, and at the band otherwise.
+        """
+        point, error = self._point, self._slope / np.sqrt(self._observed)
+        distance = np.clip(-side * self.estimate / np.sqrt(self._observed), tuning.MATCHED_AT, 40)
+        move = self._series * (side * distance * error / self._slope)[..., None, None]
+        shape = (-1, 1, *move.shape[2:])
+        deviance = np.zeros(distance.shape)
+        for node in _NODES:
+            there = point.regressions.likelihood.at((point.t + node * move).reshape(shape))
+            deviance += ((point.curve.residual - there.residual.reshape(move.shape)) * move).sum(
+                axis=(-2, -1)
+            )
+        ratio = np.nan_to_num(distance**2 / np.maximum(deviance, 1e-6), nan=1.0)
+        return np.maximum(ratio - 1, 0) / (2 * distance)
+
+
+def _effective(parts: Floats) -> Floats:
+    return parts.sum(axis=-1) ** 2 / (np.vecdot(parts, parts) + TINY)
