@@ -226,6 +226,7 @@ def simulate(
     drop: str | Sequence[str] | None = None,
     effects: int | None = None,
     effect_size: float | None = None,
+    family: str | None = None,
     seed: int | None = 0,
 ) -> "Simulated":
     """Draw one data set: `eivci.fit(data.z, data.y, **data.options)` estimates `data.beta`.
@@ -240,6 +241,8 @@ def simulate(
         A file that stands in for the simulated x, and its columns that are no covariates.
     effects, effect_size
         Plant this many effects of ± this size, in columns chosen at random.
+    family
+        The kind of response: "linear", "logistic", "poisson" or "cox".
     seed
         The same seed gives the same data.
 
@@ -252,4 +255,4 @@ def simulate(
 
     planting = {"effects": effects, "effect_size": effect_size}
     file = {"covariates": covariates, "drop": drop}
-    return simulate(design, n=n, p=p, noise=noise, seed=seed, **planting, **file)
+    return simulate(design, n=n, p=p, noise=noise, family=family, seed=seed, **planting, **file)

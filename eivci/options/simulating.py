@@ -1,10 +1,20 @@
 """The options that say what data to simulate, once or in a Monte Carlo study."""
 
 from eivci.options.record import Files, Group, Kind, Option, Role
+from eivci.options.settings import FAMILIES
 
 _DESIGN = (
     Option("n", Role.TASK, Kind.WHOLE, "N", "The number of rows."),
     Option("p", Role.TASK, Kind.WHOLE, "N", "The number of covariates."),
+    Option(
+        "family",
+        Role.TASK,
+        Kind.TEXT,
+        "NAME",
+        "The kind of response: linear (default), logistic, poisson or cox. The coefficients are "
+        "then multiplied by 0.5, or by 0.3 for poisson.",
+        choices=FAMILIES,
+    ),
     Option("noise", Role.TASK, Kind.NUMBER, "NUMBER", "The error variance."),
     Option(
         "covariates",

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from eivci.core.checking import number, whole
+from eivci.core.checking import choice, number, whole
 from eivci.core.wording import nearest
 from eivci.errors import InputError
+from eivci.options.settings import FAMILIES
 
 
 def _ones(*positions: int) -> tuple[tuple[int, float], ...]:
@@ -47,6 +48,22 @@ class Design:
     """What makes the design unlike the others: a name in `studies/twists.py`."""
     least_p: int = 1
     """The columns that the twist needs."""
+    family: str = "linear"
+    """Any other turns x'β, times its share in `EFFECT_SHARES`, into a case, a count or a time."""
+    rare: bool = False
+    """For a family: few rows have an event."""
+    frailty: bool = False
+    """For a count: its mean is multiplied by a gamma variable of shape 2."""
+    laplace: bool = False
+
+
+EFFECT_SHARES = {"linear": 1.0, "logistic": 0.5, "poisson": 0.3, "cox": 0.5}
+"""What a design's coefficients are multiplied by, since a ratio of e for each would be extreme."""
+
+
+def _events(about: str, size: float = 1.0, **changes: Any) -> Design:
+    beta = (1, size), (6, size), (7, size), (8, -size)
+    return replace(Design(about, n=1000, beta=beta, targets=10), **changes)
 
 
 _BASE, _AWAY = Design.beta, _ones(6, 7, 8, 9, 10)
@@ -253,6 +270,27 @@ DESIGNS = {
         twist="products",
         least_p=13,
     ),
+    "events": _events("for a `family`: 1,000 rows, and β = 1 at 1, 6 and 7, and −1 at 8"),
+    "events-weak": _events("β is 0.4 times as large", 0.4),
+    "events-correlated": _events("correlation 0.8^|i−j|", correlation=0.8),
+    "events-heavy": _events("error variance 0.6", noise=0.6),
+    "events-rare": _events("3,000 rows, of which about 5% have an event", n=3000, rare=True),
+    "events-small": _events("300 rows", n=300),
+    "events-laplace": _events("the error has Laplace's distribution", laplace=True),
+    "events-frailty": _events("counts are overdispersed", frailty=True),
+    "events-large": _events("8,000 rows, 100 columns, and β twice as large", 2.0, n=8000, p=100),
+    "events-skewed": _events(
+        "3,000 rows of 100 lognormal columns", n=3000, p=100, twist="lognormal"
+    ),
+    "events-replicates": _events(
+        "one or two readings", noise=0.4, told="replicates", twist="unequal_readings"
+    ),
+    "events-missing": _events(
+        "100 columns; a tenth of the cells are missing, and more of x1 and x2 where y is high",
+        p=100,
+        twist="gaps_by_event",
+    ),
+    "events-clustered": _events("100 clusters of 10 rows share effects", cluster_size=10),
     "paper-1": Design("the paper's Table 1: β_1 = 1", targets=1),
     "paper-2": Design("the paper's Table 2: β_1 = 0.5", targets=1, beta=((1, 0.5), *_AWAY)),
     "paper-3": Design("the paper's Table 3: β_1 = 0", targets=1, beta=_AWAY),
@@ -275,6 +313,7 @@ def design_named(
     noise: Any = None,
     effects: Any = None,
     effect_size: Any = None,
+    family: Any = None,
 ) -> Design:
     """Look a design up, and change those of its sizes and effects that are given."""
     if not isinstance(name, str) or name not in DESIGNS:
@@ -282,7 +321,13 @@ def design_named(
             f"There is no design {name!r}.{nearest(str(name), DESIGNS)} "
             f"The designs are {', '.join(DESIGNS)}."
         )
-    design = DESIGNS[name]
+    design = replace(DESIGNS[name], family=choice("family", family or "linear", FAMILIES))
+    if design.family != "linear" and (
+        design.graph or design.pooled or design.twist == "binary_response"
+    ):
+        raise InputError(
+            f"Design {name!r} is for a linear model. Leave out `family`, or choose 'events'."
+        )
     if effects is not None or effect_size is not None:
         if design.graph:
             raise InputError(

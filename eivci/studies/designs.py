@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eivci.core.arrays import Floats
-from eivci.studies.catalogue import Design
+from eivci.studies.catalogue import EFFECT_SHARES, Design
 from eivci.studies.twists import TWISTS, Truth
 
 _STAR = 10
@@ -46,12 +46,19 @@ def draw(design: Design, rng: np.random.Generator, covariates: Floats | None = N
         x = _link(design, effects(p))
     beta = _coefficients(design)
     truth = Truth(design, x, beta, np.zeros(n) if design.graph else effects(1)[0], clusters)
+    if design.family != "linear":
+        from eivci.studies.outcomes import Outcomes
+
+        outcomes = Outcomes(design, truth.noise, rng)
+        truth.respond, truth.options["family"] = outcomes.counts, design.family
     if design.planted:
         count, size = design.planted
         chosen = rng.choice(p, count, replace=False)
         beta[chosen] = rng.choice([-size, size], count)
     observed = None if design.twist is None else TWISTS[design.twist](truth, rng)
     y = None if design.graph else truth.response()
+    if design.family == "cox":
+        truth.options["event"], y = y, outcomes.times(truth.beta @ truth.x)
 
     z, options = _observe(design, x, truth.exact, rng)
     options |= truth.options
@@ -63,7 +70,7 @@ def draw(design: Design, rng: np.random.Generator, covariates: Floats | None = N
         options["missing"] = "pooled"
     if truth.clusters[-1] + 1 < n:
         options["cluster"] = truth.clusters
-    return Simulated(z, y, truth.beta, options)
+    return Simulated(z, y, truth.beta * EFFECT_SHARES[design.family], options)
 
 
 def _link(design: Design, x: Floats) -> Floats:
@@ -109,6 +116,8 @@ def _observe(
             return x.copy().T
         bound = np.sqrt(3)
         w = rng.uniform(-bound, bound, x.shape) if design.uniform else rng.standard_normal(x.shape)
+        if design.laplace:
+            w *= np.sqrt(rng.exponential(size=x.shape))
         w *= sd
         w += x
         return w.T

@@ -15,6 +15,7 @@ from eivci.core.arrays import Floats, Ints
 from eivci.dataset import Dataset, SharedError, take_responses
 from eivci.matrix.sparse import PAD, Sparse, distinct
 from eivci.models.context import Context
+from eivci.models.score.model import ScoreModel
 from eivci.plans.groups import useful_rows
 from eivci.plans.request import Request
 from eivci.selection.forward import Stepwise
@@ -24,11 +25,17 @@ from eivci.selection.refit import fuller_weight
 class Lookalike:
     def __init__(self, request: Request) -> None:
         # The model is of the columns as they are, with no components or basis.
-        request = replace(request, settings=replace(request.settings, method="forward"))
+        family = request.settings.family
+        refit = request.settings.refit or family != "linear"
+        request = replace(
+            request, settings=replace(request.settings, method="forward", refit=refit)
+        )
         self._data = data = request.data
         p, y = len(data.names), data.response_columns
         responses: dict[int, Equation] = {}
         residuals = np.zeros(y.shape)
+        self._families: list[tuple[Ints, ScoreModel]] = []
+        """For each response of a family: its rows, in the order of its model."""
         for group, members in enumerate(request.groups):
             context = request.context(p, basis=False, group=group)
             if not group:
@@ -37,8 +44,10 @@ class Lookalike:
             for member, variable in zip(members, context.moments.responses, strict=True):
                 fit = stepwise.fit(np.array([variable])).coefficients
                 responses[member] = equation = Equation(context, variable, fit, p)
-                rows = useful_rows(take_responses(data, members))[0]
+                rows = useful_rows(take_responses(data, members), family)[0]
                 residuals[rows, member] = equation.residuals(context)
+                if family != "linear":
+                    self._families.append((rows[context.moments.units.rows], ScoreModel(context)))
         self._responses = [responses[member] for member in range(y.shape[1])]
         residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
         self._mixing = np.linalg.cholesky(residuals.T @ residuals + 1e-12 * np.eye(y.shape[1]))
@@ -47,6 +56,9 @@ class Lookalike:
         """The true coefficients, with a row for each response."""
         for row, equation in zip(self.beta, self._responses, strict=True):
             row[equation.parents] = equation.weights
+        for row, (_, model) in zip(self.beta, self._families, strict=False):
+            fitted = {j: value for j, value in model.coefficients().items() if j < p}
+            row[:], row[list(fitted)] = 0.0, list(fitted.values())
 
     def _model_covariates(self, context: Context) -> None:
         data, moments, p = self._data, context.moments, len(self._data.names)
@@ -96,9 +108,24 @@ class Lookalike:
                 SharedError(p + r, j, np.full(len(z), rows[r, j]))
                 for r, j in np.argwhere(rows).tolist()
             )
-        return replace(
+        drawn = replace(
             data, z=z, y=y, noise=noise, shared=shared, measurements=(), offsets={}, doubts={}
         )
+        return self._with_outcomes(drawn, x, residuals) if self._families else drawn
+
+    def _with_outcomes(self, drawn: Dataset, x: Floats, luck: Floats) -> Dataset:
+        """Replace the linear responses by the family's. Rows that no fit uses keep their own."""
+        data = self._data
+        y, event = data.response_columns.copy(), None if data.event is None else data.event.copy()
+        for response, (rows, model) in enumerate(self._families):
+            point, true = model.initial.point, (self.beta[response] @ x)[rows]
+            found = model.likelihood.simulate(
+                point.eta[0, 0], point.q[0, 0], true - true.mean(), luck[response, rows]
+            )
+            y[rows, response] = found["y"]
+            if event is not None:
+                event[rows] = found["event"]
+        return replace(drawn, y=y if data.responses else y[:, 0], event=event)
 
     def _respond(
         self, x: Floats, errors: Floats, residuals: Floats

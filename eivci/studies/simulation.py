@@ -55,9 +55,10 @@ def _simulate(
     effect_size: float | None = None,
     covariates: Any = None,
     drop: Any = None,
+    family: str | None = None,
 ) -> tuple[Simulated, list[str]]:
     """Return the data, and notes on reading the covariates."""
-    design = design_named(name, n, p, noise, effects, effect_size)
+    design = design_named(name, n, p, noise, effects, effect_size, family)
     rng = np.random.default_rng(check_seed(seed or 0))
     file = covariate_file(covariates, drop, n, p, design)
     own = file and read_covariates(file, design)
@@ -66,7 +67,7 @@ def _simulate(
         return draw(design, rng), []
     data = draw(own.design, rng, own.x)
     # Only planting leaves the columns in their order, and a twist may name one by its place.
-    keeps_names = design.planted and not design.twist and "cluster" not in own.names
+    keeps_names = design.planted and not design.twist and not {"cluster", "event"} & {*own.names}
     return replace(data, names=own.names if keeps_names else None), own.notes
 
 
@@ -132,7 +133,7 @@ def _tables(data: Simulated, folder: Path, suffix: str) -> tuple[dict[Path, Colu
             table = like_data(value[0] if option == "replicates" else value)
             value = folder / f"{option}.{suffix}"
             tables[value] = table
-        elif option == "cluster":
-            main["cluster"], value = value, "cluster"
+        elif option in ("cluster", "event"):
+            main[option], value = value, option
         words += [flag(option), str(value)]
     return tables, words

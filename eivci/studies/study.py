@@ -99,10 +99,15 @@ class StudyPlan:
         label = f"{case.name} {design.n} {design.p} {design.noise!r}{case.planting}"
         rng = np.random.default_rng([self._study.seed, zlib.crc32(label.encode()), run])
         drawn = draw(design, rng, self._covariates[number])
-        data = load(Inputs(drawn.z, drawn.y, **drawn.options), response=not design.graph)
+        family = drawn.options.pop("family", "linear")
+        data = load(
+            Inputs(drawn.z, drawn.y, **drawn.options), response=not design.graph, family=family
+        )
         seed = int(rng.integers(2**62))
         return [
-            trial(_naive(data) if one.naive else data, one.settings, drawn.beta, seed, sets)
+            trial(
+                _naive(data) if one.naive else data, one.for_family(family), drawn.beta, seed, sets
+            )
             for one in self._study.recipes
         ]
 
@@ -121,7 +126,7 @@ class StudyPlan:
         ]
         recipes = {one.name: asdict(one.settings) | {"naive": one.naive} for one in study.recipes}
         for settings in recipes.values():
-            del settings["seed"]
+            del settings["seed"], settings["family"]
         whole = {"runs": study.runs, "seed": study.seed, "sets": study.sets}
         return whole | {"cases": cases, "recipes": recipes}
 

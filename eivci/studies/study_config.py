@@ -10,7 +10,7 @@ from eivci.core.wording import counted, nearest
 from eivci.errors import InputError
 from eivci.io.toml_file import read_toml
 from eivci.options import check_names
-from eivci.options.settings import SETTINGS, Settings, check_seed, check_settings
+from eivci.options.settings import SETTINGS, Settings, check_seed, check_settings, for_family
 from eivci.studies.catalogue import DESIGNS, Design, design_named
 from eivci.studies.covariates import CovariateFile, covariate_file
 
@@ -26,7 +26,7 @@ RECIPES: dict[str, dict[str, Any]] = {
     "naive": {"method": "lasso", "refit": False, "naive": True},
 }
 MOST_RUNS = 1_000_000
-_VARIED = ("n", "p", "noise", "effects", "effect_size")
+_VARIED = ("n", "p", "noise", "effects", "effect_size", "family")
 _CASE_KEYS = ("design", *_VARIED, "covariates", "drop", "targets")
 _OVERRIDES = ("design", *_VARIED, "covariates", "drop", "recipe", "runs", "seed", "sets")
 
@@ -38,6 +38,12 @@ class Recipe:
     naive: bool
     """Ignore the error, and fill gaps with column means."""
 
+    def for_family(self, family: str) -> Settings:
+        """Return its settings. A family's naive fit is the default one, with the error ignored."""
+        if family != "linear" and self.naive and not self.settings.refit:
+            return Settings(alpha=self.settings.alpha, draws=self.settings.draws, family=family)
+        return for_family(self.settings, family)
+
 
 @dataclass(frozen=True)
 class Case:
@@ -47,11 +53,14 @@ class Case:
 
     @property
     def planting(self) -> str:
-        """Words for effects that are not the design's own."""
+        """Words for a family, and for effects that are not the design's own."""
+        family = f", {self.design.family}" * (self.design.family != "linear")
         if (planted := self.design.planted) in (None, DESIGNS[self.name].planted):
-            return ""
+            return family
         assert planted is not None
-        return f", {counted(planted[0], 'effect')}" + f" of {planted[1]:g}" * bool(planted[0])
+        return f"{family}, {counted(planted[0], 'effect')}" + f" of {planted[1]:g}" * bool(
+            planted[0]
+        )
 
 
 @dataclass(frozen=True)
@@ -75,9 +84,12 @@ def read_study(config: Any, options: Mapping[str, Any]) -> Study:
     try:
         _known_keys(config, (*_CASE_KEYS, "case", "recipes", "recipe", "runs", "seed", "sets"))
         merged = {"runs": 500, "seed": 0} | dict(config) | given
+        cases, recipes = _cases(config, given), _recipes(config, given)
+        for case, recipe in itertools.product(cases, recipes):
+            recipe.for_family(case.design.family)
         return Study(
-            _cases(config, given),
-            _recipes(config, given),
+            cases,
+            recipes,
             whole("runs", merged["runs"], 2, MOST_RUNS),
             check_seed(merged["seed"]),
             files,
@@ -142,7 +154,7 @@ def _recipes(config: Mapping[str, Any], given: Mapping[str, Any]) -> list[Recipe
             )
         try:
             keys = {key.replace("-", "_"): value for key, value in known[name].items()}
-            options = check_names(keys, {*SETTINGS, "naive"} - {"seed"})
+            options = check_names(keys, {*SETTINGS, "naive"} - {"seed", "family"})
             if not isinstance(naive := options.get("naive", False), bool):
                 raise InputError(f"naive is true or false, not {naive!r}.")
             recipes.append(Recipe(name, check_settings(options), naive))

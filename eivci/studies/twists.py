@@ -27,9 +27,12 @@ class Truth:
     exact: list[int] = field(default_factory=list)
     """The columns that are observed without error."""
     options: dict[str, Any] = field(default_factory=dict)
+    respond: Callable[[Floats], Floats] | None = None
+    """For a family: turns x'β into the case, the count or the event."""
 
     def response(self) -> Floats:
-        return self.beta @ self.x + self.noise
+        linear = self.beta @ self.x
+        return linear + self.noise if self.respond is None else self.respond(linear)
 
 
 Observed: TypeAlias = Callable[[Floats, dict[str, Any]], None]
@@ -262,3 +265,24 @@ def products(truth: Truth, rng: Generator) -> Observed:
         z[:, 11], z[:, 12] = z[:, 0] * z[:, 1], z[:, 5] ** 2
 
     return observed
+
+
+@_twist
+def lognormal(truth: Truth, rng: Generator) -> None:
+    truth.x[:] = np.exp(0.6 * truth.x)
+    truth.x[:] = (truth.x - np.exp(0.18)) / np.sqrt(np.expm1(0.36) * np.exp(0.36))
+
+
+@_twist
+def unequal_readings(truth: Truth, rng: Generator) -> Observed:
+    def observed(z: Floats, options: dict[str, Any]) -> None:
+        options["replicates"][0][rng.random(len(z)) < 0.5] = np.nan
+
+    return observed
+
+
+@_twist
+def gaps_by_event(truth: Truth, rng: Generator) -> Observed:
+    y, chance = truth.response(), np.full(truth.x.T.shape, 0.1)
+    chance[:, :2] = np.where(y > y.mean(), 0.5, 0.2)[:, None]
+    return _hide(slice(None), rng.random(chance.shape) < chance)
