@@ -22,7 +22,7 @@ STATUSES = {
     "dynamic": "a lag of the response beside fixed effects gives the estimates Nickell's bias",
     "few-events": "the events are too few for the columns that the regression needs",
     "unpaired": "the regression uses columns that are seldom or never observed together",
-    "saturated": "the selection stopped at its limit of n/4 columns",
+    "saturated": "the selection stopped at the most columns that the rows can bear",
     "unconverged": "a conic or lasso fit did not reach its optimum",
     "unidentified": "the correction leaves none of the column's own variation",
     "unsolved": "the corrected score has no proper root",

@@ -161,14 +161,13 @@ def checked_responses(
         where = place(row, r) if place else roles.table.place(row, roles.responses[names[r]][0])
         what = {
             "logistic": "is 0 or 1",
-            "poisson": "is a count",
-            "cox": "is a time since the start",
+            "poisson": "is a count, and cannot be negative",
+            "cox": "is a time, and cannot be negative",
         }
         raise InputError(
             f"`y`: {where} holds {y[row, r]:g} ({counted(int(wrong.sum()), 'such cell')} in all), "
-            f"but with `family={family!r}` the response {what[family]}"
-            f"{', and cannot be negative' * (family != 'logistic')}. Correct it, or give a code for "
-            "a missing value to `na`."
+            f"but with `family={family!r}` the response {what[family]}. Correct it, or give a "
+            "code for a missing value to `na`."
         )
     if family != "cox":
         return y, None
@@ -215,8 +214,9 @@ def with_outcome(
     offset, cell = numbers_of(sample, inputs, OFFSET)
     if logged and len(empty := np.flatnonzero(offset <= 0)):
         raise InputError(
-            f"`offset`: {cell(empty[0])}, which has no logarithm ({counted(len(empty), 'such row')} "
-            "in all). A row without exposure says nothing of a rate: take it out."
+            f"`offset`: {cell(empty[0])}, which has no logarithm "
+            f"({counted(len(empty), 'such row')} in all). A row without exposure says nothing of a "
+            "rate: take it out."
         )
     if not logged and np.ptp(offset) > _WIDEST_OFFSET:
         name = inputs.offset if isinstance(inputs.offset, str) else "NAME"

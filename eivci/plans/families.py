@@ -86,9 +86,9 @@ def _constant_within(values: Floats, codes: Ints) -> bool:
 def _as_columns(data: Dataset, factors: dict[str, Ints]) -> Dataset:
     if (count := sum(int(codes.max()) for codes in factors.values())) > tuning.MOST_FITTED_LEVELS:
         raise InputError(
-            f"`absorb`: the {count:,} levels of {some(list(factors))} would each need a coefficient "
-            f"here, and {tuning.MOST_FITTED_LEVELS} is the most. Merge levels, or absorb fewer "
-            "factors."
+            f"`absorb`: the {count:,} levels of {some(list(factors))} would each need a "
+            f"coefficient here, and {tuning.MOST_FITTED_LEVELS} is the most. Merge levels, or "
+            "absorb fewer factors."
         )
     return with_indicators(data, factors) if count else data
 

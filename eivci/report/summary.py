@@ -26,6 +26,16 @@ def excludes_zero(columns: Columns) -> Bools:
     return (columns["band_lower"] > 0) | (columns["band_upper"] < 0)
 
 
+def ratio_name(result: Outcome) -> str | None:
+    """Return what a family calls exp(β), or None for a linear model."""
+    return result.record.get("ratio", "ratio") if "ratio" in result.columns else None
+
+
+def no_effect(result: Outcome) -> str:
+    """Return the value that the band must exclude for a finding, as the reader sees it."""
+    return "a ratio of 1" if ratio_name(result) else "0"
+
+
 def has_doubtful_estimates(columns: Columns) -> bool:
     """Whether a row has an estimate, but a status other than ok."""
     return bool(np.any((columns["status"] != "ok") & np.isfinite(columns["estimate"])))
@@ -92,7 +102,9 @@ def lasting_finding(result: Outcome) -> str:
 
 
 def _excluding(result: Outcome, found: Collection[Label], total: int) -> str:
-    text = f"{at_level(result, 'band')} excludes 0 for {_share(len(found), total)}"
+    text = (
+        f"{at_level(result, 'band')} excludes {no_effect(result)} for {_share(len(found), total)}"
+    )
     if found and (responses := len(set(result.columns.get("response", ())))) > 1:
         text += f", in {len({label[0] for label in found}):,} of {responses:,} responses"
     return text
@@ -120,7 +132,11 @@ def headline(result: Outcome) -> str:
             left = record.get("response") or "y"
             left = f"{len(each):,} responses ({left})" if len(each) > 1 else left
             model = f"{left} on {counted(record['p'], 'covariate')}"
-        parts += [f"{model}, n = {_range(each, 'n')}{_clusters(record, each)}", *_design(record)]
+        parts += [
+            f"{model}, n = {_range(each, 'n')}{_clusters(record, each)}",
+            *_family(record, each),
+        ]
+        parts += _design(record)
     if method := settings.get("method"):
         plain = method == "full" or settings.get("refit", True)
         if method == "stepwise":
@@ -142,6 +158,15 @@ def _clusters(record: dict[str, Any], each: list[dict[str, Any]]) -> str:
     if second := record.get("second_clusters"):
         return f" in {_range(each, 'clusters')} and {second:,} clusters (two-way)"
     return f" in {_range(each, 'clusters')} cluster" + "s" * (record["clusters"] != 1)
+
+
+def _family(record: dict[str, Any], each: list[dict[str, Any]]) -> Iterator[str]:
+    family = record.get("settings", {}).get("family", "linear")
+    if family != "linear":
+        name = family if family == "logistic" else family.title()
+        noun = "cases" if family == "logistic" else "events"
+        known = all(one.get("events") is not None for one in each)
+        yield f"{name}, {_range(each, 'events')} {noun}" if known else name
 
 
 def _design(record: dict[str, Any]) -> Iterator[str]:

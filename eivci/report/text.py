@@ -91,6 +91,18 @@ def limits(lower: float, upper: float, decimals: int) -> tuple[str, str]:
     return limit(lower), limit(upper)
 
 
+def as_ratio(log: float) -> str:
+    """Show the exponential of a coefficient, with two digits of its distance from 1."""
+    if math.isnan(log):
+        return NO_VALUE
+    if abs(log) > 9:
+        return f"{math.exp(log):.1e}" if abs(log) < 700 else "inf" if log > 0 else "0"
+    value = math.exp(log)
+    if not 0.1 < value < 10:
+        return f"{value:.{max(1 - math.floor(math.log10(value)), int(value < 100))}f}"
+    return f"{value:.{min(max(1 - math.floor(math.log10(abs(value - 1) or 1)), 2), 8)}f}"
+
+
 def probability(value: float) -> str:
     """Show a p-value to two or three digits."""
     if math.isnan(value):

@@ -1,1 +1,1 @@
-"""Logistic, Poisson and Cox models: select as the linear model does, and solve a corrected score."""
+"""Logistic, Poisson and Cox models: the linear model's selection, then a corrected score."""

@@ -28,7 +28,7 @@ from eivci.models.score.equations import Fit, Point, calibrated, solve, uncorrec
 from eivci.models.score.imputation import Imputed, impute
 from eivci.models.score.regressors import Regressors
 from eivci.models.score.sandwich import Sandwich, Spread
-from eivci.models.score.working import filled, without_flukes
+from eivci.models.score.working import filled, first_step
 from eivci.models.scores import Adjustment
 
 _CELLS_AT_ONCE = 1 << 17
@@ -48,18 +48,22 @@ class ScoreModel(Model):
     def __init__(self, context: Context) -> None:
         self._method = method = method_for(context.settings)(context, graph=False)
         self.context, moments = method.context, context.moments
-        self.response, self._full = moments.responses[0], context.settings.method == "full"
-        fits = method.estimator.fit(np.array([self.response]))
-        fits = fits if self._full else without_flukes(moments, self.response, fits)
-        self._first = method.step_one(self.response, fits)
-        self._shared = self._full or self._first.used is not self._first.selected
-        """Whether all the targets are in one regression, which is that on every column."""
+        self.response, full = moments.responses[0], context.settings.method == "full"
         likelihood = FAMILIES[context.settings.family](
             Observed.of(context.data, moments.units.rows)
         )
         self._regressors = Regressors(context.data, moments, likelihood.constant)
-        self._support = self._regressors.support(self._first.used.u.index)
         with np.errstate(all="ignore"):
+            first = (
+                None
+                if full
+                else first_step(moments, method.estimator, self._regressors, likelihood)
+            )
+            self._given_up = [] if first is None else first.given_up.tolist()
+            self._first = method.step_one(self.response, first and first.fits)
+            self._shared = full or self._first.used is not self._first.selected
+            """Whether all the targets are in one regression, which is that on every column."""
+            self._support = self._regressors.support(self._first.used.u.index)
             self._begin(likelihood)
 
     @staticmethod
@@ -303,6 +307,12 @@ class ScoreModel(Model):
                 f"Some values of {some(names, 3)} predict {data.response!r} without fail, so the "
                 "rows that have them say nothing of the other coefficients. Check that no "
                 "covariate follows from the response, and merge rare levels."
+            )
+        elif self._given_up and not self._shared:
+            yield (
+                f"With {some([data.names[j] for j in self._given_up], 3)} too, the selected columns "
+                f"would leave hardly any outcome of {data.response!r} in doubt. So selection "
+                "stopped short, and the estimates are not adjusted for all that matters."
             )
         elif not self.initial.solved[0]:
             yield (

@@ -1,28 +1,32 @@
 """The working response, on which the linear model's selection finds a family's controls.
 
 Let r be the residual of the family's uncorrected fit on the columns that the response clearly
-follows, η its linear predictor, and b the mean slope of its mean in η. Then r + bη is the response
-less the curved part of its mean. Any other column has the same score for it as in the family.
+follows, η its linear predictor, and b the mean slope of its mean in η. Then η + r/b is the response
+less the curved part of its mean, in the units of η. Any other column has the same score for it as
+in the family.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
+from eivci.core.statuses import flagged
 from eivci.dataset import Dataset
 from eivci.matrix import taken
 from eivci.matrix.sparse import PAD, Sparse
 from eivci.models.families import FAMILIES
-from eivci.models.families.likelihood import Likelihood, Observed, information
+from eivci.models.families.likelihood import TINY, Likelihood, Observed, information
 from eivci.models.score.equations import Point, Regressions, uncorrected
 from eivci.models.score.regressors import Regressors
 from eivci.moments.build import build_moments
 from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
-from eivci.selection.fits import Fits, level
+from eivci.selection.fits import Estimator, Fits, level
 from eivci.selection.forward import Stepwise
 
 
@@ -31,24 +35,46 @@ def working_response(data: Dataset, settings: Settings) -> tuple[Floats, float]:
     kind, n = FAMILIES[settings.family], len(data.z)
     with np.errstate(all="ignore"):
         likelihood = kind(Observed.of(data))
-        only = (
-            np.full((1, 1, n), 1.0 * likelihood.constant),
-            np.zeros((1, 1, 1)),
-            np.ones((1, 1, 1)),
-        )
-        first = _working(null := uncorrected(Regressions(likelihood, *only)))
+        ones = np.ones((1, 1, 1))
+        only = Regressions(likelihood, ones * np.full(n, likelihood.constant), 0 * ones, ones)
+        null = uncorrected(only)
+        worth, first = float(information(likelihood, null.curve)[0]), _working(null)
         moments = build_moments(replace(data, y=first, responses=()), settings, False)
-        moments, response = moments.with_error_times(0.0), np.array(moments.responses)
-        fits = Stepwise(moments, int(moments.usable.sum())).fit(response)
-        support = without_flukes(moments, int(response[0]), fits).coefficients.index
-        likelihood, found = kind(Observed.of(data, moments.units.rows)), np.empty(n)
+        moments, found = moments.with_error_times(0.0), np.empty(n)
+        likelihood = kind(Observed.of(data, moments.units.rows))
         regressors = Regressors(data, moments, likelihood.constant)
-        point = uncorrected(filled(regressors, likelihood, regressors.support(support)))
+        selector = Stepwise(moments, int(moments.usable.sum()))
+        point = first_step(moments, selector, regressors, likelihood).naive
         found[moments.units.rows] = _working(point)
-        worth = float(information(null.regressions.likelihood, null.curve)[0])
-    # A fit that separates the rows leaves no residual to select on.
-    usable = np.isfinite(found).all() and information(likelihood, point.curve)[0] > 1
+        # Kept columns that separate the rows leave no residual to select on.
+        usable = np.isfinite(found).all() and information(likelihood, point.curve)[0] > 1
     return found if usable else first, worth
+
+
+class FirstStep(NamedTuple):
+    fits: Fits
+    naive: Point
+    """The uncorrected fit on its columns."""
+    given_up: Ints
+    """The columns that were selected, and left too few events in doubt to estimate others."""
+
+
+def first_step(
+    moments: Moments, selector: Estimator, regressors: Regressors, likelihood: Likelihood
+) -> FirstStep:
+    """Select for the working response, but not so far that the columns foretell every outcome."""
+    fits = selector.fit(np.array(moments.responses))
+    found = index = _without_flukes(moments, fits.coefficients.index[0])
+    while True:
+        naive = uncorrected(filled(regressors, likelihood, regressors.support(index[None])))
+        needed = tuning.FEWEST_EVENTS_PER_COLUMN * (2 * naive.beta.shape[1] + 2)
+        free = np.flatnonzero(~np.isin(index, moments.keep))
+        if not len(free) or information(likelihood, naive.curve)[0] >= needed:
+            break
+        index = np.delete(index, free[-max(len(free) // 4, 1) :])
+    status = np.maximum(fits.status, flagged(np.array([len(index) < len(found)]), "saturated"))
+    chosen = Sparse(index[None], np.zeros((1, len(index))))
+    return FirstStep(Fits(chosen, status), naive, np.setdiff1d(found, index))
 
 
 def filled(regressors: Regressors, likelihood: Likelihood, support: Ints) -> Regressions:
@@ -64,17 +90,17 @@ def _working(point: Point) -> Floats:
     eta = observed.levels.centred(point.eta[0], observed.weights[None])[0]
     # A column that separates a few rows has sent them to infinity.
     eta = np.clip(eta, *(np.median(eta) + np.array([-10.0, 10.0])))
-    return curve.residual.sum(axis=-2)[0, 0] / observed.weights + slope * eta
+    return curve.residual.sum(axis=-2)[0, 0] / observed.weights / max(slope, TINY) + eta
 
 
-def without_flukes(moments: Moments, response: int, fits: Fits) -> Fits:
+def _without_flukes(moments: Moments, index: Ints) -> Ints:
     """Drop the selected columns that passed only because their scores are skewed.
 
     One case among the two carriers of a rare allele has a large t statistic, and little evidence.
     Wilson and Hilferty's cube root tells the two apart.
     """
-    index = fits.coefficients.index[0]
-    variables = np.append(index[index != PAD], response)
+    index = index[index != PAD]
+    variables = np.append(index, moments.responses[0])
     precision = np.linalg.pinv(moments.gram.block(variables), hermitian=True)
     sizes = np.sqrt(np.diag(precision))
     partial = np.clip(-precision[-1] / sizes / sizes[-1], -1 + 1e-9, 1 - 1e-9)
@@ -86,5 +112,4 @@ def without_flukes(moments: Moments, response: int, fits: Fits) -> Fits:
     evidence = 6 / skewness * (np.cbrt(1 + skewness * np.abs(t) / 2) - 1) + skewness / 6
     bar = level(int(moments.usable.sum()))
     flukes = np.setdiff1d(variables[(evidence < bar) & (np.abs(t) >= bar)], moments.keep)
-    index = index[~np.isin(index, flukes)][None]
-    return Fits(Sparse(index, np.zeros(index.shape)), fits.status)
+    return index[~np.isin(index, flukes)]

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from eivci.core.arrays import Bools, Floats
 from eivci.core.outcome import Outcome
@@ -131,3 +133,17 @@ def span(estimate: Floats, lower: Floats, upper: Floats, sound: Bools) -> tuple[
         low, high = max(low, least - (most - least) / 2), min(high, most + (most - least) / 2)
     margin = 0.05 * (high - low) or 1.0
     return float(low - margin), float(high + margin)
+
+
+def mark_ratios(axis: Axis, low: float, high: float, most: int = 7) -> None:
+    """Label an axis of coefficients with their exponentials, at round ratios."""
+    if high - low > 2:
+        powers = 10.0 ** np.arange(max(low // np.log(10), -99), min(high // np.log(10), 99) + 1)
+        choices = (np.outer(powers, steps).ravel() for steps in ([1, 2, 5], [1, 3], [1]))
+        inside = [one[(np.log(one) >= low) & (np.log(one) <= high)] for one in choices]
+        ratios = next((one for one in inside if len(one) <= most), inside[-1])
+        ratios = ratios[np.round(np.log10(ratios)) % -(-len(ratios) // most) == 0]
+    else:
+        ratios = np.array(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(*np.exp([low, high])))
+        ratios = ratios[(ratios >= np.exp(low)) & (ratios <= np.exp(high))]
+    axis.set_ticks(np.log(ratios), [f"{ratio:.10g}" for ratio in ratios])

@@ -12,11 +12,21 @@ from eivci.core.wording import counted
 from eivci.report import summary
 from eivci.report.plots import manhattan
 from eivci.report.plots import sets as set_plot
-from eivci.report.plots.canvas import BLUE, GREY, INK, add_legend, key, new_figure, span, stripe
+from eivci.report.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    add_legend,
+    key,
+    mark_ratios,
+    new_figure,
+    span,
+    stripe,
+)
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted, fitted_label
 from eivci.report.summary import further_sets
-from eivci.report.text import decimals_for, limits, rounded
+from eivci.report.text import as_ratio, decimals_for, limits, rounded
 
 MOST_IN_FOREST = 50
 _CLEAREST = (10, 20)
@@ -69,11 +79,12 @@ def _stacked(panel: Figure | SubFigure, count: int) -> list[Axes]:
 
 
 def _keys(result: Outcome) -> list[Line2D]:
+    null = summary.no_effect(result)[-1]
     keys = [
         key(summary.at_level(result, "interval"), INK, linewidth=2.8),
         key(summary.at_level(result, "simultaneous band"), INK, linewidth=0.9),
-        key("band excludes 0", BLUE, marker="o"),
-        key("band includes 0", GREY, marker="o", markerfacecolor="white"),
+        key(f"band excludes {null}", BLUE, marker="o"),
+        key(f"band includes {null}", GREY, marker="o", markerfacecolor="white"),
     ]
     if summary.has_doubtful_estimates(result.columns):
         keys.append(key("status not ok", INK, marker="x"))
@@ -83,8 +94,11 @@ def _keys(result: Outcome) -> list[Line2D]:
 def _forest(axes: Axes, result: Outcome, rows: Ints) -> None:
     table = summary.take(result.columns, rows)
     found, sound = summary.excludes_zero(table), table["status"] == "ok"
+    ratio = summary.ratio_name(result)
     low, high = span(table["estimate"], table["band_lower"], table["band_upper"], sound)
-    axes.set(xlim=(low, high), ylim=(len(rows) - 0.4, -0.6), xlabel="Coefficient")
+    axes.set(
+        xlim=(low, high), ylim=(len(rows) - 0.4, -0.6), xlabel=(ratio or "coefficient").capitalize()
+    )
     axes.axvline(0, color=INK, linewidth=0.6, zorder=1)
     stripe(axes, len(rows))
     for row, estimate in enumerate(table["estimate"]):
@@ -106,12 +120,14 @@ def _forest(axes: Axes, result: Outcome, rows: Ints) -> None:
     _name_rows(axes, table, in_order=bool((np.diff(rows) == 1).all()))
     values = axes.secondary_yaxis("right")
     values.set_yticks(range(len(rows)), _values(table), size=7.5)
-    heading = f"estimate [{summary.at_level(result, 'band')}]"
+    heading = f"{ratio or 'estimate'} [{summary.at_level(result, 'band')}]"
     axes.annotate(heading, (1, 1), (7, 3), "axes fraction", "offset points", size=7.5, color=GREY)
     for side, name in ((axes, "left"), (values, "right")):
         side.tick_params(axis="y", length=0, pad=7)
         side.spines[name].set_visible(False)
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    if ratio:
+        mark_ratios(axes.xaxis, low, high)
 
 
 def _name_rows(axes: Axes, table: Columns, *, in_order: bool) -> None:
@@ -120,7 +136,8 @@ def _name_rows(axes: Axes, table: Columns, *, in_order: bool) -> None:
     names = [fitted_label(label, room) for label in summary.labels_of(table)]
     for row in np.flatnonzero(table["allele"] != "") if "allele" in table else ():
         names[row] += f" ({fitted(table['allele'][row], 0.5)})"
-        axes.set_xlabel("Coefficient, per copy of the allele in parentheses")
+    if "allele" in table and (table["allele"] != "").any():
+        axes.set_xlabel(f"{axes.get_xlabel()}, per copy of the allele in parentheses")
     axes.set_yticks(range(len(names)), names)
     if in_order and "response" in table:
         for row in np.flatnonzero(table["response"][1:] != table["response"][:-1]):
@@ -134,6 +151,9 @@ def _values(table: Columns) -> list[str]:
         estimate, status = table["estimate"][row], table["status"][row]
         lower, upper = limits(table["band_lower"][row], table["band_upper"][row], decimals)
         text = f"{rounded(estimate, decimals)} [{lower}, {upper}]".replace("-", "−")
+        if "ratio" in table:
+            ends = estimate, table["band_lower"][row], table["band_upper"][row]
+            text = "{} [{}, {}]".format(*map(as_ratio, ends))
         if not np.isfinite(estimate):
             text = f"no estimate: {status}"
         elif status != "ok":

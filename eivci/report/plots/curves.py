@@ -10,7 +10,17 @@ from matplotlib.ticker import MaxNLocator
 from eivci.core.arrays import Columns, Floats
 from eivci.core.outcome import Outcome
 from eivci.report import summary
-from eivci.report.plots.canvas import BLUE, GREY, INK, PALE, add_legend, key, new_figure, span
+from eivci.report.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    PALE,
+    add_legend,
+    key,
+    mark_ratios,
+    new_figure,
+    span,
+)
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import fitted
 
@@ -37,25 +47,27 @@ def draw(result: Outcome, layout: Layout) -> Figure:
     each = (1.45 if down > 1 else 2.2) + 0.13 * ("response" in columns)
     figure = new_figure(result, layout, title, 0.7 + down * each, remark)
     panels = figure.subplots(down, across, squeeze=False).ravel()
-    doubtful = False
+    doubtful, ratio, null = False, summary.ratio_name(result), summary.no_effect(result)[-1]
     for axes, label in zip(panels, shown, strict=False):
         rows = np.array(rows_of[label])
         table = summary.take(columns, rows[np.argsort(columns["scale"][rows])])
         _panel(axes, table)
+        if ratio:
+            mark_ratios(axes.yaxis, *axes.get_ylim(), 5)
         lines = [fitted(part, layout.width / across - 0.65, "bold") for part in label]
         axes.set_title(":\n".join(lines), weight="bold")
         doubtful |= summary.has_doubtful_estimates(table)
     for axes in panels[len(shown) :]:
         axes.remove()
     for axes in panels[::across]:
-        axes.set_ylabel("Coefficient")
+        axes.set_ylabel((ratio or "coefficient").capitalize())
     for axes in panels[len(shown) - across : len(shown)]:
         axes.set_xlabel("Scale")
     keys: list[Artist] = [
         Patch(color=_RIBBONS["ci"], label=summary.at_level(result, "interval")),
         Patch(color=_RIBBONS["band"], label=summary.at_level(result, "simultaneous band")),
-        key("band excludes 0", BLUE, marker="o"),
-        key("band includes 0", GREY, marker="o", markerfacecolor="white"),
+        key(f"band excludes {null}", BLUE, marker="o"),
+        key(f"band includes {null}", GREY, marker="o", markerfacecolor="white"),
     ]
     if summary.ruled_out(columns):
         keys.append(Patch(facecolor=PALE, label="ruled out by the data"))

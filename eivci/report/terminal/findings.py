@@ -30,15 +30,15 @@ def fit(page: Page, result: Outcome) -> None:
     columns = result.columns
     found = summary.excludes_zero(columns)
     total, count = len(found), int(found.sum())
-    lead = summary.finding(result, found)
+    lead, null = summary.finding(result, found), summary.no_effect(result)
     if total <= MOST_ROWS:
         shown, others = np.flatnonzero(found), np.flatnonzero(~found)
-        rest = f"It includes 0 for the other {total - count}:"
+        rest = f"It includes {null} for the other {total - count}:"
     else:
         shown = summary.strongest_first(columns, found)[:MOST_ROWS]
         others = summary.strongest_first(columns, ~found & np.isfinite(columns["estimate"]))
         others = others[: min(_RUNNERS_UP, MOST_ROWS - len(shown))]
-        rest = f"It includes 0 for the other {total - count:,}. Nearest to a finding:"
+        rest = f"It includes {null} for the other {total - count:,}. Nearest to a finding:"
         if not count and len(others):
             lead += ". Nearest to a finding"
     if count > len(shown):
@@ -160,7 +160,13 @@ def nothing_found(page: Page, result: Outcome) -> None:
     page.gap()
     page.line(f"Nothing was found{among}: no single column, and no set of columns.", "bold")
     sizes = [(one["name"], one["sets"]["detectable_effect"]) for one in each]
-    moves = [f"{name} by {size:.2g}" for name, size in sizes if size is not None]
+    what = f"the {ratio.split()[0]} of " if (ratio := record.get("ratio")) else ""
+    moves = [
+        f"{what}{name} by "
+        + (f"a factor of {np.exp(min(size, 20)):.2f}" if ratio else f"{size:.2g}")
+        for name, size in sizes
+        if size is not None
+    ]
     if not moves:
         return
     opening = "A" if len(each) > 1 else f"With {counted(record['n'], 'row')}, a"

@@ -13,7 +13,7 @@ from eivci.core.statuses import STATUSES
 from eivci.report import summary
 from eivci.report.summary import foremost, region, take
 from eivci.report.terminal.page import MOST_ROWS, Column, Page, text_column
-from eivci.report.text import decimals_for, limits, probability, rounded, rounded_each
+from eivci.report.text import as_ratio, decimals_for, limits, probability, rounded, rounded_each
 
 
 def show_clearest(page: Page, result: Outcome) -> None:
@@ -59,11 +59,12 @@ def label_columns(table: Columns, index_optional: int = 2) -> list[Column]:
 
 
 def _coefficients(page: Page, result: Outcome, table: Columns) -> list[Column]:
-    decimals = decimals_for(table["std_error"])
+    """A family's limits are those of its ratio, which stands beside the coefficient."""
+    decimals, ratio = decimals_for(table["std_error"]), summary.ratio_name(result)
 
     def intervals(kind: str) -> list[str]:
         rows = zip(table[f"{kind}_lower"], table[f"{kind}_upper"], decimals, strict=True)
-        ends = [limits(*row) for row in rows]
+        ends = [tuple(map(as_ratio, row[:2])) if ratio else limits(*row) for row in rows]
         left, right = (max(map(len, side)) for side in zip(*ends, strict=True))
         return [f"[{lower:>{left}}, {upper:>{right}}]" for lower, upper in ends]
 
@@ -72,8 +73,9 @@ def _coefficients(page: Page, result: Outcome, table: Columns) -> list[Column]:
         *label_columns(table, index_optional=3),
         *_places(table),
         *text_column("allele", list(table.get("allele", ())), names=True),
-        Column("estimate", rounded_each(table["estimate"], decimals)),
+        Column("estimate", rounded_each(table["estimate"], decimals), optional=3 * bool(ratio)),
         Column("s.e.", rounded_each(table["std_error"], decimals), optional=4),
+        *([Column(ratio, list(map(as_ratio, table["estimate"])))] if ratio else []),
         Column(summary.at_level(result, "interval"), intervals("ci"), optional=2),
         Column(summary.at_level(result, "band"), intervals("band")),
         *([unadjusted] if page.detailed else []),

@@ -46,13 +46,14 @@ def _findings(page: Page, result: Outcome, ranges: Columns) -> None:
     if len(found) <= MOST_ROWS:
         shown.sort(key=lambda label: (label not in lasting, runs[label][0]))
     always = sum(label in lasting for label in shown)
+    null = summary.no_effect(result)
     headings, others = {}, len(found) - len(lasting)
     if always:
         headings[0] = summary.lasting_finding(result) + _most_robust(always, len(lasting))
     else:
         page.gap()
         page.line(summary.lasting_finding(result) + ".", "bold")
-    partly = f"At some scales only, it excludes 0 for {others:,}" + " more" * bool(always)
+    partly = f"At some scales only, it excludes {null} for {others:,}" + " more" * bool(always)
     if len(shown) > always:
         headings[always] = partly + _most_robust(len(shown) - always, others)
     if not shown:
@@ -64,7 +65,9 @@ def _findings(page: Page, result: Outcome, ranges: Columns) -> None:
         page.line(partly + ".")
     if len(order) > len(found):
         never = summary.labels_of(summary.take(ranges, np.flatnonzero(ranges["sign"] == 0)))
-        page.line(f"It includes 0 at every scale for {some([' on '.join(one) for one in never])}.")
+        page.line(
+            f"It includes {null} at every scale for {some([' on '.join(one) for one in never])}."
+        )
     if len(found) > len(shown):
         page.line(f"{'result.ranges' if page.in_python else 'The file of ranges'} has them all.")
 
