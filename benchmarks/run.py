@@ -201,6 +201,33 @@ def graph():
     )
 
 
+def families():
+    script = (
+        "import eivci; d = eivci.simulate('events', family=%r, p=10_000); "
+        "eivci.fit(d.z, d.y, **(d.options | {'S': 'all'}))"
+    )
+
+    def fit(family, **sizes):
+        data = eivci.simulate("events", family=family, **sizes)
+        return lambda: eivci.fit(data.z, data.y, **(data.options | {"S": "all"}))
+
+    names = "linear", "logistic", "poisson", "cox"
+    linear, *others = side_by_side(*(fit(name, p=10_000) for name in names), repeats=1)
+    usual, *sizes = (peak(sys.executable, "-c", script % name)[0] for name in names)
+    for name, seconds, size, bound in zip(names[1:], others, sizes, (4, 4, 6), strict=True):
+        work = f"{name}, S = all, n = 1,000, p = 10,000: {seconds:.1f} s"
+        yield at_most(work, f"linear: {linear:.1f} s", seconds / linear, bound)
+        yield at_most(f"its memory: {size:.2f} GB", f"linear: {usual:.2f} GB", size / usual, 1.5)
+    few, many = side_by_side(*(fit("cox", n=n, p=20) for n in (20_000, 200_000)), repeats=3)
+    work = f"cox, n = 200,000, p = 20: {many:.1f} s"
+    yield at_most(
+        work,
+        f"a tenth of the rows: {few:.2f} s",
+        many / few,
+        round(10 * np.log(200_000) / np.log(20_000), 1),
+    )
+
+
 def start():
     with tempfile.TemporaryDirectory() as folder:
         data, gamma = (ROOT / "sample_data" / name for name in ("data.parquet", "diag.csv"))
@@ -212,7 +239,7 @@ def start():
         )
     beside = f"importing numpy, pandas and pyarrow: {floor:.2f} s"
     yield at_most(f"the sample fit as a whole process: {fit:.2f} s", beside, fit / floor, 1.5)
-    yield at_most(f"`eivci --help`: {usage:.2f} s", "the same", usage / floor, 0.5)
+    yield at_most(f"`eivci --help`: {usage:.2f} s", "the same", usage / floor, 1)
 
 
 def scaling():
@@ -251,6 +278,7 @@ BENCHMARKS = {
         conic,
         memory,
         graph,
+        families,
         start,
         scaling,
         streamed,

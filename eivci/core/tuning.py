@@ -222,6 +222,8 @@ EVERY_COLUMN_BIAS = 2.0
 """They are, up to this times √m, since the bias in standard errors grows as columns/√m."""
 FEWEST_EVENTS_PER_COLUMN = 2
 """With less m for each coefficient, a row has the status `few-events`."""
+FEWEST_EVENTS = 4.5
+"""So has one with fewer effective events than this."""
 UNBOUNDED = 1e12
 """A growth of the score's variance at which no value is rejected."""
 MOST_STEPS = 80

@@ -98,7 +98,7 @@ def read_cases(
             f"where a case and a non-case are two. {place} holds {shown[rare]!r}. Recode it, or "
             "give a code for a missing value to `na`."
         )
-    declared = table.categories[column].value_labels if column in table.categories else {}
+    declared = table.factor(column).value_labels
     meanings = {_plain(level): str(label) for level, label in declared.items()}
     chosen = _case(values, meanings, case, name)
     found = {label: float(value == chosen) for label, value in spelled.items()}

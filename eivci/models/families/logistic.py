@@ -42,14 +42,22 @@ class Logistic(Likelihood):
     def simulate(
         self, fitted: Floats, q: Floats, true: Floats, normal: Floats
     ) -> dict[str, Floats]:
+        """Each level keeps its number of cases. A small one is drawn until it has them."""
         from scipy.special import log_ndtr
 
         y, levels = self.observed.y, self.observed.levels
         chance = expit(true + levels.by_row(_intercepts(levels, y, true)))
-        # Each level keeps its number of cases, by Rosén's order sampling.
+        if len(y) < tuning.SMALL_LEVEL * len(levels):
+            rng, drawn = (
+                np.random.default_rng(np.abs(1e9 * normal[:4]).astype(int)),
+                np.zeros(len(y)),
+            )
+            for _ in range(1000):
+                if not (again := levels.sums(drawn - y) != 0).any():
+                    break
+                drawn = np.where(again, rng.random(len(y)) < chance, drawn)
+            return {"y": drawn}
         ranks = log_ndtr(normal) - log_ndtr(-normal) - log_odds(chance, np.ones(len(y)))
-        if not self.constant and levels.totals(y).max() == 1:
-            ranks = np.log(-log_ndtr(-normal)) - true
         drawn = np.empty(len(y))
         drawn[np.lexsort((ranks, levels.codes))] = y[np.lexsort((-y, levels.codes))]
         return {"y": drawn}

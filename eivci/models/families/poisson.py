@@ -55,7 +55,10 @@ class Poisson(Likelihood):
         """Return the variance of a lognormal frailty that would explain any overdispersion."""
         y, weights = self.y, self.observed.weights
         pairs = (y * (y - self.least_dispersion) * np.exp(-q) / np.maximum(means, TINY)) @ weights
-        return float(np.log(max(pairs / (y @ weights), 1)))
+        # Each level's own intercept takes up one event, and a share of the frailties.
+        count = len(self.observed.levels)
+        ratio = pairs / max(y @ weights - self.least_dispersion * count, TINY)
+        return float(np.log1p(max(ratio - 1, 0) / max(1 - ratio * count / len(y), 0.2)))
 
     def binomial(self, eta: Floats, q: Floats) -> Binomial:
         weights, means = self.observed.weights, self._means(t := eta - q / 2)

@@ -207,9 +207,9 @@ class ScoreModel(Model):
         rows.freedom, rows.shape = self._own(spread.freedom.ravel()), spread.shape.reshape(-1, 3)
         weak = sandwich.strength < reference_for(units).critical(context.settings.alpha)
         few = sandwich.effective < min(tuning.FEW_ROWS, units.count / 10)
-        crowded = (
-            np.maximum(columns + 2, 5)[:, None] * tuning.FEWEST_EVENTS_PER_COLUMN
-            > sandwich.information
+        needed = tuning.FEWEST_EVENTS_PER_COLUMN * (columns[:, None] + 2)
+        crowded = sandwich.information < np.maximum(
+            needed, tuning.FEWEST_EVENTS * self.likelihood.worth
         )
         found: dict[str, Bools] = {
             "weak": weak | unsettled,
@@ -310,9 +310,9 @@ class ScoreModel(Model):
             )
         elif self._given_up and not self._shared:
             yield (
-                f"With {some([data.names[j] for j in self._given_up], 3)} too, the selected columns "
-                f"would leave hardly any outcome of {data.response!r} in doubt. So selection "
-                "stopped short, and the estimates are not adjusted for all that matters."
+                f"With {some([data.names[j] for j in self._given_up], 3)} too, the selected "
+                f"columns would leave hardly any outcome of {data.response!r} in doubt. So "
+                "selection stopped short, and the estimates are not adjusted for all that matters."
             )
         elif not self.initial.solved[0]:
             yield (
