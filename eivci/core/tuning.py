@@ -240,8 +240,8 @@ RUNAWAY = 25.0
 """A conditional score tends to 0 as β'Γβ grows, so a root past this is none."""
 DRIFT = 1e-3
 """A standardised coefficient that Newton's method would still move so far is infinite."""
-MOST_LEVERAGE = 0.99
-"""A unit that the fit passes through has no residual to scale up."""
+MOST_LEVERAGE = 0.75
+"""Fay and Graubard's bound. A unit that the fit passes through has no residual to scale up."""
 STEADINESS = 2.0
 """A variance with the relative variance v has this over v degrees of freedom."""
 MATCHED_AT = 3.0

@@ -224,7 +224,10 @@ class LeftOut:
                 effects.likeness(np.einsum("bk,bkc->bc", v.value, effects.totals[v.index]), own)
             )
             like_u = (with_v**2 / of_v) @ self._residual.design_effect
-        found = self._excess(like_u * self._spread**2 / own) > tuning.DENSE_TARGET
+        # Weights may go with the response's residual, which is no sign that the target's do.
+        weighting = self._moments.weighting
+        unit = np.mean(weighting.weights * self._residual.series**2) / weighting.design_effect
+        found = self._excess(like_u * unit / own) > tuning.DENSE_TARGET
         both, some = np.vstack([self._with_y, self._probes]), v[found]
         steps = np.vecdot(both[:, some.index], some.value) / slope[found]
         sums = both @ with_v[found].T - steps * squares[found]
@@ -251,15 +254,19 @@ class LeftOut:
 
     @cached_property
     def _probes(self) -> Floats:
-        """Return (probes, P) scores as they would be with nothing left out: signs are flipped."""
+        """Return (probes, P) scores as they would be with nothing left out: signs are flipped.
+
+        Each way of clustering has signs of its own, and their scores add up.
+        """
         moments, u = self._moments, self._residual.u
         units, values = moments.units, moments.variables.values
-        signs = np.random.default_rng(0).integers(
-            2, size=(tuning.PROBES, units.count), dtype=np.int8
-        )
+        rng, ways = np.random.default_rng(0), units.ways or (np.arange(moments.n),)
+        signs = [
+            rng.integers(2, size=(tuning.PROBES, way.max() + 1), dtype=np.int8) for way in ways
+        ]
         scores = np.zeros((tuning.PROBES, len(values)))
         for rows in windows(values, len(values) + tuning.PROBES):
-            own = 2 * signs[:, rows if units.codes is None else units.codes[rows]] - 1
+            own = sum(2 * one[:, way[rows]] - 1 for one, way in zip(signs, ways, strict=True))
             scores += (own * self._residual.series[rows]) @ in_window(values, rows).T / moments.n
         support = u.index[0, 1:][u.index[0, 1:] != PAD]
         if len(support):

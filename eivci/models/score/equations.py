@@ -100,12 +100,17 @@ class Point:
     def _usable(self) -> Floats:
         return np.where(self.finite[:, None, None], self.jacobian, np.eye(self.beta.shape[1]))
 
+    def inverted(self, added: Floats | float = 0.0) -> Floats:
+        """Return the inverse of the Jacobian, once something is added to it."""
+        matrix = self._usable + np.nan_to_num(added, posinf=0.0, neginf=0.0)
+        try:
+            return np.asarray(np.linalg.inv(matrix), float)
+        except np.linalg.LinAlgError:
+            return np.linalg.pinv(matrix)
+
     @cached_property
     def inverse(self) -> Floats:
-        try:
-            return np.asarray(np.linalg.inv(self._usable), float)
-        except np.linalg.LinAlgError:
-            return np.linalg.pinv(self._usable)
+        return self.inverted()
 
     @property
     def step(self) -> Floats:

@@ -15,7 +15,7 @@ from eivci.core.statuses import STATUS, flagged
 from eivci.core.wording import some
 from eivci.dataset import Contrast
 from eivci.inference.estimates import Estimates
-from eivci.inference.intervals import reach
+from eivci.inference.intervals import reach, sizes_at_zero
 from eivci.inference.joint import JointEstimates, covariance_of
 from eivci.inference.reference import Reference, reference_for
 from eivci.matrix.sparse import PAD
@@ -148,7 +148,7 @@ class ScoreModel(Model):
 
     def jointly(self, targets: Ints) -> JointEstimates:
         model, context = self._adjustment(targets, True), self.context
-        units, reference = context.moments.units, context.reference
+        units = context.moments.units
         with np.errstate(all="ignore"):
             if self._shared:
                 solved = self._whole
@@ -159,11 +159,24 @@ class ScoreModel(Model):
         totals = units.signed_totals(np.nan_to_num(spread.influence[0]) * known[:, None])
         apart = np.nan_to_num(spread.apart[0]) * np.outer(known, known)
         matrices = covariance_of(totals, apart, context.settings.refit)
-        if self._information < tuning.UNITS_PER_TESTED * len(targets) and len(targets) > 1:
-            reference = reference_for(units, max(self._information // tuning.GAUSSIAN_KURTOSIS, 1))
-        return JointEstimates(
-            rows, matrices, reference, alone=partial(self._contrast, solved, model)
+        joint = JointEstimates(rows, matrices, context.reference)
+        return replace(
+            joint,
+            calibrated=partial(self._test, joint),
+            alone=partial(self._contrast, solved, model),
         )
+
+    def _test(self, joint: JointEstimates, columns: Ints, distance: Floats) -> float | None:
+        """Hotelling's test on the events or the clusters, with each row as far out as it tests."""
+        rows, units = joint.of(columns), self.context.moments.units
+        own = tuning.GAUSSIAN_KURTOSIS * np.fmin.reduce(rows.freedom, initial=np.inf)
+        freedom = min(self._information, units.count - 1, own)
+        if freedom >= tuning.UNITS_PER_TESTED * len(columns) and not rows.shape.any():
+            return None
+        sizes = np.sign(distance) * sizes_at_zero(distance / rows.std_error, rows.shape)
+        even = replace(joint.rows, freedom=joint.rows.freedom * np.nan)
+        joint = replace(joint, rows=even, reference=Reference(freedom))
+        return joint.test(columns, rows.estimate - sizes * rows.std_error).p_value
 
     def _contrast(self, solved: _Solved, model: Adjustment, contrast: Contrast) -> Estimates:
         model = model[np.searchsorted(model.targets, contrast.columns)]

@@ -92,20 +92,24 @@ class Sandwich:
         `baselines` is the factor on the variance for the levels' own intercepts.
         """
         units, left = self._units, 1 - self._leverage()
-        spread = self.plain(
-            influence / np.sqrt(left if units.codes is None else left[..., units.codes])
-        )
+        if units.codes is not None:
+            spread = self.plain(influence / np.sqrt(left[..., units.codes]))
+        else:
+            # The rows with most leverage may have the most variance too, as the jackknife allows.
+            dispersed = self._point.regressions.likelihood.dispersed
+            spread = self.plain(influence / (left if dispersed else np.sqrt(left)))
         crowding = np.minimum(self._columns / np.maximum(self.information, 1), 1 / 2)
         variance = np.maximum(spread.variance(units), TINY)
         # The fit passes close to a few rows, so that the model knows their variance better.
         trust = tuning.FEW_ROWS**2 / (tuning.FEW_ROWS**2 + self.effective**2)
         modelled = self._expected.sum(axis=-1) * self._dispersion()
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
-        spread.influence *= np.sqrt(wanted / variance / (1 - crowding))[..., None]
+        spread.influence *= np.sqrt(wanted / variance)[..., None]
         spread.freedom, spread.shape = self._freedom(influence, left), self._shape(influence)
-        # Maximum likelihood inflates every coefficient by about the columns per row.
-        bias = self.estimate * crowding
-        spread.add(bias[..., None] * bias[:, None], np.zeros(1), units)
+        # A fit inflates every coefficient by about k/m, so the band reaches that much nearer 0.
+        limit = np.abs(self.estimate) / np.sqrt(wanted) - tuning.MATCHED_AT
+        nearer = crowding * np.maximum(limit, 0) / tuning.MATCHED_AT**2
+        spread.shape[..., :2] += nearer[..., None] * (self.estimate[..., None] * [-1, 1] > 0)
         return spread
 
     def _dispersion(self) -> Floats:
@@ -117,13 +121,14 @@ class Sandwich:
     def _leverage(self) -> Floats:
         """Return the share of each unit's score that the fit takes, along each target."""
         point, units = self._point, self._units
+        inverse = point.inverted(point.regressions.total_error(point.pull))
         if units.codes is None:
-            found = np.einsum("bkn,bkn->bn", point.inverse @ point.curved, point.curved)[:, None]
+            found = np.einsum("bkn,bkn->bn", inverse @ point.curved, point.curved)[:, None]
             return np.clip(found / self._diagonal, 0, tuning.MOST_LEVERAGE)
         found = units.totals(self._parts) + TINY
         for target in range(found.shape[1]):
             along = units.totals(point.curved * self._own[:, [target]])
-            found[:, target] = (point.inverse @ along * along).sum(axis=1) / found[:, target]
+            found[:, target] = (inverse @ along * along).sum(axis=1) / found[:, target]
         return np.clip(found, 0, tuning.MOST_LEVERAGE)
 
     def _freedom(self, influence: Floats, left: Floats) -> Floats:
