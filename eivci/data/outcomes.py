@@ -68,7 +68,8 @@ def without_log(inputs: Inputs, header: Names) -> tuple[Inputs, bool]:
     named = isinstance(inputs.offset, str) and inputs.offset not in header.exact
     if not named or not (found := _LOG.fullmatch(inputs.offset)):
         return inputs, False
-    return replace(inputs, **{"offset": found[1].strip().strip("`'\"")}), True
+    column: dict[str, Any] = {"offset": found[1].strip().strip("`'\"")}
+    return replace(inputs, **column), True
 
 
 def read_cases(

@@ -1,5 +1,6 @@
 """What a logistic, Poisson or Cox model needs of a data set before its moments are built."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -108,6 +109,19 @@ def refuse_uncorrectable(data: Dataset, family: str) -> None:
             "product of two noisy values has no Gaussian error. Leave it out. A noisy column "
             "times exact ones will do."
         )
+
+
+def imputed_squares(data: Dataset) -> Iterator[Finding]:
+    """Imputation follows a term along its tangent, which is exact for a product alone."""
+    for term, parents in data.terms.items():
+        repeated = [j for j in set(parents) if parents.count(j) > 1]
+        if any(np.isnan(data.z[:, j]).any() for j in repeated):
+            yield Finding(
+                f"{data.names[term]!r} is a power of a column with missing values, whose "
+                "imputation is only roughly in keeping with it. Compare with `missing='drop'`.",
+                "selective",
+                [term, *repeated],
+            )
 
 
 def is_sorted(data: Dataset) -> bool:

@@ -16,7 +16,12 @@ from eivci.errors import InputError
 from eivci.inference.bootstrap import Places
 from eivci.matrix import gap_counts
 from eivci.noise.inherited import with_inherited_error
-from eivci.plans.families import informative_rows, refuse_uncorrectable, with_levels
+from eivci.plans.families import (
+    imputed_squares,
+    informative_rows,
+    refuse_uncorrectable,
+    with_levels,
+)
 
 _FEWEST_ROWS = 10
 _MOST_INDICATORS = 2000
@@ -51,7 +56,7 @@ def group_data(
     own = own.noting(*own.noise.findings(own))
     if family != "linear":
         refuse_uncorrectable(own, family)
-        own = with_levels(own, family)
+        own = with_levels(own, family).noting(*imputed_squares(own))
     return _with_indicators(own) if own.absorbed and np.isnan(own.z.min()) else own, places
 
 

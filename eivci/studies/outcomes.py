@@ -27,9 +27,9 @@ class Outcomes:
         design, chance = self._design, special.ndtr(np.clip(self._luck, -7, 7))
         eta = EFFECT_SHARES[design.family] * linear
         if design.family == "cox":
-            return 1.0 * (self.times(linear) < self._censoring)
+            return (self.times(linear) < self._censoring).astype(float)
         if design.family == "logistic":
-            return 1.0 * (1 - chance < special.expit(eta - (3.3 if design.rare else 0.5)))
+            return (1 - chance < special.expit(eta - (3.3 if design.rare else 0.5))).astype(float)
         means = np.exp(np.minimum(eta + (-3.0 if design.rare else 0.5), 20))
         if design.frailty:
             return stats.nbinom.ppf(chance, 2, 2 / (2 + means))

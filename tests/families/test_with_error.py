@@ -141,3 +141,17 @@ def test_the_default_is_the_plain_fit_where_columns_are_few_and_exact(family):
 def test_a_curved_term_of_a_noisy_column_is_refused(family):
     with pytest.raises(eivci.InputError, match="no Gaussian error"):
         fitted(sample(family)[0], family, gamma=0.1, terms="a^2")
+
+
+def test_a_product_follows_its_imputed_parent(family):
+    """Imputed as a column of its own, its coefficient in a count would be a quarter too small."""
+    rng, n = np.random.default_rng(0), 8000
+    frame = pd.DataFrame({"a": 3 + rng.standard_normal(n), "b": rng.integers(2, size=n)})
+    frame = frame.assign(**outcomes(family, (0.4 + 0.5 * frame.b) * (frame.a - 3), rng))
+    frame["a"] += 0.3 * rng.standard_normal(n)
+    whole = fitted(frame, family, gamma=[0.09, 0], terms="a*b").table
+    high = frame.get("event", frame.y) > frame.get("event", frame.y).mean()
+    frame.loc[rng.random(n) < np.where(high, 0.5, 0.2), "a"] = np.nan
+    table = fitted(frame, family, gamma=[0.09, 0], terms="a*b").table
+    lost = np.sqrt(table.std_error**2 - whole.std_error**2)
+    assert (abs(table.estimate - whole.estimate) < 3 * lost).all()

@@ -25,11 +25,11 @@ class Cox(Likelihood):
         return _Partial(self._sets, self.observed.weights, t)
 
     def binomial(self, eta: Floats, q: Floats) -> Binomial:
-        observed, t = self.observed, eta - q / 2
-        residual = self.at(np.stack([t, t])[None, None]).residual.sum(axis=-2)[0, 0]
-        trials = self._sets.while_at_risk(self._sets.weights) / observed.weights + observed.event
-        expected = observed.event - residual / observed.weights
-        return Binomial(observed.event, trials, log_odds(expected, trials) - t)
+        """Each event at which a row is at risk is a trial. These match their mean and variance."""
+        t = eta - q / 2
+        expected, squares = self.at(np.stack([t, t])).chances()
+        trials = expected**2 / np.maximum(squares, TINY)
+        return Binomial(self.observed.event, trials, log_odds(expected, trials) - t)
 
     def simulate(
         self, fitted: Floats, q: Floats, true: Floats, normal: Floats
@@ -120,6 +120,13 @@ class _Partial(Curve):
         np.multiply(self._risk, sets.while_at_risk(steps), out=found[..., 0, :])
         found[..., 1, sets.events] = self._dying * sets.tied(sets.share * steps)
         return found
+
+    def chances(self) -> tuple[Floats, Floats]:
+        """Return the sum of each row's chances to have the event, and that of their squares."""
+        sets, steps = self._sets, self._hazard**2 / self._sets.weights
+        squares = self._risk**2 * sets.while_at_risk(steps)
+        squares[sets.events] += self._dying**2 * sets.tied(sets.share**2 * steps)
+        return self._expected.sum(axis=0) / self.weights, squares / self.weights
 
     def _means(self, series: Floats) -> Floats:
         """Return the weighted mean of each event's risk set."""

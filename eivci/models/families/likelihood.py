@@ -108,7 +108,7 @@ class Binomial(NamedTuple):
     trials: Floats
     offset: Floats
     """The log odds of a success are x'β + offset + a Gaussian frailty."""
-    frailty: float = 0.0
+    frailty: Floats | float = 0.0
     """The variance of that."""
 
 

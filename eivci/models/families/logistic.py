@@ -118,7 +118,7 @@ class _Matched(Curve):
 def _intercepts(levels: Levels, y: Floats, t: Floats) -> Floats:
     """Return about the intercepts at which each level expects the cases that it has."""
     cases = levels.totals(y)
-    found = log_odds(cases, 1.0 * levels.sizes) - levels.totals(t) / levels.sizes
+    found = log_odds(cases, levels.sizes.astype(float)) - levels.totals(t) / levels.sizes
     for turn in range(tuning.MOST_STEPS):
         p = expit(t + levels.by_row(found))
         excess = levels.totals(p) - cases

@@ -58,16 +58,18 @@ class Poisson(Likelihood):
         pairs = (y * (y - self.least_dispersion) * np.exp(-q) / np.maximum(means, TINY)) @ weights
         # Each level's own intercept takes up one event, and a share of the frailties.
         count = len(self.observed.levels)
-        ratio = pairs / max(y @ weights - self.least_dispersion * count, TINY)
+        ratio = float(pairs) / max(float(y @ weights) - self.least_dispersion * count, TINY)
         return float(np.log1p(max(ratio - 1, 0) / max(1 - ratio * count / len(y), 0.2)))
 
     def binomial(self, eta: Floats, q: Floats) -> Binomial:
-        weights, means = self.observed.weights, self._means(t := eta - q / 2)
-        trials, frailty = (
-            self.observed.levels.sums(weights * self.y) / weights,
-            self._frailty(means, q),
-        )
-        return Binomial(self.y, trials, log_odds(means, trials) - t - frailty / 2, frailty)
+        weights, sums = self.observed.weights, self.observed.levels.sums
+        means, trials = self._means(t := eta - q / 2), sums(weights * self.y) / weights
+        own, parts = self._frailty(means, q), weights * means
+        # In a small level, the other rows' frailties and errors blur the comparison too.
+        shares = (sums(parts**2) - parts**2) / np.maximum((sums(parts) - parts) ** 2, TINY)
+        others = np.log1p(np.expm1(own + q) * np.clip(shares, 0, 1))
+        offset = log_odds(means, trials) - t + (others - own) / 2
+        return Binomial(self.y, trials, offset, own + others)
 
     def simulate(
         self, fitted: Floats, q: Floats, true: Floats, normal: Floats

@@ -106,7 +106,7 @@ class Point:
         try:
             return np.asarray(np.linalg.inv(matrix), float)
         except np.linalg.LinAlgError:
-            return np.linalg.pinv(matrix)
+            return np.asarray(np.linalg.pinv(matrix), float)
 
     @cached_property
     def inverse(self) -> Floats:
@@ -185,4 +185,4 @@ def solve(regressions: Regressions, start: Floats) -> Fit:
         path, settled = newton(again.with_error_times(share), path)
     solved[failed] = settled & Point(again, path).proper
     beta[failed] = np.where(solved[failed, None], path, naive)
-    return Fit(Point(regressions.with_error_times(1.0 * solved), beta), solved)
+    return Fit(Point(regressions.with_error_times(solved.astype(float)), beta), solved)

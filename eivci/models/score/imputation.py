@@ -46,17 +46,43 @@ class Imputed(Fit):
         return draws
 
 
+@dataclass(frozen=True)
+class Term:
+    """A column that is the product of others, and so follows their imputed values."""
+
+    place: int
+    parents: Ints
+    centres: Floats
+    """Those of the parents, in their standard units."""
+    centre: float
+    factor: float
+    """The standardised term is factor × Π (parent + its centre) − centre."""
+
+    def values(self, z: Floats) -> Floats:
+        return self.factor * (z[self.parents] + self.centres[:, None]).prod(axis=0) - self.centre
+
+    def slopes(self, z: Floats) -> Floats:
+        """Return its derivative in each parent, (parents, rows)."""
+        raw = z[self.parents] + self.centres[:, None]
+        return self.factor * np.array([np.delete(raw, k, 0).prod(axis=0) for k in range(len(raw))])
+
+
 def _effective_draws(count: int, between: Floats, within: Floats) -> Floats:
     """Each fit is correlated with the one before by the share of information that is missing."""
     return count * within / (within + 2 * between + TINY)
 
 
 def impute(
-    regressions: Regressions, start: Floats, units: Units, wanted: int, rng: np.random.Generator
+    regressions: Regressions,
+    terms: list[Term],
+    start: Floats,
+    units: Units,
+    wanted: int,
+    rng: np.random.Generator,
 ) -> Fit:
     """Fit one regression that has NaN among its values, from about `wanted` effective draws."""
-    filler = _Filler(regressions, units, rng)
-    completed, roots, covariances, failures = filler.completed, [], [], 0
+    filler = _Filler(regressions, terms, units, rng)
+    completed, roots, covariances, failures = filler.completed, list[Floats](), list[Floats](), 0
     beta = drawn = solve(completed, start).point.beta
     while (sweeps := len(roots) + failures) < tuning.MOST_SWEEPS * wanted:
         filler.redraw(Point(completed, drawn))
@@ -95,16 +121,17 @@ def _totals(point: Point, units: Units) -> Floats:
 class _Filler:
     """Holds the completed data, whose missing values start as random observed ones."""
 
-    def __init__(self, regressions: Regressions, units: Units, rng: np.random.Generator) -> None:
-        self._units, self._rng = units, rng
+    def __init__(
+        self, regressions: Regressions, terms: list[Term], units: Units, rng: np.random.Generator
+    ) -> None:
+        self._terms, self._units, self._rng = terms, units, rng
         self.completed = replace(regressions, z=regressions.z.copy())
         z, missing = self.completed.z[0], np.isnan(regressions.z[0])
         for column, gaps in zip(z, missing, strict=True):
             column[gaps] = rng.choice(column[~gaps], gaps.sum())
-        self._varied, self._rows = (
-            np.flatnonzero(np.ptp(z, axis=1)),
-            np.flatnonzero(missing.any(axis=0)),
-        )
+        self._varied = np.setdiff1d(np.flatnonzero(np.ptp(z, axis=1)), [one.place for one in terms])
+        self._rows = np.flatnonzero(missing[self._varied].any(axis=0))
+        self._multiply()
         self._missing = missing[np.ix_(self._varied, self._rows)]
         counts = self._missing.sum(axis=0)
         self._patterns: list[tuple[Ints, Ints]] = []
@@ -114,6 +141,21 @@ class _Filler:
             self._patterns.append(
                 (rows[:, None], np.nonzero(self._missing.T[rows])[1].reshape(-1, count))
             )
+
+    def _multiply(self) -> None:
+        for term in self._terms:
+            self.completed.z[0, term.place] = term.values(self.completed.z[0])
+
+    def _slopes(self, beta: Floats) -> Floats:
+        """Return the derivative of η in each column, through its terms too, by incomplete row."""
+        found = np.repeat(beta[:, None], len(self._rows), axis=1)
+        for term in self._terms:
+            np.add.at(
+                found,
+                term.parents,
+                beta[term.place] * term.slopes(self.completed.z[0][:, self._rows]),
+            )
+        return found[self._varied]
 
     def _gaussian(self, z: Floats) -> tuple[Floats, Floats]:
         """Draw the incomplete rows' means and the columns' covariance, by a Bayesian bootstrap."""
@@ -134,35 +176,38 @@ class _Filler:
     def redraw(self, point: Point) -> None:
         """Draw the missing values anew, given the coefficients of `point`."""
         completed, varied, rows, rng = self.completed, self._varied, self._rows, self._rng
-        likelihood, z, beta = completed.likelihood, completed.z[0], point.beta[0, varied]
+        likelihood, z, beta = completed.likelihood, completed.z[0], self._slopes(point.beta[0])
         means, covariance = self._gaussian(z[varied])
         precision, present = np.linalg.inv(covariance), z[np.ix_(varied, rows)]
         weights = likelihood.observed.weights[None, None]
         shared = completed.total_error(weights)[0][np.ix_(varied, varied)] @ beta / z.shape[1]
+        own = likelihood.binomial(point.eta[0, 0], point.q[0, 0])
+        successes, trials, offset, frailty = (np.broadcast_to(one, z.shape[1])[rows] for one in own)
         # Given all of z, x'β has these slopes, and this variance.
         slopes = beta - precision @ shared
-        own = likelihood.binomial(point.eta[0, 0], point.q[0, 0])
-        unknown = max(shared @ slopes, 0) + own.frailty
+        unknown = np.maximum((shared * slopes).sum(axis=0), 0) + frailty
 
         known = np.where(self._missing, 0.0, present - means)
         noise = np.linalg.cholesky(precision) @ rng.standard_normal(known.shape)
-        given = np.stack(
-            [-precision @ known, noise, np.broadcast_to(slopes[:, None], known.shape)], -1
-        )
+        given = np.stack([-precision @ known, noise, slopes], -1)
         found = np.zeros(given.shape)
         for some, columns in self._patterns:
             block = precision[columns[:, :, None], columns[:, None]]
             found[columns, some] = np.linalg.solve(block, given[columns, some])
         known, noise, reach = known + found[..., 0], found[..., 1], found[..., 2]
 
-        centre = point.eta[0, 0, rows] + beta @ (means - present) + slopes @ known
-        variance = slopes @ reach + unknown + tuning.DEPENDENT
-        successes, trials, offset = (one[rows] for one in own[:3])
+        centre = point.eta[0, 0, rows] + (beta * (means - present) + slopes * known).sum(axis=0)
+        variance = (slopes * reach).sum(axis=0) + unknown + tuning.DEPENDENT
         mean, spread = _posterior(centre, variance, Binomial(successes, trials, offset))
         wanted = mean + spread * rng.standard_normal(len(rows))
-        drawn = centre + slopes @ noise + np.sqrt(unknown) * rng.standard_normal(len(rows))
+        drawn = (
+            centre
+            + (slopes * noise).sum(axis=0)
+            + np.sqrt(unknown) * rng.standard_normal(len(rows))
+        )
         values = means + known + noise + reach * (wanted - drawn) / variance
         z[np.ix_(varied, rows)] = np.where(self._missing, values, present)
+        self._multiply()
 
 
 def _posterior(centre: Floats, variance: Floats, own: Binomial) -> tuple[Floats, Floats]:

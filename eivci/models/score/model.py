@@ -98,7 +98,17 @@ class ScoreModel(Model):
             return _Solved(support, solve(regressions, start))
         wanted = tuning.IMPUTATIONS_OF_ONE_FIT if key < 0 else tuning.IMPUTATIONS
         rng = np.random.default_rng([self.context.settings.seed, 3, key + 1])
-        return _Solved(support, impute(regressions, start, self.context.moments.units, wanted, rng))
+        return _Solved(
+            support,
+            impute(
+                regressions,
+                self._regressors.terms(support[0]),
+                start,
+                self.context.moments.units,
+                wanted,
+                rng,
+            ),
+        )
 
     @cached_property
     def _whole(self) -> _Solved:
@@ -272,10 +282,8 @@ class ScoreModel(Model):
         """The factor on the variance for the levels' intercepts, if they span several units."""
         units, levels = self.context.moments.units, self.likelihood.observed.levels
         codes = np.arange(units.n) if units.codes is None else units.codes
-        spanning = levels.totals(
-            1.0 * (codes != levels.by_row(levels.totals(1.0 * codes) / levels.sizes))
-        )
-        return units.n / (units.n - max(np.count_nonzero(spanning) - 1, 0))
+        met = np.bincount(np.unique(levels.codes * units.count + codes) // units.count)
+        return units.n / (units.n - max(int((met > 1).sum()) - 1, 0))
 
     def _doubts(self, model: Adjustment) -> Ints:
         context, residual = self.context, model.residual

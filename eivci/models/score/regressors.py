@@ -13,7 +13,9 @@ from eivci.matrix import taken
 from eivci.matrix.sparse import PAD, distinct, packed
 from eivci.models.families.likelihood import TINY, Likelihood
 from eivci.models.score.equations import Point, Regressions, products
+from eivci.models.score.imputation import Term
 from eivci.moments.corrected import Moments
+from eivci.selection.refit import united
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,14 @@ class Regressors:
             self._sources[term] = parent
 
     def support(self, index: Ints) -> Ints:
-        """Return the supports of the regressions on these variables, less any that stand in."""
+        """Return the supports of the regressions on these variables, less any that stand in.
+
+        A term with missing values brings its parents, from which it is imputed.
+        """
+        for term, parents in self._data.terms.items():
+            if self.missing(np.array(term)) and (has := (index == term).any(axis=1)).any():
+                further = np.where(has[:, None], np.unique(parents), PAD)
+                index = united(index, further, np.full(len(index), PAD))
         unused = np.isin(index, [*self._moments.responses, *self._data.stand_ins])
         support = packed(np.where(unused, PAD, index))
         return np.pad(
@@ -51,6 +60,19 @@ class Regressors:
         """Return which variables have missing values."""
         moments = self._moments
         return (moments.variables.counts[support] < moments.n) & ~moments.readout.in_basis[support]
+
+    def terms(self, support: Ints) -> list[Term]:
+        """Return the terms with missing values in one support."""
+        data, scale, found = self._data, self._moments.scale, []
+        for place in np.flatnonzero(np.isin(support, list(data.terms)) & self.missing(support)):
+            columns = np.array([*data.terms[support[place]], support[place]])
+            places = (support == columns[:-1, None]).argmax(axis=1)
+            # A column's standardised values say what was taken from it.
+            taken_off = taken(data.z.T, columns)[:, self._moments.units.rows] / scale[columns, None]
+            centres = np.nanmean(taken_off - self._cells(columns), axis=1)
+            factor = scale[columns[:-1]].prod() / scale[columns[-1]]
+            found.append(Term(int(place), places, centres[:-1], centres[-1], factor))
+        return found
 
     def regressions(self, likelihood: Likelihood, support: Ints) -> Regressions:
         """Missing values are NaN."""
@@ -91,7 +113,9 @@ class Regressors:
         sizes = np.sqrt(np.nan_to_num(relative, nan=1.0))
         for place in terms:
             parent, multiplier = multiples[variables[place]]
-            multiplier = np.nan_to_num(multiplier, nan=np.nanmean(multiplier))[moments.units.rows]
+            multiplier = np.nan_to_num(multiplier, nan=float(np.nanmean(multiplier)))[
+                moments.units.rows
+            ]
             sizes[place] *= multiplier * moments.scale[parent] / moments.scale[variables[place]]
         return sizes
 

@@ -53,7 +53,7 @@ def draw(result: Outcome, layout: Layout) -> Figure:
         table = summary.take(columns, rows[np.argsort(columns["scale"][rows])])
         _panel(axes, table)
         if ratio:
-            mark_ratios(axes.yaxis, *axes.get_ylim(), 5)
+            mark_ratios(axes.yaxis, axes.get_ylim()[0], axes.get_ylim()[1], 5)
         lines = [fitted(part, layout.width / across - 0.65, "bold") for part in label]
         axes.set_title(":\n".join(lines), weight="bold")
         doubtful |= summary.has_doubtful_estimates(table)
