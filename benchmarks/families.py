@@ -193,6 +193,31 @@ def one_run(name, run):
     return misses.any(), ok.mean(), (misses & ok).any(), off, table.std_error.median()
 
 
+def beside_oracle(family, run):
+    """Return the default's standard errors in `events`, and those given the true support."""
+    data = eivci.simulate("events", family=family, seed=run)
+    options, true = (
+        data.options | {"draws": 100, "sets": False, "jobs": 1},
+        np.flatnonzero(data.beta),
+    )
+    known = [
+        eivci.fit(
+            data.z[:, [j, *true[true != j]]], data.y, **options | {"S": "1", "method": "full"}
+        )
+        for j in range(10)
+    ]
+    return eivci.fit(data.z, data.y, **options).table.std_error, [
+        one.table.std_error[0] for one in known
+    ]
+
+
+def price_of_selection(family, runs=40):
+    """Return the default's median standard error over that on the true support and the target."""
+    with warnings.catch_warnings(action="ignore", category=eivci.EivciWarning):
+        default, known = np.median([beside_oracle(family, run) for run in range(runs)], axis=(0, 2))
+    return default / known
+
+
 def study(name, runs=500):
     """Return one design's figures. `bias` is that of the first row, in standard errors."""
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:

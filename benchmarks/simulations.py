@@ -11,6 +11,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import families
 import models
 import pandas as pd
 from scipy.stats import binom, norm
@@ -223,6 +224,22 @@ def applied_models():
     show("Options of applied models", ["design", "misses", "s.e.", "ok", "control: misses"], rows)
 
 
+def hard_families():
+    """The rows that are `ok` hold their level on the designs that try to break a family."""
+    rows = []
+    for name in families.DESIGNS:
+        if not (out := FOLDER / f"family-{name.replace(', ', '-')}.json").exists():
+            out.write_text(json.dumps(families.study(name)))
+        found = json.loads(out.read_text())
+        rows.append([name, *(found[key] for key in ("misses", "ok", "ok_misses"))])
+        yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
+    show("Hard designs of the families", ["design", "misses", "ok", "ok misses"], rows)
+    for family in families.EVERY:
+        ratio = families.price_of_selection(family)
+        print(f"\n{family}: {ratio:.2f} times the standard error on the true support")
+        yield Check(f"{family}: s.e. over that on the true support", ratio, 1.3)
+
+
 def checks(data):
     """Run and show each study in turn, and yield its checks."""
     usual = "band_misses", "size", "std_error", "ok_share"
@@ -239,6 +256,11 @@ def checks(data):
     yield from flagged(table, LIMIT_LEVEL)
     show_designs("Low reliability", table := study("low-reliability"), by_status)
     yield from (*honest(table), *flagged(table, LEVEL))
+
+    show_designs("Families", table := study("families"), (*usual, "ok_misses"))
+    yield from flagged(table, LEVEL)
+    yield from seldom_flagged(table.loc[[f"events, {family}" for family in families.EVERY]])
+    yield from hard_families()
 
     table = pd.concat([study("designs"), *([study("wheat", data)] if data else [])])
     show_designs("Regressions", table, usual, sizes=False)

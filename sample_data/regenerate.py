@@ -49,6 +49,39 @@ def traits(rng, z):
     return table.round(3)
 
 
+def metabolites(rng, n, count=30):
+    """Neighbours are correlated 0.5."""
+    table = rng.normal(size=(n, count))
+    for j in range(1, count):
+        table[:, j] = 0.5 * table[:, j - 1] + np.sqrt(0.75) * table[:, j]
+    return pd.DataFrame(table, columns=[f"m{j + 1}" for j in range(count)])
+
+
+def diabetes(rng, n=900):
+    """Sugar intake is read from two diaries, and goes with the third metabolite."""
+    others, age = metabolites(rng, n), rng.integers(30, 75, n)
+    sugar = 0.6 * others.m3 + 0.8 * rng.normal(size=n)
+    odds = np.exp(-1 + 0.7 * sugar + 0.03 * (age - 50) + 0.5 * others.m12)
+    table = {"diabetes": np.where(rng.random(n) < odds / (1 + odds), "yes", "no")}
+    table |= {f"sugar_day{k}": sugar + 0.9 * rng.normal(size=n) for k in (1, 2)}
+    return pd.DataFrame(table | {"age": age}).join(others).round(2)
+
+
+def cohort(rng, n=1000):
+    """People enter at 50 to 70 in one of four centres. A third have their pressure read again."""
+    others, centre, entry = metabolites(rng, n), rng.integers(4, size=n), rng.uniform(50, 70, n)
+    bp, smoker = 0.4 * others.m5 + 0.9 * rng.normal(size=n), rng.random(n) < 0.25
+    rate = np.exp(-3.6 + 0.2 * centre + 0.4 * bp + 0.6 * smoker + 0.4 * others.m20)
+    waits, followed = rng.exponential(1 / rate), rng.uniform(5, 15, n)
+    table = {"centre": np.array(list("ABCD"))[centre], "entry_age": entry}
+    table |= {"exit_age": entry + 0.02 + np.minimum(waits, followed)}
+    table |= {"status": np.where(waits < followed, "dead", "alive")}
+    first, second = (bp + 0.6 * rng.normal(size=n) for _ in range(2))
+    table |= {"bp_visit1": first, "bp_visit2": second.where(rng.random(n) < 1 / 3)}
+    table |= {"smoker": np.where(rng.random(n) < 0.1, None, np.where(smoker, "yes", "no"))}
+    return pd.DataFrame(table).join(others).round(2)
+
+
 def main(folder):
     base = eivci.simulate("base", seed=1)
     frame(base.z, base.y).to_parquet(folder / "data.parquet", index=False, compression="zstd")
@@ -78,6 +111,8 @@ def main(folder):
     panel(rng).to_csv(folder / "panel.csv", index=False)
     (folder / "panel_error.csv").write_text("name,variance\ncapital,0.04\n")
     traits(rng, markers.z).to_csv(folder / "traits.csv", index=False)
+    diabetes(rng).to_csv(folder / "diabetes.csv", index=False)
+    cohort(rng).to_csv(folder / "cohort.csv", index=False)
 
 
 if __name__ == "__main__":

@@ -88,7 +88,7 @@ def load(
     if family != "linear" and y is not None:
         y, event = checked_responses(sample, y, inputs, family)
 
-    sample, covariates, has_gaps = read_usable_rows(sample, readings, y, inputs)
+    sample, covariates, has_gaps = read_usable_rows(sample, readings, y, inputs, family)
     markers = table.markers and table.markers.select(roles.columns)
     markers = markers if markers and markers.allele.any() else None
     if option is None and not has_gaps and not (markers and table.dosages):

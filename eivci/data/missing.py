@@ -80,7 +80,11 @@ def read_mask(sample: Sample, value: Any) -> Mask:
 
 
 def read_usable_rows(
-    sample: Sample, readings: Sequence[CovariateColumns], y: Floats | None, inputs: Inputs
+    sample: Sample,
+    readings: Sequence[CovariateColumns],
+    y: Floats | None,
+    inputs: Inputs,
+    family: str,
 ) -> tuple[Sample, Covariates, bool]:
     """Return the rows to use, their covariates, and whether those had missing values.
 
@@ -134,7 +138,7 @@ def read_usable_rows(
         sample = _without(sample, unused, "with any value")
         sources.notes.append(f"Dropped {counted(int(unused.sum()), 'row')} with no value at all.")
         del covariates
-        return read_usable_rows(sample, readings, None, inputs)
+        return read_usable_rows(sample, readings, None, inputs, family)
     if certain := [word for word in limits if not may_be_unmeasured(word)]:
         sources.warnings.append(
             f"`na` makes gaps of values beyond a detection limit, such as {certain[0]!r}. These "
@@ -144,7 +148,8 @@ def read_usable_rows(
         sources.notes.append(
             f"Gaps in {counted(int(per_row.sum()), 'cell')} of {counted(columns, 'column')} may "
             f"depend on {'the response and on ' * (y is not None)}complete columns, but not on "
-            "the missing values themselves (`missing='anchored'`)."
+            "the missing values themselves"
+            + (" (`missing='anchored'`)." if family == "linear" else ". They are imputed.")
         )
     return sample, covariates, True
 

@@ -91,16 +91,17 @@ def limits(lower: float, upper: float, decimals: int) -> tuple[str, str]:
     return limit(lower), limit(upper)
 
 
-def as_ratio(log: float) -> str:
-    """Show the exponential of a coefficient, with two digits of its distance from 1."""
+def as_ratio(log: float, std_error: float) -> str:
+    """Show the exponential of a coefficient or a limit, and never round that to 1."""
     if math.isnan(log):
         return NO_VALUE
     if abs(log) > 9:
         return f"{math.exp(log):.1e}" if abs(log) < 700 else "inf" if log > 0 else "0"
-    value = math.exp(log)
-    if not 0.1 < value < 10:
-        return f"{value:.{max(1 - math.floor(math.log10(value)), int(value < 100))}f}"
-    return f"{value:.{min(max(1 - math.floor(math.log10(abs(value - 1) or 1)), 2), 8)}f}"
+    value, digits = math.exp(log), 1 - math.floor(math.log10(min(max(2 * std_error, 1e-9), 0.5)))
+    text = f"{value:.{max(digits - math.floor(math.log10(value)) - (value < 1), 0)}f}"
+    return (
+        f"{value:.{1 - math.floor(math.log10(abs(log)))}f}" if float(text) == 1 != value else text
+    )
 
 
 def probability(value: float) -> str:

@@ -119,8 +119,8 @@ class Likelihood(Protocol):
     """What exp(β) is called."""
     worth: ClassVar[float]
     """The rows of a linear model that a unit of W's trace is worth."""
-    dispersed: ClassVar[bool] = False
-    """Whether the mean leaves the response's variance open."""
+    bounded: ClassVar[bool] = False
+    """Whether the residuals are, so that no row's can be far larger than the model expects."""
     observed: Observed
     shift: Floats
     lift: Floats

@@ -26,6 +26,7 @@ from eivci.models.families.likelihood import (
 class Logistic(Likelihood):
     ratio = "odds ratio"
     worth = 4.0
+    bounded = True
 
     def __init__(self, observed: Observed) -> None:
         self.observed, self.constant = observed, len(observed.levels) == 1

@@ -22,7 +22,6 @@ from eivci.models.families.likelihood import TINY, Binomial, Curve, Likelihood, 
 class Poisson(Likelihood):
     ratio = "rate ratio"
     worth = 2.0
-    dispersed = True
 
     def __init__(self, observed: Observed) -> None:
         self.observed, self.y = observed, observed.y

@@ -84,8 +84,11 @@ class ScoreModel(Model):
         self._start[self._support[0]] = np.nan_to_num(self.initial.point.beta[0])
 
     def _fuller(self, support: Ints) -> Floats:
-        """Return the share of Γ that is corrected for, which keeps a root likely."""
-        columns = (support != PAD).sum(axis=1) + tuning.FULLER_UNBIASED
+        """Return the share of Γ that is corrected for, which keeps a root likely.
+
+        Each column counts twice: as in Fuller's estimator, and as the fit itself inflates β.
+        """
+        columns = 2 * (support != PAD).sum(axis=1) + tuning.FULLER
         share = 1 - self.context.settings.refit * columns / max(self._information, 1)
         return np.maximum(share, 1 / 2)
 

@@ -96,8 +96,8 @@ class Sandwich:
             spread = self.plain(influence / np.sqrt(left[..., units.codes]))
         else:
             # The rows with most leverage may have the most variance too, as the jackknife allows.
-            dispersed = self._point.regressions.likelihood.dispersed
-            spread = self.plain(influence / (left if dispersed else np.sqrt(left)))
+            bounded = self._point.regressions.likelihood.bounded
+            spread = self.plain(influence / (np.sqrt(left) if bounded else left))
         crowding = np.minimum(self._columns / np.maximum(self.information, 1), 1 / 2)
         variance = np.maximum(spread.variance(units), TINY)
         # The fit passes close to a few rows, so that the model knows their variance better.

@@ -153,7 +153,7 @@ def _values(table: Columns) -> list[str]:
         text = f"{rounded(estimate, decimals)} [{lower}, {upper}]".replace("-", "−")
         if "ratio" in table:
             ends = estimate, table["band_lower"][row], table["band_upper"][row]
-            text = "{} [{}, {}]".format(*map(as_ratio, ends))
+            text = "{} [{}, {}]".format(*(as_ratio(end, table["std_error"][row]) for end in ends))
         if not np.isfinite(estimate):
             text = f"no estimate: {status}"
         elif status != "ok":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eivci.core.arrays import Columns, Ints
+from eivci.core.arrays import Columns, Floats, Ints
 from eivci.core.outcome import Outcome
 from eivci.core.statuses import STATUSES
 from eivci.report import summary
@@ -62,9 +62,16 @@ def _coefficients(page: Page, result: Outcome, table: Columns) -> list[Column]:
     """A family's limits are those of its ratio, which stands beside the coefficient."""
     decimals, ratio = decimals_for(table["std_error"]), summary.ratio_name(result)
 
+    def ratios(logs: Floats) -> list[str]:
+        return list(map(as_ratio, logs, table["std_error"]))
+
     def intervals(kind: str) -> list[str]:
-        rows = zip(table[f"{kind}_lower"], table[f"{kind}_upper"], decimals, strict=True)
-        ends = [tuple(map(as_ratio, row[:2])) if ratio else limits(*row) for row in rows]
+        lower, upper = table[f"{kind}_lower"], table[f"{kind}_upper"]
+        ends = list(
+            zip(ratios(lower), ratios(upper), strict=True)
+            if ratio
+            else map(limits, lower, upper, decimals)
+        )
         left, right = (max(map(len, side)) for side in zip(*ends, strict=True))
         return [f"[{lower:>{left}}, {upper:>{right}}]" for lower, upper in ends]
 
@@ -75,7 +82,7 @@ def _coefficients(page: Page, result: Outcome, table: Columns) -> list[Column]:
         *text_column("allele", list(table.get("allele", ())), names=True),
         Column("estimate", rounded_each(table["estimate"], decimals), optional=3 * bool(ratio)),
         Column("s.e.", rounded_each(table["std_error"], decimals), optional=4),
-        *([Column(ratio, list(map(as_ratio, table["estimate"])))] if ratio else []),
+        *([Column(ratio, ratios(table["estimate"]))] if ratio else []),
         Column(summary.at_level(result, "interval"), intervals("ci"), optional=2),
         Column(summary.at_level(result, "band"), intervals("band")),
         *([unadjusted] if page.detailed else []),
