@@ -79,6 +79,16 @@ def test_the_worked_examples_show_what_the_page_says(samples):
     assert {"x20", "x150"} <= found["weight", 1] | found["weight", 2]
 
 
+def test_the_families_examples_show_what_the_page_says(samples):
+    page, shown = ROOT / "docs/families.md", []
+    for words in commands(page):
+        assert run([*words, "--out", "fit.csv"]) == 0
+        shown.append(eivci.read_result("fit.csv").summary())
+    for block, summary in zip(blocks(page, "text"), shown[::2], strict=True):
+        assert block in summary
+    assert re.search(r"1\.45 +\[1\.26, 1\.67\]", shown[1])
+
+
 def test_the_page_on_the_code_names_files_that_exist():
     names = re.findall(r"`([\w/]+/(?:\w+\.py)?)`", (ROOT / "docs/development.md").read_text())
     absent = [name for name in names if not any((top / name).exists() for top in TOPS)]

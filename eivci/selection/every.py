@@ -70,7 +70,7 @@ def few_columns(moments: Moments, graph: bool) -> bool:
 
 
 def every_column(moments: Moments, index: Ints, graph: bool) -> Inverse | None:
-    """Return the regressions on `index`, unless the correction leaves a direction no variance.
+    """Return the regressions on `index`, unless they cost more than all the rows.
 
     With H = M − aD they cost as much as tr (H⁻¹M)² exact ones, which is their number without error.
     """
@@ -84,4 +84,4 @@ def every_column(moments: Moments, index: Ints, graph: bool) -> Inverse | None:
     inverse = np.asarray(np.linalg.inv(modified), float)
     ratio = np.eye(1) if moments.exact else inverse @ products
     cost = float((ratio * ratio.T).sum()) - len(moments.fixed.index) - graph
-    return Inverse(moments, index, inverse, weight, cost)
+    return Inverse(moments, index, inverse, weight, cost) if cost <= moments.rows_left else None

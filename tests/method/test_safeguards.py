@@ -140,3 +140,52 @@ def test_a_stretch_of_near_copies_is_no_component():
     z, factor = rng.standard_normal((300, 200)), np.zeros((300, 200))
     factor[:, :30] = rng.standard_normal((300, 1))
     assert (components(z + factor, 0), components(z + 5 * factor, 0)) == (1, 0)
+
+
+def test_a_component_does_not_bring_every_column_at_any_cost():
+    """The error is more than what each column has of its own."""
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((200, 1)) + 0.55 * rng.standard_normal((200, 30))
+    table = fitted(z, z[:, 0] + rng.standard_normal(200), gamma=0.145, S="all")
+    assert (table.status == "ok").mean() > 0.8
+
+
+def test_a_contrast_has_the_gravest_status_of_its_columns():
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((300, 3))
+    table = fitted(
+        z, z[:, 0] + rng.standard_normal(300), S="1:2", contrast="x1 + x2", gamma=[0, 2, 0]
+    )
+    assert table.status[0] == "ok" != table.status[1] == table.status[2]
+
+
+def test_a_contrast_in_a_tight_group_is_drawn_with_its_columns():
+    """The contrast is all but x3 again, so a band over both is that over one."""
+    rng, year = np.random.default_rng(0), 2000.0 + np.arange(400) % 10
+    z, y = np.column_stack([year, year**2, rng.standard_normal(400)]), rng.standard_normal(400)
+    slope = eivci.fit(z, y, gamma=0, S="3", contrast="x1 + 4009*x2", draws=2000, sets=False)
+    twice = eivci.fit(z, y, gamma=0, S="2", contrast="x1 + 4009*x2", draws=2000, sets=False)
+    assert twice.critical_value == pytest.approx(slope.critical_value, abs=0.12)
+    assert twice.critical_value > 2.15, (
+        "The slope at the middle year is unrelated to the curvature."
+    )
+
+
+def test_two_way_clusters_do_not_pass_for_many_confounders(monkeypatch):
+    found, begin = [], LeftOut.__init__
+    monkeypatch.setattr(LeftOut, "__init__", lambda *a: found.append(a[0]) or begin(*a))
+    for seed in range(5):
+        rng, (firm, year) = np.random.default_rng(seed), np.divmod(np.arange(600), 20)
+        both = rng.normal(size=(600, 301)) + 0.5 * rng.normal(size=(30, 301))[firm]
+        fitted(both[:, 1:], both[:, 0], cluster=np.column_stack([firm, year]))
+    assert max(one.dense for one in found) < 2
+
+
+def test_weights_that_go_with_the_residual_do_not_pass_for_many_confounders():
+    marked = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        z, y = rng.standard_normal((300, 200)), rng.standard_normal(300)
+        table = fitted(z, y, weights=np.where(abs(y) < 0.8, 4, 1), S="1:30")
+        marked.append((table.status == "unadjusted").mean())
+    assert np.mean(marked) < 0.01

@@ -32,6 +32,11 @@ CHANGES = {
     "unit": ("times.csv --gamma 0.1 --columns a,b --terms lag(a) --time i --unit", "year", "k"),
     "measured_per": ("times.csv --gamma 0.1 --columns a,b,m --measured-per", "m=i", "m=i,half"),
     "not_na": ("code.csv --gamma 0.1 --not-na", "9999", "8888"),
+    "family": ("events.csv --gamma 0 --columns a,b --y d --family", "logistic", "poisson"),
+    "case": ("events.csv --gamma 0 --columns a,b --y d --family logistic --case", "0", "1"),
+    "event": ("events.csv --gamma 0 --columns a,b --y t --family cox --event", "d", "e"),
+    "entry": ("events.csv --gamma 0 --columns a,b --y t --family cox --event d --entry", "u", "v"),
+    "offset": ("events.csv --gamma 0 --columns a,b --y d --family poisson --offset", "u", "v"),
     "terms": (f"{PLAIN} --terms", "a*b", "a*c"),
     "contrast": (f"{PLAIN} --contrast", "a+b", "a-b"),
     "test": (f"{PLAIN} --test", "a,b", "a,c"),
@@ -117,6 +122,14 @@ def files(tmp_path_factory):
     times = {"t": rows, "s": rows * 7 % n, "year": rows % 4, "half": rows % 2, "i": rows // 4}
     times |= {"k": (rows // 4 + rows % 4) % 4, "m": data.c.to_numpy()[rows // 4]}
     save(data.assign(**times), "times.csv")
+    events = {
+        "d": rows % 2,
+        "e": rows // 2 % 2,
+        "t": 3 + rows * 7 % n,
+        "u": rows % 3,
+        "v": rows % 4 / 2,
+    }
+    save(data.assign(**events), "events.csv")
     save(data.assign(a=[9999, *data.a[1:]]), "code.csv")
     ids = [f"r{row}" for row in rows]
     save(data.assign(first=ids, second=ids), "ids.csv")
