@@ -199,6 +199,7 @@ def study(
     drop: str | Sequence[str] | None = None,
     effects: int | Sequence[int] | None = None,
     effect_size: float | Sequence[float] | None = None,
+    family: str | Sequence[str] | None = None,
     sets: bool | None = None,
     seed: int | None = None,
     jobs: int | None = None,

@@ -144,7 +144,7 @@ def _check_settings(used: Mapping[str, _Entry], options: Mapping[str, Any]) -> N
     """Check the config's settings one by one, so that a refusal names the line it comes from."""
     for name in SETTINGS:
         try:
-            check_settings({"method": options["method"], name: options[name]})
+            check_settings({"method": options["method"], name: options.get(name)})
         except InputError as error:
             if name not in used:
                 raise

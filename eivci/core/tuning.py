@@ -175,6 +175,8 @@ MARGIN = 2.0
 """Standard errors by which a column's effect on the response may exceed what the data show."""
 HARMFUL_BIAS = 1.3
 """A bias, in standard errors, at which a 95% interval misses one time in four."""
+HOPELESS = 0.36
+"""If selection cannot see a partial correlation of this size, any row may be biased."""
 PROBES = 48
 """Residuals with random signs, which show the scores as they would be with nothing left out."""
 
@@ -224,6 +226,12 @@ FEWEST_EVENTS_PER_COLUMN = 2
 """With less m for each coefficient, a row has the status `few-events`."""
 FEWEST_EVENTS = 4.5
 """So has one with fewer effective events than this."""
+TINY = 1e-300
+"""Keeps a divisor from being 0."""
+POSTERIOR_NODES = 7
+"""Of Gauss and Hermite's rule, for the mean and variance of an imputed row's x'β."""
+DEVIANCE_NODES = 2
+"""Of Gauss and Legendre's rule, which give the deviance from the score to a few percent."""
 UNBOUNDED = 1e12
 """A growth of the score's variance at which no value is rejected."""
 MOST_STEPS = 80

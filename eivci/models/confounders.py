@@ -18,7 +18,7 @@ from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.matrix import in_window, windows
 from eivci.matrix.sparse import PAD, Sparse, distinct
 from eivci.models.scores import Residual
-from eivci.selection.fits import Controls, level
+from eivci.selection.fits import Controls, least_correlation, level
 from eivci.selection.near_copies import NearCopies
 from eivci.selection.refit import fuller_weight
 
@@ -60,6 +60,8 @@ class LeftOut:
         self._count, self._rows = int(self._open.sum()), moments.rows_left
         self._bar = product_bar(self._count, self._rows)
         self._bars = self._bar_for(moments.gaps.variance - moments.error.variance)
+        blind = least_correlation(self._rows, self._count) > tuning.HOPELESS
+        self._hopeless = blind and self._count > self._rows
         self._with_y, self._plain_y = (
             moments.times(residual.u)[0],
             moments.gram.times(residual.u)[0],
@@ -112,7 +114,7 @@ class LeftOut:
         with_v[rows, added] = with_v[rows, members] = 0.0
         effect = self._residual.design_effect[v.index[:, 0]]
         price = 1 + squares * effect / self._rows
-        alone = self._by_one(with_v, own)
+        alone = self._by_one(with_v, own) | self._hopeless
         return Confounders(
             added, members, price, alone, faint, self._by_many(v, with_v, own, slope, step)
         )

@@ -28,6 +28,7 @@ from eivci.version import __version__
 
 _LARGEST_GRAM = 1 << 30
 _BYTES_PER_RESULT_ROW = 400
+_USUAL_CONTROLS = 25
 _OPTION_OF = {
     **dict.fromkeys(("z", "y", "names", "numbers", "responses"), "data"),
     **{"targets": "S", "shared": "shared error", "absorbed": "absorb"},
@@ -114,12 +115,20 @@ class Request:
             "Give `cell_sd`, `replicates` or `true_values` for fewer columns.": cells,
             "Use fewer clusters or `columns`.": 32 * p * clusters * self.streamed,
             "Use the default `method` and `solver`.": dense,
+            "Use fewer rows, `keep` or `categorical`.": self._held_by_a_family(),
             "Use fewer `draws`.": 8 * draws * (min(n, tuning.CHUNK) + 4 * self.block),
             "Ask for less with `S`.": coefficients * _BYTES_PER_RESULT_ROW,
         }
         if sum(needs.values()) > 1 << 26:
             what = f"Estimating {coefficients:,} coefficients from {n:,} rows and {p:,} covariates"
             require_memory(sum(needs.values()), what, max(needs, key=needs.__getitem__))
+
+    def _held_by_a_family(self) -> int:
+        """Return the bytes of a family's regression, whose columns are all held, in a few forms."""
+        (n, p), kept = self.data.z.shape, len(self.data.keep)
+        every = self.settings.method == "full" or p <= tuning.EVERY_COLUMN_BIAS * np.sqrt(n)
+        columns = p if every else min(p, kept + _USUAL_CONTROLS)
+        return 8 * n * (5 * columns + 30) * (self.settings.family != "linear")
 
     def context(
         self, regressions: int, strict: bool = True, basis: bool = True, group: int = 0

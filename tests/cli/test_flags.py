@@ -22,10 +22,17 @@ def test_fit_has_a_flag_for_every_input_and_setting():
     assert set(COMMANDS["fit"].options) == keywords | set(SETTINGS) | running | {"sets"}
 
 
+FAMILY = {"family", "event", "entry", "case", "offset"}
+
+
 @pytest.mark.parametrize(
     ("name", "added", "removed"),
     [
-        ("graph", set(), {"y", "y_column", "sets", "terms", "contrast", "test", "covariance"}),
+        (
+            "graph",
+            set(),
+            {"y", "y_column", "sets", "terms", "contrast", "test", "covariance"} | FAMILY,
+        ),
         ("sensitivity", {"scale"}, {"sets", "covariance"}),
         ("calibrate", {"runs"}, {"covariance"}),
     ],

@@ -52,10 +52,15 @@ def test_the_options_of_a_command(name):
 
 @pytest.mark.parametrize("name", [name for name in SETTINGS if getattr(Settings, name) is not None])
 def test_the_stated_default_is_the_real_one(name):
-    text = SECTIONS["columns"] + SECTIONS["intervals-and-band"] + SECTIONS["method"]
+    text = (
+        SECTIONS["columns"]
+        + SECTIONS["intervals-and-band"]
+        + SECTIONS["method"]
+        + SECTIONS["family"]
+    )
     (stated,) = [row[1] for row in rows(text) if re.match(f"`{flag(name)}[ `]", row[0])]
     default = getattr(Settings, name)
-    stated = stated.split(";")[0].strip("`")
+    stated = stated.split(";")[0].strip("`").replace("double-selection", "stepwise")
     assert (stated == "on" if isinstance(default, bool) else type(default)(stated)) == default
 
 

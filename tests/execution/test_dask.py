@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import eivci
 from eivci import cli, read_result
 from eivci.errors import EivciError, InputError
 from eivci.execution import dask_cluster, dask_connection
@@ -251,3 +252,12 @@ def test_the_command_takes_a_scheduler_file(cluster, tmp_path, monkeypatch):
     Path("s.toml").write_text('design = "base"\nn = 60\np = 12\nruns = 2\nrecipes = ["default"]')
     assert cli.run(["study", "s.toml", "--scheduler", str(cluster.file), "--out", "r.csv"]) == 0
     assert read_result("r.csv").columns["runs"].tolist() == [2]
+
+
+def test_a_family_with_imputed_values_gives_the_same_fit(cluster):
+    data = eivci.simulate("events-missing", family="cox", n=300, p=12)
+    there, here = (
+        eivci.fit(data.z, data.y, **data.options, scheduler=one).table
+        for one in (cluster.address, None)
+    )
+    assert there.estimate.to_numpy() == pytest.approx(here.estimate.to_numpy(), rel=1e-7)

@@ -190,7 +190,7 @@ def test_skewed_scores_lengthen_one_side():
 
 
 def test_every_column_is_given_up_where_the_error_makes_it_dear(make, monkeypatch):
-    z, y = make(400, 100, 0.25)
+    z, y = make(400, 70, 0.25)
     chosen = eivci.fit(z, y, gamma=0.25, S="1:8", **QUICK).table
     monkeypatch.setattr(tuning, "CLEARLY_DENSE", -np.inf)
     forced = eivci.fit(z, y, gamma=0.25, S="1:8", **QUICK).table

@@ -189,3 +189,9 @@ def test_weights_that_go_with_the_residual_do_not_pass_for_many_confounders():
         table = fitted(z, y, weights=np.where(abs(y) < 0.8, 4, 1), S="1:30")
         marked.append((table.status == "unadjusted").mean())
     assert np.mean(marked) < 0.01
+
+
+def test_no_row_is_ok_where_selection_could_see_only_huge_effects():
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((60, 80))
+    assert "ok" not in set(fitted(z, z[:, 0] + rng.standard_normal(60), S="1:20").status)

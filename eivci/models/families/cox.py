@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from eivci.core.arrays import Floats, Ints
-from eivci.models.families.likelihood import TINY, Binomial, Curve, Likelihood, Observed, log_odds
+from eivci.core.tuning import TINY
+from eivci.models.families.likelihood import Binomial, Curve, Likelihood, Observed, log_odds
 
 
 class Cox(Likelihood):

@@ -16,9 +16,8 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from eivci.core.arrays import Floats, Ints
+from eivci.core.tuning import TINY
 from eivci.dataset import Dataset
-
-TINY = 1e-300
 
 
 class Levels:

@@ -11,8 +11,8 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Floats
+from eivci.core.tuning import TINY
 from eivci.models.families.likelihood import (
-    TINY,
     Binomial,
     Curve,
     Levels,

@@ -16,7 +16,8 @@ from typing import Self
 import numpy as np
 
 from eivci.core.arrays import Floats
-from eivci.models.families.likelihood import TINY, Binomial, Curve, Likelihood, Observed, log_odds
+from eivci.core.tuning import TINY
+from eivci.models.families.likelihood import Binomial, Curve, Likelihood, Observed, log_odds
 
 
 class Poisson(Likelihood):

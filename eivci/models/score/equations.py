@@ -9,7 +9,8 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
-from eivci.models.families.likelihood import TINY, Likelihood
+from eivci.core.tuning import TINY
+from eivci.models.families.likelihood import Likelihood
 
 _CELLS_AT_ONCE = 1 << 21
 

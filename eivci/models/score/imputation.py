@@ -13,12 +13,13 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
+from eivci.core.tuning import TINY
 from eivci.design.units import Units
-from eivci.models.families.likelihood import TINY, Binomial, expit
+from eivci.models.families.likelihood import Binomial, expit
 from eivci.models.score.equations import Fit, Point, Regressions, newton, solve
 from eivci.models.score.sandwich import Spread
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(tuning.POSTERIOR_NODES)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from eivci.checks.sample import serially_correlated
 from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.core.statuses import STATUS, flagged
+from eivci.core.tuning import TINY
 from eivci.core.wording import some
 from eivci.dataset import Contrast
 from eivci.inference.estimates import Estimates
@@ -23,7 +24,7 @@ from eivci.models import Model
 from eivci.models.context import Context
 from eivci.models.double_selection import method_for
 from eivci.models.families import FAMILIES
-from eivci.models.families.likelihood import TINY, Likelihood, Observed, information
+from eivci.models.families.likelihood import Likelihood, Observed, information
 from eivci.models.score.equations import Fit, Point, calibrated, solve, uncorrected
 from eivci.models.score.imputation import Imputed, impute
 from eivci.models.score.regressors import Regressors

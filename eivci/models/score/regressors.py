@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.tuning import TINY
 from eivci.dataset import Dataset
 from eivci.dataset.error import Error
 from eivci.matrix import taken
 from eivci.matrix.sparse import PAD, distinct, packed
-from eivci.models.families.likelihood import TINY, Likelihood
+from eivci.models.families.likelihood import Likelihood
 from eivci.models.score.equations import Point, Regressions, products
 from eivci.models.score.imputation import Term
 from eivci.moments.corrected import Moments

@@ -8,12 +8,12 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.tuning import TINY
 from eivci.design.units import Units
-from eivci.models.families.likelihood import TINY, information
+from eivci.models.families.likelihood import information
 from eivci.models.score.equations import Point
 
-_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
-"""Gauss's two on the unit interval."""
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(tuning.DEVIANCE_NODES)
 
 
 @dataclass
@@ -168,11 +168,11 @@ class Sandwich:
         move = self._series * (side * distance * error / self._slope)[..., None, None]
         shape = (-1, 1, *move.shape[2:])
         deviance = np.zeros(distance.shape)
-        for node in _NODES:
+        for node, weight in zip((_NODES + 1) / 2, _WEIGHTS, strict=True):
             there = point.regressions.likelihood.at((point.t + node * move).reshape(shape))
-            deviance += ((point.curve.residual - there.residual.reshape(move.shape)) * move).sum(
-                axis=(-2, -1)
-            )
+            deviance += weight * (
+                (point.curve.residual - there.residual.reshape(move.shape)) * move
+            ).sum(axis=(-2, -1))
         ratio = np.nan_to_num(distance**2 / np.maximum(deviance, 1e-6), nan=1.0)
         return np.maximum(ratio - 1, 0) / (2 * distance)
 

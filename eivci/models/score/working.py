@@ -16,11 +16,12 @@ import numpy as np
 from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.core.statuses import flagged
+from eivci.core.tuning import TINY
 from eivci.dataset import Dataset
 from eivci.matrix import taken
 from eivci.matrix.sparse import PAD, Sparse
 from eivci.models.families import FAMILIES
-from eivci.models.families.likelihood import TINY, Likelihood, Observed, information
+from eivci.models.families.likelihood import Likelihood, Observed, information
 from eivci.models.score.equations import Point, Regressions, uncorrected
 from eivci.models.score.regressors import Regressors
 from eivci.moments.build import build_moments
