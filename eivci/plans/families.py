@@ -103,7 +103,8 @@ def refuse_uncorrectable(data: Dataset, family: str) -> None:
             "`gamma` and `replicates`, or fit a linear model."
         )
     inherited = {one.first for one in data.shared if one.first == one.second}
-    if curved := [data.names[j] for j in sorted(inherited - set(data.multiples))]:
+    inherited -= {*data.multiples, *(one.column for one in data.measurements)}
+    if curved := [data.names[j] for j in sorted(inherited)]:
         raise InputError(
             f"{start} the error of {some(curved, 3)} cannot be corrected for, as a square or a "
             "product of two noisy values has no Gaussian error. Leave it out. A noisy column "

@@ -57,7 +57,8 @@ class Lookalike:
         for row, equation in zip(self.beta, self._responses, strict=True):
             row[equation.parents] = equation.weights
         for row, (_, model) in zip(self.beta, self._families, strict=False):
-            fitted = {j: value for j, value in model.coefficients().items() if j < p}
+            fitted = model.coefficients()
+            fitted = {j: fitted[j] for j in fitted if j < p and j not in model.infinite}
             row[:], row[list(fitted)] = 0.0, list(fitted.values())
 
     def _model_covariates(self, context: Context) -> None:

@@ -155,3 +155,13 @@ def test_a_product_follows_its_imputed_parent(family):
     table = fitted(frame, family, gamma=[0.09, 0], terms="a*b").table
     lost = np.sqrt(table.std_error**2 - whole.std_error**2)
     assert (abs(table.estimate - whole.estimate) < 3 * lost).all()
+
+
+def test_a_lag_has_the_error_of_its_column(family):
+    rng, n = np.random.default_rng(0), 6000
+    x = np.convolve(rng.standard_normal(n + 2), [0.8, 0.6], "valid")
+    frame = pd.DataFrame({"a": (x + 0.6 * rng.standard_normal(n + 1))[1:], "t": np.arange(n)})
+    frame = frame.assign(**outcomes(family, 0.5 * x[1:] - 0.4 * x[:-1], rng))
+    table = fitted(frame, family, gamma=0.36, time="t", terms="lag(a)").table
+    assert (abs(table.estimate - [0.5, -0.4]) < 3 * table.std_error).all()
+    assert table.std_error.max() < 0.06

@@ -321,12 +321,16 @@ class ScoreModel(Model):
         values = self._readouts(support, columns)[0] @ self._start[support[0]]
         return dict(zip(columns.tolist(), values.tolist(), strict=True))
 
-    def warnings(self) -> Iterator[str]:
-        data, support = self.context.data, self._support[0]
+    @cached_property
+    def infinite(self) -> list[int]:
+        """The variables of Step 1 that separate some rows."""
         with np.errstate(all="ignore"):
-            infinite = support[np.abs(self.initial.point.step[0]) > tuning.DRIFT]
+            return self._support[np.abs(self.initial.point.step) > tuning.DRIFT].tolist()
+
+    def warnings(self) -> Iterator[str]:
+        data = self.context.data
         if names := [
-            data.names[j] for j in infinite if 0 <= j < len(data.names) and data.numbers[j]
+            data.names[j] for j in self.infinite if 0 <= j < len(data.names) and data.numbers[j]
         ]:
             yield (
                 f"Some values of {some(names, 3)} predict {data.response!r} without fail, so the "
