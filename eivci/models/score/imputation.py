@@ -2,7 +2,7 @@
 
 The columns are taken as Gaussian given the row's level. A missing value then bears on the response
 only through the true x'β, so that is drawn first, and the values given it. Fits and draws take
-turns, as in Bartlett and others (2015), and Rubin's rules join the fits.
+turns, as in R's smcfcs, and Rubin's rules join the fits.
 """
 
 from __future__ import annotations

@@ -62,6 +62,15 @@ class Regressors:
         moments = self._moments
         return (moments.variables.counts[support] < moments.n) & ~moments.readout.in_basis[support]
 
+    def readouts(self, support: Ints, targets: Ints) -> Floats:
+        """Return (B, T, k): each target's coefficient in the data's units, from those fitted."""
+        moments, shape = self._moments, (len(support), -1, 1)
+        readout, lean = moments.readout, moments.readout.lean[targets]
+        found = 1.0 * (support[:, None] == readout.pivot[targets].reshape(shape))
+        for index, value in zip(lean.index.T, lean.value.T, strict=True):
+            found += (support[:, None] == index.reshape(shape)) * value.reshape(shape)
+        return found * (readout.factor / moments.scale)[targets].reshape(shape)
+
     def terms(self, support: Ints) -> list[Term]:
         """Return the terms with missing values in one support."""
         data, scale, found = self._data, self._moments.scale, []

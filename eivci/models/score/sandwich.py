@@ -56,7 +56,11 @@ class Sandwich:
         self._series = point.combined(self.h)
         self.pulled = curve.times(self._series)
         self.influence = curve.influence(self._series)
-        self.information = information(likelihood, curve)[:, None]
+        self._information = information(likelihood, curve)[:, None]
+        needed = tuning.FEWEST_EVENTS_PER_COLUMN * (self._columns + 2)
+        needed = np.maximum(needed, tuning.FEWEST_EVENTS * likelihood.worth)
+        self.crowded = np.broadcast_to(self._information < needed, self.estimate.shape)
+        """The events are too few for the regression's columns."""
         self.infinite: Bools = np.abs(np.vecdot(readouts, point.step[:, None])) > tuning.DRIFT
 
         self._slope = np.maximum(np.vecdot(self.h, readouts), TINY)
@@ -68,7 +72,9 @@ class Sandwich:
         """Each row's part in the information about each estimate."""
         self._expected = units.totals(self._parts * curve.weights)
         """Each unit's part in the variance, were the model right and the rows independent."""
-        self.effective = _effective(self._expected)
+        self._effective = _effective(self._expected)
+        self.fragile = self._effective < min(tuning.FEW_ROWS, units.count / 10)
+        """A few units hold most of the information."""
         mean = self._observed[..., None] / units.n * likelihood.observed.weights
         self._curvature = units.totals(self._parts - mean)
         self.strength = self._slope / np.sqrt(np.vecdot(self._curvature, self._curvature) + TINY)
@@ -98,10 +104,10 @@ class Sandwich:
             # The rows with most leverage may have the most variance too, as the jackknife allows.
             bounded = self._point.regressions.likelihood.bounded
             spread = self.plain(influence / (np.sqrt(left) if bounded else left))
-        crowding = np.minimum(self._columns / np.maximum(self.information, 1), 1 / 2)
+        crowding = np.minimum(self._columns / np.maximum(self._information, 1), 1 / 2)
         variance = np.maximum(spread.variance(units), TINY)
         # The fit passes close to a few rows, so that the model knows their variance better.
-        trust = tuning.FEW_ROWS**2 / (tuning.FEW_ROWS**2 + self.effective**2)
+        trust = tuning.FEW_ROWS**2 / (tuning.FEW_ROWS**2 + self._effective**2)
         modelled = self._expected.sum(axis=-1) * self._dispersion()
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
         spread.influence *= np.sqrt(wanted / variance)[..., None]

@@ -1,0 +1,176 @@
+"""From solved regressions to rows of a result: their estimates, statuses, draws and joint tests."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from eivci.checks.sample import serially_correlated
+from eivci.core import tuning
+from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.statuses import STATUS, flagged
+from eivci.core.tuning import TINY
+from eivci.dataset import Contrast
+from eivci.inference.estimates import Estimates
+from eivci.inference.intervals import reach, sizes_at_zero
+from eivci.inference.joint import JointEstimates, covariance_of
+from eivci.inference.reference import Reference, reference_for
+from eivci.matrix.sparse import PAD
+from eivci.models.context import Context
+from eivci.models.families.likelihood import Levels
+from eivci.models.score.equations import Fit
+from eivci.models.score.imputation import Imputed
+from eivci.models.score.regressors import Regressors
+from eivci.models.score.sandwich import Sandwich, Spread
+from eivci.models.scores import Adjustment
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Some regressions' variables, (B, k), and their roots."""
+
+    support: Ints
+    fit: Fit
+
+
+class Rows:
+    """Each target has a regression of its own, or all are in the only one."""
+
+    def __init__(
+        self, context: Context, regressors: Regressors, levels: Levels, information: float
+    ) -> None:
+        self._context, self._regressors, self._information = context, regressors, information
+        self._units = units = context.moments.units
+        codes = np.arange(units.n) if units.codes is None else units.codes
+        met = np.bincount(np.unique(levels.codes * units.count + codes) // units.count)
+        self._baselines = units.n / (units.n - max(int((met > 1).sum()) - 1, 0))
+        """The factor on the variance for the intercepts of levels that span several units."""
+
+    def of(self, solved: Solved, model: Adjustment) -> Estimates:
+        """Return the rows of the model's targets."""
+        return self._judged(
+            solved, model, self._regressors.readouts(solved.support, model.targets)
+        )[0]
+
+    def jointly(self, solved: Solved, model: Adjustment) -> JointEstimates:
+        """Return them with their covariances, from the one regression that has them all."""
+        readouts = self._regressors.readouts(solved.support, model.targets)
+        rows, spread = self._judged(solved, model, readouts)
+        sizes = np.abs(readouts[0]).max(axis=-1) * ~np.isnan(rows.estimate)
+        totals = self._units.signed_totals(_finite(spread.influence[0]) * sizes[:, None])
+        apart = _finite(spread.apart[0]) * np.outer(sizes, sizes)
+        matrices = covariance_of(totals, apart, self._context.settings.refit)
+        joint = JointEstimates(rows, matrices, self._context.reference)
+        alone = partial(self._contrast, solved, model)
+        return replace(joint, calibrated=partial(self._test, joint), alone=alone)
+
+    def _test(self, joint: JointEstimates, columns: Ints, distance: Floats) -> float | None:
+        """Hotelling's test on the events or the clusters, with each row as far out as it tests."""
+        rows = joint.of(columns)
+        own = tuning.GAUSSIAN_KURTOSIS * np.fmin.reduce(rows.freedom, initial=np.inf)
+        freedom = min(self._information, self._units.count - 1, own)
+        if freedom >= tuning.UNITS_PER_TESTED * len(columns) and not rows.shape.any():
+            return None
+        sizes = np.sign(distance) * sizes_at_zero(distance / rows.std_error, rows.shape)
+        even = replace(joint.rows, freedom=joint.rows.freedom * np.nan)
+        joint = replace(joint, rows=even, reference=Reference(freedom))
+        return joint.test(columns, rows.estimate - sizes * rows.std_error).p_value
+
+    def _contrast(self, solved: Solved, model: Adjustment, contrast: Contrast) -> Estimates:
+        model = model[np.searchsorted(model.targets, contrast.columns)]
+        readouts = contrast.weights[None] @ self._regressors.readouts(solved.support, model.targets)
+        return self._judged(solved, model[np.array([model.price.argmax()])], readouts)[0]
+
+    @np.errstate(all="ignore")
+    def _judged(
+        self, solved: Solved, model: Adjustment, readouts: Floats
+    ) -> tuple[Estimates, Spread]:
+        """Return the rows, and their spread in units of each readout's largest entry."""
+        fit, units, refit = solved.fit, self._units, self._context.settings.refit
+        scale = np.maximum(np.abs(readouts).max(axis=-1, keepdims=True), TINY)
+        readouts = readouts / scale
+        sandwich = Sandwich(fit.point, readouts, units, (solved.support != PAD).sum(axis=1))
+        noise = self._regressors.estimated(solved.support, fit.point, sandwich.h, sandwich.pulled)
+        influence, estimate = sandwich.influence + noise.influence, sandwich.estimate
+        safe = sandwich.safe(influence, self._baselines)
+        safe.influence *= np.sqrt(model.price).reshape(scale.shape)
+        spread, imputations = (
+            safe if refit else sandwich.plain(influence),
+            np.full(estimate.shape, np.inf),
+        )
+        for one in [safe] if refit else [safe, spread]:
+            one.add(noise.outside, noise.unsteady, units)
+            if isinstance(fit, Imputed):
+                imputations, estimate = (
+                    fit.pool(one, readouts, units),
+                    readouts @ fit.roots.mean(axis=0),
+                )
+        variance = np.maximum(spread.variance(units, refit), tuning.LEAST_VARIANCE)
+
+        weak = sandwich.strength < reference_for(units).critical(self._context.settings.alpha)
+        exact = sandwich.noisy < 1 - tuning.UNCORRECTED
+        narrow = not refit and self._too_narrow(variance, safe)
+        found: dict[str, Bools] = {
+            "weak": weak | (imputations < tuning.FEWEST_IMPUTATIONS),
+            "leverage": sandwich.fragile | (weak & exact) | narrow,
+            "few-events": sandwich.crowded,
+            "unsolved": ~fit.solved[:, None] | ~np.isfinite(variance + spread.shape.sum(axis=-1)),
+            "separated": sandwich.infinite,
+        }
+        statuses = [flagged(where.ravel(), name) for name, where in found.items()]
+        status = np.maximum.reduce([model.status, *self._doubts(model), *statuses])
+        rows = Estimates.blank(model.residual.response, model.targets, status, 0)
+        known = status < STATUS["unidentified"]
+        spread.shape[sandwich.crowded] = 0.0, 0.0, tuning.UNBOUNDED
+        rows.estimate[known] = (estimate * scale[..., 0]).ravel()[known]
+        rows.std_error[known] = (np.sqrt(variance) * scale[..., 0]).ravel()[known]
+        rows.freedom[known] = self._own(spread.freedom.ravel())[known]
+        rows.shape[known] = spread.shape.reshape(-1, 3)[known]
+        rows.strength = np.where(known, sandwich.strength.ravel(), 0.0)
+        rows.selected, rows.draws = model.selected, self._draws(spread, variance, model)
+        return rows, spread
+
+    def _own(self, freedom: Floats) -> Floats:
+        """Return the degrees of freedom that are few enough to matter, and NaN for the rest."""
+        usual = self._context.reference.freedom or np.inf
+        matters = 1 / freedom > 1 / usual + 1 / tuning.AMPLE_UNITS
+        return np.where(matters, np.maximum(freedom, 1), np.nan)
+
+    def _too_narrow(self, variance: Floats, safe: Spread) -> Bools:
+        """Whether the plain sandwich's 95% interval falls clearly short of the default's."""
+        critical = (reference := self._context.reference).critical(0.05)
+        own = reference.matching(critical, self._own(safe.freedom.ravel()))
+        sides = reach(own, np.nan_to_num(safe.shape.reshape(-1, 3))).max(axis=0)
+        wanted = sides.reshape(variance.shape) * np.sqrt(safe.variance(self._units))
+        return wanted > tuning.TOO_NARROW * critical * np.sqrt(variance)
+
+    def _doubts(self, model: Adjustment) -> list[Ints]:
+        """Return the statuses that the checks of a linear fit give."""
+        context, residual = self._context, model.residual
+        serial = serially_correlated(
+            context.moments, residual.response, residual.series, model.v, context.reach
+        )
+        return [
+            flagged(serial, "dependent"),
+            flagged(context.pairs.among(model.v.index, residual.u.index[0]), "unpaired"),
+            context.doubts_of(residual.response, model.targets),
+        ]
+
+    def _draws(self, spread: Spread, variance: Floats, model: Adjustment) -> Floats:
+        """What does not come from the rows is drawn apart for each, which errs on the wide side."""
+        multipliers, units = self._context.multipliers, self._units
+        draws = multipliers.draws_of(
+            units.signed_totals(_finite(spread.influence).reshape(-1, units.n))
+        )
+        share = _finite(np.einsum("btt->bt", spread.apart) / variance).reshape(-1, 1).clip(0, 1)
+        if (mixed := share[:, 0] > tuning.NEGLIGIBLE_SHARE).any():
+            apart = multipliers.independent(model.residual.response, model.targets[mixed])
+            draws[mixed] = np.sqrt(1 - share[mixed]) * draws[mixed] + np.sqrt(share[mixed]) * apart
+        return draws
+
+
+def _finite(values: Floats) -> Floats:
+    """A row without an estimate may have any numbers, which must not reach the others."""
+    return np.nan_to_num(values, posinf=0.0, neginf=0.0)
