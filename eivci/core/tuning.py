@@ -393,6 +393,10 @@ SET_FALSE_DISCOVERIES = 0.5
 """The best fit takes in columns for as long as each is as likely to have an effect as not."""
 SET_MOST_LEVELS = 20
 """More fixed effects than this are controls alone, and in no set."""
+SET_FAMILY_POOL = 48
+"""The lead's nearest outsiders, two of which may explain a set on a family's own scale."""
+SET_FAMILY_ADDED = 12
+"""A set that is still explained after taking in so many of those is given up."""
 SET_POWER = 0.8
 """The customary power, at which the detectable effect is stated."""
 

@@ -30,6 +30,10 @@ class Model(Protocol):
     def jointly(self, targets: Ints) -> JointEstimates:
         """Estimate them from one regression, with their covariance matrix."""
 
+    def widened(self, members: Ints, lead: int) -> Ints | None:
+        """Return a set that linear fits found, with any columns that it needs in this model."""
+        return members
+
     def coefficients(self) -> dict[int, float]:
         """Return the initial fit's coefficients by column, in the data's units."""
         return {}

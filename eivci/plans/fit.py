@@ -83,10 +83,7 @@ class FitPlan:
         fitted = self.fitted(group)
         # Its products are small, and BLAS threads would cost more than they save.
         with blas_threads(1) if self._request.data.z.size <= _SMALL_DATA else nullcontext():
-            return [
-                find_sets(fitted.context, model.response, near) if model.has_sets else None
-                for model in fitted.models
-            ]
+            return [find_sets(model, near) if model.has_sets else None for model in fitted.models]
 
     combine = staticmethod(combine)
 

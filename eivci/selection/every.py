@@ -82,6 +82,6 @@ def every_column(moments: Moments, index: Ints, graph: bool) -> Inverse | None:
     except np.linalg.LinAlgError:
         return None
     inverse = np.asarray(np.linalg.inv(modified), float)
-    ratio = np.eye(1) if moments.exact else inverse @ products
-    cost = float((ratio * ratio.T).sum()) - len(moments.fixed.index) - graph
+    cost = len(index) if moments.exact else float(((ratio := inverse @ products) * ratio.T).sum())
+    cost -= len(moments.fixed.index) + graph
     return Inverse(moments, index, inverse, weight, cost) if cost <= moments.rows_left else None

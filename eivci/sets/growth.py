@@ -215,18 +215,23 @@ def robust_evidence(
     sums = scores.add_up()
     rows = (n * own) ** 2 / np.maximum(sums.own, 1e-300)
     factors = _spread_factors(residual, units, scores, sums, rows)
+    skewness = np.maximum(sums.cubes / (n * own) ** 1.5 * residual.skewness, 1e-6)
+    kurtosis = residual.kurtosis
+    if context.settings.family != "linear":
+        # A count's variance and kurtosis follow from its skewness, which is allowed for below.
+        factors = np.sqrt(np.maximum(factors**2 - skewness * sizes, 1))
+        kurtosis -= residual.skewness**2
     reach = context.reach
     serial = serially_correlated(residual.moments, residual.response, residual.series, v, reach)
     sizes *= (rows > tuning.SET_FEWEST_ROWS) * ~serial / factors
 
     # A score that rests on few rows has the tails of the residuals: those of t with its kurtosis.
-    freedom = 4 + 6 * rows / max(residual.kurtosis, 1e-6)
+    freedom = 4 + 6 * rows / max(kurtosis, 1e-6)
     sizes = Reference(None).to_normal(sizes * np.sqrt(freedom / (freedom - 2)), freedom)
     if sums.unsteady.any():
         steadiness = sums.score**2 / np.maximum(sums.unsteady, 1e-7 * sums.score**2 + 1e-300)
         sizes = Reference(None).to_normal(sizes, np.maximum(steadiness, 1))
     # Wilson and Hilferty's cube root allows for skewed scores, as of a rare marker and a binary y.
-    skewness = np.maximum(sums.cubes / (n * own) ** 1.5 * residual.skewness, 1e-6)
     sizes = np.minimum(sizes, 6 / skewness * (np.cbrt(1 + skewness * sizes / 2) - 1) + skewness / 6)
     return reference_for(units).to_normal(sizes), factors
 

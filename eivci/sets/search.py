@@ -9,6 +9,7 @@ from eivci.core import tuning
 from eivci.core.arrays import Ints
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.matrix.sparse import PAD
+from eivci.models import Model
 from eivci.models.context import Context
 from eivci.models.scores import Residual
 from eivci.sets.growth import Grown, Growth, bar_for, tests_among
@@ -31,12 +32,12 @@ class Sets:
         )
 
 
-def find_sets(context: Context, response: int, near: Ints | None = None) -> Sets:
+def find_sets(model: Model, near: Ints | None = None) -> Sets:
     """Return the sets of one response.
 
     With `near`, sets that cannot hold one of those columns may be left out, which saves time.
     """
-    residual = residual_for_sets(context, response)
+    residual = residual_for_sets(context := model.context, model.response)
     moments, detectable = context.moments, _detectable(context, residual)
     if status := max(int(context.doubts[residual.response]), residual.status):
         return Sets([], detectable, list(STATUSES)[status])
@@ -57,7 +58,9 @@ def find_sets(context: Context, response: int, near: Ints | None = None) -> Sets
                 moments.gram.hold(np.concatenate(rows))
             if (one := ready.pop(0).grow(len(selected))) is None:
                 continue
-            found.append(replace(one, members=_with_copies(context, one.members)))
+            if (members := model.widened(one.members, one.lead)) is None:
+                continue
+            found.append(replace(one, members=_with_copies(context, members)))
             if np.isin(found[-1].members, wanted).any():
                 wanted = np.union1d(wanted, found[-1].members)
     least: list[Grown] = []

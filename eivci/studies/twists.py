@@ -286,3 +286,8 @@ def gaps_by_event(truth: Truth, rng: Generator) -> Observed:
     y, chance = truth.response(), np.full(truth.x.T.shape, 0.1)
     chance[:, :2] = np.where(y > y.mean(), 0.5, 0.2)[:, None]
     return _hide(slice(None), rng.random(chance.shape) < chance)
+
+
+@_twist
+def rare_markers(truth: Truth, rng: Generator) -> None:
+    truth.x[:] = truth.x > np.linspace(1.88, 2.33, len(truth.x))[:, None]

@@ -92,3 +92,21 @@ def test_the_units_of_an_amount_do_not_matter():
         for unit in (1e-7, 1e6 / 3)
     )
     assert_allclose(small[["estimate", "std_error"]], large[["estimate", "std_error"]], rtol=1e-7)
+
+
+def test_rare_alleles_with_strong_effects_are_selected_and_found():
+    rng = np.random.default_rng(0)
+    z = rng.binomial(2, 0.007, (5000, 60)).astype(float)
+    y = rng.random(5000) < 1 / (1 + np.exp(3.3 - 2.4 * z[:, :3].sum(axis=1)))
+    result = eivci.fit(
+        np.hstack([z, rng.standard_normal((5000, 60))]), y, gamma=0, family="logistic", S="1:5"
+    )
+    assert {"x1", "x2", "x3"} <= set(result.record["initial_fit"]) & set(result.sets.name)
+    assert len(result.record["initial_fit"]) < 10
+    assert list(result.table.p_adjusted < 1e-6) == [True] * 3 + [False] * 2
+
+
+def test_a_marker_between_two_effects_on_a_rate_makes_no_set_of_its_own():
+    config = {"design": "rare-markers", "family": "poisson", "runs": 50, "sets": True, "targets": 1}
+    row = eivci.study(config, jobs=1).table.iloc[0]
+    assert row.false_sets * 50 <= most_misses(50) and row.found > 0.2

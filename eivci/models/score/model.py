@@ -13,6 +13,7 @@ from eivci.core.arrays import Floats, Ints, spans
 from eivci.core.wording import some
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
+from eivci.inference.reference import Reference
 from eivci.matrix.sparse import PAD
 from eivci.models import Model
 from eivci.models.context import Context
@@ -20,6 +21,7 @@ from eivci.models.double_selection import method_for
 from eivci.models.families import FAMILIES
 from eivci.models.families.likelihood import Likelihood, Observed, information
 from eivci.models.score.equations import Point, calibrated, solve, uncorrected
+from eivci.models.score.explaining import explanation
 from eivci.models.score.imputation import impute
 from eivci.models.score.regressors import Regressors
 from eivci.models.score.rows import Rows, Solved
@@ -138,6 +140,19 @@ class ScoreModel(Model):
             return self._rows.jointly(self._whole, model)
         support = self._regressors.support(np.unique(model.v.index)[None])
         return self._rows.jointly(self._solve(support), model)
+
+    def widened(self, members: Ints, lead: int) -> Ints | None:
+        moments, plain = self.context.moments, type(self.likelihood)(self.likelihood.observed)
+        if moments.readout.in_basis[members].any():
+            return members
+        bar = Reference(None).critical(2 * self.context.settings.alpha / tuning.SET_PAIR)
+        selected = self._first.selected.u.index[0, 1:]
+        for _ in range(tuning.SET_FAMILY_ADDED):
+            left, others = explanation(moments, self._regressors, plain, selected, members, lead)
+            if not (left < bar and len(others)):
+                return members
+            members = np.union1d(members, others[:1])
+        return None
 
     def coefficients(self) -> dict[int, float]:
         moments, support = self.context.moments, self._support

@@ -112,10 +112,7 @@ class Sandwich:
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
         spread.influence *= np.sqrt(wanted / variance)[..., None]
         spread.freedom, spread.shape = self._freedom(influence, left), self._shape(influence)
-        # A fit inflates every coefficient by about k/m, so the band reaches that much nearer 0.
-        limit = np.abs(self.estimate) / np.sqrt(wanted) - tuning.MATCHED_AT
-        nearer = crowding * np.maximum(limit, 0) / tuning.MATCHED_AT**2
-        spread.shape[..., :2] += nearer[..., None] * (self.estimate[..., None] * [-1, 1] > 0)
+        spread.shape += _for_inflation(self.estimate / np.sqrt(wanted), crowding)
         return spread
 
     def _dispersion(self) -> Floats:
@@ -181,6 +178,18 @@ class Sandwich:
             ).sum(axis=(-2, -1))
         ratio = np.nan_to_num(distance**2 / np.maximum(deviance, 1e-6), nan=1.0)
         return np.maximum(ratio - 1, 0) / (2 * distance)
+
+
+def _for_inflation(statistic: Floats, crowding: Floats) -> Floats:
+    """Return the shape by which a band reaches k/m of its limit nearer to 0.
+
+    A fit inflates every coefficient by about that share. A true 0 has no such bias, so the variance
+    is back at its own there, and on the far side just past the band.
+    """
+    size, band = np.maximum(np.abs(statistic), TINY), tuning.MATCHED_AT
+    near = crowding * np.maximum(size - band, 0) / band**2
+    far = near * (band + 1) / size
+    return np.stack([*np.where(statistic > 0, [far, near], [near, far]), -2 * near / size], axis=-1)
 
 
 def _effective(parts: Floats) -> Floats:

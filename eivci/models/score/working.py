@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eivci.core import tuning
-from eivci.core.arrays import Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints
 from eivci.core.statuses import flagged
 from eivci.core.tuning import TINY
 from eivci.dataset import Dataset
@@ -31,25 +31,29 @@ from eivci.selection.fits import Estimator, Fits, level
 from eivci.selection.forward import Stepwise
 
 
+@np.errstate(all="ignore")
 def working_response(data: Dataset, settings: Settings) -> tuple[Floats, float]:
     """Return the working response, and the rows of a linear model that the data are worth."""
-    kind, n = FAMILIES[settings.family], len(data.z)
-    with np.errstate(all="ignore"):
-        likelihood = kind(Observed.of(data))
-        ones = np.ones((1, 1, 1))
-        only = Regressions(likelihood, ones * np.full(n, likelihood.constant), 0 * ones, ones)
-        null = uncorrected(only)
-        worth, first = float(information(likelihood, null.curve)[0]), _working(null)
-        moments = build_moments(replace(data, y=first, responses=()), settings, False)
-        moments, found = moments.with_error_times(0.0), np.empty(n)
-        likelihood = kind(Observed.of(data, moments.units.rows))
-        regressors = Regressors(data, moments, likelihood.constant)
-        selector = Stepwise(moments, int(moments.usable.sum()))
-        point = first_step(moments, selector, regressors, likelihood).naive
-        found[moments.units.rows] = _working(point)
-        # Kept columns that separate the rows leave no residual to select on.
-        usable = np.isfinite(found).all() and information(likelihood, point.curve)[0] > 1
-    return found if usable else first, worth
+    kind, n, ones = FAMILIES[settings.family], len(data.z), np.ones((1, 1, 1))
+    likelihood = kind(Observed.of(data))
+    null = uncorrected(
+        Regressions(likelihood, ones * np.full(n, likelihood.constant), 0 * ones, ones)
+    )
+    worth, first = float(information(likelihood, null.curve)[0]), _residual(null)
+
+    moments = build_moments(replace(data, y=first, responses=()), settings, False)
+    moments, rows, found = moments.with_error_times(0.0), moments.units.rows, np.empty(n)
+    likelihood = kind(Observed.of(data, rows))
+    regressors = Regressors(data, moments, likelihood.constant)
+    selector = Stepwise(moments, int(moments.usable.sum()))
+    fits, point, _ = first_step(moments, selector, regressors, likelihood)
+    # Kept columns that separate the rows leave no residual to select on.
+    if not information(likelihood, point.curve)[0] > 1:
+        return first / _slope(null), worth
+    support = regressors.support(fits.coefficients.index)[0]
+    exact = ~np.isin(support, np.flatnonzero(data.noisy)) & ~regressors.missing(support)
+    found[rows] = _straightened(point, first[rows], exact)
+    return found, worth
 
 
 class FirstStep(NamedTuple):
@@ -85,13 +89,31 @@ def filled(regressors: Regressors, likelihood: Likelihood, support: Ints) -> Reg
     return regressions
 
 
-def _working(point: Point) -> Floats:
-    observed, curve = point.regressions.likelihood.observed, point.curve
-    slope = curve.diagonal.sum() / (len(observed.y) - len(observed.levels) + 1)
-    eta = observed.levels.centred(point.eta[0], observed.weights[None])[0]
+def _residual(point: Point) -> Floats:
+    return point.curve.residual.sum(axis=-2)[0, 0] / point.regressions.likelihood.observed.weights
+
+
+def _slope(point: Point) -> float:
+    observed = point.regressions.likelihood.observed
+    return max(
+        float(point.curve.diagonal.sum()) / (len(observed.y) - len(observed.levels) + 1), TINY
+    )
+
+
+def _straightened(point: Point, response: Floats, exact: Bools) -> Floats:
+    """Return η + r/b, with the response's own slopes on the `exact` columns.
+
+    The mean slope b would understate a rare column's strong effect. A noisy column must keep it,
+    lest the working response share that column's error.
+    """
+    observed, slope = point.regressions.likelihood.observed, _slope(point)
+    series = np.vstack([point.eta[0], point.regressions.z[0, exact]])
+    eta, *_ = series = observed.levels.centred(series[:, None], observed.weights[None])[:, 0]
     # A column that separates a few rows has sent them to infinity.
-    eta = np.clip(eta, *(np.median(eta) + np.array([-10.0, 10.0])))
-    return curve.residual.sum(axis=-2)[0, 0] / observed.weights / max(slope, TINY) + eta
+    found = np.clip(eta, np.median(eta) - 10, np.median(eta) + 10) + _residual(point) / slope
+    root, columns = np.sqrt(observed.weights), series[1:]
+    slopes = np.linalg.lstsq((columns * root).T, (response / slope - found) * root, rcond=1e-8)[0]
+    return found + slopes @ columns
 
 
 def _without_flukes(moments: Moments, index: Ints) -> Ints:
