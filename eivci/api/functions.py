@@ -42,6 +42,9 @@ class GraphOptions(TypedDict, total=False):
     weights: Values | None
     absorb: Values | None
     cluster: Values | None
+    survey_strata: Values | None
+    fpc: Values | None
+    subset: Values | None
     newey_west: int | str | None
     time: Values | None
     unit: Values | None

@@ -17,7 +17,7 @@ from eivci.cli.exits import exit_status
 from eivci.core.wording import some
 from eivci.errors import InputError
 from eivci.options import Kind
-from eivci.options.catalogue import groups_of
+from eivci.options.catalogue import AMBIGUOUS, groups_of
 from eivci.options.record import Option
 from eivci.options.spelling import as_flags
 from eivci.version import __version__
@@ -216,6 +216,8 @@ def _advice(option: str | None, command: str, args: Sequence[str]) -> str:
     if option is None:
         file = command not in COMMANDS and args and "." in args[0]
         return f" To fit that file, run 'eivci fit {args[0]}'." if file else ""
+    if advice := AMBIGUOUS.get(option.lstrip("-")):
+        return " " + advice
     if found := owners(option):
         if command not in COMMANDS:
             return f" It goes after the command, as in 'eivci {found[0]} {option} ...'."

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeAlias
 
 from eivci.core.wording import clipped
@@ -156,6 +157,27 @@ def _contrast(reader: _Reader) -> Linear:
         found = _added(found, _sum(reader, 0), -1.0)
     if reader.take(","):
         raise reader.refusal("is a list; give each sum a `contrast` of its own")
+    return _checked(reader, found)
+
+
+def parse_equations(text: str, names: Names, why_absent: Callable[[str], str]) -> list[Linear]:
+    """Return the sums that a = b = c says are 0: a − b and b − c. A sum alone is one."""
+    with suppress(InputError):
+        return _equations(_Reader("contrast", text, names, why_absent, loose=False))
+    return _equations(_Reader("contrast", text, names, why_absent, loose=True))
+
+
+def _equations(reader: _Reader) -> list[Linear]:
+    sides = [_sum(reader, 0)]
+    while reader.take("="):
+        reader.take("=")
+        sides.append(_sum(reader, 0))
+    found = [_added(left, right, -1.0) for left, right in pairwise(sides)] or sides
+    return [_checked(reader, one) for one in found]
+
+
+def _checked(reader: _Reader, found: Linear) -> Linear:
+    """Return a sum's weights, once the whole text has been read."""
     if reader.peek():
         raise reader.unexpected("a sign")
     least, most = _WIDEST_WEIGHTS

@@ -38,6 +38,7 @@ from eivci.data.sample import Sample, numeric_columns
 from eivci.data.selection import Selection
 from eivci.data.sources import Sources
 from eivci.data.stated_error import QUANTITIES
+from eivci.data.survey import in_subset, split_subset, with_survey
 from eivci.data.targets import Coefficients
 from eivci.dataset import Dataset, take_rows
 from eivci.design.designs import Independent
@@ -75,6 +76,8 @@ def load(
 
     table, inputs, sources = open_data(inputs)
     inputs, logged = without_log(inputs, (roles := Roles(table)).header)
+    subset, level = split_subset(inputs.subset, roles.header)
+    inputs = inputs.but(subset=subset)
     sample, y = _assign_roles(roles, inputs, sources, response, family)
     # A mask is as large as the data, and is held.
     sample = replace(sample, may_stream=response and inputs.mask is None and not held)
@@ -88,6 +91,7 @@ def load(
     if family != "linear" and y is not None:
         y, event = checked_responses(sample, y, inputs, family)
 
+    sample = in_subset(sample, inputs, level)
     sample, covariates, has_gaps = read_usable_rows(sample, readings, y, inputs, family)
     markers = table.markers and table.markers.select(roles.columns)
     markers = markers if markers and markers.allele.any() else None
@@ -114,8 +118,11 @@ def load(
     )
     data = with_outcome(data, sample, inputs, event, logged)
     data = check_values(data, sample, covariates, inputs.not_na)
-    panel = read_panel(sample, inputs)
-    data = with_noise(with_design(data, sample, inputs, panel), sample, covariates, inputs)
+    panel, said, warned = read_panel(sample, inputs), data.notes, data.warnings
+    data = with_survey(with_design(data, sample, inputs, panel), sample, inputs)
+    sources.notes += data.notes[len(said) :]
+    sources.warnings += data.warnings[len(warned) :]
+    data = with_noise(data, sample, covariates, inputs)
     data = with_measurements(data, sample, covariates.owners, inputs.measured_per)
     asked = coefficients.questions(inputs)
     notes, warnings = list(dict.fromkeys(sources.notes)), sources.warnings

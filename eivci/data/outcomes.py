@@ -68,8 +68,7 @@ def without_log(inputs: Inputs, header: Names) -> tuple[Inputs, bool]:
     named = isinstance(inputs.offset, str) and inputs.offset not in header.exact
     if not named or not (found := _LOG.fullmatch(inputs.offset)):
         return inputs, False
-    column: dict[str, Any] = {"offset": found[1].strip().strip("`'\"")}
-    return replace(inputs, **column), True
+    return inputs.but(offset=found[1].strip().strip("`'\"")), True
 
 
 def read_cases(
@@ -87,7 +86,7 @@ def read_cases(
         labels[aligned.absent[sample.rows]] = ""
     if hidden is not None:
         labels[hidden[sample.rows]] = ""
-    spelled = {label: _plain(label) for label in dict.fromkeys(labels.tolist()) if label}
+    spelled = {label: plain(label) for label in dict.fromkeys(labels.tolist()) if label}
     shown = {value: label for label, value in reversed(spelled.items())}
     name = repr(table.names[column]) if table.has_header else table.source
     if len(values := list(dict.fromkeys(spelled.values()))) > 2:
@@ -100,7 +99,7 @@ def read_cases(
             "give a code for a missing value to `na`."
         )
     declared = table.factor(column).value_labels
-    meanings = {_plain(level): str(label) for level, label in declared.items()}
+    meanings = {plain(level): str(label) for level, label in declared.items()}
     chosen = _case(values, meanings, case, name)
     found = {label: float(value == chosen) for label, value in spelled.items()}
     cases = np.array([found.get(label, np.nan) for label in labels.tolist()])
@@ -114,7 +113,7 @@ def read_cases(
     return cases
 
 
-def _plain(value: Any) -> str:
+def plain(value: Any) -> str:
     """Spell a value so that 1, 1.0 and "1" are one, as are Yes and YES."""
     text = str(value).strip().casefold()
     try:
@@ -125,11 +124,11 @@ def _plain(value: Any) -> str:
 
 def _case(values: list[str], meanings: dict[str, str], case: Any, name: str) -> str | None:
     """Return the value that counts as 1. Words that a file gives its codes come before those."""
-    words = {_plain(meanings.get(value, value)): value for value in values}
+    words = {plain(meanings.get(value, value)): value for value in values}
     known = words | {value: value for value in values}
     if case is not None:
         truth = {"true": "1", "false": "0", "1": "true", "0": "false"}
-        if found := known.get(_plain(case)) or known.get(truth.get(_plain(case), "")):
+        if found := known.get(plain(case)) or known.get(truth.get(plain(case), "")):
             return found
         raise InputError(
             f"`case`: {name} has no value {case!r}.{nearest(str(case), known)} Its values are "

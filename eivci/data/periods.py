@@ -19,6 +19,7 @@ from eivci.data.names import Names
 from eivci.data.sample import Sample
 from eivci.dataset import Dataset, Measurements, SharedError, with_exact_columns
 from eivci.design.designs import Clustered, Serial
+from eivci.design.survey import Survey
 from eivci.errors import InputError
 from eivci.noise.inherited import row_of_gamma
 
@@ -194,7 +195,7 @@ def covering(data: Dataset, panel: Panel | None, lags: Sequence[Lag]) -> Dataset
         first = np.unique(codes, return_index=True)[1][codes]
         if any(way is not None and (way == way[first]).all() for way in within):
             continue
-        if isinstance(design, Serial) or len(design.clusters) > 1:
+        if isinstance(design, Serial | Survey) or len(design.clusters) > 1:
             raise InputError(
                 f"`measured_per`: the rows that share a measurement of {data.names[one.column]!r} "
                 "are dependent, but lie in different clusters or periods. Give `cluster` groups "

@@ -69,15 +69,22 @@ EVENT = RowOption("event", "")
 """It belongs to the response, and is read with that."""
 ENTRY = RowOption("entry", "Give every row a time of entry, such as 0.", numeric=True)
 OFFSET = RowOption("offset", "Give every row its exposure.", numeric=True)
+SUBSET = RowOption("subset", "")
+"""A row with no value is not in it."""
+CLUSTER = RowOption(
+    "cluster",
+    "Give every row a cluster; a row that stands alone can have a label of its own.",
+    most=2,
+    check=_two_clusters,
+)
+STRATA = RowOption("survey_strata", "Give every row its stratum.")
+FPC = RowOption("fpc", "Give every row the population of its stratum.", numeric=True)
 ROW_OPTIONS = (
     ENTRY,
     OFFSET,
-    RowOption(
-        "cluster",
-        "Give every row a cluster; a row that stands alone can have a label of its own.",
-        most=2,
-        check=_two_clusters,
-    ),
+    CLUSTER,
+    STRATA,
+    FPC,
     RowOption("absorb", "Give every row a level, such as 'unknown', or take the row out.", most=10),
     RowOption(
         "weights",
@@ -92,7 +99,7 @@ ROW_OPTIONS = (
 
 def set_aside_row_options(roles: Roles, inputs: Inputs, sources: Sources) -> None:
     """Keep the columns that these options name from being covariates."""
-    for option in (EVENT, *ROW_OPTIONS):
+    for option in (EVENT, SUBSET, *ROW_OPTIONS):
         if names := _names_in(option, getattr(inputs, option.keyword), roles, sources):
             columns = (roles.set_aside(option.keyword, name) for name in names)
             roles.per_row[option.keyword] = list(dict.fromkeys(columns))
@@ -185,6 +192,12 @@ def _read_option(sample: Sample, inputs: Inputs, option: RowOption) -> dict[str,
         return {}
     aligned, columns = locate(sample, option, value)
     return {_name(aligned, one): _read_column(sample, option, aligned, one) for one in columns}
+
+
+def values_of(sample: Sample, inputs: Inputs, option: RowOption) -> Values:
+    """Return the codes of the one column of labels that an option gives, with −1 for none."""
+    aligned, [column] = locate(sample, option, getattr(inputs, option.keyword))
+    return _values(sample, option, aligned, column)[0]
 
 
 def numbers_of(

@@ -12,7 +12,7 @@ import numpy as np
 from eivci.core.arrays import Ints
 from eivci.core.wording import some
 from eivci.data.covariates import Covariates
-from eivci.data.expressions import parse_contrast, parse_term
+from eivci.data.expressions import Linear, parse_contrast, parse_equations, parse_term
 from eivci.data.factors import Factor
 from eivci.data.names import Names, fold
 from eivci.data.periods import Lag, lags_in
@@ -151,7 +151,9 @@ class Coefficients:
         return targets
 
     def contrast(self, text: str) -> Contrast:
-        weights = parse_contrast(text, self._names, self._why_absent)
+        return self._contrast(text, parse_contrast(text, self._names, self._why_absent))
+
+    def _contrast(self, text: str, weights: Linear) -> Contrast:
         by_column: dict[int, float] = {}
         for position, weight in weights.items():
             columns = [] if position is None else self._columns([position]).tolist()
@@ -172,7 +174,12 @@ class Coefficients:
         return Contrast(text, np.array(columns), ordered, weights.get(None, 0.0))
 
     def test(self, spec: Any) -> JointTest:
-        columns = self.choose("test", spec)
+        try:
+            columns = self.choose("test", spec)
+        except InputError:
+            if isinstance(spec, str) and (equations := self._equations(spec)):
+                return equations
+            raise
         name = (
             spec
             if isinstance(spec, str)
@@ -183,6 +190,34 @@ class Coefficients:
         if not columns.size:
             raise InputError(f"`test`: {name!r} chooses no coefficient. Name some, or a factor.")
         return JointTest(name, columns)
+
+    def _equations(self, text: str) -> JointTest | None:
+        """Return the test of a comma list of equations or sums, or None if the text has none."""
+        if not re.search(r"=|\s[-+−]\s", text):
+            return None
+        try:
+            sums = [
+                one
+                for item in _term_items(text)
+                for one in parse_equations(item, self._names, self._why_absent)
+            ]
+            found = [self._contrast(text, weights) for weights in sums]
+        except InputError as error:
+            if " " not in text.strip():
+                return None
+            raise InputError(str(error).replace("`contrast`", "`test`")) from None
+        columns = np.unique(np.concatenate([one.columns for one in found]))
+        kept: list[Contrast] = []
+        for one in found:
+            weights = np.zeros(len(columns))
+            weights[np.searchsorted(columns, one.columns)] = one.weights
+            tried = [*kept, Contrast(text, columns, weights, one.constant)]
+            rows = np.array([[*own.weights, own.constant] for own in tried])
+            if np.linalg.matrix_rank(rows[:, :-1]) == len(tried):
+                kept = tried
+            elif np.linalg.matrix_rank(rows) == len(tried):
+                raise InputError(f"`test`: the equations in {text!r} contradict each other.")
+        return JointTest(text, columns, tuple(kept))
 
     def questions(self, inputs: Inputs) -> dict[str, Any]:
         """Return the fields of `Dataset` for contrasts, tests and the wish for covariances."""

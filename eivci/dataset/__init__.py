@@ -118,10 +118,17 @@ class Contrast:
 
 @dataclass(frozen=True)
 class JointTest:
-    """The hypothesis that the coefficients of some columns are all 0."""
+    """The hypothesis that the coefficients of some columns are all 0, or else some contrasts."""
 
     name: str
     columns: Ints
+    contrasts: tuple[Contrast, ...] = ()
+    """Linearly independent, and each over all of `columns`."""
+
+    @property
+    def size(self) -> int:
+        """How many restrictions it makes."""
+        return len(self.contrasts) or len(self.columns)
 
 
 @dataclass(frozen=True)

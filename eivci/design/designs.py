@@ -123,7 +123,7 @@ class Clustered(Independent):
     def correlated(self, correlations: Floats, series: Floats) -> Floats:
         found = max(1 - correlations.sum(), 0) * series
         for codes, share in zip(self.ways, correlations, strict=True):
-            found += share * _sums(codes, series)[:, codes]
+            found += share * sums_by(codes, series)[:, codes]
         return found
 
     def simulate(self, correlations: Floats, rng: np.random.Generator) -> Floats:
@@ -133,7 +133,8 @@ class Clustered(Independent):
         return series
 
 
-def _sums(codes: Ints, series: Floats, count: int = 0) -> Floats:
+def sums_by(codes: Ints, series: Floats, count: int = 0) -> Floats:
+    """Add up each of (B, n) series by code."""
     return np.array([np.bincount(codes, one, count) for one in series], float)
 
 
@@ -144,7 +145,7 @@ def _mean_product(codes: Ints, series: Floats) -> float:
 
 
 def _two_way(first: Ints, second: Ints, crossings: Ints, by_row: Floats) -> Totals:
-    return Totals([_sums(first, by_row), _sums(second, by_row)], [_sums(crossings, by_row)])
+    return Totals([sums_by(first, by_row), sums_by(second, by_row)], [sums_by(crossings, by_row)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,7 +190,7 @@ class Serial(Independent):
         return Units(self.n, (blocks,), order, partial(self._windows, periods))
 
     def _windows(self, periods: Ints, by_row: Floats) -> Totals:
-        by_period = by_row if self.periods is None else _sums(periods, by_row, self.span)
+        by_period = by_row if self.periods is None else sums_by(periods, by_row, self.span)
         width = self.lags + 1
         running = np.cumsum(np.pad(by_period, ((0, 0), (width, self.lags))), axis=1)
         return Totals([(running[:, width:] - running[:, :-width]) / np.sqrt(width)], [])
@@ -224,7 +225,7 @@ class Serial(Independent):
     def correlated(self, correlations: Floats, series: Floats) -> Floats:
         from scipy.signal import lfilter
 
-        (share, persistence), totals = correlations, _sums(self._periods, series, self._span)
+        (share, persistence), totals = correlations, sums_by(self._periods, series, self._span)
         after, before = (
             lfilter([1.0], [1.0, -persistence], one) for one in (totals, totals[:, ::-1])
         )

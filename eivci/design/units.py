@@ -41,6 +41,22 @@ class Units:
     overlapping: Callable[[Floats], Totals] | None = None
     """Gives the variance if the dependence reaches beyond the clusters of the first way. Those
     still stand for it in selection, and in the degrees of freedom."""
+    strata: int = 0
+    """Those of a survey, whose `overlapping` has all the factors of its variance."""
+    fractions: Floats | None = None
+    """(n,) the sampling fraction of each row's stratum. It spares only the variance of sampling."""
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of a variance over the units."""
+        if self.codes is None and not self.strata:
+            return np.inf
+        return max(self.count - max(self.strata, 1), 1)
+
+    @property
+    def correction(self) -> float:
+        """C/(C − 1), the factor on a variance over clusters."""
+        return 1.0 if self.codes is None or self.strata else self.count / max(self.count - 1, 1)
 
     @property
     def codes(self) -> Ints | None:

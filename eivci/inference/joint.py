@@ -32,6 +32,30 @@ class Wald:
 
 
 @dataclass(frozen=True)
+class Hypothesis:
+    """That q combinations of some columns' coefficients have given values."""
+
+    columns: Ints
+    weights: Floats
+    """(q, columns)."""
+    rows: Estimates
+    """Those of the combinations."""
+    covariances: list[Floats]
+    distance: Floats
+    """(q,) from the given values to the estimates."""
+
+
+def hotelling(statistic: float, q: int, freedom: float) -> float:
+    """Return the p-value of Wald's statistic over q, if its matrix has these degrees of freedom."""
+    from scipy.special import chdtrc, fdtrc
+
+    if np.isinf(freedom):
+        return float(chdtrc(q, q * statistic))
+    left = freedom - q + 1
+    return float(fdtrc(q, left, statistic * left / freedom)) if left >= 1 else np.nan
+
+
+@dataclass(frozen=True)
 class JointEstimates:
     """The estimates of some columns, ascending, all from one regression of the response."""
 
@@ -40,8 +64,8 @@ class JointEstimates:
     """The estimates' covariance matrix, and then any that a contrast's variance must not fall
     below. A column without an estimate has zeros."""
     reference: Reference
-    calibrated: Callable[[Ints, Floats], float | None] | None = None
-    """Gives a test's p-value where F would be wrong, from its columns and their distance."""
+    calibrated: Callable[[Hypothesis], float | None] | None = None
+    """Gives a test's p-value where F would be wrong."""
     alone: Callable[[Contrast], Estimates] | None = None
     """Judges a contrast by its own variation, where that of its columns rests on few rows. Those
     may hold all that tells two near-copies apart, while their sum is well measured."""
@@ -92,32 +116,39 @@ class JointEstimates:
             row.status[0] = rows.status[~np.isin(rows.status, _SCARCE)].max(initial=own.status[0])
         return row
 
-    def test(self, columns: Ints, null: Floats | float = 0.0) -> Wald:
-        """Test that the coefficients equal `null`: Wald's statistic over their number, q.
+    def test(
+        self, columns: Ints, truth: Floats | None = None, contrasts: Sequence[Contrast] = ()
+    ) -> Wald:
+        """Test that the coefficients, or else the contrasts, are 0: Wald's statistic over q.
 
-        Unless the model calibrates it, it is compared with F(q, ν), where ν are the rows' least
-        degrees of freedom. Hotelling's (ν − q + 1)/ν allows for the noise in an estimated matrix.
+        With `truth`, the columns' coefficients, it tests the values that those give. Unless the
+        model calibrates it, the test is Hotelling's on the rows' least degrees of freedom.
         """
-        from scipy.special import chdtrc, fdtrc
-
-        rows, q = self.of(columns), len(columns)
-        status, distance = int(rows.status.max()), rows.estimate - null
+        rows, weights, constants = self.of(columns), np.eye(len(columns)), np.zeros(len(columns))
+        if contrasts:
+            weights, constants = (
+                np.array([getattr(one, name) for one in contrasts])
+                for name in ("weights", "constant")
+            )
+            rows = rows[np.zeros(len(contrasts), np.intp)]
+            for place, one in enumerate(contrasts):
+                rows[np.array([place])] = self.contrast(one, place)
+        status, q = int(rows.status.max()), len(weights)
         if status >= STATUS["unidentified"]:
             return Wald(np.nan, np.nan, status, q)
-        statistic = float(wald_statistic(distance, list(self._blocks(columns)))) / q
+        distance = rows.estimate - (0.0 if truth is None else weights @ truth + constants)
+        matrices = list(weights @ self._blocks(columns) @ weights.T)
+        statistic = float(wald_statistic(distance, matrices)) / q
         if np.isinf(statistic):
             return Wald(np.nan, np.nan, status, q)
         if q == 1:
             size = sizes_at_zero(distance / rows.std_error, rows.shape)
             return Wald(statistic, float(self.reference.p_values(size, rows.freedom)[0]), status, q)
-        if self.calibrated and (p_value := self.calibrated(columns, distance)) is not None:
-            return Wald(np.nan if np.isnan(p_value) else statistic, p_value, status, q)
-        freedom = np.fmin.reduce(rows.freedom, initial=self.reference.freedom or np.inf)
-        if np.isinf(freedom):
-            return Wald(statistic, float(chdtrc(q, q * statistic)), status, q)
-        if (left := freedom - q + 1) < 1:
-            return Wald(np.nan, np.nan, status, q)
-        return Wald(statistic, float(fdtrc(q, left, statistic * left / freedom)), status, q)
+        hypothesis = Hypothesis(columns, weights, rows, matrices, distance)
+        if self.calibrated is None or (p_value := self.calibrated(hypothesis)) is None:
+            freedom = np.fmin.reduce(rows.freedom, initial=self.reference.freedom or np.inf)
+            p_value = hotelling(statistic, q, freedom)
+        return Wald(np.nan if np.isnan(p_value) else statistic, p_value, status, q)
 
 
 def covariance_of(totals: Totals, outside: Floats, floored: bool) -> list[Floats]:

@@ -76,8 +76,8 @@ def alarm_bound(tests: int) -> float:
 
 
 def reference_for(units: Units, most: float = math.inf) -> Reference:
-    """Return Student's t on one less than the clusters, and on no more than `most` freedom."""
-    freedom = min(math.inf if units.codes is None else units.count - 1, most)
+    """Return Student's t on the design's degrees of freedom, and on no more than `most`."""
+    freedom = min(units.freedom, most)
     return Reference(None if math.isinf(freedom) else freedom)
 
 

@@ -85,6 +85,12 @@ def context_for(
             f"{data.source}: `keep` and `categorical`{named} put {len(moments.keep):,} columns in "
             f"every regression, which is too many for {rows:,} rows. Keep fewer, or merge levels."
         )
+    fractions = moments.units.fractions
+    if fractions is not None and fractions.min() == 1 and moments.exact:
+        raise InputError(
+            f"{data.source}: by `fpc` the whole population was sampled, and it has no error, so "
+            "nothing is uncertain. Leave out `fpc` to speak of the process behind it."
+        )
     if strict:
         refuse_drowning(data, moments)
     if settings.refit and not settings.intercept:

@@ -36,7 +36,7 @@ class InfluenceModel(Model):
     def _solved(self, targets: Ints) -> tuple[Estimates, Totals]:
         context, units = self.context, self.context.moments.units
         values, influence = self.solve(targets)
-        factor = units.count / (units.count - 1) if context.data.design.clusters else 1.0
+        factor = units.correction if context.data.design.clusters else 1.0
         totals = units.signed_totals(influence[:, units.rows] * np.sqrt(factor))
         rows = Estimates.blank(self.response, targets, context.doubts_of(self.response, targets), 0)
         rows.estimate, rows.std_error = values, np.sqrt(totals.variances(floored=True))

@@ -11,9 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from eivci.core import tuning
-from eivci.core.arrays import Floats, Ints, spans
+from eivci.core.arrays import Floats, spans
 from eivci.design.units import Totals
-from eivci.inference.joint import covariance_of, wald_statistic
+from eivci.inference.joint import Hypothesis, covariance_of, wald_statistic
 from eivci.matrix import mixed
 from eivci.matrix.sparse import distinct
 from eivci.models.context import Context
@@ -21,33 +21,35 @@ from eivci.models.scores import Adjustment, Residual, Scores
 
 
 def calibrated_p_value(
-    context: Context, model: Adjustment, scores: Scores, columns: Ints, distance: Floats
+    context: Context, model: Adjustment, scores: Scores, hypothesis: Hypothesis
 ) -> float | None:
-    """Test estimates that lie at `distance` from the null. Return None if F will do."""
+    """Return the p-value, or None if F will do."""
     from scipy.special import chdtrc
 
-    moments, residual, q = context.moments, model.residual, len(columns)
+    moments, residual = context.moments, model.residual
+    columns, q = hypothesis.columns, len(hypothesis.weights)
     units, places = moments.units, np.searchsorted(model.targets, columns)
     controls = int(moments.beyond_fixed(residual.u.index)[0])
-    own = mixed(
-        model.v[places].dense(variables := distinct(model.v[places].index)),
-        moments.variables.values,
-        variables,
-    )
+    scale = (moments.readout.factor / moments.scale)[columns] * moments.scale[residual.response]
+    # These turn the targets' total scores into the errors of the combinations, scaled to about 1.
+    weights = hypothesis.weights * scale / (scores.slope[places] * moments.n)
+    sizes = np.abs(weights).max(axis=1)
+    weights, variables = weights / sizes[:, None], distinct(model.v[places].index)
+    own = mixed(weights @ model.v[places].dense(variables), moments.variables.values, variables)
     parts = units.totals(own**2)
     # A normal column holds its variation in a third of the rows.
     effective = tuning.GAUSSIAN_KURTOSIS * (parts.sum(axis=1) ** 2 / np.vecdot(parts, parts)).min()
-    if (
+    if units.strata or (
         min(units.count, effective) >= tuning.UNITS_PER_TESTED * q
         and 2 * moments.rows_left >= tuning.UNITS_PER_TESTED * controls
     ):
         return None
     if units.count <= q + 1:
         return np.nan
-    scale = (moments.readout.factor / moments.scale)[columns] * moments.scale[residual.response]
-    outside = scores.outside_covariance()[np.ix_(places, places)] * moments.n**2
-    matrices = covariance_of(units.signed_totals(scores.by_row()[places]), outside, floored=True)
-    statistic = wald_statistic(distance / scale * scores.slope[places] * moments.n, matrices)
+    outside = weights @ scores.outside_covariance()[np.ix_(places, places)] @ weights.T
+    totals = units.signed_totals(weights @ scores.by_row()[places])
+    matrices = covariance_of(totals, outside * moments.n**2, floored=True)
+    statistic = wald_statistic(hypothesis.distance / sizes, matrices)
     # The draws fit the controls as if they had been named, so only their search is left to allow
     # for.
     statistic /= (model.price * scores.variance_factor)[places].mean()

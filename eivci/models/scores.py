@@ -15,7 +15,7 @@ from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.design.units import Chunk, Units
 from eivci.inference.bootstrap import Multipliers
-from eivci.matrix import Matrix, orthonormal_rows, windows
+from eivci.matrix import Matrix, mixed, orthonormal_rows, windows
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse
 from eivci.moments.corrected import Moments
 from eivci.selection.refit import fuller_weight
@@ -156,7 +156,35 @@ class Scores:
             self._allow_for_overlap(units, multipliers, floored, sums)
         if self._residual.moments.estimated_noise is not None:
             self._add_estimated_noise(sums)
+        for group, contrasts in self._groups if units.fractions is not None else ():
+            spared = self._spared_error(contrasts, self._at_estimates(contrasts, group))
+            for total in sums.outside, sums.score, sums.initial:
+                total[group] += np.diag(spared)
+            sums.curvature[group] += np.diag(self._spared_error(contrasts, contrasts.v))
         return sums
+
+    def _spared_error(self, contrasts: Contrasts, u: Floats) -> Floats:
+        """Return the covariance of the total scores that measurement error alone would make.
+
+        Each row counts by its sampling fraction, which is what the design took from that too. With
+        a = v'z and b = u'z, a row has b² v'Γv + a² u'Γu + 2ab v'Γu − v'Γv u'Γu − (v'Γu)².
+        """
+        moments, v = self._residual.moments, contrasts.v
+        fractions, weights = moments.units.fractions, moments.weighting.weights
+        assert fractions is not None
+        error, values = moments.error.block(contrasts.variables), moments.variables.values
+        a, b = (
+            mixed(one, values, contrasts.variables) * np.sqrt(fractions * weights) for one in (v, u)
+        )
+        vv, uu, vu = v @ error @ v.T, u @ error @ u.T, v @ error @ u.T
+        crossed = b @ a.T * vu
+        found = b @ b.T * vv + a @ a.T * uu + crossed + crossed.T
+        found -= fractions @ weights**2 * (vv * uu + vu * vu.T)
+        if moments.error.estimated:
+            slopes = v[:, :, None] * u[:, None]
+            luck = moments.error.influence_along(contrasts.variables, slopes)
+            found += luck * fractions @ luck.T
+        return found + np.diag(np.maximum(-np.diag(found), 0))
 
     def _pass_over_units(self, units: Units, sums: "Sums") -> Iterator[Floats]:
         """Fill in the sums, and yield the units' scores a block at a time, never holding all."""
@@ -193,7 +221,8 @@ class Scores:
             sums.initial[group] = units.signed_totals(initial).variances(floored)
             sums.curvature[group] = units.signed_totals(curvature).variances(floored)
             totals = units.signed_totals(initial - moved)
-            sums.score[group] = totals.variances(floored)
+            apart, sums.score[group] = sums.score[group] + 1e-300, totals.variances(floored)
+            sums.design_effect[group] = sums.score[group] / apart
             if multipliers is not None:
                 draws.append(multipliers.draws_of(totals))
         if draws:
@@ -225,16 +254,16 @@ class Scores:
                 )
 
     def outside_covariance(self) -> Floats:
-        """Return the (B, B) covariance of the mean scores that another study's Γ brings."""
-        moments = self._residual.moments
-        if (noise := moments.estimated_noise) is None or noise.in_scores:
-            return np.zeros((len(self.mean),) * 2)
-        contrasts = Contrasts(self._residual.u, self._v)
-        error, u = (
-            moments.error.block(contrasts.variables),
-            self._at_estimates(contrasts, slice(None)),
-        )
-        return noise.covariance(contrasts.variables, error, contrasts.v, u)
+        """Return the (B, B) covariance of the mean scores that the units' totals lack."""
+        moments, found = self._residual.moments, np.zeros((len(self.mean),) * 2)
+        noise, contrasts = moments.estimated_noise, Contrasts(self._residual.u, self._v)
+        u = self._at_estimates(contrasts, slice(None))
+        if noise is not None and not noise.in_scores:
+            error = moments.error.block(contrasts.variables)
+            found += noise.covariance(contrasts.variables, error, contrasts.v, u)
+        if moments.units.fractions is not None:
+            found += self._spared_error(contrasts, u) / moments.n**2
+        return found
 
     def by_row(self) -> Floats:
         """Return the scores at the estimates, (targets, n)."""
@@ -288,8 +317,10 @@ class Sums:
         """Not squares: the sum of v'z_i × v'z_l over the pairs of rows in one cluster."""
         self.weights = np.zeros(count)
         """Of the units' parts in the variance, were errors of one size and alike in clusters."""
+        self.design_effect = np.ones(count)
+        """Not squares: `score` over what independent, unstratified units would give."""
         self.outside = np.zeros(count)
-        """The part of `score` that comes from another study's estimate of Γ."""
+        """The part of `score` that the units' totals lack, as from another study's Γ."""
         self.unsteady = np.zeros(count)
         """Satterthwaite's term for the part of `score` that comes from any estimate of Γ."""
         self.draws: Floats = np.zeros((count, 0))

@@ -43,16 +43,20 @@ def spread_of(
     """
     moments, settings, units = context.moments, context.settings, context.moments.units
     n, residual, searching = moments.n, model.residual, model.search * scores.variance_factor
-    fitting = np.full(len(model.v), moments.fixed.variance_factor)
+    textbook = bool(units.strata) and not settings.refit
+    absorbs = moments.weighting.absorbed is not None
+    fitting = np.full(
+        len(model.v), 1.0 if textbook and not absorbs else moments.fixed.variance_factor
+    )
     if settings.refit:
         fitting *= moments.rows_left / np.maximum(moments.rows_left - model.named, 1)
     if units.codes is not None and (settings.refit or context.data.design.clusters):
-        fitting *= units.count / (units.count - 1)
+        fitting *= units.correction
     weight = n * scores.own + residual.likeness * sums.crossed
     fitting = np.maximum(fitting, shrinkage / searching)
     # What the regressors take from the clusters' totals, they take from the degrees of freedom.
     taken = shrinkage / moments.fixed.variance_factor
-    freedom = np.where(taken > 2, np.maximum((units.count - 1) / np.maximum(taken, 1), 1), np.inf)
+    freedom = np.where(taken > 2, np.maximum(units.freedom / np.maximum(taken, 1), 1), np.inf)
     plug_in = sums.initial / n + scores.mean**2 if settings.plug_in == "initial" else sums.score / n
     # The sandwich variance can collapse when a few rows hold a column's own variation, as the fit
     # passes close to them, and when the scores are skewed, as for a rare marker with no case among
@@ -64,10 +68,11 @@ def spread_of(
     variance = plug_in * fitting
 
     scarce = weight**2 < enough * sums.weights
-    rows = np.flatnonzero((scarce | few) & scores.identified)
+    rows = np.flatnonzero((scarce | few) & scores.identified & (not textbook))
     for part in spans(len(rows), min((1 << 21) // n, 256)):
         some = rows[part]
         corrected, own = _by_leverage(replace(model, weight=scores.weight)[some], scores.joint)
+        corrected *= sums.design_effect[some] if units.strata else 1.0
         variance[some] = np.maximum(variance[some], (corrected + sums.outside[some]) / n)
         freedom[some] = np.minimum(freedom[some], own)
     if sums.unsteady.any():

@@ -36,6 +36,10 @@ GROUPS = (
 
 OPTIONS = tuple(option for group in GROUPS for option in group.options)
 """A keyword has more than one record where commands give it different meanings."""
+AMBIGUOUS = {
+    "strata": "Give a survey's strata to `survey_strata`, and those of a Cox model to `absorb`.",
+}
+"""Names that other programs use for more than one of these options."""
 _SWITCHES = dict.fromkeys(option.name for option in OPTIONS if option.kind is Kind.SWITCH)
 
 
@@ -86,6 +90,8 @@ def check_names(
     for name in given:
         if name in known:
             continue
+        if name in AMBIGUOUS:
+            raise InputError(f"There is no option {name!r}. {AMBIGUOUS[name]}")
         if (option := options_of(command).get(name)) and option.instead:
             raise InputError(f"{name} is for the command line only. {option.instead}")
         raise InputError(f"There is no option {name!r} here.{nearest(name, known)}")

@@ -1,7 +1,7 @@
 """The options that say what to read: tables, the roles of their columns, and the noise."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, make_dataclass
+from dataclasses import dataclass, field, make_dataclass, replace
 from typing import Any
 
 from eivci.options import FORMAT, INPUTS
@@ -38,6 +38,10 @@ class Inputs(_Options):  # type: ignore[misc]
     """
 
     format: Format = field(default_factory=Format)
+
+    def but(self, **options: Any) -> "Inputs":
+        """Return the same with other values for some options."""
+        return replace(self, **options)
 
 
 def inputs_from(data: Any, options: Mapping[str, Any]) -> Inputs:

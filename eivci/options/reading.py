@@ -264,6 +264,31 @@ DESIGN = Group(
             python="Also an array, Series or data frame of labels.",
         ),
         Option(
+            "survey_strata",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "The column of sampling strata. Clusters are nested in them, and their labels may "
+            "restart.",
+            python="Also an array, list or Series.",
+        ),
+        Option(
+            "fpc",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "The column with each stratum's population, in clusters, or its sampling fraction.",
+            python="Also an array, list or Series.",
+        ),
+        Option(
+            "subset",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME[=LEVEL]",
+            "Fit only these rows, within the whole sample's strata and clusters.",
+            python="Also an array, list or Series of true and false.",
+        ),
+        Option(
             "newey_west",
             Role.PER_ROW,
             Kind.TEXT,
@@ -323,7 +348,8 @@ QUESTIONS = Group(
             Role.PER_COLUMN,
             Kind.SPECS,
             "SPEC",
-            "A joint test that these coefficients are all 0 (repeatable).",
+            "A joint test that these coefficients are all 0, or of equations such as "
+            "'x1 = x2 = x3' (repeatable).",
             python="The tests are in `result.tests`.",
         ),
         Option(

@@ -172,17 +172,17 @@ def joint_test_rows(fitted: Fitted, place: int) -> tuple[list[list[Any]], list[s
     """Return a row for each joint test, and a warning for each that cannot be relied on."""
     rows, warnings = [], []
     for test in fitted.context.data.tests:
-        wald = fitted.test(place, test.columns)
-        if wald.tested < len(test.columns):
+        wald = fitted.test(place, test)
+        if wald.tested < test.size:
             warnings.append(
-                f"The test of {test.name!r} is of the {wald.tested:,} of its {len(test.columns):,} "
+                f"The test of {test.name!r} is of the {wald.tested:,} of its {test.size:,} "
                 "coefficients that the data can tell apart."
             )
         rows.append([test.name, wald.tested, wald.statistic, wald.p_value])
         status = list(STATUSES)[wald.status]
         cause = f"a coefficient in it has the status {status}: {STATUSES[status]}"
         if np.isnan(wald.statistic) and wald.status < STATUS["unidentified"]:
-            cause = f"the rows or clusters are too few for its {len(test.columns):,} coefficients"
+            cause = f"the rows or clusters are too few for its {test.size:,} coefficients"
         if np.isnan(wald.statistic):
             warnings.append(f"The test of {test.name!r} has no result, as {cause}.")
         elif wald.status:

@@ -32,7 +32,7 @@ _USUAL_CONTROLS = 25
 _OPTION_OF = {
     **dict.fromkeys(("z", "y", "names", "numbers", "responses"), "data"),
     **{"targets": "S", "shared": "shared error", "absorbed": "absorb"},
-    "design": "cluster, weights, newey_west or time",
+    "design": "cluster, weights, survey_strata, fpc, newey_west or time",
     "measurements": "measured_per",
     "exposure": "offset",
 }

@@ -13,7 +13,7 @@ from eivci.core.markers import MARKER_TYPES
 from eivci.core.outcome import RATIO_COLUMNS, Piece
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import counted, listed
-from eivci.dataset import Dataset
+from eivci.dataset import Dataset, JointTest
 from eivci.inference.estimates import Estimates, combine, without_estimates
 from eivci.inference.intervals import intervals
 from eivci.inference.joint import JointEstimates, Wald
@@ -195,16 +195,20 @@ class Fitted:
         wanted = self.context.data.joint_columns
         self.joints = [_jointly(model, wanted) if len(wanted) else None for model in models]
 
-    def test(self, place: int, columns: Ints, null: Floats | None = None) -> Wald:
+    def test(self, place: int, test: JointTest, null: Floats | None = None) -> Wald:
         """Test what can be estimated of some coefficients. `null` has a value for every column.
 
         A tested column that the other columns span, as in an empty cell of two factors, adds no
         hypothesis. It is left out, and the rest are estimated without it.
         """
-        context, joint = self.context, self.joints[place]
+        context, joint, columns = self.context, self.joints[place], test.columns
         assert joint is not None
         spanned = np.isin(context.faults[columns], [STATUS["collinear"], STATUS["constant"]])
-        if spanned.any() and not context.moments.readout.in_basis[columns].any():
+        if (
+            spanned.any()
+            and not test.contrasts
+            and not context.moments.readout.in_basis[columns].any()
+        ):
             moments = context.moments
             others = np.union1d(moments.keep, np.flatnonzero(context.faults == STATUS["collinear"]))
             index = np.concatenate([np.setdiff1d(others, columns), columns])
@@ -212,7 +216,7 @@ class Fitted:
             if len(left := np.intersect1d(columns, index)):
                 model = self._family(context.without(np.setdiff1d(columns, left), left))[place]
                 columns, joint = left, _jointly(model, left)
-        return joint.test(columns, 0.0 if null is None else null[columns])
+        return joint.test(columns, None if null is None else null[columns], test.contrasts)
 
     def piece(self, rows: Ints, block: int) -> Piece:
         """Return these rows for each response. A column's is its position, contrast c's p + c."""

@@ -173,6 +173,9 @@ def _design(record: dict[str, Any]) -> Iterator[str]:
     if effective := record.get("effective_n"):
         unequal = len({one["n"] for one in record.get("responses", ())}) > 1
         yield f"weighted, effective n = {effective:,.0f}" + f" of {record['n']:,}" * unequal
+    if strata := record.get("strata"):
+        freedom = f"{record['degrees_of_freedom']:,.0f} degrees of freedom"
+        yield f"{strata:,} {'stratum' if strata == 1 else 'strata'}, {freedom}"
     if absorbed := record.get("absorbed"):
         yield f"absorbing {listed(absorbed, str)}"
     if record.get("lags") is not None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from eivci.core.checking import switch, whole
 from eivci.core.outcome import Outcome, Piece
+from eivci.errors import InputError
 from eivci.plans.fit import FitPlan
 from eivci.plans.request import Request
 from eivci.plans.table import marker_columns, row_labels
@@ -39,6 +40,11 @@ class CalibrationPlan:
     def __init__(self, request: Request, runs: int | None, sets: bool | None = None) -> None:
         self._request, self._sets = request, switch("sets", sets, True)
         self._lookalike: Lookalike
+        if request.data.design.units.fractions is not None:
+            raise InputError(
+                "`eivci.calibrate()` draws from an infinite population, so it cannot check `fpc`. "
+                "Leave that out, and it checks the wider intervals without it."
+            )
         self.units = whole("runs", 500 if runs is None else runs, 10, MOST_RUNS)
         request.require_memory(request.rows * len(request.data.response_names), copies=4)
 

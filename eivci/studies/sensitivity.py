@@ -91,7 +91,7 @@ class SensitivityPlan:
             fitted = self._scaled(self._scales[0], group)
             for place, response in enumerate(responses):
                 own = record | {"response": request.data.response_names[response]}
-                tests = [[test.name, len(test.columns)] for test in request.data.tests]
+                tests = [[test.name, test.size] for test in request.data.tests]
                 if fitted:
                     tests = joint_test_rows(fitted, place)[0]
                     own["warnings"] = [*own["warnings"], *fitted.models[place].warnings()]

@@ -57,7 +57,7 @@ def trial(data: Dataset, settings: Settings, truth: Floats, seed: int, sets: boo
         for group, responses in enumerate(request.groups):
             for place, response in enumerate(responses):
                 for test in data.tests:
-                    wald = plan.fitted(group).test(place, test.columns, beta[response])
+                    wald = plan.fitted(group).test(place, test, beta[response])
                     rejected.append(wald.p_value < settings.alpha)
             if found is not None:
                 for response, own in zip(responses, plan.sets(group), strict=True):

@@ -60,3 +60,32 @@ def test_the_band_draws_the_part_of_another_study_apart_for_each_row():
         for more in ({}, {"noise_df": 200})
     )
     assert known.critical_value < 2.02 and estimated.critical_value > 2.12
+
+
+@pytest.mark.parametrize("family", ["linear", "poisson"])
+@pytest.mark.parametrize("method", ["full", None])
+def test_a_test_of_equations_is_that_of_the_reparametrised_columns(family, method):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((200, 4)) * [1, 2, 3, 1] + rng.standard_normal((200, 1))
+    y, options = (
+        rng.poisson(np.exp(0.1 * x.sum(axis=1))),
+        {"gamma": 0, "family": family, "method": method},
+    )
+    tests = ["x1 = x2 = x3", "x1 - x3, x2 = x3, x1 = x2", "x1 = x2 = x3 = 0.1"]
+    found = eivci.fit(x, y, test=tests, **options).tests
+    x[:, 2] = x[:, :3].sum(axis=1)
+    direct = eivci.fit(x, y, test="x1,x2", **options).tests.iloc[0]
+    assert list(found.df) == [2, 2, 3]
+    assert list(found.statistic[:2]) == pytest.approx(
+        [direct.statistic] * 2, rel=0.01 if method is None else 1e-7
+    )
+    assert list(found.p_value[:2]) == pytest.approx([direct.p_value] * 2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("test", "said"), [("x1 = x2, x1 = x2 + 1", "contradict"), ("x1 = x9", "`?test`?.*x9")]
+)
+def test_equations_that_cannot_be_tested(test, said):
+    rng = np.random.default_rng(0)
+    with pytest.raises(eivci.InputError, match=said):
+        eivci.fit(rng.standard_normal((50, 3)), rng.standard_normal(50), gamma=0, test=test)

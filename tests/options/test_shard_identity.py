@@ -27,6 +27,9 @@ CHANGES = {
     "reference": ("groups.csv --gamma 0 --categorical h --reference", "h=1", "h=2"),
     "weights": ("weights.csv --gamma 0.1 --columns a,b,c --weights", "w", "v"),
     "absorb": ("groups.csv --gamma 0.1 --columns a,b,c --absorb", "g", "h"),
+    "survey_strata": ("groups.csv --gamma 0.1 --columns a,b,c --survey-strata", "g", "h"),
+    "fpc": ("weights.csv --gamma 0.1 --columns a,b,c --fpc", "small", "large"),
+    "subset": ("groups.csv --gamma 0.1 --columns a,b,c --subset", "g=0", "g=1"),
     "newey_west": (f"{PLAIN} --newey-west", "2", "3"),
     "time": ("times.csv --gamma 0.1 --columns a,b --newey-west 2 --time", "t", "s"),
     "unit": ("times.csv --gamma 0.1 --columns a,b --terms lag(a) --time i --unit", "year", "k"),
@@ -118,7 +121,7 @@ def files(tmp_path_factory):
         save((table().assign(y=0) < 1.5).astype(int), f"{prefix}mask.csv")
     save(data.assign(g=rows % 2, h=rows % 3, school=rows // 2, town=rows % 29), "groups.csv")
     save(table()[["a", "b"]].set_axis(["u", "v"], axis=1), "two_ys.csv")
-    save(data.assign(w=1 + rows % 2, v=1 + rows % 3), "weights.csv")
+    save(data.assign(w=1 + rows % 2, v=1 + rows % 3, small=100, large=200), "weights.csv")
     times = {"t": rows, "s": rows * 7 % n, "year": rows % 4, "half": rows % 2, "i": rows // 4}
     times |= {"k": (rows // 4 + rows % 4) % 4, "m": data.c.to_numpy()[rows // 4]}
     save(data.assign(**times), "times.csv")

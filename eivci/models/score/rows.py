@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,8 +15,14 @@ from eivci.core.tuning import TINY
 from eivci.dataset import Contrast
 from eivci.inference.estimates import Estimates
 from eivci.inference.intervals import reach, sizes_at_zero
-from eivci.inference.joint import JointEstimates, covariance_of
-from eivci.inference.reference import Reference, reference_for
+from eivci.inference.joint import (
+    Hypothesis,
+    JointEstimates,
+    covariance_of,
+    hotelling,
+    wald_statistic,
+)
+from eivci.inference.reference import reference_for
 from eivci.matrix.sparse import PAD
 from eivci.models.context import Context
 from eivci.models.families.likelihood import Levels
@@ -62,21 +68,19 @@ class Rows:
         totals = self._units.signed_totals(_finite(spread.influence[0]) * sizes[:, None])
         apart = _finite(spread.apart[0]) * np.outer(sizes, sizes)
         matrices = covariance_of(totals, apart, self._context.settings.refit)
-        joint = JointEstimates(rows, matrices, self._context.reference)
         alone = partial(self._contrast, solved, model)
-        return replace(joint, calibrated=partial(self._test, joint), alone=alone)
+        return JointEstimates(rows, matrices, self._context.reference, self._test, alone)
 
-    def _test(self, joint: JointEstimates, columns: Ints, distance: Floats) -> float | None:
+    def _test(self, hypothesis: Hypothesis) -> float | None:
         """Hotelling's test on the events or the clusters, with each row as far out as it tests."""
-        rows = joint.of(columns)
+        rows, distance, q = hypothesis.rows, hypothesis.distance, len(hypothesis.distance)
         own = tuning.GAUSSIAN_KURTOSIS * np.fmin.reduce(rows.freedom, initial=np.inf)
-        freedom = min(self._information, self._units.count - 1, own)
-        if freedom >= tuning.UNITS_PER_TESTED * len(columns) and not rows.shape.any():
+        freedom = min(self._information, self._units.freedom, own)
+        if freedom >= tuning.UNITS_PER_TESTED * q and not rows.shape.any():
             return None
         sizes = np.sign(distance) * sizes_at_zero(distance / rows.std_error, rows.shape)
-        even = replace(joint.rows, freedom=joint.rows.freedom * np.nan)
-        joint = replace(joint, rows=even, reference=Reference(freedom))
-        return joint.test(columns, rows.estimate - sizes * rows.std_error).p_value
+        statistic = wald_statistic(sizes * rows.std_error, hypothesis.covariances)
+        return hotelling(float(statistic) / q, q, freedom)
 
     def _contrast(self, solved: Solved, model: Adjustment, contrast: Contrast) -> Estimates:
         model = model[np.searchsorted(model.targets, contrast.columns)]
@@ -94,6 +98,7 @@ class Rows:
         sandwich = Sandwich(fit.point, readouts, units, (solved.support != PAD).sum(axis=1))
         noise = self._regressors.estimated(solved.support, fit.point, sandwich.h, sandwich.pulled)
         influence, estimate = sandwich.influence + noise.influence, sandwich.estimate
+        spared = sandwich.spared_error(noise.influence)
         safe = sandwich.safe(influence, self._baselines)
         safe.influence *= np.sqrt(model.price).reshape(scale.shape)
         spread, imputations = (
@@ -101,7 +106,7 @@ class Rows:
             np.full(estimate.shape, np.inf),
         )
         for one in [safe] if refit else [safe, spread]:
-            one.add(noise.outside, noise.unsteady, units)
+            one.add(noise.outside + spared, noise.unsteady, units)
             if isinstance(fit, Imputed):
                 imputations, estimate = (
                     fit.pool(one, readouts, units),

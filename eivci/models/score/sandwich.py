@@ -84,9 +84,8 @@ class Sandwich:
     def plain(self, influence: Floats) -> Spread:
         """Return the textbook's sandwich, times C/(C − 1) with clusters."""
         units, (count, targets) = self._units, self.estimate.shape
-        factor = 1.0 if units.codes is None else units.count / (units.count - 1)
         return Spread(
-            influence * np.sqrt(factor),
+            influence * np.sqrt(units.correction),
             np.zeros((count, targets, targets)),
             np.full((count, targets), np.inf),
             np.zeros((count, targets, 3)),
@@ -109,11 +108,31 @@ class Sandwich:
         # The fit passes close to a few rows, so that the model knows their variance better.
         trust = tuning.FEW_ROWS**2 / (tuning.FEW_ROWS**2 + self._effective**2)
         modelled = self._expected.sum(axis=-1) * self._dispersion()
+        modelled *= 1.0 if units.fractions is None else 1 - units.fractions.mean()
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
         spread.influence *= np.sqrt(wanted / variance)[..., None]
         spread.freedom, spread.shape = self._freedom(influence, left), self._shape(influence)
         spread.shape += _for_inflation(self.estimate / np.sqrt(wanted), crowding)
         return spread
+
+    def spared_error(self, estimated: Floats) -> Floats | float:
+        """Return the covariance from measurement error that sampling fractions must not shrink.
+
+        A row's part is at most g'Γg, where g is the gradient of its score in z. `estimated` is its
+        influence through Γ.
+        """
+        point, fractions = self._point, self._units.fractions
+        if fractions is None:
+            return 0.0
+        residual, pulled = point.curve.residual.sum(axis=-2), self.pulled.sum(axis=-2)
+        gradient = (
+            self.h[..., None] * residual[:, None]
+            - point.beta[:, None, :, None] * pulled[:, :, None]
+        )
+        gradient *= point.regressions.sizes[:, None] * np.sqrt(fractions)
+        shape, luck = (*self.h.shape[:2], -1), estimated * np.sqrt(fractions)
+        moved = (point.regressions.error[:, None] @ gradient).reshape(shape)
+        return gradient.reshape(shape) @ moved.mT + luck @ luck.mT
 
     def _dispersion(self) -> Floats:
         point = self._point

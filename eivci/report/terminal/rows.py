@@ -1,5 +1,6 @@
 """Tables of coefficients and of joint tests on the terminal, and the count of their statuses."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -134,6 +135,8 @@ def show_tests(page: Page, result: Outcome) -> None:
     lead = "Joint test that these coefficients are all 0"
     if total > 1:
         lead = "Joint tests that the coefficients are all 0, each with its own unadjusted p"
+    if any(re.search(r"\s[-+=−]\s", name) for name in shown["name"]):
+        lead = "Joint test" if total == 1 else "Joint tests, each with its own unadjusted p"
     page.table(table, headings={0: f"{lead}{chosen}:"})
     if total > len(rows):
         page.gap()
