@@ -268,7 +268,9 @@ def checks(data):
     if data:
         show_designs("Real covariates", table := study("real-covariates", data), usual)
         yield from honest(table)
-    table = pd.concat([*([study("real-sets", data)] if data else []), study("sets")])
+    table = pd.concat(
+        [*([study("real-sets", data)] if data else []), study("sets"), study("family-sets")]
+    )
     table["set_size", "default"] = table["set_size", "default"].map("{:.0f}".format)
     show_designs("Sets", table, ("false_sets", "found", "found_small", "set_size"))
     yield from true_sets(table)

@@ -99,14 +99,6 @@ HIDDEN = 0.3
 """A difference with less of its column's variance than this escapes a search of single columns."""
 MOST_EXACT_DIFFERENCES = 20_000
 """With more near-copies than this, their noise is taken to be unrelated."""
-SURCHARGE = 0.0, 0.0, 5.0, 8.0, 9.5
-"""By the number of columns added at once. It keeps a false step as rare as for one column."""
-RARITY = 10
-"""A false step on a small difference is this many times rarer than one on a single column."""
-PATIENCE = 2
-"""Steps that do not pay, which are tried in case they uncover one that pays for all."""
-KEPT = 2.0
-"""The squared t statistic that keeps a column of a joint step, as by Akaike's criterion."""
 
 # Principal components
 
@@ -352,6 +344,14 @@ ANCHOR_CELLS = 1 << 24
 
 LARGEST_SET = 200
 """A larger set tells nobody where to look."""
+SURCHARGE = 0.0, 0.0, 5.0, 8.0, 9.5
+"""By the number of columns added at once. It keeps a false step as rare as for one column."""
+RARITY = 10
+"""A false step on a small difference is this many times rarer than one on a single column."""
+PATIENCE = 2
+"""Steps that do not pay, which are tried in case they uncover one that pays for all."""
+KEPT = 2.0
+"""The squared t statistic that keeps a column of a joint step, as by Akaike's criterion."""
 SET_NEAREST = 0.3
 """The least correlation at which another selected column may join a signal."""
 SET_PARTS = 5

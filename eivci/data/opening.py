@@ -2,7 +2,6 @@
 
 import os
 import sys
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,20 +26,16 @@ def open_data(inputs: Inputs) -> tuple[Table, Inputs, Sources]:
     """Return the table, the options as they apply to it, and the account of what was read."""
     first, *further = several_tables(inputs.data)
     further += [] if inputs.covariates is None else several_tables(inputs.covariates)
-    inputs = _changed(inputs, data=_with_index_levels(first, inputs), covariates=further or None)
+    inputs = inputs.but(data=_with_index_levels(first, inputs), covariates=further or None)
     sources = Sources(inputs)
     table, inputs = in_wide_form(sources.data(), inputs, sources)
     if inputs.id is None and table.full_ids is not None:
-        inputs = _changed(inputs, id="IID")
+        inputs = inputs.but(id="IID")
     if further:
         roles = Roles(table)
         find_id(roles, inputs, sources)
         table = joined(roles, inputs, sources)
     return table, inputs, sources
-
-
-def _changed(inputs: Inputs, **changes: Any) -> Inputs:
-    return replace(inputs, **changes)
 
 
 def _with_index_levels(data: Any, inputs: Inputs) -> Any:

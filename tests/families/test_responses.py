@@ -145,3 +145,17 @@ def test_ratios_in_the_table_the_files_and_the_pictures(family, tmp_path, monkey
     labels = [float(label.get_text()) for label in axes.get_xticklabels()]
     assert axes.get_xlabel().lower() == f"{name} ratio"
     assert_allclose(np.log(labels), axes.get_xticks())
+
+
+def test_readings_in_long_form():
+    frame, rng = sample("cox", sd=0.3)[0].assign(person=np.arange(300)), np.random.default_rng(0)
+    frame["event"], again = (
+        np.where(frame.event, "dead", "alive"),
+        frame.a + rng.normal(0, 0.4, 300),
+    )
+    long = pd.concat([frame, frame.assign(a=again)], ignore_index=True)
+    wide = frame.drop(columns="person").rename(columns={"a": "a_rep1"}).assign(a_rep2=again)
+    assert_allclose(
+        fitted(long, "cox", replicates="a", id="person").table.estimate,
+        fitted(wide, "cox", replicates="{name}_rep{k}").table.estimate,
+    )

@@ -17,7 +17,14 @@ from tests.method.plain import most_misses
 CHOICES = {
     "noise": ["--gamma gamma.csv", "--replicates {name}_rep{k}", "--cell-sd {name}_sd"],
     "weights": ["", "--weights w"],
-    "dependence": ["", "--cluster school", "--cluster school,year", "--newey-west 3"],
+    "dependence": [
+        "",
+        "--cluster school",
+        "--cluster school,year",
+        "--newey-west 3",
+        "--cluster school --survey-strata area --fpc share",
+        "--survey-strata area --subset adult",
+    ],
     "absorb": ["", "--absorb site"],
     "questions": ["", "--terms a*female", "--contrast a-b --test b,c,arm"],
     "method": ["", "--method full", "--method forward", "--method lasso"],
@@ -35,6 +42,9 @@ def cohort(family, rng, n=500, p=60):
         school=rng.integers(60, size=n),
         year=rng.integers(50, size=n),
         site=rng.integers(4, size=n),
+        area=rng.integers(3, size=n),
+        share=0.2,
+        adult=rng.random(n) < 0.9,
         female=rng.integers(2, size=n),
         arm=rng.choice(list("pqr"), n),
     )
@@ -51,6 +61,7 @@ def test_a_mix_gives_one_result_whole_in_shards_and_from_a_file_in_blocks(
     if seed % 4 == 0:
         frame.loc[rng.random(500) < 0.15, "b"] = np.nan
     users = {"w": "weights", "school": "school", "year": ",year", "site": "site", "a_sd": "_sd"}
+    users |= {name: name for name in ("area", "share", "adult")}
     unused = [
         name
         for name, word in (users | {"a_rep1": "_rep", "a_rep2": "_rep"}).items()

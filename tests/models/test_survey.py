@@ -156,3 +156,18 @@ def test_a_bare_strata_names_both_meanings(capsys):
     assert run(["fit", "data.csv", "--strata", "s"]) == 2
     said = capsys.readouterr().err
     assert "--survey-strata" in said and "--absorb" in said
+
+
+def test_two_responses_a_graph_and_shards_keep_the_design(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame = two_stage().assign(f=0.2)
+    frame["u"] = frame.y.where(frame.b < 1)
+    frame.to_csv("data.csv", index=False)
+    words = "data.csv --survey-strata stratum --cluster psu --weights w --fpc f --method full"
+    for k in 1, 2:
+        assert run(f"fit {words} --y y,u --gamma 0 --shard {k}/2 --out {k}.eivci".split()) == 0
+    assert run(["merge", "1.eivci", "2.eivci", "--out", "r.csv"]) == 0
+    expected = [written_out(frame, used, 0.2) for used in (True, frame.b < 1)]
+    assert_allclose(eivci.read_result("r.csv").table.std_error, np.ravel(expected), rtol=1e-9)
+    assert run(f"graph {words} --drop u --gamma 0 --S y --out g.csv".split()) == 0
+    assert_allclose(eivci.read_result("g.csv").table.std_error, expected[0], rtol=1e-9)

@@ -153,7 +153,8 @@ def nothing_found(page: Page, result: Outcome) -> None:
     """Say that there is no finding, and what there could have been."""
     record = result.record
     each = record.get("responses") or [record | {"name": record["response"]}]
-    if any(one["sets"]["withheld"] for one in each):
+    unsolved = np.isin(result.columns["status"], ["unsolved", "separated", "few-events"]).all()
+    if unsolved or any(one["sets"]["withheld"] for one in each):
         return
     covariates = set(result.columns["name"][result.columns["index"] > 0])
     among = "" if len(covariates) >= record["p"] else " in S"
