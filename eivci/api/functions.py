@@ -36,6 +36,8 @@ class GraphOptions(TypedDict, total=False):
     cell_sd: Values | None
     replicates: Values | None
     true_values: Values | None
+    error_model: str | None
+    validation_prob: Values | None
     noise_df: Amount | None
     mask: Values | None
     missing: str | None

@@ -14,7 +14,7 @@ from eivci.execution.runner import run
 from eivci.matrix.passes import Passes, making_passes
 from eivci.options import Role, check_names, for_record, keywords_of, options_of
 from eivci.options.inputs import inputs_from
-from eivci.options.settings import check_settings
+from eivci.options.settings import Settings, check_settings, linear_only
 from eivci.plans.families import with_sets_as_clusters
 from eivci.plans.request import Request
 from eivci.results import Result, as_result
@@ -36,6 +36,7 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
         intercept=settings.intercept,
         held=held,
         family=settings.family,
+        needs_gamma=_needs_gamma(command, settings),
     )
     if dataset.absorbed and not settings.intercept:
         note = Finding(
@@ -47,6 +48,14 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
     request = Request(dataset, settings, for_record(data, given), time.perf_counter() - began)
     task = [given.get(name) for name in roles if roles[name] is Role.TASK]
     return plan_class(command)(request, *task)
+
+
+def _needs_gamma(command: str, settings: Settings) -> str:
+    """Say why a run cannot allow for error of any kind, or return ""."""
+    if command != "fit":
+        return f"`eivci.{command}()` works with the errors' covariances"
+    option = linear_only(settings)
+    return f"{option} is for a fit of corrected moments" if option else ""
 
 
 def plan_class(command: str) -> Any:

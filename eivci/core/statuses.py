@@ -25,6 +25,7 @@ STATUSES = {
     "saturated": "the selection stopped at the most columns that the rows can bear",
     "unconverged": "a conic or lasso fit did not reach its optimum",
     "unidentified": "the correction leaves none of the column's own variation",
+    "unvalidated": "the column has no variation of its own among the validated rows",
     "unsolved": "the corrected score has no proper root",
     "separated": "the columns predict some responses without fail, and the estimate is infinite",
     "collinear": "the column is a linear combination of others",

@@ -292,6 +292,18 @@ VALIDATED_PER_COLUMN = 10
 """Validated rows for each column that are needed to estimate the errors' covariances."""
 FEWEST_VALIDATED = 5
 """Fewer validated rows give no usable variance."""
+AMPLY_VALIDATED = 50
+"""Validated rows that suffice for a fit of their own, besides `ROWS_PER_KEPT` for each kept
+column."""
+BARELY_VALIDATED = 20
+"""The same, where no other model of the error will do."""
+ROWS_PER_KEPT = 3
+"""The validated rows that each column in every regression needs."""
+MOST_SURROGATES_COMPARED = 50
+"""The columns in which the validated rows are compared with the others."""
+UNSEEN_MISTAKES = 2
+"""Mistaken labels that the variance counts beyond those seen, as Agresti and Coull's interval
+does."""
 MOST_ERROR_CELLS = 20_000_000
 """Rows times entries of Γ that are held for correlated errors."""
 FEWEST_REREAD = 10

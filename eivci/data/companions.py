@@ -27,11 +27,11 @@ class CovariateColumns:
 
 
 def companions_of(sample: Sample, option: str, value: Any) -> CovariateColumns:
-    """Return the standard errors or true values that a pattern finds, or that a table holds."""
+    """Return the standard errors that a pattern finds, or that a table holds."""
     if not patterns_in(option, value):
         return covariate_columns(sample, option, value)
     roles, noun = sample.roles, COMPANIONS[option].noun
-    covariates = sorted(roles.companions)
+    covariates = [j for j, column in enumerate(roles.columns) if column in roles.companions]
     if not covariates:
         raise InputError(
             f"`{option}`: no covariate has a column of {noun}, as the pattern fits only those of "
@@ -42,7 +42,7 @@ def companions_of(sample: Sample, option: str, value: Any) -> CovariateColumns:
             f"`{option}`: there are {noun} for {some(factors)}, but a factor is exact. Drop them, "
             "or leave it out of `categorical`."
         )
-    columns = [roles.companions[j] for j in covariates]
+    columns = [roles.companions[roles.columns[j]] for j in covariates]
     return CovariateColumns(Aligned(roles.table), covariates, columns)
 
 
@@ -51,13 +51,6 @@ def covariate_columns(
 ) -> CovariateColumns:
     """Match a table like the data to the covariates, of which it may leave some out."""
     roles = sample.roles
-    if isinstance(value, str) and not exists(value) and value.split(",")[0] in roles.header.exact:
-        long = " or '{name}{k}'. If each reading has a row, add `id`" * (option == "replicates")
-        example = f"`{option}={COMPANIONS[option].example}`{long}"
-        raise InputError(
-            f"`{option}` takes a file or a pattern, not the columns {value!r}. Write {{name}} for "
-            f"the part of their names that is the covariate's, as in {example}."
-        )
     aligned, matched = open_companion(sample, option, value, name)
     table = aligned.table
     covariates = [j for j, c in enumerate(roles.columns) if c in matched and j not in roles.factors]
@@ -82,6 +75,19 @@ def open_companion(
     sample: Sample, option: str, value: Any, name: str | None = None
 ) -> tuple[Aligned, dict[int, int]]:
     """Align a table, and map the data's columns to its own: by name, or else by position."""
+    named = (
+        isinstance(value, str)
+        and not exists(value)
+        and value.split(",")[0] in sample.roles.header.exact
+    )
+    if named and option in COMPANIONS:
+        long = " or '{name}{k}'. If each reading has a row, add `id`" * (option == "replicates")
+        long += ", or pair two as SURROGATE=TRUE" * (option == "true_values")
+        example = f"`{option}={COMPANIONS[option].example}`{long}"
+        raise InputError(
+            f"`{option}` takes a file or a pattern, not the columns {value!r}. Write {{name}} for "
+            f"the part of their names that is the covariate's, as in {example}."
+        )
     table, known = sample.sources.like_data(option, value, sample.table, name), sample.roles.known
     aligned = sample.aligner.align(table, value, like_data=True, partial=option == "true_values")
     if table.has_header:

@@ -40,6 +40,7 @@ from eivci.data.sources import Sources
 from eivci.data.stated_error import QUANTITIES
 from eivci.data.survey import in_subset, split_subset, with_survey
 from eivci.data.targets import Coefficients
+from eivci.data.true_values import check_validation_options, true_columns
 from eivci.dataset import Dataset, take_rows
 from eivci.design.designs import Independent
 from eivci.errors import InputError
@@ -61,10 +62,12 @@ def load(
     intercept: bool = True,
     held: bool = False,
     family: str = "linear",
+    needs_gamma: str = "",
 ) -> Dataset:
     """Read and check everything that the options name. A graph has no response.
 
-    With `held`, the covariates are read into memory however large they are.
+    With `held`, the covariates are read into memory however large they are. `needs_gamma` is as in
+    `Sample`.
     """
     if not isinstance(inputs.id, str | None):
         raise InputError(f"`id` takes text, but was given {type(inputs.id).__name__}.")
@@ -72,6 +75,7 @@ def load(
         raise InputError("`y` does not apply to a graph, where each column is a response in turn.")
     check_treatment(inputs.missing)
     check_family_options(inputs, family)
+    check_validation_options(inputs)
     option = noise_option(inputs)
 
     table, inputs, sources = open_data(inputs)
@@ -80,7 +84,12 @@ def load(
     inputs = inputs.but(subset=subset)
     sample, y = _assign_roles(roles, inputs, sources, response, family)
     # A mask is as large as the data, and is held.
-    sample = replace(sample, may_stream=response and inputs.mask is None and not held)
+    sample = replace(
+        sample,
+        may_stream=response and inputs.mask is None and not held,
+        family=family,
+        needs_gamma=needs_gamma,
+    )
     choose_references(roles, inputs.reference, intercept or inputs.absorb is not None)
     if inputs.mask is not None:
         sample = replace(sample, mask=read_mask(sample, inputs.mask))
@@ -187,8 +196,12 @@ def _assign_roles(
     if patterns := patterns_in("replicates", inputs.replicates):
         groups = replicate_groups(patterns, roles.header, labels)
         roles.groups = {group.name: group for group in groups}
-    option = "cell_sd" if inputs.true_values is None else "true_values"
-    companions = companion_columns(option, getattr(inputs, option), roles.header, labels)
+    option, companions = (
+        "cell_sd",
+        companion_columns("cell_sd", inputs.cell_sd, roles.header, labels),
+    )
+    if inputs.true_values is not None:
+        option, companions = "true_values", true_columns(inputs.true_values, roles.header, labels)
     own = find_responses(roles, inputs, sources) if response else None
     for column in companions:
         roles.aside.setdefault(column, f"holds {COMPANIONS[option].noun}")

@@ -7,18 +7,18 @@ from typing import Any, cast
 import numpy as np
 
 from eivci.core.arrays import Ints
-from eivci.core.wording import counted, listed, some
+from eivci.core.wording import counted, some
 from eivci.data.companions import CovariateColumns, companions_of
 from eivci.data.covariates import Covariates
 from eivci.data.replicates import check_replicates
 from eivci.data.sample import Sample, blocks
 from eivci.data.spec import exists
 from eivci.data.stated_error import FREEDOM, QUANTITIES, NoiseValues, per_covariate, read_values
+from eivci.data.true_values import with_true_values
 from eivci.dataset import Dataset, SharedError
 from eivci.errors import InputError
 from eivci.noise.cells import CellError
 from eivci.noise.stated import KnownError, OtherSample, Reliability
-from eivci.noise.validation import Validation
 from eivci.options.inputs import Inputs
 
 NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
@@ -67,10 +67,6 @@ def _replicated(data: Dataset, sample: Sample, covariates: Covariates, inputs: I
     return replace(data, noise=covariates.replicates)
 
 
-def _validated(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
-    return replace(data, noise=read_validation(sample, covariates, inputs.true_values))
-
-
 def _by_cell(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
     errors = _find_standard_errors(sample, inputs.cell_sd)
     return replace(data, noise=_cell_error(sample, covariates, errors))
@@ -91,7 +87,7 @@ READERS: dict[str, Callable[[Dataset, Sample, Covariates, Inputs], Dataset]] = {
     **dict.fromkeys(QUANTITIES, _stated),
     "cell_sd": _by_cell,
     "replicates": _replicated,
-    "true_values": _validated,
+    "true_values": with_true_values,
 }
 """By the keyword of each option that describes the error, what gives a data set its `Noise`."""
 
@@ -181,28 +177,3 @@ def _cell_error(sample: Sample, covariates: Covariates, errors: CovariateColumns
             )
         sd[:, block] = values
     return CellError(places, sd)
-
-
-def read_validation(sample: Sample, covariates: Covariates, value: Any) -> Validation:
-    """Read companion columns, or a table like the data that may have only the validated ids."""
-    roles = sample.roles
-    found = companions_of(sample, "true_values", value)
-    values = sample.read(found.aligned, found.columns)
-    places = covariates.starts[found.covariates]
-    counts = (~np.isnan(values - covariates.z[:, places])).sum(axis=0)
-    # A table like the data may have empty columns for the covariates that were not validated.
-    used = np.flatnonzero(counts > 0)
-    if not len(used):
-        raise InputError(
-            f"`true_values`: no row of {roles.table.source} that is used has both a true and a "
-            "measured value, so the error cannot be estimated. Check the ids."
-        )
-    shown = listed(
-        used.tolist(), lambda k: f"{roles.names[found.covariates[k]]!r} ({counts[k]:,} rows)"
-    )
-    exact = len(roles.names) - len(used)
-    sample.sources.notes.append(
-        f"The error is estimated from the true values of {shown}."
-        + f" Taken as exact, with none: {counted(exact, 'covariate')}." * (exact > 0)
-    )
-    return Validation(places[used], values[:, used])

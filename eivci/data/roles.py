@@ -26,7 +26,7 @@ class Roles:
     readings: dict[int, list[int]] = field(default_factory=dict)
     """The columns of each covariate that has several."""
     companions: dict[int, int] = field(default_factory=dict)
-    """The column of standard errors, or of true values, of each covariate that has one."""
+    """The column of standard errors, or of true values, of each column that has one."""
     factors: set[int] = field(default_factory=set)
     typed_factors: set[int] = field(default_factory=set)
     """The columns that are factors by their type alone, and keep the order of their levels."""

@@ -69,6 +69,8 @@ EVENT = RowOption("event", "")
 """It belongs to the response, and is read with that."""
 ENTRY = RowOption("entry", "Give every row a time of entry, such as 0.", numeric=True)
 OFFSET = RowOption("offset", "Give every row its exposure.", numeric=True)
+VALIDATION_PROB = RowOption("validation_prob", "", numeric=True)
+"""Only validated rows need one."""
 SUBSET = RowOption("subset", "")
 """A row with no value is not in it."""
 CLUSTER = RowOption(
@@ -99,7 +101,7 @@ ROW_OPTIONS = (
 
 def set_aside_row_options(roles: Roles, inputs: Inputs, sources: Sources) -> None:
     """Keep the columns that these options name from being covariates."""
-    for option in (EVENT, SUBSET, *ROW_OPTIONS):
+    for option in (EVENT, SUBSET, VALIDATION_PROB, *ROW_OPTIONS):
         if names := _names_in(option, getattr(inputs, option.keyword), roles, sources):
             columns = (roles.set_aside(option.keyword, name) for name in names)
             roles.per_row[option.keyword] = list(dict.fromkeys(columns))

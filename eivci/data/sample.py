@@ -60,6 +60,9 @@ class Sample:
     """Whether the options allow the covariates to stay in their file."""
     fitted: Callable[[Ints], Bools] | None = None
     """With lags: which of some rows will be fitted. The others only lend their values."""
+    family: str = "linear"
+    needs_gamma: str = ""
+    """Why the command or the method cannot allow for error of any kind, if it cannot."""
 
     @property
     def table(self) -> Table:

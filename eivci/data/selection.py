@@ -196,10 +196,10 @@ class Selection:
                 roles.readings[covariate] = columns
 
     def attach_companions(self, option: str, owners: dict[int, int | None]) -> None:
-        """Give each covariate its companion column. `owners` maps those to the values' columns."""
+        """Give the columns in use their companions. `owners` maps those to the values' columns."""
         roles, names = self.roles, self.roles.table.names
-        covariates = {column: j for j, column in enumerate(roles.columns)} if owners else {}
         responses = set(roles.response_columns)
+        used = {*roles.columns, *responses, *roles.per_row.get("event", [])} if owners else set()
         for column, owner in owners.items():
             if column in self.dropped or column in responses:
                 continue
@@ -209,15 +209,13 @@ class Selection:
                     f"no column whose {COMPANIONS[option].noun} it could be. Rename it, or give "
                     "it to `drop`."
                 )
-            if owner in responses:
+            if owner in responses and option != "true_values":
                 self.sources.notes.append(
                     f"{names[column]!r} belongs to the response and is not used: error in the "
                     "response needs no correction."
                 )
-            elif owner in covariates:
-                first = roles.companions.setdefault(covariates[owner], column)
-                if first != column:
-                    raise InputError(
-                        f"`{option}`: {names[first]!r} and {names[column]!r} both give the "
-                        f"{COMPANIONS[option].noun} of {names[owner]!r}. Drop one."
-                    )
+            elif owner in used and (first := roles.companions.setdefault(owner, column)) != column:
+                raise InputError(
+                    f"`{option}`: {names[first]!r} and {names[column]!r} both give the "
+                    f"{COMPANIONS[option].noun} of {names[owner]!r}. Drop one."
+                )

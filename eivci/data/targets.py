@@ -241,6 +241,10 @@ class Coefficients:
             ).T
         if large := [self.term_names[at] for at in np.flatnonzero(np.isinf(values).any(axis=0))]:
             raise InputError(f"`terms`: {some(large)} is too large. Rescale its columns first.")
+        for term, parents in self.term_parents.items():
+            if data.truth is not None and np.isin(parents, data.truth.columns).any():
+                true = np.prod([data.truth.of(j, data.z[:, j]) for j in parents], axis=0)
+                data = replace(data, truth=data.truth.with_column(term, true))
         data = with_exact_columns(data, values, self.term_names)
         return replace(data, numbers=self._owners + 1, terms=self.term_parents, keep=self.kept)
 

@@ -14,6 +14,7 @@ import numpy as np
 from eivci.core.arrays import Bools, Floats, Ints, recoded
 from eivci.core.statuses import STATUS, Finding
 from eivci.dataset.error import Error, EstimatedNoise, RowError, Standardized
+from eivci.dataset.truth import Truth
 from eivci.design import Design
 from eivci.matrix import Cells, in_rows, with_columns
 
@@ -156,6 +157,8 @@ class Dataset:
     """How gaps are corrected for: anchored, pairwise or pooled."""
     shared: tuple[SharedError, ...] = ()
     measurements: tuple[Measurements, ...] = ()
+    truth: Truth | None = None
+    """Set if the error may be of any kind, and then `noise` has none."""
     terms: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """The columns of z that were built as products, each with its parents: (3, 3) for a square."""
     offsets: dict[int, Floats] = field(default_factory=dict)
@@ -246,6 +249,7 @@ def take_rows(data: Dataset, rows: Ints) -> Dataset:
         design=data.design.take(rows),
         shared=tuple(replace(entry, by_row=entry.by_row[rows]) for entry in data.shared),
         measurements=tuple(replace(one, codes=one.codes[rows]) for one in data.measurements),
+        truth=data.truth and data.truth.take(rows),
         offsets={column: offset[rows] for column, offset in data.offsets.items()},
         absorbed={name: recoded(codes[rows]) for name, codes in data.absorbed.items()},
         event=None if data.event is None else data.event[rows],
@@ -260,6 +264,8 @@ def take_responses(data: Dataset, responses: Sequence[int]) -> Dataset:
         return data
     p, names = len(data.names), tuple(data.responses[r] for r in responses)
     data = _responses_moved(data, {p + old: p + new for new, old in enumerate(responses)})
+    if data.truth is not None and data.truth.y is not None:
+        data = replace(data, truth=replace(data.truth, y=data.truth.y[:, responses]))
     return replace(data, y=data.response_columns[:, responses], response=names[0], responses=names)
 
 
@@ -297,4 +303,23 @@ def _responses_moved(data: Dataset, moves: Mapping[int, int]) -> Dataset:
             if entry.first in place and entry.second in place
         ),
         doubts={place[j]: status for j, status in data.doubts.items() if j in place},
+    )
+
+
+def with_true_outcome(data: Dataset) -> Dataset:
+    """Return data with a `truth`, given their true responses and the weights of the validated rows.
+
+    The other rows have a weight of 0.
+    """
+    truth = data.truth
+    assert truth is not None
+    y = data.response_columns if truth.y is None else truth.y
+    weights = np.divide(truth.validated, truth.chances, out=np.zeros(len(y)), where=truth.validated)
+    if data.design.weights is not None:
+        weights *= data.design.weights
+    return replace(
+        data,
+        y=y if data.responses else y[:, 0],
+        event=data.event if truth.event is None else truth.event,
+        design=data.design.weighted(weights),
     )

@@ -36,6 +36,9 @@ class Design(Protocol):
     def take(self, rows: Ints) -> Design:
         """Return the design of some of the rows."""
 
+    def weighted(self, weights: Floats | None) -> Design:
+        """Return the same design with other weights."""
+
     def places(self, rows: Ints) -> tuple[int, Ints]:
         """Return how many multipliers the bootstrap draws, and those that go to `take(rows)`."""
 

@@ -42,6 +42,9 @@ class Independent:
         weights = None if self.weights is None else self.weights[rows]
         return replace(self, n=len(rows), weights=weights)
 
+    def weighted(self, weights: Floats | None) -> Self:
+        return replace(self, weights=weights)
+
     def places(self, rows: Ints) -> tuple[int, Ints]:
         return self.n, rows
 

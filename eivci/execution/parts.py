@@ -30,7 +30,7 @@ _DIGEST_BYTES = 32
 _ADDED_IN = {
     **dict.fromkeys(("unadjusted", "dependent", "repeated", "selective", "misstated"), 2),
     "coded": 3,
-    **dict.fromkeys(("dynamic", "few-events", "unsolved", "separated"), 4),
+    **dict.fromkeys(("dynamic", "few-events", "unvalidated", "unsolved", "separated"), 4),
 }
 """The format that first had each status. Codes count the statuses that a format has."""
 
@@ -119,6 +119,7 @@ def _migrated(piece: Piece, version: int) -> Piece:
     # A sensitivity run has the arrays of each scale under its number, as in 2.status.
     for scale in [name.removesuffix("status") for name in piece if name.endswith("status")]:
         status = piece[scale + "status"] = codes[piece[scale + "status"]]
-        piece.setdefault(scale + "freedom", np.full(len(status), np.nan))
+        for name in "freedom", "validated_std_error":
+            piece.setdefault(scale + name, np.full(len(status), np.nan))
         piece.setdefault(scale + "shape", np.zeros((len(status), 3)))
     return piece

@@ -26,6 +26,8 @@ class Estimates:
     """The target's partial correlation with the response."""
     freedom: Floats
     """The row's own degrees of freedom, or NaN where those of the run will do."""
+    validated_std_error: Floats
+    """Under error of any kind: the standard error that the validated rows alone would give."""
     shape: Floats
     """(B, 3) a, b and c. At x standard errors above the estimate, the variance of the score is
     1 + 2ax + cx² times what it is there, and at x below, 1 + 2bx + cx². Zeros give Wald's
@@ -42,7 +44,7 @@ class Estimates:
     def blank(response: int, targets: Ints, status: Ints, draws: int) -> Estimates:
         """Return rows that have only a status."""
         count = len(targets)
-        estimate, std_error, strength, partial, freedom = np.full((5, count), np.nan)
+        estimate, std_error, strength, partial, freedom, alone = np.full((6, count), np.nan)
         codes = np.full(count, response), targets.copy(), status.copy(), np.zeros(count, np.intp)
         return Estimates(
             estimate,
@@ -50,6 +52,7 @@ class Estimates:
             strength,
             partial,
             freedom,
+            alone,
             np.zeros((count, 3)),
             *codes,
             np.zeros((count, draws)),

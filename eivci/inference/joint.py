@@ -103,7 +103,7 @@ class JointEstimates:
         row.draws[0] = draws / max(np.sqrt(np.mean(draws**2)), 1e-300)
         row.strength[0], row.freedom[0] = rows.strength.min(), np.fmin.reduce(rows.freedom)
         row.status[0], row.selected[0] = rows.status.max(), rows.selected.max()
-        row.target[0], row.partial[0] = code, np.nan
+        row.target[0], row.partial[0], row.validated_std_error[0] = code, np.nan, np.nan
         scarce = row.status[0] in _SCARCE or not np.isnan(row.freedom[0])
         row.shape[0] = 0.0
         if not (scarce or rows.shape.any()) or np.isnan(estimate) or self.alone is None:

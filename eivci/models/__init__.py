@@ -7,12 +7,13 @@ contrasts, tests, bands, shards and tables are made of those, in the same way fo
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import ClassVar, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 from eivci.core.arrays import Ints
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.models.context import Context
+from eivci.models.scores import Adjustment
 
 
 class Model(Protocol):
@@ -21,14 +22,16 @@ class Model(Protocol):
     context: Context
     response: int
     """Its position among the variables, which is p for the first."""
-    has_sets: ClassVar[bool] = False
-    """Whether sets, which rest on linear fits, speak of this model's coefficients."""
 
     def estimate(self, targets: Ints) -> Estimates:
         """Estimate some columns that have no fault. A row must not depend on the other targets."""
 
     def jointly(self, targets: Ints) -> JointEstimates:
         """Estimate them from one regression, with their covariance matrix."""
+
+    def for_sets(self) -> Model | None:
+        """Return the model whose linear fits give sets that speak of this one's coefficients."""
+        return None
 
     def widened(self, members: Ints, lead: int) -> Ints | None:
         """Return a set that linear fits found, with any columns that it needs in this model."""
@@ -45,6 +48,16 @@ class Model(Protocol):
     def contradicts_error(self) -> bool:
         """Whether the fit is impossible with as much error as was stated."""
         return False
+
+
+class Selecting(Model, Protocol):
+    """A model that chooses controls for each target, which another model may borrow."""
+
+    every_column: bool
+    """Whether all the targets are in one regression, which is that on every column."""
+
+    def adjustment(self, targets: Ints, together: bool) -> Adjustment:
+        """Return the targets' controls, which `together` they share."""
 
 
 Family: TypeAlias = Callable[[Context], Sequence[Model]]

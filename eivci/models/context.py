@@ -37,7 +37,9 @@ class Context:
     reach: int | None
     """Rows that are alike further apart than this show dependence. With None, none can."""
     information: float = math.inf
-    """For a family: how many rows of a linear model would be as informative."""
+    """How many rows of a linear model would be as informative, if fewer than the data have."""
+    validated: "Context | None" = None
+    """Under error of any kind: that of the validated rows alone, with their true values."""
 
     @cached_property
     def near(self) -> NearCopies:
@@ -86,7 +88,7 @@ def context_for(
             f"every regression, which is too many for {rows:,} rows. Keep fewer, or merge levels."
         )
     fractions = moments.units.fractions
-    if fractions is not None and fractions.min() == 1 and moments.exact:
+    if fractions is not None and fractions.min() == 1 and moments.exact and data.truth is None:
         raise InputError(
             f"{data.source}: by `fpc` the whole population was sampled, and it has no error, so "
             "nothing is uncertain. Leave out `fpc` to speak of the process behind it."

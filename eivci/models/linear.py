@@ -14,17 +14,16 @@ from eivci.core.arrays import Ints
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.matrix.sparse import PAD, distinct
-from eivci.models import Model
+from eivci.models import Model, Selecting
 from eivci.models.context import Context
 from eivci.models.double_selection import method_for
+from eivci.models.scores import Adjustment
 from eivci.models.three_steps import StepTwo, ThreeSteps, contradicted_by
 from eivci.selection.fits import Fits, joined
 
 
-class Linear(Model):
+class Linear(Selecting):
     """Step 1 is done at once, and Steps 2 and 3 on request."""
-
-    has_sets = True
 
     def __init__(
         self,
@@ -37,9 +36,18 @@ class Linear(Model):
         self.context, self.response = method.context, response
         self._method, self._step_two = method, step_two
         self._first = method.step_one(response, fits)
+        self.every_column = (
+            self.context.settings.method == "full" or self._first.used is not self._first.selected
+        )
+
+    def for_sets(self) -> Model:
+        return self
+
+    def adjustment(self, targets: Ints, together: bool) -> Adjustment:
+        return self._method.adjustment(self._first, targets, self._step_two(targets), together)
 
     def estimate(self, targets: Ints) -> Estimates:
-        return self._method.estimate(self._first, targets, self._step_two(targets))
+        return self._method.step_three(self.adjustment(targets, False))
 
     def jointly(self, targets: Ints) -> JointEstimates:
         return self._method.jointly(self._first, targets)

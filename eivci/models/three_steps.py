@@ -115,10 +115,6 @@ class ThreeSteps:
         """Regress each target on the other columns, leaving out the column `without`."""
         return self.estimator.fit(self.context.moments.readout.pivot[targets], without)
 
-    def estimate(self, first: StepOne, targets: Ints, step_two: StepTwo) -> Estimates:
-        """Do Steps 2 and 3 for some targets."""
-        return self.step_three(self.adjustment(first, targets, step_two))
-
     def adjustment(
         self,
         first: StepOne,
@@ -204,6 +200,7 @@ class ThreeSteps:
             strength=np.where(status == STATUS["collinear"], np.nan, spread.strength),
             partial=np.sign(estimate * factor) * np.sqrt(explained / (explained + left)),
             freedom=spread.freedom,
+            validated_std_error=np.full(len(targets), np.nan),
             shape=np.where(factor[:, None] > 0, spread.shape, spread.shape[:, [1, 0, 2]]),
             response=np.full(len(targets), residual.response),
             target=targets,

@@ -108,8 +108,8 @@ def _failures(data: Dataset, noise: Validation, errors: Floats) -> Iterator[str]
             f"The error of {names[worst]!r} is correlated with its true value "
             f"({with_truth[worst]:.2f}), as when a measure is on another scale, is itself a "
             "prediction, or chose the rows that were validated. The correction needs noise that is "
-            "added to the truth, so the estimates are biased. Rescale the measure by its "
-            "regression on the true values, in rows that were validated at random."
+            "added to the truth, so the estimates are biased. With rows that were "
+            "validated at random, `error_model='any'` allows for that."
         )
         return
     for name, response in zip(data.response_names, y.T, strict=True):
@@ -117,8 +117,8 @@ def _failures(data: Dataset, noise: Validation, errors: Floats) -> Iterator[str]
             worst = int(np.abs(with_y).argmax())
             yield (
                 f"The error of {names[worst]!r} is correlated with the response {name!r} "
-                f"({with_y[worst]:.2f}), so the estimates are biased. If the two share an error, "
-                "give `gamma` a covariance matrix that names the response."
+                f"({with_y[worst]:.2f}), so the estimates are biased. `error_model='any'` "
+                "allows for that."
             )
     if len(names) > 1 and not noise.together:
         first, second = np.triu_indices(min(len(names), tuning.MOST_ERRORS_COMPARED), 1)

@@ -101,6 +101,8 @@ def check_names(
 def for_record(data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the input options as JSON types. Of an array or a frame, only its kind is kept."""
     given = {"data": data} | {name: options.get(name) for name in INPUTS + FORMAT}
+    if isinstance(one := given["true_values"], list) and len(one) == 1:
+        given["true_values"] = one[0]  # As in the records of releases that took only one.
     return {name: _plain(value) for name, value in given.items()}
 
 

@@ -129,9 +129,11 @@ ERRORS = (
     Option(
         "true_values",
         Role.PER_CELL,
-        Kind.TEXT,
-        "FILE|PATTERN",
-        "Error-free values for some rows: a table like DATA, or columns such as '{name}_gold'.",
+        Kind.SEVERAL,
+        "FILE|PATTERN|SURROGATE=TRUE",
+        "Error-free values for some rows, of covariates or the response: a table like DATA, "
+        "columns such as '{name}_gold', or a pair of columns (repeatable).",
+        python="Also a mapping from surrogates to their true columns.",
         files=Files.READ,
     ),
 )
@@ -150,6 +152,23 @@ NOISE = Group(
             "The stated error was estimated in another sample, on this many degrees of freedom.",
             python=_AMOUNTS,
             files=Files.READ,
+        ),
+        Option(
+            "error_model",
+            Role.PER_CELL,
+            Kind.TEXT,
+            "HOW",
+            "With `true_values`: classical, any (the validated rows are a random sample), or auto "
+            "(default: any, if they suffice).",
+            choices=("auto", "classical", "any"),
+        ),
+        Option(
+            "validation_prob",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "The column with each row's chance of being validated, where those were not equal.",
+            python="Also an array, list or Series.",
         ),
         Option(
             "mask",

@@ -85,19 +85,23 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
     return for_family(Settings(**given), given["family"])
 
 
-def for_family(settings: Settings, family: str) -> Settings:
-    """Return the settings with a family, or refuse those that only a linear model has."""
-    linear_only = {
+def linear_only(settings: Settings) -> str | None:
+    """Return the first of these settings that only a linear fit of corrected moments has."""
+    found = {
         "`intercept=False`": not settings.intercept,
         "`plug_in='initial'`": settings.plug_in == "initial",
         "`refit=False`": not settings.refit and settings.method != "full",
     }
-    for option, given in linear_only.items():
-        if given and family != "linear":
-            raise InputError(
-                f"{option} is for linear models. `family={family!r}` has a baseline, and solves "
-                "its score anew on the selected columns. Leave the option out."
-            )
+    return next((option for option, given in found.items() if given), None)
+
+
+def for_family(settings: Settings, family: str) -> Settings:
+    """Return the settings with a family, or refuse those that only a linear model has."""
+    if family != "linear" and (option := linear_only(settings)):
+        raise InputError(
+            f"{option} is for linear models. `family={family!r}` has a baseline, and solves "
+            "its score anew on the selected columns. Leave the option out."
+        )
     return replace(settings, family=family)
 
 

@@ -35,8 +35,8 @@ def informative_rows(data: Dataset, family: str, used: Bools) -> tuple[Bools, li
 
 
 def _baselines(data: Dataset, family: str) -> dict[str, Ints]:
-    """Poisson's fixed effects add up. The other families have a baseline for each combination."""
-    if family == "poisson" or len(data.absorbed) < 2:
+    """Linear and Poisson effects add up. Other families have a baseline for each combination."""
+    if family in ("linear", "poisson") or len(data.absorbed) < 2:
         return data.absorbed
     crossed = np.unique(np.column_stack(list(data.absorbed.values())), axis=0, return_inverse=True)
     return {" and ".join(data.absorbed): recoded(crossed[1].ravel())}
@@ -48,7 +48,10 @@ def with_levels(data: Dataset, family: str) -> Dataset:
         return data
     name, *others = sorted(factors, key=lambda one: -int(factors[one].max()))
     levels, weights = factors[name], data.design.weights
-    if family == "logistic" and weights is not None and not _constant_within(weights, levels):
+    even = weights is None or _constant_within(weights, levels)
+    if (truth := data.truth) is not None:
+        even &= _constant_within(truth.chances[truth.validated], recoded(levels[truth.validated]))
+    if family == "logistic" and not even:
         if len(levels) < tuning.SMALL_LEVEL * (levels.max() + 1):
             raise InputError(
                 f"`weights` differ within the levels of {name!r}, and a conditional logistic model "

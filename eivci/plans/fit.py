@@ -83,7 +83,8 @@ class FitPlan:
         fitted = self.fitted(group)
         # Its products are small, and BLAS threads would cost more than they save.
         with blas_threads(1) if self._request.data.z.size <= _SMALL_DATA else nullcontext():
-            return [find_sets(model, near) if model.has_sets else None for model in fitted.models]
+            searched = [model.for_sets() for model in fitted.models]
+            return [None if model is None else find_sets(model, near) for model in searched]
 
     combine = staticmethod(combine)
 

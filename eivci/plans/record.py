@@ -94,9 +94,19 @@ def _noise(request: Request, context: Context) -> dict[str, Any]:
         gamma = (moments.applied.variance / centring * moments.scale * moments.scale)[:p]
     missing = 1 - moments.variables.counts[:p] / n
     phrases = [data.noise.describe()] if data.noise_option else []
+    model: dict[str, Any] = (
+        {"error_model": "classical"} if data.noise_option == "true_values" else {}
+    )
+    if (truth := context.data.truth) is not None:
+        model = {"error_model": "any", "validated": int(truth.validated.sum())}
+        phrases = [f"error of any kind, with true values in {model['validated']:,} rows"]
+        mistakes = (context.data.z[:, truth.columns] - truth.values)[truth.validated]
+        gamma[truth.columns] = np.ma.masked_invalid(mistakes).var(axis=0).filled(0.0)
     if missing.any():
         share = f"{missing.mean():.0%}" if missing.mean() >= 0.01 else "under 1%"
-        treatment = data.missing if request.settings.family == "linear" else "imputed"
+        treatment = (
+            data.missing if request.settings.family == "linear" and truth is None else "imputed"
+        )
         phrases.append(f"{share} gaps, {treatment}")
     return {
         "option": data.noise_option and flag(data.noise_option),
@@ -106,7 +116,7 @@ def _noise(request: Request, context: Context) -> dict[str, Any]:
             name: float(f"{g:.14g}") for name, g in zip(data.names, gamma.tolist(), strict=True)
         },
         "missing_share": {data.names[j]: float(missing[j]) for j in np.flatnonzero(missing)},
-    }
+    } | model
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.resources import available_memory, require_memory
-from eivci.dataset import Dataset
+from eivci.dataset import Dataset, take_responses
 from eivci.matrix.budget import is_wide, least_memory
 from eivci.matrix.columns import StoredColumns
 from eivci.models import Family
@@ -20,10 +20,12 @@ from eivci.models.double_selection import method_for
 from eivci.models.linear import linear
 from eivci.models.score.model import ScoreModel
 from eivci.models.score.working import working_response
+from eivci.models.validated.model import Validated
 from eivci.moments.build import build_moments
 from eivci.options.settings import Settings
 from eivci.plans.families import is_sorted
 from eivci.plans.groups import group_data, response_groups
+from eivci.plans.validation import refuse_unfit, validated_alone
 from eivci.version import __version__
 
 _LARGEST_GRAM = 1 << 30
@@ -35,6 +37,7 @@ _OPTION_OF = {
     "design": "cluster, weights, survey_strata, fpc, newey_west or time",
     "measurements": "measured_per",
     "exposure": "offset",
+    "truth": "true_values, error_model or validation_prob",
 }
 """What a refusal to merge calls the fields of a data set whose own names would not tell users."""
 _HELD_BYTES = 1 << 30
@@ -56,6 +59,8 @@ class Request:
     @property
     def family(self) -> Family:
         """The model of each response."""
+        if self.model is None and self.data.truth is not None:
+            return Validated.family
         return self.model or (linear if self.settings.family == "linear" else ScoreModel.family)
 
     @cached_property
@@ -128,7 +133,12 @@ class Request:
         (n, p), kept = self.data.z.shape, len(self.data.keep)
         every = self.settings.method == "full" or p <= tuning.EVERY_COLUMN_BIAS * np.sqrt(n)
         columns = p if every else min(p, kept + _USUAL_CONTROLS)
-        return 8 * n * (5 * columns + 30) * (self.settings.family != "linear")
+        return (
+            8
+            * n
+            * (5 * columns + 30)
+            * (self.settings.family != "linear" or self.data.truth is not None)
+        )
 
     def context(
         self, regressions: int, strict: bool = True, basis: bool = True, group: int = 0
@@ -147,17 +157,30 @@ class Request:
             whole = not is_wide(len(data.z), p)
 
         def context_of(own: Dataset) -> Context:
-            moments = build_moments(own, self.settings, whole, basis, method.components)
+            moments = build_moments(
+                own, self.settings, whole, basis and own.truth is None, method.components
+            )
             return context_for(
                 own, moments, self.settings, places, method.reference(moments), strict
             )
 
         if self.settings.family == "linear":
-            return context_of(data)
+            return self._with_validated(context_of(data), regressions, group)
         working, information = working_response(data, self.settings)
         context = context_of(replace(data, y=working, responses=()))
         reach = None if is_sorted(data) else context.reach
-        return replace(context, data=data, reach=reach, information=information)
+        context = replace(context, data=data, reach=reach, information=information)
+        return self._with_validated(context, regressions, group)
+
+    def _with_validated(self, context: Context, regressions: int, group: int) -> Context:
+        """Add the context of any validated rows, which must be able to afford every regression."""
+        if context.data.truth is None:
+            return context
+        refuse_unfit(context.data, np.flatnonzero(context.moments.usable), self.settings.family)
+        alone = validated_alone(take_responses(self.data, self.groups[group]))
+        own = Request(alone, self.settings).context(regressions, basis=False)
+        information = min(own.information, own.moments.effective_rows)
+        return replace(context, validated=own, information=information)
 
 
 def _feed(digest: Any, value: Any) -> None:

@@ -22,6 +22,7 @@ from eivci.models import Family, Model
 from eivci.models.context import Context
 from eivci.moments.collinearity import independent
 from eivci.plans.request import Request
+from eivci.plans.validation import with_gain
 
 _ADVICE = {
     "weak": "Such an interval is wide, and its normal approximation is poor.",
@@ -35,6 +36,7 @@ _ADVICE = {
     "saturated": "The model is too large for this many rows, and intervals may miss.",
     "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",
     "unidentified": "There is no estimate.",
+    "unvalidated": "There is no estimate. Validate more rows, or merge rare levels.",
     "unsolved": "There is no estimate. The error may be overstated, or the events too few.",
     "separated": "There is no estimate. Merge rare levels, or leave the column out.",
     "collinear": "There is no estimate. Drop one column of each relation to estimate the others. "
@@ -99,7 +101,12 @@ def fit_table(record: dict[str, Any], header: dict[str, Any], piece: Piece) -> C
     sizes = [one["n"] for one in record.get("responses", [record])]
     columns["sigma"] = columns["std_error"] * np.sqrt(np.repeat(sizes, len(names)))
     record["own_degrees_of_freedom"] = own_freedom(piece, _labels(record, names, str))
-    return columns | marker_columns(header) | _ratios(record, columns)
+    return (
+        columns
+        | marker_columns(header)
+        | _ratios(record, columns)
+        | with_gain(record, columns, piece)
+    )
 
 
 def _ratios(record: dict[str, Any], columns: Columns) -> Columns:
@@ -158,7 +165,9 @@ def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, 
 
     warnings, n = [], record["n"]
     # Rows that were settled before any regression have their column's warning.
-    fitted = ~np.isnan(piece["strength"]) | (piece["status"] == STATUS["collinear"])
+    fitted = ~np.isnan(piece["strength"]) | np.isin(
+        piece["status"], [STATUS["collinear"], STATUS["unvalidated"]]
+    )
     for status, advice in _ADVICE.items():
         rows = np.flatnonzero(fitted & (piece["status"] == STATUS[status]))
         if len(rows):

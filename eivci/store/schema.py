@@ -52,7 +52,7 @@ _TYPES: dict[str, type] = {
     **{name: float for names in (OPTIONAL_COLUMNS, *COLUMNS.values()) for name in names},
     **dict.fromkeys(("status", "design", "recipe"), str),
     **dict.fromkeys(("n", "p", "runs"), int),
-    **dict.fromkeys(RATIO_COLUMNS, float),
+    **dict.fromkeys([*RATIO_COLUMNS, "validated_std_error"], float),
     **LEADING_TYPES,
     **MARKER_TYPES,
     **{name: kind for types in SIDE_TYPES.values() for name, kind in types.items()},

@@ -25,7 +25,7 @@ class Cox(Likelihood):
     def at(self, t: Floats) -> _Partial:
         return _Partial(self._sets, self.observed.weights, t)
 
-    def binomial(self, eta: Floats, q: Floats) -> Binomial:
+    def given_others(self, eta: Floats, q: Floats) -> Binomial:
         """Each event at which a row is at risk is a trial. These match their mean and variance."""
         t = eta - q / 2
         expected, squares = self.at(np.stack([t, t])).chances()

@@ -15,7 +15,7 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from eivci.core.arrays import Floats, Ints
+from eivci.core.arrays import Floats, Ints, recoded
 from eivci.core.tuning import TINY
 from eivci.dataset import Dataset
 
@@ -71,12 +71,14 @@ class Observed:
     def of(data: Dataset, rows: Ints | slice = slice(None)) -> Observed:
         """Take the only response of a data set, with its rows in this order."""
         y, given = data.response_columns[rows, 0], data.design.weights
-        weights = np.ones(len(y)) if given is None else given[rows] / given.max()
+        weights = np.ones(len(y)) if given is None else given[rows] / given[rows].max()
         exposure = np.zeros(len(y)) if data.exposure is None else data.exposure[rows]
         return Observed(
             y,
             weights / weights.mean(),
-            Levels(np.zeros(len(y), np.intp) if data.levels is None else data.levels[rows]),
+            Levels(
+                np.zeros(len(y), np.intp) if data.levels is None else recoded(data.levels[rows])
+            ),
             y if data.event is None else data.event[rows],
             None if data.entry is None else data.entry[rows],
             exposure - exposure.mean(),
@@ -111,6 +113,13 @@ class Binomial(NamedTuple):
     """The variance of that."""
 
 
+class Exact(NamedTuple):
+    """The same where x'β plus a Gaussian frailty is seen."""
+
+    value: Floats
+    frailty: Floats | float
+
+
 class Likelihood(Protocol):
     """A family, bound to one response. One that subclasses this has the defaults below."""
 
@@ -120,6 +129,8 @@ class Likelihood(Protocol):
     """The rows of a linear model that a unit of W's trace is worth."""
     bounded: ClassVar[bool] = False
     """Whether the residuals are, so that no row's can be far larger than the model expects."""
+    curved: ClassVar[bool] = True
+    """Whether the mean is, in x'β. Then a fit of many columns inflates their coefficients."""
     observed: Observed
     shift: Floats
     lift: Floats
@@ -133,7 +144,7 @@ class Likelihood(Protocol):
     def at(self, t: Floats) -> Curve:
         """Return the score at these linear predictors."""
 
-    def binomial(self, eta: Floats, q: Floats) -> Binomial:
+    def given_others(self, eta: Floats, q: Floats) -> Binomial | Exact:
         """Return each row's own likelihood at one fit."""
 
     def simulate(
@@ -144,6 +155,7 @@ class Likelihood(Protocol):
         `fitted` and `q` are those of the fit, `true` is the simulated x'β, and the rows' luck is
         made of the standard normal values in `normal`.
         """
+        raise NotImplementedError
 
     def adapted(self, eta: Floats, q: Floats) -> Self:
         """Return the family with the score that suits a first fit, if there is a choice."""

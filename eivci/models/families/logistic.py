@@ -35,7 +35,7 @@ class Logistic(Likelihood):
     def at(self, t: Floats) -> Curve:
         return _Rows(self.observed, t) if self.constant else _Matched(self.observed, t)
 
-    def binomial(self, eta: Floats, q: Floats) -> Binomial:
+    def given_others(self, eta: Floats, q: Floats) -> Binomial:
         y, t = self.observed.y, eta + self.lift * q
         chance = y - self.at(t[None, None]).residual[0, 0, 0] / self.observed.weights
         return Binomial(y, np.ones(len(y)), log_odds(chance, np.ones(len(y))) - t[0])

@@ -61,7 +61,7 @@ class Poisson(Likelihood):
         ratio = float(pairs) / max(float(y @ weights) - self.least_dispersion * count, TINY)
         return float(np.log1p(max(ratio - 1, 0) / max(1 - ratio * count / len(y), 0.2)))
 
-    def binomial(self, eta: Floats, q: Floats) -> Binomial:
+    def given_others(self, eta: Floats, q: Floats) -> Binomial:
         weights, sums = self.observed.weights, self.observed.levels.sums
         means, trials = self._means(t := eta - q / 2), sums(weights * self.y) / weights
         own, parts = self._frailty(means, q), weights * means

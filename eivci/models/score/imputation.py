@@ -15,7 +15,8 @@ from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.core.tuning import TINY
 from eivci.design.units import Units
-from eivci.models.families.likelihood import Binomial, expit
+from eivci.matrix.sparse import PAD
+from eivci.models.families.likelihood import Binomial, Exact, expit
 from eivci.models.score.equations import Fit, Point, Regressions, newton, solve
 from eivci.models.score.sandwich import Spread
 
@@ -78,10 +79,13 @@ def impute(
     terms: list[Term],
     start: Floats,
     units: Units,
-    wanted: int,
-    rng: np.random.Generator,
+    seed: int,
+    target: int,
 ) -> Fit:
-    """Fit one regression that has NaN among its values, from about `wanted` effective draws."""
+    """Fit one regression that has NaN among its values: that of `target`, or with PAD of
+    several."""
+    wanted = tuning.IMPUTATIONS_OF_ONE_FIT if target == PAD else tuning.IMPUTATIONS
+    rng = np.random.default_rng([seed, 3, target + 1])
     filler = _Filler(regressions, terms, units, rng)
     completed, roots, covariances, failures = filler.completed, list[Floats](), list[Floats](), 0
     beta = drawn = solve(completed, start).point.beta
@@ -182,11 +186,11 @@ class _Filler:
         precision, present = np.linalg.inv(covariance), z[np.ix_(varied, rows)]
         weights = likelihood.observed.weights[None, None]
         shared = completed.total_error(weights)[0][np.ix_(varied, varied)] @ beta / z.shape[1]
-        own = likelihood.binomial(point.eta[0, 0], point.q[0, 0])
-        successes, trials, offset, frailty = (np.broadcast_to(one, z.shape[1])[rows] for one in own)
+        own = likelihood.given_others(point.eta[0, 0], point.q[0, 0])
+        own = type(own)(*(np.broadcast_to(one, z.shape[1])[rows] for one in own))
         # Given all of z, x'β has these slopes, and this variance.
         slopes = beta - precision @ shared
-        unknown = np.maximum((shared * slopes).sum(axis=0), 0) + frailty
+        unknown = np.maximum((shared * slopes).sum(axis=0), 0) + own.frailty
 
         known = np.where(self._missing, 0.0, present - means)
         noise = np.linalg.cholesky(precision) @ rng.standard_normal(known.shape)
@@ -199,7 +203,7 @@ class _Filler:
 
         centre = point.eta[0, 0, rows] + (beta * (means - present) + slopes * known).sum(axis=0)
         variance = (slopes * reach).sum(axis=0) + unknown + tuning.DEPENDENT
-        mean, spread = _posterior(centre, variance, Binomial(successes, trials, offset))
+        mean, spread = _posterior(centre, variance, own)
         wanted = mean + spread * rng.standard_normal(len(rows))
         drawn = (
             centre
@@ -211,8 +215,10 @@ class _Filler:
         self._multiply()
 
 
-def _posterior(centre: Floats, variance: Floats, own: Binomial) -> tuple[Floats, Floats]:
+def _posterior(centre: Floats, variance: Floats, own: Binomial | Exact) -> tuple[Floats, Floats]:
     """Return the mean and standard deviation of a Gaussian x'β, given the row's response."""
+    if isinstance(own, Exact):
+        return own.value, np.zeros(len(centre))
     mode = centre.copy()
     for turn in range(tuning.MOST_STEPS):
         chance = expit(mode + own.offset)

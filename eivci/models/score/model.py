@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from eivci.core import tuning
-from eivci.core.arrays import Floats, Ints, spans
+from eivci.core.arrays import Floats, Ints
 from eivci.core.wording import some
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.inference.reference import Reference
 from eivci.matrix.sparse import PAD
-from eivci.models import Model
+from eivci.models import Model, Selecting
 from eivci.models.context import Context
 from eivci.models.double_selection import method_for
 from eivci.models.families import FAMILIES
@@ -28,13 +28,9 @@ from eivci.models.score.rows import Rows, Solved
 from eivci.models.score.working import filled, first_step
 from eivci.models.scores import Adjustment
 
-_CELLS_AT_ONCE = 1 << 17
 
-
-class ScoreModel(Model):
+class ScoreModel(Selecting):
     """The context's moments are those of the working response, and its data the user's."""
-
-    has_sets = True
 
     @np.errstate(all="ignore")
     def __init__(self, context: Context) -> None:
@@ -47,8 +43,9 @@ class ScoreModel(Model):
             fits, _, given_up = first_step(moments, method.estimator, regressors, likelihood)
             self._given_up = given_up.tolist()
         self._first = method.step_one(self.response, fits)
-        self._shared = settings.method == "full" or self._first.used is not self._first.selected
-        """Whether all the targets are in one regression, which is that on every column."""
+        self.every_column = (
+            settings.method == "full" or self._first.used is not self._first.selected
+        )
         self._support = regressors.support(self._first.used.u.index)
         self._begin(likelihood)
         self._rows = Rows(self.context, regressors, likelihood.observed.levels, self._information)
@@ -88,10 +85,10 @@ class ScoreModel(Model):
         start = self._start[support] * regressions.z.any(axis=-1)
         if not regressors.missing(support).any():
             return Solved(support, solve(regressions, start))
-        wanted = tuning.IMPUTATIONS_OF_ONE_FIT if target == PAD else tuning.IMPUTATIONS
-        rng = np.random.default_rng([context.settings.seed, 3, target + 1])
         terms, units = regressors.terms(support[0]), context.moments.units
-        return Solved(support, impute(regressions, terms, start, units, wanted, rng))
+        return Solved(
+            support, impute(regressions, terms, start, units, context.settings.seed, target)
+        )
 
     @cached_property
     def _whole(self) -> Solved:
@@ -106,40 +103,27 @@ class ScoreModel(Model):
         found = np.unique(self._method.step_two(gappy).coefficients.index) if len(gappy) else gappy
         return found[~self._regressors.missing(found) & (found != PAD)]
 
-    def _adjustment(self, targets: Ints, together: bool) -> Adjustment:
-        further = [] if self._shared else [self._predictors[None]]
+    def adjustment(self, targets: Ints, together: bool) -> Adjustment:
+        further = [] if self.every_column else [self._predictors[None]]
         return self._method.adjustment(
             self._first, targets, self._method.step_two, together, further
         )
 
     def estimate(self, targets: Ints) -> Estimates:
-        model, context = self._adjustment(targets, False), self.context
-        rows = Estimates.blank(self.response, targets, model.status, context.settings.draws)
-        if self._shared:
-            for part in spans(len(targets), _CELLS_AT_ONCE // context.moments.n):
-                rows[np.arange(len(targets))[part]] = self._rows.of(self._whole, model[part])
-            return rows
-        support = self._regressors.support(model.v.index)
-        for batch in self._batches(support):
-            solved = self._solve(self._regressors.support(support[batch]), int(targets[batch[0]]))
-            rows[batch] = self._rows.of(solved, model[batch])
-        return rows
-
-    def _batches(self, support: Ints) -> Iterator[Ints]:
-        """Group regressions of like size. One with missing values goes alone."""
-        alone = self._regressors.missing(support).any(axis=1)
-        yield from np.flatnonzero(alone)[:, None]
-        sizes = (support != PAD).sum(axis=1) + 1
-        order = np.flatnonzero(~alone)[np.argsort(sizes[~alone], kind="stable")]
-        count = _CELLS_AT_ONCE // (self.context.moments.n * int(np.median(sizes)))
-        yield from (order[part] for part in spans(len(order), count))
+        model = self.adjustment(targets, False)
+        if self.every_column:
+            return self._rows.of_one(self._whole, model)
+        return self._rows.of_each(self._solve, self._regressors.support(model.v.index), model)
 
     def jointly(self, targets: Ints) -> JointEstimates:
-        model = self._adjustment(targets, True)
-        if self._shared:
+        model = self.adjustment(targets, True)
+        if self.every_column:
             return self._rows.jointly(self._whole, model)
         support = self._regressors.support(np.unique(model.v.index)[None])
         return self._rows.jointly(self._solve(support), model)
+
+    def for_sets(self) -> Model:
+        return self
 
     def widened(self, members: Ints, lead: int) -> Ints | None:
         moments, plain = self.context.moments, type(self.likelihood)(self.likelihood.observed)
@@ -180,7 +164,7 @@ class ScoreModel(Model):
                 "rows that have them say nothing of the other coefficients. Check that no "
                 "covariate follows from the response, and merge rare levels."
             )
-        elif self._given_up and not self._shared:
+        elif self._given_up and not self.every_column:
             yield (
                 f"With {some([data.names[j] for j in self._given_up], 3)} too, the selected "
                 f"columns would leave hardly any outcome of {data.response!r} in doubt. So "

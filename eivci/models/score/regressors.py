@@ -34,8 +34,9 @@ class Estimated:
 class Regressors:
     """A *support* is a row of variables with PAD at its end. Any constant takes the last place."""
 
-    def __init__(self, data: Dataset, moments: Moments, constant: bool) -> None:
-        self._data, self._moments, self._constant = data, moments, constant
+    def __init__(self, data: Dataset, moments: Moments, constant: bool, unit: float = 1.0) -> None:
+        """`unit` is that of the response, if it is fitted in standard units."""
+        self._data, self._moments, self._constant, self._unit = data, moments, constant, unit
         self._error = _whole_error(moments)
         self._sources = np.arange(len(moments.scale))
         """The variable whose error each one has, which for a term is its noisy parent."""
@@ -69,7 +70,7 @@ class Regressors:
         found = 1.0 * (support[:, None] == readout.pivot[targets].reshape(shape))
         for index, value in zip(lean.index.T, lean.value.T, strict=True):
             found += (support[:, None] == index.reshape(shape)) * value.reshape(shape)
-        return found * (readout.factor / moments.scale)[targets].reshape(shape)
+        return found * (self._unit * readout.factor / moments.scale)[targets].reshape(shape)
 
     def terms(self, support: Ints) -> list[Term]:
         """Return the terms with missing values in one support."""
@@ -103,6 +104,25 @@ class Regressors:
             read = taken(self._data.z.T, variables[gappy])[:, moments.units.rows]
             read -= np.nanmean(read, axis=1, keepdims=True)
             cells[gappy] = read / moments.scale[variables[gappy], None]
+        return cells
+
+    def true_cells(self, support: Ints, cells: Floats, rows: Ints) -> Floats:
+        """Return the (B, k, rows) `cells` of some validated rows, with their true values."""
+        data, moments, cells = self._data, self._moments, cells.copy()
+        truth, parts = data.truth, moments.components
+        assert truth is not None
+        own = np.arange(moments.n)[moments.units.rows][rows]
+        for column, values in zip(truth.columns.tolist(), truth.values[own].T, strict=True):
+            if not np.isin(support, [column, *parts.index]).any():
+                continue
+            read, scale = data.z[:, column], moments.scale[column]
+            mistakes = (values - read[own]) / scale
+            if self.missing(np.array(column)):
+                cells[support == column] = (values - np.nanmean(read)) / scale
+            else:
+                cells[support == column] += mistakes
+            for component, weight in zip(parts.index, parts.weights[:, column], strict=True):
+                cells[support == component] += weight * np.nan_to_num(mistakes)
         return cells
 
     def _relative(self, variables: Ints) -> Floats | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from eivci.checks.sample import serially_correlated
 from eivci.core import tuning
-from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.core.statuses import STATUS, flagged
 from eivci.core.tuning import TINY
 from eivci.dataset import Contrast
+from eivci.design.units import Units
 from eivci.inference.estimates import Estimates
 from eivci.inference.intervals import reach, sizes_at_zero
 from eivci.inference.joint import (
@@ -32,6 +34,8 @@ from eivci.models.score.regressors import Regressors
 from eivci.models.score.sandwich import Sandwich, Spread
 from eivci.models.scores import Adjustment
 
+_CELLS_AT_ONCE = 1 << 17
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -41,6 +45,30 @@ class Solved:
     fit: Fit
 
 
+@dataclass(frozen=True)
+class Assessed:
+    """Some estimates, (B, T), in units of their readouts."""
+
+    estimate: Floats
+    spread: Spread
+    """As it is reported."""
+    safe: Spread
+    """With the allowances for small samples, whether the method makes them or not."""
+    sandwich: Sandwich
+    """That of the fit which bounds the estimates."""
+    found: dict[str, Bools]
+    """The rows that have each status."""
+    alone: Floats | float = np.nan
+    """The variance that validated rows would give without the others."""
+
+
+def baseline_factor(levels: Levels, units: Units) -> float:
+    """Return the factor on the variance for the intercepts of levels that span several units."""
+    codes = np.arange(units.n) if units.codes is None else units.codes
+    met = np.bincount(np.unique(levels.codes * units.count + codes) // units.count)
+    return units.n / max(units.n - max(int((met > 1).sum()) - 1, 0), 1)
+
+
 class Rows:
     """Each target has a regression of its own, or all are in the only one."""
 
@@ -48,17 +76,46 @@ class Rows:
         self, context: Context, regressors: Regressors, levels: Levels, information: float
     ) -> None:
         self._context, self._regressors, self._information = context, regressors, information
-        self._units = units = context.moments.units
-        codes = np.arange(units.n) if units.codes is None else units.codes
-        met = np.bincount(np.unique(levels.codes * units.count + codes) // units.count)
-        self._baselines = units.n / (units.n - max(int((met > 1).sum()) - 1, 0))
-        """The factor on the variance for the intercepts of levels that span several units."""
+        self._units = context.moments.units
+        self._baselines = baseline_factor(levels, self._units)
 
-    def of(self, solved: Solved, model: Adjustment) -> Estimates:
-        """Return the rows of the model's targets."""
-        return self._judged(
-            solved, model, self._regressors.readouts(solved.support, model.targets)
-        )[0]
+    def of_one(self, solved: Solved, model: Adjustment) -> Estimates:
+        """Return the rows of the model's targets, which are all in one regression."""
+        rows = self._blank(model)
+        for part in spans(len(model.targets), _CELLS_AT_ONCE // self._units.n):
+            rows[np.arange(len(model.targets))[part]] = self._of(solved, model[part])
+        return rows
+
+    def of_each(
+        self, solve: Callable[[Ints, int], Solved], support: Ints, model: Adjustment
+    ) -> Estimates:
+        """Return them from a regression each.
+
+        `solve` takes some supports, and their first target.
+        """
+        rows = self._blank(model)
+        for batch in self._batches(support):
+            solved = solve(self._regressors.support(support[batch]), int(model.targets[batch[0]]))
+            rows[batch] = self._of(solved, model[batch])
+        return rows
+
+    def _blank(self, model: Adjustment) -> Estimates:
+        return Estimates.blank(
+            model.residual.response, model.targets, model.status, self._context.settings.draws
+        )
+
+    def _batches(self, support: Ints) -> Iterator[Ints]:
+        """Group regressions of like size. One with missing values goes alone."""
+        alone = self._regressors.missing(support).any(axis=1)
+        yield from np.flatnonzero(alone)[:, None]
+        sizes = (support != PAD).sum(axis=1) + 1
+        order = np.flatnonzero(~alone)[np.argsort(sizes[~alone], kind="stable")]
+        count = _CELLS_AT_ONCE // (self._units.n * int(np.median(sizes)))
+        yield from (order[part] for part in spans(len(order), count))
+
+    def _of(self, solved: Solved, model: Adjustment) -> Estimates:
+        readouts = self._regressors.readouts(solved.support, model.targets)
+        return self._judged(solved, model, readouts)[0]
 
     def jointly(self, solved: Solved, model: Adjustment) -> JointEstimates:
         """Return them with their covariances, from the one regression that has them all."""
@@ -87,20 +144,14 @@ class Rows:
         readouts = contrast.weights[None] @ self._regressors.readouts(solved.support, model.targets)
         return self._judged(solved, model[np.array([model.price.argmax()])], readouts)[0]
 
-    @np.errstate(all="ignore")
-    def _judged(
-        self, solved: Solved, model: Adjustment, readouts: Floats
-    ) -> tuple[Estimates, Spread]:
-        """Return the rows, and their spread in units of each readout's largest entry."""
+    def _assessed(self, solved: Solved, model: Adjustment, readouts: Floats) -> Assessed:
         fit, units, refit = solved.fit, self._units, self._context.settings.refit
-        scale = np.maximum(np.abs(readouts).max(axis=-1, keepdims=True), TINY)
-        readouts = readouts / scale
         sandwich = Sandwich(fit.point, readouts, units, (solved.support != PAD).sum(axis=1))
         noise = self._regressors.estimated(solved.support, fit.point, sandwich.h, sandwich.pulled)
         influence, estimate = sandwich.influence + noise.influence, sandwich.estimate
         spared = sandwich.spared_error(noise.influence)
         safe = sandwich.safe(influence, self._baselines)
-        safe.influence *= np.sqrt(model.price).reshape(scale.shape)
+        safe.influence *= np.sqrt(model.price).reshape(*estimate.shape, 1)
         spread, imputations = (
             safe if refit else sandwich.plain(influence),
             np.full(estimate.shape, np.inf),
@@ -112,18 +163,36 @@ class Rows:
                     fit.pool(one, readouts, units),
                     readouts @ fit.roots.mean(axis=0),
                 )
+        found = {"weak": imputations < tuning.FEWEST_IMPUTATIONS, "unsolved": ~fit.solved[:, None]}
+        return Assessed(estimate, spread, safe, sandwich, found)
+
+    @np.errstate(all="ignore")
+    def _judged(
+        self, solved: Solved, model: Adjustment, readouts: Floats
+    ) -> tuple[Estimates, Spread]:
+        """Return the rows, and their spread in units of each readout's largest entry."""
+        units, refit = self._units, self._context.settings.refit
+        scale = np.maximum(np.abs(readouts).max(axis=-1, keepdims=True), TINY)
+        assessed = self._assessed(solved, model, readouts / scale)
+        estimate, spread, sandwich = assessed.estimate, assessed.spread, assessed.sandwich
         variance = np.maximum(spread.variance(units, refit), tuning.LEAST_VARIANCE)
 
         weak = sandwich.strength < reference_for(units).critical(self._context.settings.alpha)
         exact = sandwich.noisy < 1 - tuning.UNCORRECTED
-        narrow = not refit and self._too_narrow(variance, safe)
+        narrow = not refit and self._too_narrow(variance, assessed.safe)
         found: dict[str, Bools] = {
-            "weak": weak | (imputations < tuning.FEWEST_IMPUTATIONS),
+            "weak": weak,
             "leverage": sandwich.fragile | (weak & exact) | narrow,
-            "few-events": sandwich.crowded,
-            "unsolved": ~fit.solved[:, None] | ~np.isfinite(variance + spread.shape.sum(axis=-1)),
+            "saturated"
+            if self._context.settings.family == "linear"
+            else "few-events": sandwich.crowded,
+            "unsolved": ~np.isfinite(variance + spread.shape.sum(axis=-1)),
             "separated": sandwich.infinite,
         }
+        for name, where in assessed.found.items():
+            found[name] = np.broadcast_to(where, estimate.shape) | found.get(name, False)
+        if "unvalidated" in found:
+            found["unsolved"] = found["unsolved"] & ~found["unvalidated"]
         statuses = [flagged(where.ravel(), name) for name, where in found.items()]
         status = np.maximum.reduce([model.status, *self._doubts(model), *statuses])
         rows = Estimates.blank(model.residual.response, model.targets, status, 0)
@@ -131,6 +200,7 @@ class Rows:
         spread.shape[sandwich.crowded] = 0.0, 0.0, tuning.UNBOUNDED
         rows.estimate[known] = (estimate * scale[..., 0]).ravel()[known]
         rows.std_error[known] = (np.sqrt(variance) * scale[..., 0]).ravel()[known]
+        rows.validated_std_error[known] = (np.sqrt(assessed.alone) * scale[..., 0]).ravel()[known]
         rows.freedom[known] = self._own(spread.freedom.ravel())[known]
         rows.shape[known] = spread.shape.reshape(-1, 3)[known]
         rows.strength = np.where(known, sandwich.strength.ravel(), 0.0)

@@ -63,7 +63,8 @@ class Sandwich:
         """The events are too few for the regression's columns."""
         self.infinite: Bools = np.abs(np.vecdot(readouts, point.step[:, None])) > tuning.DRIFT
 
-        self._slope = np.maximum(np.vecdot(self.h, readouts), TINY)
+        self.slope = np.maximum(np.vecdot(self.h, readouts), TINY)
+        """The estimates' variance, were the model right and exact, and its dispersion 1."""
         self._observed = np.maximum((self._series * self.pulled).sum(axis=(-2, -1)), TINY)
         self._diagonal, pulled = curve.diagonal.sum(axis=-2) + TINY, self.pulled.sum(axis=-2)
         self._own = pulled / self._diagonal
@@ -77,8 +78,8 @@ class Sandwich:
         """A few units hold most of the information."""
         mean = self._observed[..., None] / units.n * likelihood.observed.weights
         self._curvature = units.totals(self._parts - mean)
-        self.strength = self._slope / np.sqrt(np.vecdot(self._curvature, self._curvature) + TINY)
-        self.noisy = np.clip(1 - self._slope / self._observed, 0, 1)
+        self.strength = self.slope / np.sqrt(np.vecdot(self._curvature, self._curvature) + TINY)
+        self.noisy = np.clip(1 - self.slope / self._observed, 0, 1)
         """The share of the target's own variation that is error."""
 
     def plain(self, influence: Floats) -> Spread:
@@ -97,12 +98,13 @@ class Sandwich:
         `baselines` is the factor on the variance for the levels' own intercepts.
         """
         units, left = self._units, 1 - self._leverage()
+        likelihood = self._point.regressions.likelihood
         if units.codes is not None:
             spread = self.plain(influence / np.sqrt(left[..., units.codes]))
         else:
             # The rows with most leverage may have the most variance too, as the jackknife allows.
-            bounded = self._point.regressions.likelihood.bounded
-            spread = self.plain(influence / (np.sqrt(left) if bounded else left))
+            heavy = likelihood.curved and not likelihood.bounded
+            spread = self.plain(influence / (left if heavy else np.sqrt(left)))
         crowding = np.minimum(self._columns / np.maximum(self._information, 1), 1 / 2)
         variance = np.maximum(spread.variance(units), TINY)
         # The fit passes close to a few rows, so that the model knows their variance better.
@@ -112,7 +114,9 @@ class Sandwich:
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
         spread.influence *= np.sqrt(wanted / variance)[..., None]
         spread.freedom, spread.shape = self._freedom(influence, left), self._shape(influence)
-        spread.shape += _for_inflation(self.estimate / np.sqrt(wanted), crowding)
+        spread.shape += _for_inflation(
+            self.estimate / np.sqrt(wanted), crowding * likelihood.curved
+        )
         return spread
 
     def spared_error(self, estimated: Floats) -> Floats | float:
@@ -185,9 +189,9 @@ class Sandwich:
 
         That is matched where the coefficient is 0, if this is far out, and at the band otherwise.
         """
-        point, error = self._point, self._slope / np.sqrt(self._observed)
+        point, error = self._point, self.slope / np.sqrt(self._observed)
         distance = np.clip(-side * self.estimate / np.sqrt(self._observed), tuning.MATCHED_AT, 40)
-        move = self._series * (side * distance * error / self._slope)[..., None, None]
+        move = self._series * (side * distance * error / self.slope)[..., None, None]
         shape = (-1, 1, *move.shape[2:])
         deviance = np.zeros(distance.shape)
         for node, weight in zip((_NODES + 1) / 2, _WEIGHTS, strict=True):

@@ -1,0 +1,136 @@
+"""The three fits of each target, on the controls that all rows or the validated ones call for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from eivci.core.arrays import Ints
+from eivci.core.statuses import STATUS, flagged
+from eivci.dataset import with_true_outcome
+from eivci.inference.estimates import Estimates
+from eivci.inference.joint import JointEstimates
+from eivci.matrix.sparse import PAD
+from eivci.models import Model, Selecting
+from eivci.models.context import Context
+from eivci.models.families import FAMILIES
+from eivci.models.families.gaussian import Gaussian
+from eivci.models.linear import linear
+from eivci.models.score.equations import Fit, Regressions, solve
+from eivci.models.score.imputation import impute
+from eivci.models.score.model import ScoreModel
+from eivci.models.score.regressors import Regressors
+from eivci.models.scores import Adjustment
+from eivci.models.validated.phases import Phase
+from eivci.models.validated.rows import ThreeFits, ValidatedRows
+from eivci.moments.collinearity import independent
+from eivci.selection.refit import united
+
+
+class Validated(Model):
+    """The context's moments are those of the surrogates, taken as exact."""
+
+    def __init__(self, context: Context) -> None:
+        assert context.validated is not None
+        self._all, self._alone = _selecting(context), _selecting(context.validated)
+        context, self.response = self._all.context, self._all.response
+        data, moments, family = context.data, context.moments, context.settings.family
+        faults, columns = context.faults.copy(), np.flatnonzero(data.numbers)
+        lacking = flagged(self._alone.context.faults[columns] > 0, "unvalidated")
+        faults[columns] = np.where(faults[columns] > 0, faults[columns], lacking)
+        self.context = context = replace(context, faults=faults)
+
+        kind = FAMILIES.get(family, Gaussian)
+        unit = float(moments.scale[self.response]) if kind is Gaussian else 1.0
+        true = with_true_outcome(data)
+        self._phases = [
+            Phase.of(one, moments.units, family, kind, unit)
+            for one in (true, data, replace(data, design=true.design))
+        ]
+        constant = self._phases[1].likelihood.constant
+        self._regressors = Regressors(data, moments, constant, unit)
+        self._rows = ValidatedRows(context, self._regressors, self._phases)
+
+    @staticmethod
+    def family(context: Context) -> list[Validated]:
+        """Return the model of the only response."""
+        return [Validated(context)]
+
+    @np.errstate(all="ignore")
+    def _solve(self, support: Ints, target: int = PAD) -> ThreeFits:
+        """Fit some regressions, or one with missing values: that of `target`, or of several."""
+        regressors, (true, *others) = self._regressors, self._phases
+        whole = regressors.regressions(true.likelihood, support)
+        exact = replace(whole, sizes=whole.sizes[..., :1])
+        own = true.regressions(
+            exact, regressors.true_cells(support, whole.z[..., true.rows], true.rows)
+        )
+        # B and C need not be consistent, so their missing values may be filled in any one way.
+        filled = np.nan_to_num(whole.z)
+        everyone, same = (_plain(one.regressions(exact, filled[..., one.rows])) for one in others)
+        if not np.isnan(own.z).any():
+            return ThreeFits(support, _plain(own), everyone, same)
+        terms, seed = regressors.terms(support[0]), self.context.settings.seed
+        return ThreeFits(
+            support,
+            impute(own, terms, np.zeros(support.shape), true.units, seed, target),
+            everyone,
+            same,
+        )
+
+    @cached_property
+    def _whole(self) -> ThreeFits | None:
+        """The fits on every column, if the validated rows can afford them."""
+        if not (self._all.every_column or self._alone.every_column):
+            return None
+        moments = self.context.moments
+        index = independent(moments.gram, np.flatnonzero(moments.usable))
+        return self._solve(self._regressors.support(index[None]))
+
+    def _adjustment(self, targets: Ints, together: bool) -> tuple[Adjustment, Ints]:
+        """Return the targets' statuses and prices, and the variables of each one's regression."""
+        model, own = (one.adjustment(targets, together) for one in (self._all, self._alone))
+        columns = np.count_nonzero(self._alone.context.data.numbers)
+        further = np.where(own.v.index < columns, own.v.index, PAD)
+        index = united(model.v.index, further, np.full(len(targets), PAD))
+        status = np.where(own.status == STATUS["collinear"], STATUS["unvalidated"], own.status)
+        model = replace(
+            model,
+            status=np.maximum(model.status, status),
+            price=np.maximum(model.price, own.price),
+            selected=np.maximum(model.selected, own.selected),
+        )
+        return model, index
+
+    def estimate(self, targets: Ints) -> Estimates:
+        model, index = self._adjustment(targets, False)
+        if self._whole is not None:
+            return self._rows.of_one(self._whole, model)
+        return self._rows.of_each(self._solve, self._regressors.support(index), model)
+
+    def jointly(self, targets: Ints) -> JointEstimates:
+        model, index = self._adjustment(targets, True)
+        solved = self._whole or self._solve(self._regressors.support(np.unique(index)[None]))
+        # A contrast has the weights w of its columns, and none of its own.
+        return replace(self._rows.jointly(solved, model), alone=None)
+
+    def for_sets(self) -> Model:
+        """Sets of surrogates would not hold the true effects."""
+        return self._alone
+
+    def coefficients(self) -> dict[int, float]:
+        return self._alone.coefficients()
+
+    def warnings(self) -> Iterable[str]:
+        return (f"Among the validated rows: {one}" for one in self._alone.warnings())
+
+
+def _selecting(context: Context) -> Selecting:
+    return linear(context)[0] if context.settings.family == "linear" else ScoreModel(context)
+
+
+def _plain(regressions: Regressions) -> Fit:
+    return solve(regressions, np.zeros(regressions.z.shape[:2]))
