@@ -45,7 +45,11 @@ class DoubleSelection(ThreeSteps):
             tied = related(moments.gram, usable, index)
             faults[tied] = np.maximum(faults[tied], STATUS["collinear"])
             self.context = replace(context, faults=faults)
-            self._inverse = every_column(moments, index, graph)
+            inverse = every_column(moments, index, graph)
+            # Components and families can do without a regression that costs more than all the rows.
+            last_resort = not len(moments.components.index) and np.isinf(context.information)
+            if inverse is not None and (last_resort or inverse.cost <= moments.rows_left):
+                self._inverse = inverse
 
     @staticmethod
     def reference(moments: Moments) -> Reference:

@@ -70,7 +70,7 @@ def few_columns(moments: Moments, graph: bool) -> bool:
 
 
 def every_column(moments: Moments, index: Ints, graph: bool) -> Inverse | None:
-    """Return the regressions on `index`, unless they cost more than all the rows.
+    """Return the regressions on `index`, if their corrected moments allow any.
 
     With H = M − aD they cost as much as tr (H⁻¹M)² exact ones, which is their number without error.
     """
@@ -84,4 +84,4 @@ def every_column(moments: Moments, index: Ints, graph: bool) -> Inverse | None:
     inverse = np.asarray(np.linalg.inv(modified), float)
     cost = len(index) if moments.exact else float(((ratio := inverse @ products) * ratio.T).sum())
     cost -= len(moments.fixed.index) + graph
-    return Inverse(moments, index, inverse, weight, cost) if cost <= moments.rows_left else None
+    return Inverse(moments, index, inverse, weight, cost)

@@ -100,7 +100,14 @@ class Sandwich:
         units, left = self._units, 1 - self._leverage()
         likelihood = self._point.regressions.likelihood
         if units.codes is not None:
-            spread = self.plain(influence / np.sqrt(left[..., units.codes]))
+            # What a cluster's rows share, the fit takes twice over, as the jackknife has it.
+            totals = units.totals(influence)
+            shared = np.clip(
+                1 - np.vecdot(influence, influence) / (np.vecdot(totals, totals) + TINY), 0, 1
+            )
+            spread = self.plain(
+                influence / (left ** ((1 + shared[..., None]) / 2))[..., units.codes]
+            )
         else:
             # The rows with most leverage may have the most variance too, as the jackknife allows.
             heavy = likelihood.curved and not likelihood.bounded

@@ -45,7 +45,7 @@ class Validated(Model):
 
         kind = FAMILIES.get(family, Gaussian)
         unit = float(moments.scale[self.response]) if kind is Gaussian else 1.0
-        true = with_true_outcome(data)
+        true, self._of_outcome = with_true_outcome(data), bool(data.truth and data.truth.of_outcome)
         self._phases = [
             Phase.of(one, moments.units, family, kind, unit)
             for one in (true, data, replace(data, design=true.design))
@@ -97,6 +97,9 @@ class Validated(Model):
         further = np.where(own.v.index < columns, own.v.index, PAD)
         index = united(model.v.index, further, np.full(len(targets), PAD))
         status = np.where(own.status == STATUS["collinear"], STATUS["unvalidated"], own.status)
+        if not self._of_outcome:
+            # All the rows show what the response follows, however few are validated.
+            status[status == STATUS["unadjusted"]] = STATUS["ok"]
         model = replace(
             model,
             status=np.maximum(model.status, status),
