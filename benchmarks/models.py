@@ -202,7 +202,8 @@ def true_values(rng, n=2000):
     gold = pd.DataFrame(x[:80, BETA > 0], columns=noisy)
     control = {"true_values": None, "gamma": (frame[noisy] - gold).var().to_dict(), "z": frame}
     frame = frame.join(gold.add_suffix("_gold"))
-    return Drawn(frame, {"true_values": "{name}_gold", "gamma": None}, control)
+    options = {"true_values": "{name}_gold", "error_model": "classical", "gamma": None}
+    return Drawn(frame, options, control | {"error_model": None})
 
 
 @design

@@ -242,6 +242,8 @@ DRIFT = 1e-3
 """A standardised coefficient that Newton's method would still move so far is infinite."""
 MOST_LEVERAGE = 0.75
 """Fay and Graubard's bound. A unit that the fit passes through has no residual to scale up."""
+SHARED_LEVERAGE = 1.5
+"""The power of 1 − h by which a fit shrinks a cluster's shared error: between HC2's and HC3's."""
 STEADINESS = 2.0
 """A variance with the relative variance v has this over v degrees of freedom."""
 MATCHED_AT = 3.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -100,14 +101,14 @@ class Sandwich:
         units, left = self._units, 1 - self._leverage()
         likelihood = self._point.regressions.likelihood
         if units.codes is not None:
-            # What a cluster's rows share, the fit takes twice over, as the jackknife has it.
             totals = units.totals(influence)
             shared = np.clip(
                 1 - np.vecdot(influence, influence) / (np.vecdot(totals, totals) + TINY), 0, 1
             )
-            spread = self.plain(
-                influence / (left ** ((1 + shared[..., None]) / 2))[..., units.codes]
-            )
+            # What a cluster's rows share, the fit takes along the constant, and nearly twice over.
+            whole = (1 - self._leverage_along(np.ones((1, 1, 1)))) ** -tuning.SHARED_LEVERAGE
+            factor = 1 / left + shared[..., None] * np.maximum(whole - 1 / left, 0)
+            spread = self.plain(influence * np.sqrt(factor)[..., units.codes])
         else:
             # The rows with most leverage may have the most variance too, as the jackknife allows.
             heavy = likelihood.curved and not likelihood.bounded
@@ -151,17 +152,25 @@ class Sandwich:
         found = np.vecdot(residual, residual) / np.vecdot(point.curve.weights, self._diagonal)
         return np.maximum(found, point.regressions.likelihood.least_dispersion)
 
+    @cached_property
+    def _inverse(self) -> Floats:
+        """That of the Jacobian before its correction."""
+        return self._point.inverted(self._point.regressions.total_error(self._point.pull))
+
     def _leverage(self) -> Floats:
         """Return the share of each unit's score that the fit takes, along each target."""
-        point, units = self._point, self._units
-        inverse = point.inverted(point.regressions.total_error(point.pull))
-        if units.codes is None:
-            found = np.einsum("bkn,bkn->bn", inverse @ point.curved, point.curved)[:, None]
-            return np.clip(found / self._diagonal, 0, tuning.MOST_LEVERAGE)
-        found = units.totals(self._parts) + TINY
-        for target in range(found.shape[1]):
-            along = units.totals(point.curved * self._own[:, [target]])
-            found[:, target] = (inverse @ along * along).sum(axis=1) / found[:, target]
+        if self._units.codes is not None:
+            return self._leverage_along(self._own)
+        curved = self._point.curved
+        found = np.einsum("bkn,bkn->bn", self._inverse @ curved, curved)[:, None]
+        return np.clip(found / self._diagonal, 0, tuning.MOST_LEVERAGE)
+
+    def _leverage_along(self, series: Floats) -> Floats:
+        """Return that of each cluster along each of (B, T, n) series."""
+        found = self._units.totals(self._diagonal * series**2) + TINY
+        for place in range(found.shape[1]):
+            along = self._units.totals(self._point.curved * series[:, [place]])
+            found[:, place] = (self._inverse @ along * along).sum(axis=1) / found[:, place]
         return np.clip(found, 0, tuning.MOST_LEVERAGE)
 
     def _freedom(self, influence: Floats, left: Floats) -> Floats:
