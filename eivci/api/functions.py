@@ -42,6 +42,7 @@ class GraphOptions(TypedDict, total=False):
     mask: Values | None
     missing: str | None
     weights: Values | None
+    frequency: Values | None
     absorb: Values | None
     cluster: Values | None
     survey_strata: Values | None
@@ -80,6 +81,7 @@ class GraphOptions(TypedDict, total=False):
 
 
 class _RegressionOptions(GraphOptions, total=False):
+    formula: str | None
     y_column: Spec | None
     family: str | None
     event: Values | None

@@ -9,6 +9,7 @@ from typing import Any
 from eivci.core.resources import memory_budget, parse_memory
 from eivci.core.statuses import Finding
 from eivci.data import load
+from eivci.data.formula_options import with_formula_settings
 from eivci.execution.plan import Plan
 from eivci.execution.runner import run
 from eivci.matrix.passes import Passes, making_passes
@@ -26,7 +27,7 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
         return plan_class(command)(data, options)
     roles = {name: option.role for name, option in options_of(command).items()}
     given = check_names(options, [name for name in roles if roles[name] is not Role.RUNNING])
-    settings = check_settings(given)
+    settings = check_settings(with_formula_settings(given))
     began = time.perf_counter()
     # A calibration draws whole data sets of the same size.
     inputs, held = inputs_from(data, given), command == "calibrate"

@@ -142,6 +142,8 @@ def check_response(data: Dataset) -> None:
 
 def check_repeats(data: Dataset) -> Iterator[Finding]:
     """Doubt every row of the result if more rows are copies than equal values by chance explain."""
+    if data.design.copies is not None:
+        return
     n = len(data.z)
     z, y = (data.z[:, :-1], data.z[:, -1:]) if data.y is None else (data.z, data.response_columns)
     of_y, enough = _hashes(y), max((tuning.REPEATED_INFLATION - 1) * n / 2, tuning.FEWEST_COPIES)

@@ -306,6 +306,14 @@ MOST_SURROGATES_COMPARED = 50
 UNSEEN_MISTAKES = 2
 """Mistaken labels that the variance counts beyond those seen, as Agresti and Coull's interval
 does."""
+LOG_ERROR = 0.3
+"""The error's standard deviation over the value, up to which a logarithm's series holds."""
+ROWS_NEAR_ZERO = 0.01
+"""The share of rows that may be past that."""
+MOST_REPEATED_ROWS = 1 << 17
+"""The further rows that `frequency` holds. Allowances for small samples are nothing beyond that."""
+MOST_REPEATED_CELLS = 1 << 22
+"""The same in cells, for a wide table."""
 MOST_ERROR_CELLS = 20_000_000
 """Rows times entries of Γ that are held for correlated errors."""
 FEWEST_REREAD = 10

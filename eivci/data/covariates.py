@@ -56,7 +56,7 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
     if stored is not None and should_stream(*stored.shape):
         _refuse_infinity(sample, stored, owners)
         return found
-    if n == roles.table.n_rows and not factors and not readings and sample.mask is None:
+    if sample.whole and not factors and not readings and sample.mask is None:
         return replace(found, z=sample.numbers(roles.columns))
 
     check_memory(roles.table.source, 8 * n * len(owners))

@@ -17,6 +17,9 @@ from eivci.data.alignment import Aligned, Aligner
 from eivci.data.companions import CovariateColumns
 from eivci.data.covariates import Covariates
 from eivci.data.factors import choose_references, describe_factor
+from eivci.data.formula_options import with_formula
+from eivci.data.frequency import whole_weights, with_frequencies
+from eivci.data.logarithms import with_logarithms
 from eivci.data.missing import FEWEST_ROWS, TREATMENTS, check_treatment, read_mask, read_usable_rows
 from eivci.data.noise import NO_NOISE, noise_option, with_noise
 from eivci.data.opening import find_id, open_data
@@ -47,7 +50,12 @@ from eivci.errors import InputError
 from eivci.noise.change_scores import sampled_rows, with_response_error
 from eivci.noise.replicates import mean_of
 from eivci.noise.stated import KnownError
-from eivci.noise.visits import allow_for_correlation, allow_for_visits, with_shared_error
+from eivci.noise.visits import (
+    ResponseReadings,
+    allow_for_correlation,
+    allow_for_visits,
+    with_shared_error,
+)
 from eivci.options.inputs import Inputs
 
 _MOST_UNUSED = 100_000
@@ -74,11 +82,12 @@ def load(
     if not response and inputs.y is not None:
         raise InputError("`y` does not apply to a graph, where each column is a response in turn.")
     check_treatment(inputs.missing)
-    check_family_options(inputs, family)
     check_validation_options(inputs)
     option = noise_option(inputs)
 
     table, inputs, sources = open_data(inputs)
+    inputs = with_formula(inputs, table, sources.notes)
+    check_family_options(inputs, family)
     inputs, logged = without_log(inputs, (roles := Roles(table)).header)
     subset, level = split_subset(inputs.subset, roles.header)
     inputs = inputs.but(subset=subset)
@@ -100,7 +109,7 @@ def load(
     if family != "linear" and y is not None:
         y, event = checked_responses(sample, y, inputs, family)
 
-    sample = in_subset(sample, inputs, level)
+    sample = in_subset(with_frequencies(sample, inputs), inputs, level)
     sample, covariates, has_gaps = read_usable_rows(sample, readings, y, inputs, family)
     markers = table.markers and table.markers.select(roles.columns)
     markers = markers if markers and markers.allele.any() else None
@@ -129,19 +138,28 @@ def load(
     data = check_values(data, sample, covariates, inputs.not_na)
     panel, said, warned = read_panel(sample, inputs), data.notes, data.warnings
     data = with_survey(with_design(data, sample, inputs, panel), sample, inputs)
+    data = data.noting(*whole_weights(data, inputs))
     sources.notes += data.notes[len(said) :]
     sources.warnings += data.warnings[len(warned) :]
     data = with_noise(data, sample, covariates, inputs)
     data = with_measurements(data, sample, covariates.owners, inputs.measured_per)
+    data = replace(data, unfitted=coefficients.unfitted)
+    data = with_logarithms(data, coefficients.logs, sample, covariates.owners, inputs)
     asked = coefficients.questions(inputs)
     notes, warnings = list(dict.fromkeys(sources.notes)), sources.warnings
     warnings += sources.unused_codes()
     data = allow_for_visits(replace(data, files=sources.files, notes=notes, warnings=warnings))
 
     data = allow_for_correlation(data)
-    for which, columns in enumerate(roles.responses.values()):
-        if readings and columns:
-            data = with_shared_error(data, which, response_readings(sample, readings, columns))
+    for which, (name, columns) in enumerate(roles.responses.items()):
+        if readings and columns and name not in inputs.logged:
+            data = with_shared_error(
+                data,
+                which,
+                _in_order(
+                    response_readings(sample, readings, columns), data, covariates, coefficients
+                ),
+            )
     data = data.noting(
         *(check_two_valued(data) if option in QUANTITIES else ()),
         *check_repeats(data),
@@ -149,9 +167,29 @@ def load(
     if family == "linear":
         data = with_response_error(data, *unused_columns(sample)).noting(*linear_chances(data))
     if markers and table.dosages:
-        data = data.noting(*check_dosages(data, (markers.allele != "")[covariates.owners]))
+        data = data.noting(
+            *check_dosages(
+                data, np.pad((markers.allele != "")[covariates.owners], (0, len(coefficients.logs)))
+            )
+        )
     data = _in_time(data, coefficients.lags, panel, covariates, inputs)
     return replace(coefficients.with_terms(data), **asked)
+
+
+def _in_order(
+    found: ResponseReadings | None,
+    data: Dataset,
+    covariates: Covariates,
+    coefficients: Coefficients,
+) -> ResponseReadings | None:
+    """Give each replicated column its visits, which for a logarithm are its column's."""
+    if found is None or covariates.replicates is None:
+        return found
+    parents = {j: one.parent for j, one in enumerate(coefficients.logs, len(covariates.names))}
+    visits = dict(zip(covariates.replicates.columns.tolist(), found.covariate_visits, strict=True))
+    return replace(
+        found, covariate_visits=[visits[parents.get(j, j)] for j in data.noise.noisy().tolist()]
+    )
 
 
 def _in_time(

@@ -10,6 +10,7 @@ from eivci.core.arrays import Ints
 from eivci.core.wording import counted, some
 from eivci.data.companions import CovariateColumns, companions_of
 from eivci.data.covariates import Covariates
+from eivci.data.logarithms import as_columns
 from eivci.data.replicates import check_replicates
 from eivci.data.sample import Sample, blocks
 from eivci.data.spec import exists
@@ -75,10 +76,17 @@ def _by_cell(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inpu
 def _stated(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:
     option = str(data.noise_option)
     given = read_values(sample, QUANTITIES[option], getattr(inputs, option))
+    sample.roles.stated_for_all = given.values.ndim == 0
+    if given.names is not None:
+        given = replace(given, names=as_columns(given.names, sample, inputs))
     data = _with_stated(data, sample, covariates.owners, given)
     if inputs.noise_df is None:
         return data
     degrees = read_values(sample, FREEDOM, inputs.noise_df)
+    if degrees.names is not None:
+        stated = sample.roles.stated_logs
+        degrees = replace(degrees, names=as_columns(degrees.names, sample, inputs))
+        sample.roles.stated_logs = stated
     study = _study(data, sample, covariates.owners, given, degrees)
     return replace(data, noise=replace(cast(KnownError | Reliability, data.noise), study=study))
 

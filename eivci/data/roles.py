@@ -47,6 +47,10 @@ class Roles:
     """By name, the columns whose mean is each response; none if it is in a table of its own."""
     response_place: Callable[[int, int], str] | None = None
     """Where a table of responses has the cell for a row of the data and a response."""
+    stated_logs: set[str] = field(default_factory=set)
+    """The logarithms whose error was stated, and was read as that of their columns."""
+    stated_for_all: bool = False
+    """Whether one number gave every column its error."""
     id: int | None = None
     per_row: dict[str, list[int | None]] = field(default_factory=dict)
     """The columns that each per-row option names, by keyword. None is the row labels."""

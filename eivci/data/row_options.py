@@ -71,6 +71,7 @@ ENTRY = RowOption("entry", "Give every row a time of entry, such as 0.", numeric
 OFFSET = RowOption("offset", "Give every row its exposure.", numeric=True)
 VALIDATION_PROB = RowOption("validation_prob", "", numeric=True)
 """Only validated rows need one."""
+FREQUENCY = RowOption("frequency", "", numeric=True)
 SUBSET = RowOption("subset", "")
 """A row with no value is not in it."""
 CLUSTER = RowOption(
@@ -101,7 +102,7 @@ ROW_OPTIONS = (
 
 def set_aside_row_options(roles: Roles, inputs: Inputs, sources: Sources) -> None:
     """Keep the columns that these options name from being covariates."""
-    for option in (EVENT, SUBSET, VALIDATION_PROB, *ROW_OPTIONS):
+    for option in (EVENT, SUBSET, VALIDATION_PROB, FREQUENCY, *ROW_OPTIONS):
         if names := _names_in(option, getattr(inputs, option.keyword), roles, sources):
             columns = (roles.set_aside(option.keyword, name) for name in names)
             roles.per_row[option.keyword] = list(dict.fromkeys(columns))
@@ -174,9 +175,15 @@ def with_design(data: Dataset, sample: Sample, inputs: Inputs, panel: Panel | No
     lags = _lags(sample, inputs, span)
     given = {option.keyword: _read_option(sample, inputs, option) for option in ROW_OPTIONS}
     weights = next(iter(given["weights"].values()), None)
-    design: Design = Independent(n, weights)
+    if (
+        copies := None if sample.copies is None else sample.copies[sample.rows]
+    ) is not None and copies.max() > 1:
+        weights = copies if weights is None else copies * weights
+    design: Design = Independent(n, weights, copies)
     if given["cluster"]:
-        design = Clustered(n, weights, ways=tuple(sorted(given["cluster"].values(), key=np.max)))
+        design = Clustered(
+            n, weights, copies, ways=tuple(sorted(given["cluster"].values(), key=np.max))
+        )
     elif lags is not None:
         periods = None if panel is None else panel.periods
         design = Serial(n, weights, lags=lags, periods=periods, span=span)

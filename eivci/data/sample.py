@@ -60,6 +60,9 @@ class Sample:
     """Whether the options allow the covariates to stay in their file."""
     fitted: Callable[[Ints], Bools] | None = None
     """With lags: which of some rows will be fitted. The others only lend their values."""
+    copies: Floats | None = None
+    """With `frequency`, `rows` has repeats. Then for each row of the table, what a repeat
+    counts."""
     family: str = "linear"
     needs_gamma: str = ""
     """Why the command or the method cannot allow for error of any kind, if it cannot."""
@@ -67,6 +70,11 @@ class Sample:
     @property
     def table(self) -> Table:
         return self.roles.table
+
+    @property
+    def whole(self) -> bool:
+        """Whether the rows in use are those of the table."""
+        return len(self.rows) == self.table.n_rows and self.copies is None
 
     def hidden(self, columns: Sequence[int]) -> Bools | None:
         """Return the masked cells in these columns of the data, for all its rows."""
@@ -85,7 +93,7 @@ class Sample:
             unused[order[present]] = False if ignore is None else ignore[present]
             ignore = unused
         values = table.numbers(columns, ignore)
-        if order is None and len(self.rows) == table.n_rows:
+        if order is None and self.whole:
             return values
         values = values[other.rows(self.rows)]
         if other.absent is not None:

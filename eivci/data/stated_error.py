@@ -10,6 +10,7 @@ import numpy as np
 
 from eivci.core.arrays import Floats
 from eivci.core.wording import counted, some
+from eivci.data.logarithms import logs_in
 from eivci.data.names import fold, is_sequence
 from eivci.data.roles import Roles
 from eivci.data.sample import Sample
@@ -185,7 +186,8 @@ def _heading(name: str) -> str | None:
 
 
 def _is_known(name: str, roles: Roles) -> bool:
-    return roles.header.find(name, roles.table.source) is not None
+    logged = [one.column for one in logs_in(name, roles.header) if one.name == name]
+    return any(roles.header.find(one, roles.table.source) is not None for one in [name, *logged])
 
 
 def _are_names(labels: list[str], roles: Roles) -> bool:

@@ -89,7 +89,13 @@ def with_survey(data: Dataset, sample: Sample, inputs: Inputs) -> Dataset:
     fractions, findings = _fractions(data, sample, inputs, of_unit[drawn], np.bincount(of_unit))
     ways = (recoded(drawn),) if design.clusters else ()
     survey = Survey(
-        design.units.n, design.weights, ways=ways, drawn=drawn, strata=of_unit, fractions=fractions
+        design.units.n,
+        design.weights,
+        design.copies,
+        ways=ways,
+        drawn=drawn,
+        strata=of_unit,
+        fractions=fractions,
     )
     units, noun = survey.units, "cluster" if ways else "row"
     if units.count <= units.strata:

@@ -14,6 +14,7 @@ from eivci.core.wording import some
 from eivci.data.covariates import Covariates
 from eivci.data.expressions import Linear, parse_contrast, parse_equations, parse_term
 from eivci.data.factors import Factor
+from eivci.data.logarithms import Logarithm, Logged, logs_in
 from eivci.data.names import Names, fold
 from eivci.data.periods import Lag, lags_in
 from eivci.data.roles import Roles
@@ -49,6 +50,14 @@ class Coefficients:
         self._why_absent = partial(_why_absent, roles, covariates.factors)
         self._column_names = list(covariates.names)
         self._index()
+        self._logs = [
+            self._add_log(one)
+            for one in logs_in(inputs.terms, roles.header)
+            if one.name not in inputs.logged.values()
+        ]
+        self._responses = [inputs.logged.get(name, name) for name in roles.responses]
+        if self._logs:
+            self._index()
         self.lags = [
             self._add_lag(text, *lag) for text, lag in lags_in(inputs.terms, roles.header).items()
         ]
@@ -56,18 +65,29 @@ class Coefficients:
             self._index()
         for text in _texts("terms", inputs.terms, "'score*female,dose^2'"):
             for item in [text] if text in self._names.exact else _term_items(text):
-                if all(item != lag.name for lag in self.lags):
+                if item not in (
+                    *(lag.name for lag in self.lags),
+                    *(log.name for log, _ in self._logs),
+                ):
                     self._add_term(item)
         if self.term_parents:
             self._index()
+        named = self.indicators[:0] if inputs.keep is None else self.choose("keep", inputs.keep)
+        hidden = [at for name in inputs.unfitted if (at := self._names.exact.get(name)) is not None]
+        self.unfitted = tuple(np.setdiff1d(self._columns(hidden), named).tolist())
         self.targets = self._targets(inputs.S)
         """The columns in `S`."""
-        self.kept = (
-            self.indicators
-            if inputs.keep is None
-            else np.union1d(self.indicators, self.choose("keep", inputs.keep))
-        )
+        self.kept = np.union1d(self.indicators[~np.isin(self.indicators, self.unfitted)], named)
         """The columns that stay in every regression: those of `keep`, and all factors'."""
+
+    @property
+    def logs(self) -> list[Logged]:
+        """The logarithms, which are the first terms."""
+        needed = {
+            *(lag.source for lag in self.lags),
+            *(j for parents in self.term_parents.values() for j in parents),
+        }
+        return [Logged(log, j, j in self.unfitted and j not in needed) for log, j in self._logs]
 
     def _index(self) -> None:
         numbered = set(self._numbered) if self._levels else set()
@@ -83,10 +103,19 @@ class Coefficients:
         whole = np.flatnonzero(np.isin(self._owners, chosen[chosen < self._count]))
         return np.union1d(whole, np.array([j for j in levels if j is not None], np.intp))
 
+    def _add_log(self, log: Logarithm) -> tuple[Logarithm, int]:
+        """Return it with its column."""
+        if len(columns := self.choose("terms", [log.column])) != 1 or columns[0] in self.indicators:
+            raise InputError(f"`terms`: {log.name!r} needs one column of numbers, and no factor.")
+        self._owners = np.append(self._owners, len(self._numbered))
+        self._numbered.append(log.name)
+        self._column_names.append(log.name)
+        return log, int(columns[0])
+
     def _add_lag(self, text: str, name: str, back: int) -> Lag:
-        responses = Names(list(self._sample.roles.responses), "the responses")
+        responses = Names(self._responses, "the responses")
         if (response := responses.find(name, "`terms`")) is not None:
-            source = len(self._covariates.names) + response
+            source = len(self._covariates.names) + len(self._logs) + response
         elif len(columns := self.choose("terms", [name])) == 1:
             source = int(columns[0])
         else:
@@ -141,6 +170,8 @@ class Coefficients:
 
     def _targets(self, spec: Any) -> Ints:
         targets = np.arange(len(self._owners)) if spec is None else self.choose("S", spec)
+        if targets.size and not (targets := targets[~np.isin(targets, self.unfitted)]).size:
+            raise InputError("`S` chooses only what `formula` makes terms of. Name those terms.")
         if not targets.size:
             raise InputError("`S` chooses no covariate. Give numbers such as 1:10, names, or all.")
         if targets.max() < len(self._covariates.names) < len(self._owners):
@@ -223,11 +254,19 @@ class Coefficients:
         """Return the fields of `Dataset` for contrasts, tests and the wish for covariances."""
         tests = inputs.test if isinstance(inputs.test, list | tuple) else [inputs.test]
         found = (self.test(spec) for spec in tests if spec is not None)
+        contrasts = tuple(map(self.contrast, _texts("contrast", inputs.contrast, "'x1 - x2'")))
+        distinct = tuple({test.name: test for test in found}.values())
+        for name, columns in [(one.name, one.columns) for one in contrasts] + [
+            (one.name, one.columns) for one in distinct
+        ]:
+            if np.isin(columns, self.unfitted).any():
+                raise InputError(
+                    f"{name!r} names a column that `formula` only makes terms of, and so has no "
+                    "coefficient. Name those terms."
+                )
         return {
-            "contrasts": tuple(
-                map(self.contrast, _texts("contrast", inputs.contrast, "'x1 - x2'"))
-            ),
-            "tests": tuple({test.name: test for test in found}.values()),
+            "contrasts": contrasts,
+            "tests": distinct,
             "covariance": inputs.covariance not in (None, False),
         }
 

@@ -161,6 +161,8 @@ class Dataset:
     """Set if the error may be of any kind, and then `noise` has none."""
     terms: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """The columns of z that were built as products, each with its parents: (3, 3) for a square."""
+    unfitted: tuple[int, ...] = ()
+    """The columns that terms are made of, and that are in no regression themselves."""
     offsets: dict[int, Floats] = field(default_factory=dict)
     """What to take from a column to give its error a mean of 0, as a square needs."""
     doubts: dict[int, str] = field(default_factory=dict)
@@ -202,6 +204,11 @@ class Dataset:
     """The `role`, `path` and `sha256` of each file read."""
     notes: list[str] = field(default_factory=list, compare=False)
     warnings: list[str] = field(default_factory=list, compare=False)
+
+    @property
+    def count(self) -> int:
+        """How many rows the data stand for."""
+        return len(self.z) if self.design.copies is None else round(self.design.copies.sum())
 
     @property
     def noisy(self) -> Bools:

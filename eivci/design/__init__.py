@@ -22,6 +22,13 @@ class Design(Protocol):
         """(n,) sampling weights, finite and not negative, on any scale."""
 
     @property
+    def copies(self) -> Floats | None:
+        """(n,) how many identical rows each stands for, if any were repeated.
+
+        `weights` has it too.
+        """
+
+    @property
     def clusters(self) -> tuple[Ints, ...]:
         """For each way of clustering, (n,) codes from 0. The way with fewest clusters is first."""
 

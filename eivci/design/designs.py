@@ -25,6 +25,7 @@ class Independent:
 
     n: int
     weights: Floats | None = None
+    copies: Floats | None = None
 
     @property
     def clusters(self) -> tuple[Ints, ...]:
@@ -32,15 +33,19 @@ class Independent:
 
     @property
     def reach(self) -> int | None:
-        return 0
+        return 0 if self.copies is None else None
 
     @cached_property
     def units(self) -> Units:
-        return Units(self.n)
+        if self.copies is None or self.copies.max() == 1:
+            return Units(self.n)
+        return Units(self.n, overlapping=partial(_of_copies, np.sqrt(self.copies)), merged=True)
 
     def take(self, rows: Ints) -> Self:
-        weights = None if self.weights is None else self.weights[rows]
-        return replace(self, n=len(rows), weights=weights)
+        weights, copies = (
+            None if one is None else one[rows] for one in (self.weights, self.copies)
+        )
+        return replace(self, n=len(rows), weights=weights, copies=copies)
 
     def weighted(self, weights: Floats | None) -> Self:
         return replace(self, weights=weights)
@@ -145,6 +150,10 @@ def _mean_product(codes: Ints, series: Floats) -> float:
     """Return that of the values of two different rows with one code."""
     sizes, totals = np.bincount(codes), np.bincount(codes, series)
     return float((totals @ totals - series @ series) / max(sizes @ (sizes - 1), 1))
+
+
+def _of_copies(root: Floats, by_row: Floats) -> Totals:
+    return Totals([by_row / root], [])
 
 
 def _two_way(first: Ints, second: Ints, crossings: Ints, by_row: Floats) -> Totals:

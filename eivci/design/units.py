@@ -45,6 +45,8 @@ class Units:
     """Those of a survey, whose `overlapping` has all the factors of its variance."""
     fractions: Floats | None = None
     """(n,) the sampling fraction of each row's stratum. It spares only the variance of sampling."""
+    merged: bool = False
+    """Whether a row stands for several independent ones, as `overlapping` knows."""
 
     @property
     def freedom(self) -> float:

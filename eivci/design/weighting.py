@@ -27,6 +27,8 @@ class Weighting:
     """(n,) with a mean of 1."""
     weighted: bool = False
     absorbed: AbsorbedEffects | None = None
+    copies: Floats | float = 1.0
+    """How many independent rows each stands for."""
 
     @property
     def plain(self) -> bool:
@@ -41,13 +43,15 @@ class Weighting:
     @cached_property
     def design_effect(self) -> float:
         """Kish's factor, by which uneven weights raise the variance of a mean."""
-        return float(self.weights @ self.weights) / len(self.weights)
+        return float(self.weights @ (self.weights / self.copies)) / len(self.weights)
 
     @cached_property
     def steadiness(self) -> float:
         """The share of the effective rows that a sandwich variance rests on, as it sums w²."""
         squares = self.weights**2
-        return min(self.design_effect**3 * len(squares) / float(squares @ squares), 1.0)
+        return min(
+            self.design_effect**3 * len(squares) / float(squares @ (squares / self.copies**3)), 1.0
+        )
 
     @property
     def taken(self) -> int:
@@ -56,7 +60,9 @@ class Weighting:
 
     @cached_property
     def _kept(self) -> Floats:
-        return self.weights * (1 - (0 if self.absorbed is None else self.absorbed.leverage))
+        return self.weights * (
+            1 - (0 if self.absorbed is None else self.absorbed.leverage) / self.copies
+        )
 
     @cached_property
     def error_share(self) -> float:
@@ -105,12 +111,13 @@ def weighting_of(design: Design, absorbed: Collection[Ints]) -> Weighting:
     if design.weights is not None:
         weights = design.weights[rows] / design.weights.max()
         weights /= weights.mean()
+    copies = 1.0 if design.copies is None else design.copies[rows]
     if not absorbed:
-        return Weighting(weights, weighted)
+        return Weighting(weights, weighted, None, copies)
     from eivci.design.absorbing import AbsorbedEffects
 
     return Weighting(
-        weights, weighted, AbsorbedEffects([codes[rows] for codes in absorbed], weights)
+        weights, weighted, AbsorbedEffects([codes[rows] for codes in absorbed], weights), copies
     )
 
 
@@ -138,7 +145,7 @@ def fixed_effects(
     values: Matrix, index: Ints, weighting: Weighting, intercept: bool, codes: Ints | None
 ) -> FixedEffects:
     """`codes` gives each row's cluster, ascending, or is None for independent rows."""
-    n, absorbed = values.shape[1], weighting.absorbed
+    n, absorbed, copies = values.shape[1], weighting.absorbed, weighting.copies
     if not len(index) and absorbed is None:
         return FixedEffects(index)
     constant = np.tile(weighting.root * n**-0.5, (int(intercept), 1))
@@ -146,11 +153,13 @@ def fixed_effects(
     effects, room, share = constant[:0], None, 1.0
     if len(index):
         effects = orthonormal_rows(values, index)[:]
-        before = 1 - ((constant**2).sum(axis=0) if absorbed is None else absorbed.leverage)
-        room = np.maximum(before - np.vecdot(effects.T, effects.T), 0) / np.maximum(before, 1e-12)
+        before = 1 - ((constant**2).sum(axis=0) if absorbed is None else absorbed.leverage) / copies
+        room = np.maximum(before - np.vecdot(effects.T, effects.T) / copies, 0) / np.maximum(
+            before, 1e-12
+        )
         share = float(np.mean(room * weighting.mass))
         lost += _lost(np.vstack([constant, effects]), codes) - _lost(constant, codes)
-    left = max(n - intercept - weighting.taken - len(effects), 1)
+    left = max(n * float(np.mean(copies)) - intercept - weighting.taken - len(effects), 1)
     return FixedEffects(index, len(effects), room, share, left / max(left - max(lost, 0), 1))
 
 

@@ -156,11 +156,13 @@ def with_columns(z: Cells, values: Floats) -> Cells:
 
 
 def overwritten(z: Cells, columns: dict[int, Floats]) -> Cells:
-    """Return z with new values in some columns, which must be held. An array is changed itself."""
+    """Return z with new values in some columns. An array is changed itself."""
     if isinstance(z, StoredColumns) and columns:
-        z = replace(z, held=z.held.copy())
-        z.held[-1 - z.places[list(columns)]] = list(columns.values())
-        return z
+        stored = [column for column in columns if z.places[column] >= 0]
+        places, held = z.places.copy(), np.pad(z.held, ((0, len(stored)), (0, 0)))
+        places[stored] = -1 - len(z.held) - np.arange(len(stored))
+        held[-1 - places[list(columns)]] = list(columns.values())
+        return replace(z, places=places, held=held)
     for column, values in columns.items():
         z[:][:, column] = values
     return z

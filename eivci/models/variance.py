@@ -72,7 +72,7 @@ def spread_of(
     for part in spans(len(rows), min((1 << 21) // n, 256)):
         some = rows[part]
         corrected, own = _by_leverage(replace(model, weight=scores.weight)[some], scores.joint)
-        corrected *= sums.design_effect[some] if units.strata else 1.0
+        corrected *= sums.design_effect[some] if units.strata or units.merged else 1.0
         variance[some] = np.maximum(variance[some], (corrected + sums.outside[some]) / n)
         freedom[some] = np.minimum(freedom[some], own)
     if sums.unsteady.any():

@@ -65,6 +65,7 @@ def build_moments(
     )
     values, size = variables.values, len(variables.values)
     usable = variables.varied & (np.arange(size) < p)
+    usable[list(data.unfitted)] = False
     noisy, kept = np.zeros(size, bool), np.zeros(size, bool)
     noisy[:p], kept[data.keep] = data.noisy, True
 

@@ -75,12 +75,19 @@ class Moments:
     def effective_rows(self) -> int:
         """How many equal, independent rows would be as informative, after any absorbed effects."""
         weighting = self.weighting
-        return max(round((self.n - weighting.taken) / weighting.design_effect), 1)
+        return max(
+            round(
+                (self.n - weighting.taken / float(np.mean(weighting.copies)))
+                / weighting.design_effect
+            ),
+            1,
+        )
 
     @property
     def rows_left(self) -> int:
         """The effective rows less the fixed effects that are columns."""
-        return max(self.effective_rows - round(self.fixed.rank / self.weighting.design_effect), 1)
+        effect = self.weighting.design_effect * float(np.mean(self.weighting.copies))
+        return max(self.effective_rows - round(self.fixed.rank / effect), 1)
 
     @property
     def exact(self) -> bool:

@@ -38,6 +38,10 @@ class Inputs(_Options):  # type: ignore[misc]
     """
 
     format: Format = field(default_factory=Format)
+    unfitted: tuple[str, ...] = ()
+    """From a formula: the columns and terms that only other terms are made of."""
+    logged: Mapping[str, str] = field(default_factory=dict)
+    """From a formula: the logarithm that is fitted in place of each of these responses."""
 
     def but(self, **options: Any) -> "Inputs":
         """Return the same with other values for some options."""
@@ -47,4 +51,5 @@ class Inputs(_Options):  # type: ignore[misc]
 def inputs_from(data: Any, options: Mapping[str, Any]) -> Inputs:
     """Pick out the options that say what to read."""
     layout = {name: options[name] for name in FORMAT if options.get(name) is not None}
-    return Inputs(data, **{name: options.get(name) for name in INPUTS}, format=Format(**layout))
+    given: dict[str, Any] = {name: options.get(name) for name in INPUTS}
+    return Inputs(data, **given, format=Format(**layout))

@@ -19,6 +19,15 @@ COLUMNS = Group(
             only=REGRESSIONS,
         ),
         Option(
+            "formula",
+            Role.PER_COLUMN,
+            Kind.TEXT,
+            "TEXT",
+            "The model in R's notation, as in 'y ~ x + log(dose) + C(site) + x:sex | firm'. Only "
+            "what it names is fitted.",
+            only=REGRESSIONS,
+        ),
+        Option(
             "y_column",
             Role.PER_COLUMN,
             Kind.SPEC,
@@ -267,6 +276,14 @@ DESIGN = Group(
             python="Also an array, list or Series.",
         ),
         Option(
+            "frequency",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "The column that says how many identical rows each stands for.",
+            python="Also an array, list or Series.",
+        ),
+        Option(
             "absorb",
             Role.PER_ROW,
             Kind.SPEC,
@@ -352,8 +369,8 @@ QUESTIONS = Group(
             Role.PER_COLUMN,
             Kind.SEVERAL,
             "LIST",
-            "Products, squares and lags to add, with the error that they inherit: "
-            "'score*female,dose^2,lag(x)'.",
+            "Products, squares, logs and lags to add, with the error that they inherit: "
+            "'score*female,dose^2,log(dose),lag(x)'.",
         ),
         Option(
             "contrast",

@@ -79,7 +79,7 @@ def with_sets_as_clusters(data: Dataset, family: str) -> Dataset:
     if count < tuning.FEW_UNITS or n >= tuning.SMALL_LEVEL * count:
         return data
     note = f"The levels of {name!r} are small, so the standard errors take each as a cluster."
-    design = Clustered(n, data.design.weights, ways=(recoded(factors[name]),))
+    design = Clustered(n, data.design.weights, data.design.copies, ways=(recoded(factors[name]),))
     return replace(data, design=design).noting(Finding(note, harmless=True))
 
 
@@ -109,15 +109,22 @@ def refuse_uncorrectable(data: Dataset, family: str) -> None:
     inherited -= {*data.multiples, *(one.column for one in data.measurements)}
     if curved := [data.names[j] for j in sorted(inherited)]:
         raise InputError(
-            f"{start} the error of {some(curved, 3)} cannot be corrected for, as a square or a "
-            "product of two noisy values has no Gaussian error. Leave it out. A noisy column "
-            "times exact ones will do."
+            f"{start} the error of {some(curved, 3)} cannot be corrected for, as a square, a "
+            "logarithm or a product of two noisy values has no Gaussian error. Leave it out. A "
+            "noisy column times exact ones will do, and so will a logarithm with an error of its "
+            "own, if `formula` leaves its column out."
         )
 
 
 def imputed_squares(data: Dataset) -> Iterator[Finding]:
     """Imputation follows a term along its tangent, which is exact for a product alone."""
     for term, parents in data.terms.items():
+        if set(parents) & set(data.unfitted) and np.isnan(data.z[:, term]).any():
+            raise InputError(
+                f"`formula`: {data.names[term]!r} has missing values, which are imputed through "
+                "its columns, and those are not all in the model. Add them, or give "
+                "`missing='drop'`."
+            )
         repeated = [j for j in set(parents) if parents.count(j) > 1]
         if any(np.isnan(data.z[:, j]).any() for j in repeated):
             yield Finding(

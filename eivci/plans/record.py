@@ -31,7 +31,7 @@ _BY_RESPONSE = ("n", "events", "clusters", "degrees_of_freedom", "initial_fit", 
 def start_record(command: str, request: Request, context: Context) -> dict[str, Any]:
     """Return the record of one group of responses, or of a graph."""
     data, settings, moments = context.data, request.settings, context.moments
-    n, p = len(data.z), len(request.data.names)
+    n, p = data.count, len(request.data.names) - len(data.unfitted)
     warnings = [
         *data.warnings,
         *context.warnings,
@@ -71,7 +71,10 @@ def _design(request: Request, context: Context) -> dict[str, Any]:
     """Return what describes the dependence, and any weights and absorbed effects."""
     data, weighting = context.data, context.moments.weighting
     design: dict[str, Any] = data.design.describe()
-    if data.design.weights is not None:
+    copies = data.design.copies
+    if data.design.weights is not None and not np.array_equal(
+        data.design.weights, copies if copies is not None else ()
+    ):
         design["effective_n"] = len(data.z) / weighting.design_effect
     if request.data.absorbed:
         design["absorbed"] = list(request.data.absorbed)
@@ -83,7 +86,10 @@ def _family(context: Context) -> dict[str, Any]:
     data, family = context.data, context.settings.family
     if family == "linear":
         return {}
-    events = float((data.response_columns if data.event is None else data.event).sum())
+    outcomes = data.response_columns[:, 0] if data.event is None else data.event
+    events = round(
+        float(np.sum(outcomes * (1.0 if data.design.copies is None else data.design.copies))), 3
+    )
     return {"ratio": FAMILIES[family].ratio, "events": int(events) if events.is_integer() else None}
 
 

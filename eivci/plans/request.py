@@ -34,8 +34,9 @@ _USUAL_CONTROLS = 25
 _OPTION_OF = {
     **dict.fromkeys(("z", "y", "names", "numbers", "responses"), "data"),
     **{"targets": "S", "shared": "shared error", "absorbed": "absorb"},
-    "design": "cluster, weights, survey_strata, fpc, newey_west or time",
+    "design": "cluster, weights, survey_strata, fpc, frequency, newey_west or time",
     "measurements": "measured_per",
+    "unfitted": "formula",
     "exposure": "offset",
     "truth": "true_values, error_model or validation_prob",
 }

@@ -44,7 +44,7 @@ def refuse_unfit(data: Dataset, usable: Ints, family: str) -> None:
     """Refuse what would keep B − C from having a mean of 0, or A from being adjusted."""
     truth = data.truth
     assert truth is not None
-    if idle := [data.names[j] for j in np.setdiff1d(truth.columns, usable)]:
+    if idle := [data.names[j] for j in np.setdiff1d(truth.columns, [*usable, *data.unfitted])]:
         raise InputError(
             f"`true_values`: {some(idle, 3)} of {data.source} is constant, or a copy of another "
             "column, so it cannot stand in for its true values. Drop it, or fit the validated "

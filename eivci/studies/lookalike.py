@@ -64,6 +64,7 @@ class Lookalike:
     def _model_covariates(self, context: Context) -> None:
         data, moments, p = self._data, context.moments, len(self._data.names)
         drawn = moments.usable.copy()
+        drawn[list(data.unfitted)] = True
         drawn[list(data.terms)] = False
         hidden = np.arange(p, moments.p)
         free = replace(moments, keep=hidden[drawn[hidden]], usable=drawn)
@@ -74,7 +75,7 @@ class Lookalike:
         ]
         unit = moments.scale[:p] ** 2 / moments.weighting.error_share
         self._variance = moments.applied.variance[:p] * unit
-        self._usable = moments.usable[:p]
+        self._usable = (moments.usable | drawn)[:p]
         self._pool = moments.gaps.share[:p] if data.missing == "pooled" else None
         self._covariance = data.noise.stated_matrix()
         estimated = moments.estimated_noise

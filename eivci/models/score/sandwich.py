@@ -119,6 +119,8 @@ class Sandwich:
         trust = tuning.FEW_ROWS**2 / (tuning.FEW_ROWS**2 + self._effective**2)
         modelled = self._expected.sum(axis=-1) * self._dispersion()
         modelled *= 1.0 if units.fractions is None else 1 - units.fractions.mean()
+        if units.merged:
+            modelled *= variance / (np.vecdot(spread.influence, spread.influence) + TINY)
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
         spread.influence *= np.sqrt(wanted / variance)[..., None]
         spread.freedom, spread.shape = self._freedom(influence, left), self._shape(influence)
