@@ -14,6 +14,7 @@ from pathlib import Path
 import families
 import models
 import pandas as pd
+import study_designs
 from scipy.stats import binom, norm
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -240,6 +241,24 @@ def hard_families():
         yield Check(f"{family}: s.e. over that on the true support", ratio, 1.3)
 
 
+def drawn_designs(title, designs, prefix):
+    """The rows that are `ok` hold their level, and unvalidated rows never widen an interval."""
+    rows = []
+    for name in designs:
+        if not (out := FOLDER / f"{prefix}-{name.replace(', ', '-')}.json").exists():
+            out.write_text(json.dumps(study_designs.study(name, designs=designs)))
+        found = json.loads(out.read_text())
+        rows.append(
+            [name, *(found[key] for key in ("misses", "ok", "ok_misses", "std_error", "alone"))]
+        )
+        yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
+        if found["alone"] > 0:
+            # A median standard error is known to about a hundredth of itself.
+            ratio = found["std_error"] / found["alone"]
+            yield Check(f"{name}: s.e. over the validated rows'", ratio, 1.0, error=0.01)
+    show(title, ["design", "misses", "ok", "ok misses", "s.e.", "validated rows alone"], rows)
+
+
 def checks(data):
     """Run and show each study in turn, and yield its checks."""
     usual = "band_misses", "size", "std_error", "ok_share"
@@ -261,6 +280,7 @@ def checks(data):
     yield from flagged(table, LEVEL)
     yield from seldom_flagged(table.loc[[f"events, {family}" for family in families.EVERY]])
     yield from hard_families()
+    yield from drawn_designs("Validated rows and surveys", study_designs.DESIGNS, "design")
 
     table = pd.concat([study("designs"), *([study("wheat", data)] if data else [])])
     show_designs("Regressions", table, usual, sizes=False)

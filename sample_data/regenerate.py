@@ -82,6 +82,36 @@ def cohort(rng, n=1000):
     return pd.DataFrame(table).join(others).round(2)
 
 
+def reviews(rng, n=3000):
+    """A classifier marks complaints as rude, and is swayed by their outcome. Experts read 400."""
+    length, repeat = rng.normal(size=n), rng.random(n) < 0.3
+    rude = rng.random(n) < 1 / (1 + np.exp(0.8 - 0.5 * length))
+    refund = rng.random(n) < 1 / (1 + np.exp(0.8 * rude - 0.3 * length - 0.5 * repeat))
+    guess = np.where(rng.random(n) < np.where(rude == refund, 0.16, 0.04), ~rude, rude)
+    table = pd.DataFrame({"refund": refund, "rude": guess, "repeat": repeat}).astype(int)
+    read = pd.Series(rude, dtype="Int64").where(rng.permutation(n) < 400)
+    return table.assign(length=length.round(2), expert=read)
+
+
+def households(rng, regions=15, towns=4, size=25):
+    """Four towns in each region. The log of reported income has an error of s.d. 0.3."""
+    town = np.arange(regions * towns * size) // size
+    region, n = town // towns, len(town)
+    income = (
+        10
+        + 0.03 * region
+        + 0.2 * rng.normal(size=regions * towns)[town]
+        + 0.45 * rng.normal(size=n)
+    )
+    tenure = rng.choice(["own", "rent"], n)
+    food = (
+        2 + 0.6 * income + 0.1 * (tenure == "rent") + 0.1 * rng.normal(size=regions * towns)[town]
+    )
+    table = {"region": region + 1, "town": town % towns + 1, "weight": 80.5 + 20 * (region % 4)}
+    table |= {"food": np.exp(food + 0.3 * rng.normal(size=n)).round(), "tenure": tenure}
+    return pd.DataFrame(table | {"income": np.exp(income + 0.3 * rng.normal(size=n)).round()})
+
+
 def main(folder):
     base = eivci.simulate("base", seed=1)
     frame(base.z, base.y).to_parquet(folder / "data.parquet", index=False, compression="zstd")
@@ -113,6 +143,8 @@ def main(folder):
     traits(rng, markers.z).to_csv(folder / "traits.csv", index=False)
     diabetes(rng).to_csv(folder / "diabetes.csv", index=False)
     cohort(rng).to_csv(folder / "cohort.csv", index=False)
+    reviews(rng).to_csv(folder / "reviews.csv", index=False)
+    households(rng).to_csv(folder / "households.csv", index=False)
 
 
 if __name__ == "__main__":

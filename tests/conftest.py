@@ -16,3 +16,16 @@ def public_data():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session")
+def made_up_case():
+    """Return the path of a made-up input, such as models/counts.csv, kept beside the checkout."""
+
+    def find(name):
+        path = ROOT.parent / "shared" / "cases" / name
+        if not path.exists():
+            pytest.skip(f"{name} is not in ../shared/cases")
+        return path
+
+    return find

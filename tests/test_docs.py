@@ -61,7 +61,7 @@ def test_the_python_page_runs_and_shows_what_it_says(samples):
 
 
 def test_the_worked_examples_show_what_the_page_says(samples):
-    survey, _, panel, markers = commands(ROOT / "docs/models.md")
+    survey, _, stratified, panel, markers = commands(ROOT / "docs/models.md")
 
     def fitted(words):
         assert run([*words, "--out", "fit.csv"]) == 0
@@ -74,6 +74,7 @@ def test_the_worked_examples_show_what_the_page_says(samples):
     result = fitted(survey)
     assert rows(result, "10*bp") == [[0.48, 0.05]] and round(result.tests.statistic[0], 1) == 16.0
     assert rows(fitted(panel), "capital", "capital + labour = 1") == [[0.39, 0.02], [0, 0.02]]
+    assert rows(fitted(stratified), "log(income)") == [[0.59, 0.03]]
     found = fitted(markers).sets.groupby(["response", "set"])["name"].agg(set)
     assert len(found) == 3 and "x20" in found["height", 1]
     assert {"x20", "x150"} <= found["weight", 1] | found["weight", 2]
@@ -87,6 +88,12 @@ def test_the_families_examples_show_what_the_page_says(samples):
     for block, summary in zip(blocks(page, "text"), shown[::2], strict=True):
         assert block in summary
     assert re.search(r"1\.45 +\[1\.26, 1\.67\]", shown[1])
+
+
+def test_the_example_of_true_values_shows_what_the_page_says(samples):
+    [words], [block] = commands(page := ROOT / "docs/validation.md"), blocks(page, "text")
+    assert run([*words, "--out", "fit.csv"]) == 0
+    assert block in eivci.read_result("fit.csv").summary()
 
 
 def test_the_page_on_the_code_names_files_that_exist():

@@ -75,6 +75,8 @@ def with_survey(data: Dataset, sample: Sample, inputs: Inputs) -> Dataset:
     if not stated and (inputs.subset is None or len(design.clusters) != 1):
         return data.noting(*_restarting(data, sample))
     whole = replace(sample, rows=np.arange(sample.table.n_rows))
+    if sample.copies is not None:
+        whole = replace(whole, rows=np.flatnonzero(sample.copies))
     strata = (
         np.zeros(len(whole.rows), np.intp)
         if inputs.survey_strata is None
@@ -85,7 +87,7 @@ def with_survey(data: Dataset, sample: Sample, inputs: Inputs) -> Dataset:
     keys, drawn[labelled] = np.unique(
         (strata * len(strata) + clusters)[labelled], return_inverse=True
     )
-    of_unit, drawn = recoded(keys // len(strata)), drawn[sample.rows]
+    of_unit, drawn = recoded(keys // len(strata)), drawn[np.searchsorted(whole.rows, sample.rows)]
     fractions, findings = _fractions(data, sample, inputs, of_unit[drawn], np.bincount(of_unit))
     ways = (recoded(drawn),) if design.clusters else ()
     survey = Survey(

@@ -45,6 +45,10 @@ CHANGES = {
     "test": (f"{PLAIN} --test", "a,b", "a,c"),
     "covariance": (PLAIN, "--covariance v.csv", ""),
     "true_values": ("data.csv --true-values", "again.csv", "other_again.csv"),
+    "error_model": ("data.csv --true-values again.csv --error-model", "any", "classical"),
+    "validation_prob": ("weights.csv --columns a,b --true-values a=e --validation-prob", "p", "q"),
+    "frequency": ("weights.csv --gamma 0.1 --columns a,b,c --frequency", "w", "v"),
+    "formula": (f"{PLAIN} --formula", "y~a+b+a:b", "y~a+a:b"),
     "noise_df": (f"{PLAIN} --noise-df", "50", "51"),
     "intercept": (PLAIN, "--intercept", "--no-intercept"),
     "gamma": ("data.csv --gamma", "0.1", "0.11"),
@@ -121,7 +125,10 @@ def files(tmp_path_factory):
         save((table().assign(y=0) < 1.5).astype(int), f"{prefix}mask.csv")
     save(data.assign(g=rows % 2, h=rows % 3, school=rows // 2, town=rows % 29), "groups.csv")
     save(table()[["a", "b"]].set_axis(["u", "v"], axis=1), "two_ys.csv")
-    save(data.assign(w=1 + rows % 2, v=1 + rows % 3, small=100, large=200), "weights.csv")
+    save(
+        data.assign(w=1 + rows % 2, v=1 + rows % 3, small=100, large=200, p=0.5, q=0.9),
+        "weights.csv",
+    )
     times = {"t": rows, "s": rows * 7 % n, "year": rows % 4, "half": rows % 2, "i": rows // 4}
     times |= {"k": (rows // 4 + rows % 4) % 4, "m": data.c.to_numpy()[rows // 4]}
     save(data.assign(**times), "times.csv")

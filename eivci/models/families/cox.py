@@ -66,7 +66,9 @@ class _RiskSets:
         self._later = [_beyond(ends, count) for ends in (self._last, self._first) if ends.any()]
         _, self._starts, self._tie, sizes = np.unique(keys, True, True, True)
         self.sizes = sizes[self._tie]
-        self.share = 1 - (np.arange(count) - self._starts[self._tie]) / self.sizes
+        # A row that stands for several events takes the place of the middle one.
+        middle = (1 - 1 / observed.copies[self.events]) / 2
+        self.share = 1 - (np.arange(count) - self._starts[self._tie] + middle) / self.sizes
         """Efron's part of the tied rows that is still at risk."""
         self.weights = self.tied(observed.weights[self.events]) / self.sizes
 

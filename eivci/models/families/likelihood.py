@@ -66,8 +66,8 @@ class Observed:
     entry: Floats | None
     exposure: Floats
     """Its logarithm, less the mean of that."""
-    copies: float = 1.0
-    """How many identical rows one stands for, on average over the variance."""
+    copies: Floats
+    """How many identical rows each stands for."""
 
     @staticmethod
     def of(data: Dataset, rows: Ints | slice = slice(None)) -> Observed:
@@ -75,7 +75,7 @@ class Observed:
         y, given = data.response_columns[rows, 0], data.design.weights
         weights = np.ones(len(y)) if given is None else given[rows] / given[rows].max()
         exposure = np.zeros(len(y)) if data.exposure is None else data.exposure[rows]
-        copies = 1.0 if data.design.copies is None else data.design.copies[rows]
+        copies = np.ones(len(y)) if data.design.copies is None else data.design.copies[rows]
         return Observed(
             y,
             weights / weights.mean(),
@@ -85,7 +85,7 @@ class Observed:
             y if data.event is None else data.event[rows],
             None if data.entry is None else data.entry[rows],
             exposure - exposure.mean(),
-            float(weights @ weights / (weights @ (weights / copies))),
+            copies,
         )
 
 
@@ -175,7 +175,8 @@ def information(likelihood: Likelihood, curve: Curve) -> Floats:
     effective = diagonal.sum(axis=-1) ** 2 / np.maximum(np.vecdot(curve.weights, diagonal), TINY)
     n = len(observed.y)
     rows = n**2 / (observed.weights @ observed.weights)
-    left = observed.copies - (len(observed.levels) - 1) / n
+    squares = observed.weights**2
+    left = squares.sum() / (squares / observed.copies).sum() - (len(observed.levels) - 1) / n
     return np.minimum(likelihood.worth * effective[:, 0], rows) * left
 
 

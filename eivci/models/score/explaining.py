@@ -65,5 +65,6 @@ def _fit(whole: Regressions, fitted: Bools) -> Point:
         whole.likelihood, whole.z[:, fitted], np.zeros((1, size, size)), np.ones((1, size, 1))
     )
     beta = np.zeros((1, len(fitted)))
-    beta[:, fitted] = uncorrected(some).beta
+    if size:
+        beta[:, fitted] = uncorrected(some).beta
     return Point(whole, beta)

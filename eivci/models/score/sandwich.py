@@ -72,7 +72,8 @@ class Sandwich:
         self._own *= (self._observed / np.maximum(np.vecdot(self._own, pulled), TINY))[..., None]
         self._parts = self._own * pulled
         """Each row's part in the information about each estimate."""
-        self._expected = units.totals(self._parts * curve.weights)
+        self._copies = likelihood.observed.copies if units.merged else 1.0
+        self._expected = units.totals(self._parts * curve.weights / self._copies)
         """Each unit's part in the variance, were the model right and the rows independent."""
         self._effective = _effective(self._expected)
         self.fragile = self._effective < min(tuning.FEW_ROWS, units.count / 10)
@@ -119,8 +120,6 @@ class Sandwich:
         trust = tuning.FEW_ROWS**2 / (tuning.FEW_ROWS**2 + self._effective**2)
         modelled = self._expected.sum(axis=-1) * self._dispersion()
         modelled *= 1.0 if units.fractions is None else 1 - units.fractions.mean()
-        if units.merged:
-            modelled *= variance / (np.vecdot(spread.influence, spread.influence) + TINY)
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
         spread.influence *= np.sqrt(wanted / variance)[..., None]
         spread.freedom, spread.shape = self._freedom(influence, left), self._shape(influence)
@@ -151,7 +150,9 @@ class Sandwich:
     def _dispersion(self) -> Floats:
         point = self._point
         residual = point.curve.residual.sum(axis=-2)
-        found = np.vecdot(residual, residual) / np.vecdot(point.curve.weights, self._diagonal)
+        found = np.vecdot(residual, residual / self._copies) / np.vecdot(
+            point.curve.weights / self._copies, self._diagonal
+        )
         return np.maximum(found, point.regressions.likelihood.least_dispersion)
 
     @cached_property
@@ -186,7 +187,7 @@ class Sandwich:
             return np.maximum(
                 expected.sum(axis=-1) ** 2 / (np.vecdot(expected, expected / left) + TINY), 1
             )
-        squares = influence**2
+        squares = influence**2 / self._copies
         total = squares.sum(axis=-1, keepdims=True) + TINY
         squares = squares / total
         excess = squares - expected / (expected.sum(axis=-1, keepdims=True) + TINY)
