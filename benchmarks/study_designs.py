@@ -173,13 +173,21 @@ def fit(frame, options):
 
 
 def one_run(draw, name, run):
-    """Return whether the band missed, and in an ok row; the ok share; and two standard errors."""
+    """Return whether the band missed, and in an ok row; the ok share; two standard errors; a
+    bias."""
     frame, options, beta = draw(np.random.default_rng([zlib.crc32(name.encode()), run]))
     rows = fit(frame, options | {"seed": run})
     true, ok = beta[: len(rows["name"])], rows["status"] == "ok"
     missed = (true < rows["band_lower"]) | (true > rows["band_upper"])
     alone = rows.get("validated_std_error", np.nan * true)
-    return missed.any(), missed[ok].any(), ok.mean(), rows["std_error"][0], alone[0]
+    return (
+        missed.any(),
+        missed[ok].any(),
+        ok.mean(),
+        rows["std_error"][0],
+        alone[0],
+        rows["estimate"][0] - true[0],
+    )
 
 
 def in_parallel(function, runs):
@@ -190,9 +198,12 @@ def in_parallel(function, runs):
 def study(name, runs=500, designs=DESIGNS):
     """Return one design's figures. The standard errors are the medians for x1."""
     found = in_parallel(partial(one_run, designs[name], name), runs)
-    figures = [*found[:, :3].mean(axis=0), *np.median(found[:, 3:], axis=0)]
+    figures = [
+        *found[:, :3].mean(axis=0),
+        *np.ma.median(np.ma.masked_invalid(found[:, 3:]), axis=0).filled(np.nan),
+    ]
     return {"runs": runs} | dict(
-        zip(("misses", "ok_misses", "ok", "std_error", "alone"), figures, strict=True)
+        zip(("misses", "ok_misses", "ok", "std_error", "alone", "bias"), figures, strict=True)
     )
 
 

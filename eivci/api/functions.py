@@ -38,6 +38,10 @@ class GraphOptions(TypedDict, total=False):
     true_values: Values | None
     error_model: str | None
     validation_prob: Values | None
+    counts: Spec | None
+    depth: Values | None
+    qc: str | None
+    instrument: Texts | Mapping[str, str] | None
     noise_df: Amount | None
     mask: Values | None
     missing: str | None
@@ -81,6 +85,7 @@ class GraphOptions(TypedDict, total=False):
 
 
 class _RegressionOptions(GraphOptions, total=False):
+    composition: Spec | None
     formula: str | None
     y_column: Spec | None
     family: str | None

@@ -38,6 +38,8 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
         held=held,
         family=settings.family,
         needs_gamma=_needs_gamma(command, settings),
+        guess=command == "sensitivity",
+        every=settings.method == "full",
     )
     if dataset.absorbed and not settings.intercept:
         note = Finding(

@@ -21,6 +21,7 @@ STATUSES = {
     "misstated": "the error is not of the kind that was stated",
     "dynamic": "a lag of the response beside fixed effects gives the estimates Nickell's bias",
     "few-events": "the events are too few for the columns that the regression needs",
+    "few-reads": "the column's counts are too low to show how its true abundance varies",
     "unpaired": "the regression uses columns that are seldom or never observed together",
     "saturated": "the selection stopped at the most columns that the rows can bear",
     "unconverged": "a conic or lasso fit did not reach its optimum",

@@ -306,6 +306,38 @@ MOST_SURROGATES_COMPARED = 50
 UNSEEN_MISTAKES = 2
 """Mistaken labels that the variance counts beyond those seen, as Agresti and Coull's interval
 does."""
+LOG_OF_NO_READ = -1.18
+"""What a count of 0 stands for. It makes the mean of a count's logarithm right at a mean of 1."""
+VARIANCES_OF_FEW_READS = 0.6, 1.35
+"""The error variances of the counts 0 and 1, which make the mean variance nearly right above ½."""
+COUNT_NODES = 15
+"""The quadrature points of a column's lognormal law."""
+COUNT_STEPS = 25
+"""The most rounds in which that law is fitted. Only columns with nearly all zeros need more."""
+LEAST_COUNT_SLOPE = 0.3
+"""Bounds the stretching of such a column, which is only a control."""
+HIDDEN_BY_ZEROS = 0.4
+"""The share of a column's true variance that is in doubt, for each share of zeros. A skewed law
+hides twice this."""
+HIDDEN_BY_EXCESS = 3.0
+"""The same for the zeros beyond a lognormal law's, which lie further out."""
+MOST_HIDDEN = 0.13
+"""With a larger share in doubt, as from a third of zeros, a column has too few reads."""
+FEWEST_SHRUNK = 10
+"""Fewer columns cannot show the law of their QC variances."""
+FEWEST_RUNS = 3
+"""Two QC runs give a variance whose inverse has no mean."""
+SHARED_BY_RUNS = 0.2
+"""A mean correlation between the columns' errors in QC runs that biases the estimates."""
+KEPT_PARTS = 2.0
+"""The parts of a composition are all in every regression, up to this many times √n."""
+FOLLOWING = 0.7, 0.12, 0.35
+"""A stated error follows its value if they correlate this much, and if it shrinks by the second
+share, or grows by the third, over one standard deviation of the error."""
+OTHER_SCALE = 0.1
+"""The difference between two readings' scales that makes them no replicates."""
+MOST_UNRELIABLE = 0.95
+"""The largest share of error that a sensitivity run without a stated error goes to."""
 LOG_ERROR = 0.3
 """The error's standard deviation over the value, up to which a logarithm's series holds."""
 ROWS_NEAR_ZERO = 0.01

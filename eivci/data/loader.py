@@ -10,6 +10,7 @@ from eivci.checks.columns import check_columns, check_repeats, check_response
 from eivci.checks.error import check_dosages, check_two_valued
 from eivci.checks.missing_codes import Readings, missing_code_findings
 from eivci.checks.panels import check_groups
+from eivci.checks.readings import check_following, check_one_scale
 from eivci.core.arrays import Floats, recoded
 from eivci.core.statuses import Finding
 from eivci.core.wording import counted
@@ -19,9 +20,11 @@ from eivci.data.covariates import Covariates
 from eivci.data.factors import choose_references, describe_factor
 from eivci.data.formula_options import with_formula
 from eivci.data.frequency import whole_weights, with_frequencies
+from eivci.data.instruments import set_aside_instruments, with_an_instrument, with_term_instruments
+from eivci.data.laboratory import MEASURING, Laboratory, check_laboratory_options, with_parts_kept
 from eivci.data.logarithms import with_logarithms
 from eivci.data.missing import FEWEST_ROWS, TREATMENTS, check_treatment, read_mask, read_usable_rows
-from eivci.data.noise import NO_NOISE, noise_option, with_noise
+from eivci.data.noise import NO_NOISE, noise_option, with_guess, with_noise
 from eivci.data.opening import find_id, open_data
 from eivci.data.outcomes import (
     check_family_options,
@@ -71,11 +74,14 @@ def load(
     held: bool = False,
     family: str = "linear",
     needs_gamma: str = "",
+    every: bool = False,
+    guess: bool = False,
 ) -> Dataset:
     """Read and check everything that the options name. A graph has no response.
 
     With `held`, the covariates are read into memory however large they are. `needs_gamma` is as in
-    `Sample`.
+    `Sample`, and `every` says that all columns are in every regression. With `guess`, data whose
+    error is not stated get a small one, for a sensitivity run to scale.
     """
     if not isinstance(inputs.id, str | None):
         raise InputError(f"`id` takes text, but was given {type(inputs.id).__name__}.")
@@ -83,6 +89,9 @@ def load(
         raise InputError("`y` does not apply to a graph, where each column is a response in turn.")
     check_treatment(inputs.missing)
     check_validation_options(inputs)
+    check_laboratory_options(inputs)
+    measuring = next((name for name in MEASURING if getattr(inputs, name) is not None), None)
+    held |= inputs.counts is not None or inputs.composition is not None
     option = noise_option(inputs)
 
     table, inputs, sources = open_data(inputs)
@@ -109,11 +118,12 @@ def load(
     if family != "linear" and y is not None:
         y, event = checked_responses(sample, y, inputs, family)
 
-    sample = in_subset(with_frequencies(sample, inputs), inputs, level)
+    sample = with_an_instrument(in_subset(with_frequencies(sample, inputs), inputs, level))
     sample, covariates, has_gaps = read_usable_rows(sample, readings, y, inputs, family)
     markers = table.markers and table.markers.select(roles.columns)
     markers = markers if markers and markers.allele.any() else None
-    if option is None and not has_gaps and not (markers and table.dosages):
+    guess &= not (option or measuring or (markers and table.dosages))
+    if not (option or measuring or guess) and not has_gaps and not (markers and table.dosages):
         raise InputError(NO_NOISE.format(source=roles.table.source))
     coefficients = Coefficients(sample, covariates, inputs)
     names = tuple(roles.responses)
@@ -141,7 +151,9 @@ def load(
     data = data.noting(*whole_weights(data, inputs))
     sources.notes += data.notes[len(said) :]
     sources.warnings += data.warnings[len(warned) :]
-    data = with_noise(data, sample, covariates, inputs)
+    laboratory = Laboratory(sample, covariates, coefficients, inputs)
+    data = with_guess(data) if guess else with_noise(data, sample, covariates, inputs)
+    data = laboratory.exempted(data)
     data = with_measurements(data, sample, covariates.owners, inputs.measured_per)
     data = replace(data, unfitted=coefficients.unfitted)
     data = with_logarithms(data, coefficients.logs, sample, covariates.owners, inputs)
@@ -164,8 +176,11 @@ def load(
         *(check_two_valued(data) if option in QUANTITIES else ()),
         *check_repeats(data),
     )
+    data = data.noting(*check_following(data))
+    data = replace(laboratory.measured(data, every), noise_option=data.noise_option or measuring)
     if family == "linear":
         data = with_response_error(data, *unused_columns(sample)).noting(*linear_chances(data))
+    data = data.noting(*check_one_scale(data))
     if markers and table.dosages:
         data = data.noting(
             *check_dosages(
@@ -173,7 +188,7 @@ def load(
             )
         )
     data = _in_time(data, coefficients.lags, panel, covariates, inputs)
-    return replace(coefficients.with_terms(data), **asked)
+    return replace(with_parts_kept(with_term_instruments(coefficients.with_terms(data))), **asked)
 
 
 def _in_order(
@@ -230,6 +245,7 @@ def _assign_roles(
     """Give each column its role. Also return the responses, if they are a table of their own."""
     find_id(roles, inputs, sources)
     set_aside_row_options(roles, inputs, sources)
+    set_aside_instruments(roles, inputs)
     labels = set(roles.aside)
     if patterns := patterns_in("replicates", inputs.replicates):
         groups = replicate_groups(patterns, roles.header, labels)
@@ -241,6 +257,8 @@ def _assign_roles(
     if inputs.true_values is not None:
         option, companions = "true_values", true_columns(inputs.true_values, roles.header, labels)
     own = find_responses(roles, inputs, sources) if response else None
+    if sources.marks_runs is not None and sources.marks_runs not in str(inputs.categorical):
+        roles.aside.setdefault(roles.header.exact[sources.marks_runs], "marks the rows in `qc`")
     for column in companions:
         roles.aside.setdefault(column, f"holds {COMPANIONS[option].noun}")
 

@@ -10,14 +10,16 @@ from eivci.core.arrays import Ints
 from eivci.core.wording import counted, some
 from eivci.data.companions import CovariateColumns, companions_of
 from eivci.data.covariates import Covariates
+from eivci.data.laboratory import MEASURING
 from eivci.data.logarithms import as_columns
 from eivci.data.replicates import check_replicates
 from eivci.data.sample import Sample, blocks
 from eivci.data.spec import exists
 from eivci.data.stated_error import FREEDOM, QUANTITIES, NoiseValues, per_covariate, read_values
 from eivci.data.true_values import with_true_values
-from eivci.dataset import Dataset, SharedError
+from eivci.dataset import UNSTATED, Dataset, SharedError
 from eivci.errors import InputError
+from eivci.matrix import two_valued_columns
 from eivci.noise.cells import CellError
 from eivci.noise.stated import KnownError, OtherSample, Reliability
 from eivci.options.inputs import Inputs
@@ -29,6 +31,9 @@ NO_NOISE = """Say how the covariates of {source} are measured. Add one of:
   `cell_sd=FILE|PATTERN`     a standard error for each cell
   `replicates=FILE|PATTERN`  further readings
   `true_values=FILE|PATTERN` error-free values for some rows
+  `counts=SPEC`              columns of read counts
+  `qc=NAME=LEVEL`            rows that are runs of one pooled sample
+  `instrument=COLUMN=OTHER`  a second measurement, on any scale
   `mask=FILE`                which cells are observed, if gaps are filled with a number"""
 
 
@@ -56,10 +61,22 @@ def with_noise(data: Dataset, sample: Sample, covariates: Covariates, inputs: In
     """Give each column of z its error. `data.keep` has those that stay in every regression."""
     if data.noise_option is not None:
         return READERS[data.noise_option](data, sample, covariates, inputs)
-    sample.sources.notes.append(
-        "With no noise option, the cells that are observed are taken as exact."
-    )
+    if all(getattr(inputs, option) is None for option in MEASURING):
+        sample.sources.notes.append(
+            "With no noise option, the cells that are observed are taken as exact."
+        )
     return data
+
+
+def with_guess(data: Dataset) -> Dataset:
+    """Take a hundredth of each measurement's variance for error, so that a scale is a
+    percentage."""
+    if (exact := two_valued_columns(data.z)).all():
+        raise InputError(
+            f"There is no error to scale: every covariate of {data.source} has two values, and so "
+            "cannot hold added noise."
+        )
+    return replace(data, noise=Reliability(np.where(exact, 1.0, 0.99)), noise_option=UNSTATED)
 
 
 def _replicated(data: Dataset, sample: Sample, covariates: Covariates, inputs: Inputs) -> Dataset:

@@ -10,6 +10,7 @@ from eivci.core.wording import counted
 from eivci.data.alignment import Aligner, family_column, labels_in
 from eivci.data.long_form import in_wide_form
 from eivci.data.names import fold, is_count, looks_like_label
+from eivci.data.qc import split_runs
 from eivci.data.roles import Roles
 from eivci.data.row_options import ROW_OPTIONS
 from eivci.data.sources import Sources
@@ -29,6 +30,7 @@ def open_data(inputs: Inputs) -> tuple[Table, Inputs, Sources]:
     inputs = inputs.but(data=_with_index_levels(first, inputs), covariates=further or None)
     sources = Sources(inputs)
     table, inputs = in_wide_form(sources.data(), inputs, sources)
+    table, sources.runs, sources.marks_runs = split_runs(table, inputs)
     if inputs.id is None and table.full_ids is not None:
         inputs = inputs.but(id="IID")
     if further:

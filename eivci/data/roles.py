@@ -47,6 +47,8 @@ class Roles:
     """By name, the columns whose mean is each response; none if it is in a table of its own."""
     response_place: Callable[[int, int], str] | None = None
     """Where a table of responses has the cell for a row of the data and a response."""
+    instruments: dict[int, int] = field(default_factory=dict)
+    """The second measurement of each column that has one."""
     stated_logs: set[str] = field(default_factory=set)
     """The logarithms whose error was stated, and was read as that of their columns."""
     stated_for_all: bool = False

@@ -72,6 +72,7 @@ OFFSET = RowOption("offset", "Give every row its exposure.", numeric=True)
 VALIDATION_PROB = RowOption("validation_prob", "", numeric=True)
 """Only validated rows need one."""
 FREQUENCY = RowOption("frequency", "", numeric=True)
+DEPTH = RowOption("depth", "Give every row its total of reads.", numeric=True)
 SUBSET = RowOption("subset", "")
 """A row with no value is not in it."""
 CLUSTER = RowOption(
@@ -85,6 +86,7 @@ FPC = RowOption("fpc", "Give every row the population of its stratum.", numeric=
 ROW_OPTIONS = (
     ENTRY,
     OFFSET,
+    DEPTH,
     CLUSTER,
     STRATA,
     FPC,

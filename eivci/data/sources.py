@@ -12,6 +12,7 @@ from eivci.data.names import Names, is_sequence
 from eivci.data.spec import listed_files
 from eivci.errors import InputError
 from eivci.io import Expected, as_table, read_list
+from eivci.io.joined import Side
 from eivci.io.missing_codes import columns_named
 from eivci.io.number_parser import Cells
 from eivci.io.read_options import checked
@@ -43,13 +44,17 @@ def require_no_text(option: str, table: Table, columns: Sequence[int], advice: s
 
 
 class Sources:
-    """Reads each table with the format options that apply to it. Holds on to no table."""
+    """Reads each table with the format options that apply to it. Holds on to none but QC rows."""
 
     def __init__(self, inputs: Inputs) -> None:
         fmt = self.format = checked(inputs.format)
         self.files: list[dict[str, str]] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.runs: Side | None = None
+        """The QC rows, which the data's table no longer has."""
+        self.marks_runs: str | None = None
+        """The column that told them apart."""
         self._data = inputs.data
         self._any_file = Format(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
         self._lists: dict[str, tuple[list[str], str]] = {}

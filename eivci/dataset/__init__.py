@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from eivci.core.markers import Markers
 
 
+UNSTATED = "scale"
+"""The `noise_option` of a sensitivity run with no stated error, whose scales are percentages."""
+
+
 class Noise(Protocol):
     """What is known of the measurement error. A frozen dataclass, since shards compare its fields.
 
@@ -108,6 +112,25 @@ class Measurements:
 
 
 @dataclass(frozen=True)
+class Instruments:
+    """A second measurement of q columns, on any scale, whose error is independent of theirs."""
+
+    columns: Ints
+    values: Floats
+    """(n, q) with no gaps."""
+
+
+@dataclass(frozen=True)
+class Composition:
+    """Columns that hold the centred logs of parts of a whole, and whose coefficients add up to
+    0."""
+
+    parts: Ints
+    kept: bool
+    """Whether they are few enough to be in every regression. Otherwise most have no effect."""
+
+
+@dataclass(frozen=True)
 class Contrast:
     """A linear combination of coefficients: constant + weights · β[columns]."""
 
@@ -159,6 +182,9 @@ class Dataset:
     measurements: tuple[Measurements, ...] = ()
     truth: Truth | None = None
     """Set if the error may be of any kind, and then `noise` has none."""
+    instruments: Instruments | None = None
+    """The error of their columns is not in `noise`."""
+    composition: Composition | None = None
     terms: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """The columns of z that were built as products, each with its parents: (3, 3) for a square."""
     unfitted: tuple[int, ...] = ()
@@ -204,6 +230,11 @@ class Dataset:
     """The `role`, `path` and `sha256` of each file read."""
     notes: list[str] = field(default_factory=list, compare=False)
     warnings: list[str] = field(default_factory=list, compare=False)
+
+    @property
+    def by_scores(self) -> bool:
+        """Whether even a linear model solves each regression's scores, and corrects no moments."""
+        return self.truth is not None or self.instruments is not None
 
     @property
     def count(self) -> int:
@@ -256,6 +287,8 @@ def take_rows(data: Dataset, rows: Ints) -> Dataset:
         design=data.design.take(rows),
         shared=tuple(replace(entry, by_row=entry.by_row[rows]) for entry in data.shared),
         measurements=tuple(replace(one, codes=one.codes[rows]) for one in data.measurements),
+        instruments=data.instruments
+        and replace(data.instruments, values=data.instruments.values[rows]),
         truth=data.truth and data.truth.take(rows),
         offsets={column: offset[rows] for column, offset in data.offsets.items()},
         absorbed={name: recoded(codes[rows]) for name, codes in data.absorbed.items()},

@@ -30,7 +30,9 @@ _DIGEST_BYTES = 32
 _ADDED_IN = {
     **dict.fromkeys(("unadjusted", "dependent", "repeated", "selective", "misstated"), 2),
     "coded": 3,
-    **dict.fromkeys(("dynamic", "few-events", "unvalidated", "unsolved", "separated"), 4),
+    **dict.fromkeys(
+        ("dynamic", "few-events", "few-reads", "unvalidated", "unsolved", "separated"), 4
+    ),
 }
 """The format that first had each status. Codes count the statuses that a format has."""
 

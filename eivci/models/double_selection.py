@@ -39,7 +39,13 @@ class DoubleSelection(ThreeSteps):
         moments = context.moments
         self._inverse: Inverse | None = None
         free = int(moments.usable.sum()) - len(np.intersect1d(moments.keep, moments.fixed.index))
-        if few_columns(moments, graph) and free <= context.information / tuning.EVENTS_PER_COLUMN:
+        # Parts that are selected from have no regression on them all.
+        sparse = context.data.composition is not None and moments.closure is None
+        if (
+            not sparse
+            and few_columns(moments, graph)
+            and free <= context.information / tuning.EVENTS_PER_COLUMN
+        ):
             usable, faults = np.flatnonzero(moments.usable), context.faults.copy()
             index = independent(moments.gram, usable)
             tied = related(moments.gram, usable, index)

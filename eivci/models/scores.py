@@ -120,7 +120,9 @@ class Scores:
         # Overlapping units need a group's scores all at once, so their groups may have to be small.
         least = 4 if moments.units.overlapping else 32
         self._v, size = v, min(_TARGETS_AT_ONCE, max(_HELD_CELLS // moments.n, least))
-        self._groups = [(group, Contrasts(residual.u, v[group])) for group in spans(len(v), size)]
+        self._groups = [
+            (group, moments.contrasts(residual.u, v[group])) for group in spans(len(v), size)
+        ]
         self._deviations, (plain, exact) = [], np.empty((2, 3, len(v)))
         # The response's own a stands for the targets', so that their grouping changes nothing.
         of_response = float(fuller_weight(moments, residual.u.index[:, 1:])[0])
@@ -256,7 +258,7 @@ class Scores:
     def outside_covariance(self) -> Floats:
         """Return the (B, B) covariance of the mean scores that the units' totals lack."""
         moments, found = self._residual.moments, np.zeros((len(self.mean),) * 2)
-        noise, contrasts = moments.estimated_noise, Contrasts(self._residual.u, self._v)
+        noise, contrasts = moments.estimated_noise, moments.contrasts(self._residual.u, self._v)
         u = self._at_estimates(contrasts, slice(None))
         if noise is not None and not noise.in_scores:
             error = moments.error.block(contrasts.variables)

@@ -33,6 +33,7 @@ from eivci.moments.collinearity import (
     readout_of,
 )
 from eivci.moments.components import most_components, principal_components
+from eivci.moments.composition import Closure
 from eivci.moments.corrected import Components, Moments
 from eivci.moments.neighbours import Neighbours, nearest
 from eivci.noise.across_rows import across_rows
@@ -66,6 +67,9 @@ def build_moments(
     values, size = variables.values, len(variables.values)
     usable = variables.varied & (np.arange(size) < p)
     usable[list(data.unfitted)] = False
+    whole_of = data.composition.parts if data.composition else np.zeros(0, np.intp)
+    closed = data.composition is not None and data.composition.kept
+    usable[whole_of[-1:]] &= not closed
     noisy, kept = np.zeros(size, bool), np.zeros(size, bool)
     noisy[:p], kept[data.keep] = data.noisy, True
 
@@ -134,9 +138,12 @@ def build_moments(
     reusable, nothing = whole and early.cache_info().currsize, np.zeros(0, np.intp)
     gram = early().extended(values, components) if reusable else products(values, n)
     by_design = DesignEffects(values, weighting.root, units)
+    compared = usable & ~np.isin(np.arange(size), whole_of[-1:])
     related, too_wide = collinear_columns(
-        values, marks, gram, usable, scale, by_design, n - weighting.taken, indicators
+        values, marks, gram, compared, scale, by_design, n - weighting.taken, indicators
     )
+    closure = Closure(whole_of, scale[whole_of]) if closed else None
+    read = [closure.readout()] if closure else []
     moments = Moments(
         variables=variables,
         p=p,
@@ -161,16 +168,17 @@ def build_moments(
         keep=np.flatnonzero(kept & usable),
         fixed=effects,
         components=Components(components, weights, _gap_noise(variables, gaps, gram, weights)),
-        readout=readout_of(tight, nothing, weights[:0]),
+        readout=readout_of(tight, nothing, weights[:0], read),
         neighbours=Neighbours(neighbours.index[:size], neighbours.closeness[:size]),
         units=units,
         design_effects=by_design,
+        closure=closure,
     )
     if not len(components):
         return moments
     # A direction that the error or the gaps make is no factor of the true variables.
     real = np.diag(moments.blocks(components)[1]) > tuning.TRUE_SHARE_OF_COMPONENT
-    readout = readout_of(tight, components[real], weights[real])
+    readout = readout_of(tight, components[real], weights[real], read)
     return replace(moments, keep=np.append(moments.keep, components[real]), readout=readout)
 
 

@@ -228,15 +228,24 @@ class Readout:
         return theta[self.pivot[targets]] + np.vecdot(lean.value, theta[lean.index])
 
 
-def readout_of(groups: Sequence[TightGroup], components: Ints, weights: Floats) -> Readout:
-    """`weights`, (components, P), give each component in terms of the columns."""
-    size = weights.shape[1]
+def readout_of(
+    groups: Sequence[TightGroup],
+    components: Ints,
+    weights: Floats,
+    mixed: Sequence[TightGroup] = (),
+) -> Readout:
+    """`weights`, (components, P), give each component in terms of the columns.
+
+    The members of `mixed` are read as a group's are, and yet are still their columns.
+    """
+    size, held, groups = weights.shape[1], groups, [*groups, *mixed]
     width = max([len(components), *(len(group.members) for group in groups)])
     pivot, factor, in_basis = np.arange(size), np.ones(size), np.zeros(size, bool)
     index, value = np.full((size, width), PAD), np.zeros((size, width))
     index[:, : len(components)], value[:, : len(components)] = components, weights.T
-    for group in groups:
+    for group in held:
         in_basis[group.members] = True
+    for group in groups:
         for member, row in zip(group.members, group.weights, strict=True):
             place = np.abs(row).argmax()
             pivot[member], factor[member] = group.members[place], row[place]

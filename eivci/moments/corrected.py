@@ -14,6 +14,7 @@ from eivci.design.weighting import FixedEffects, Weighting
 from eivci.matrix import Gram, Variables
 from eivci.matrix.sparse import PAD, Contrasts, Forms, Sparse, subtract
 from eivci.moments.collinearity import Readout
+from eivci.moments.composition import Closure
 from eivci.moments.neighbours import Neighbours
 from eivci.noise.gaps import Gaps
 
@@ -66,6 +67,8 @@ class Moments:
     units: Units
     """The variables have their rows in its order."""
     design_effects: DesignEffects
+    closure: Closure | None = None
+    """Set if the parts of a composition are all in every regression."""
 
     @property
     def n(self) -> int:
@@ -98,6 +101,9 @@ class Moments:
     def drowned(self) -> Bools:
         """(P,) usable columns whose stated error is at least their observed variance."""
         noisy = self.usable & ~self.variables.constant
+        if self.closure is not None:
+            # A part's error is spread over them all.
+            noisy[self.closure.parts] = False
         return noisy & (self.stated.variance >= self.gaps.variance * (1 - 1e-12))
 
     @property
@@ -120,12 +126,22 @@ class Moments:
     @cached_property
     def error(self) -> Error:
         """E: what the fixed effects leave of the applied error, with that of the components."""
-        error, parts = self.applied, self.components
+        error, parts = self.closed(self.applied), self.components
         if self.fixed.room is not None:
             error = error.within(self.fixed.room, self.fixed.share)
         if len(parts.index):
             error = error.with_forms(parts.index, parts.weights, self.fixed.share * parts.gap_noise)
         return error
+
+    def closed(self, error: Error) -> Error:
+        """Return an error of the columns as that of the variables, which may be centred logs."""
+        return error if self.closure is None else self.closure.centred(error)
+
+    def contrasts(self, u: Sparse, v: Sparse) -> Contrasts:
+        """Return a response's residual and some targets', as the rows' influences need them."""
+        if self.closure is None:
+            return Contrasts(u, v)
+        return Contrasts(self.closure.adding_up(u), self.closure.adding_up(v))
 
     def with_error_times(self, factor: float) -> "Moments":
         return replace(self, stated=self.stated.scaled(np.full(len(self.scale), factor)))

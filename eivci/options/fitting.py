@@ -143,7 +143,8 @@ SENSITIVITY = Group(
             Kind.SCALES,
             "FROM:TO:STEP",
             "The multiples of the error variance to try: a range with both ends, or a comma list. "
-            "Default: 0:2:0.25.",
+            "Default: 0:2:0.25. With no error stated, percentages of each column's variance, up "
+            "to what the data allow.",
             python="Also a list of numbers.",
         ),
     ),

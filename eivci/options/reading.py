@@ -154,6 +154,45 @@ NOISE = Group(
     (
         *ERRORS,
         Option(
+            "counts",
+            Role.PER_COLUMN,
+            Kind.SPEC,
+            "SPEC",
+            "Columns of read counts. Each covariate is the log of the true abundance.",
+        ),
+        Option(
+            "depth",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME",
+            "The column with each row's total of reads. Default: the sum of `counts`.",
+            python="Also an array, list or Series.",
+        ),
+        Option(
+            "qc",
+            Role.PER_ROW,
+            Kind.TEXT,
+            "NAME=LEVEL",
+            "These rows are runs of one pooled sample. They give the error, and are not fitted.",
+        ),
+        Option(
+            "instrument",
+            Role.PER_COLUMN,
+            Kind.SEVERAL,
+            "COLUMN=OTHER",
+            "A second measurement of the column, on any scale, with an error of its own "
+            "(repeatable).",
+            python="Also a mapping.",
+        ),
+        Option(
+            "composition",
+            Role.PER_COLUMN,
+            Kind.SPEC,
+            "SPEC",
+            "Parts of a whole, as logs, log ratios or `counts`. Their coefficients add up to 0.",
+            only=REGRESSIONS,
+        ),
+        Option(
             "noise_df",
             Role.PER_COLUMN,
             Kind.AMOUNT,
@@ -197,8 +236,9 @@ NOISE = Group(
             choices=("anchored", "pairwise", "pooled", "drop"),
         ),
     ),
-    "Give one of the first six, unless gaps are the only noise. `gamma=0` says that there is no "
-    "error. Gaps, from empty cells or `mask`, combine with any of them.",
+    "Give one of the first six, or any of `counts`, `qc` and `instrument` for their columns, "
+    "unless gaps are the only noise. `gamma=0` says that there is no error. Gaps, from empty "
+    "cells or `mask`, combine with them.",
 )
 
 FILE_FORMAT = Group(

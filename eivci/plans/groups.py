@@ -33,7 +33,11 @@ def response_groups(data: Dataset, family: str) -> list[list[int]]:
     y = data.response_columns
     if y.shape[1] < 2:
         return [list(range(y.shape[1]))]
-    if family != "linear" or data.truth or (data.missing == "anchored" and np.isnan(data.z.min())):
+    if (
+        family != "linear"
+        or data.by_scores
+        or (data.missing == "anchored" and np.isnan(data.z.min()))
+    ):
         return [[response] for response in range(y.shape[1])]
     groups: dict[bytes, list[int]] = {}
     for response, gaps in enumerate(np.isnan(y).T):
@@ -56,7 +60,7 @@ def group_data(
     own = own.noting(*own.noise.findings(own))
     if family != "linear":
         refuse_uncorrectable(own, family)
-    if family != "linear" or own.truth:
+    if family != "linear" or own.by_scores:
         own = with_levels(own, family).noting(*imputed_squares(own))
     return _with_indicators(own) if own.absorbed and np.isnan(own.z.min()) else own, places
 

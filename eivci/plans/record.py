@@ -15,8 +15,8 @@ from eivci.core.arrays import Columns
 from eivci.core.markers import MARKER_TYPES
 from eivci.core.outcome import FORMAT_VERSION, SIDE_TYPES, side_table
 from eivci.core.statuses import STATUS, STATUSES
-from eivci.core.wording import listed, some
-from eivci.dataset import Dataset
+from eivci.core.wording import counted, listed, some
+from eivci.dataset import UNSTATED, Dataset
 from eivci.models.context import Context
 from eivci.models.families import FAMILIES
 from eivci.options.record import flag
@@ -100,6 +100,15 @@ def _noise(request: Request, context: Context) -> dict[str, Any]:
         gamma = (moments.applied.variance / centring * moments.scale * moments.scale)[:p]
     missing = 1 - moments.variables.counts[:p] / n
     phrases = [data.noise.describe()] if data.noise_option else []
+    if data.noise_option == UNSTATED:
+        phrases = ["no error stated"]
+    if data.instruments is not None:
+        phrases = [
+            f"instruments for {counted(len(data.instruments.columns), 'column')}",
+            *phrases[: int(data.noisy.any())],
+        ]
+    if data.composition is not None:
+        phrases.append(f"a composition of {len(data.composition.parts):,} parts")
     model: dict[str, Any] = (
         {"error_model": "classical"} if data.noise_option == "true_values" else {}
     )

@@ -17,6 +17,7 @@ from eivci.matrix.columns import StoredColumns
 from eivci.models import Family
 from eivci.models.context import Context, context_for
 from eivci.models.double_selection import method_for
+from eivci.models.instrumented import Instrumented, first_stage
 from eivci.models.linear import linear
 from eivci.models.score.model import ScoreModel
 from eivci.models.score.working import working_response
@@ -37,6 +38,7 @@ _OPTION_OF = {
     "design": "cluster, weights, survey_strata, fpc, frequency, newey_west or time",
     "measurements": "measured_per",
     "unfitted": "formula",
+    "instruments": "instrument",
     "exposure": "offset",
     "truth": "true_values, error_model or validation_prob",
 }
@@ -62,6 +64,8 @@ class Request:
         """The model of each response."""
         if self.model is None and self.data.truth is not None:
             return Validated.family
+        if self.model is None and self.data.instruments is not None:
+            return Instrumented.family
         return self.model or (linear if self.settings.family == "linear" else ScoreModel.family)
 
     @cached_property
@@ -135,10 +139,7 @@ class Request:
         every = self.settings.method == "full" or p <= tuning.EVERY_COLUMN_BIAS * np.sqrt(n)
         columns = p if every else min(p, kept + _USUAL_CONTROLS)
         return (
-            8
-            * n
-            * (5 * columns + 30)
-            * (self.settings.family != "linear" or self.data.truth is not None)
+            8 * n * (5 * columns + 30) * (self.settings.family != "linear" or self.data.by_scores)
         )
 
     def context(
@@ -159,16 +160,24 @@ class Request:
 
         def context_of(own: Dataset) -> Context:
             moments = build_moments(
-                own, self.settings, whole, basis and own.truth is None, method.components
+                own,
+                self.settings,
+                whole,
+                basis and not (own.by_scores or own.composition),
+                method.components,
             )
             return context_for(
                 own, moments, self.settings, places, method.reference(moments), strict
             )
 
+        selecting = data if data.instruments is None else first_stage(data, self.settings)
+        data = replace(data, keep=selecting.keep)
         if self.settings.family == "linear":
-            return self._with_validated(context_of(data), regressions, group)
-        working, information = working_response(data, self.settings)
-        context = context_of(replace(data, y=working, responses=()))
+            return self._with_validated(
+                replace(context_of(selecting), data=data), regressions, group
+            )
+        working, information = working_response(selecting, self.settings)
+        context = context_of(replace(selecting, y=working, responses=()))
         reach = None if is_sorted(data) else context.reach
         context = replace(context, data=data, reach=reach, information=information)
         return self._with_validated(context, regressions, group)

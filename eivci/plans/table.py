@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eivci.checks.error import contradicted, contradiction, large
+from eivci.core import tuning
 from eivci.core.arrays import Array, Columns, Floats, Ints, spans
 from eivci.core.markers import MARKER_TYPES
 from eivci.core.outcome import RATIO_COLUMNS, Piece
@@ -40,7 +42,8 @@ _ADVICE = {
     "unsolved": "There is no estimate. The error may be overstated, or the events too few.",
     "separated": "There is no estimate. Merge rare levels, or leave the column out.",
     "collinear": "There is no estimate. Drop one column of each relation to estimate the others. "
-    "For a level of a factor, name it in a further `reference`.",
+    "For a level of a factor, name it in a further `reference`. For parts of a whole, give "
+    "`composition`.",
 }
 
 
@@ -227,15 +230,48 @@ class Fitted:
                 columns, joint = left, _jointly(model, left)
         return joint.test(columns, None if null is None else null[columns], test.contrasts)
 
+    def _contrast(self, place: int, row: int) -> Estimates:
+        """Return a contrast's row. One that an exact relation among its columns leaves determined,
+        as a difference between two shares of a whole, is estimated without one of those columns."""
+        context, joint = self.context, self.joints[place]
+        assert joint is not None
+        moments, contrast = context.moments, context.data.contrasts[row - context.moments.p]
+        found, tied = (
+            joint.contrast(contrast, row),
+            np.flatnonzero(context.faults == STATUS["collinear"]),
+        )
+        plain = moments.usable[tied].all() and not (
+            moments.readout.in_basis[tied].any() or context.data.noisy[tied].any()
+        )
+        if found.status[0] != STATUS["collinear"] or not (
+            plain and 0 < len(tied) < moments.effective_rows / 2
+        ):
+            return found
+        index = np.concatenate([contrast.columns, np.setdiff1d(tied, contrast.columns)])
+        spreads, directions = np.linalg.eigh(moments.gram.block(index))
+        weights = (
+            np.pad(contrast.weights, (0, len(index) - len(contrast.columns))) / moments.scale[index]
+        )
+        if np.abs(weights @ directions[:, spreads < tuning.DEPENDENT]).max(
+            initial=0
+        ) > tuning.IN_RELATION * np.linalg.norm(weights):
+            return found
+        left = np.sort(independent(moments.gram, index))
+        apart = context.without(np.setdiff1d(index, left), np.intersect1d(left, tied))
+        apart = replace(
+            apart, moments=replace(apart.moments, keep=np.union1d(apart.moments.keep, left))
+        )
+        used = np.isin(contrast.columns, left)
+        contrast = replace(contrast, columns=contrast.columns[used], weights=contrast.weights[used])
+        return _jointly(self._family(apart)[place], contrast.columns).contrast(contrast, row)
+
     def piece(self, rows: Ints, block: int) -> Piece:
         """Return these rows for each response. A column's is its position, contrast c's p + c."""
         data, reference, p = self.context.data, self.context.reference, self.context.moments.p
         together, found = np.isin(rows, data.joint_columns), []
-        for joint in filter(None, self.joints):
+        for place, joint in enumerate(filter(None, self.joints)):
             found.append(joint.of(rows[together]))
-            found += [
-                joint.contrast(data.contrasts[row - p], row) for row in rows[rows >= p].tolist()
-            ]
+            found += [self._contrast(place, row) for row in rows[rows >= p].tolist()]
         alone = piece_of(self.models, rows[~together & (rows < p)], block)
         return combine([alone, *(one.piece(reference) for one in found)])
 

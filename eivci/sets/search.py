@@ -44,6 +44,9 @@ def find_sets(model: Model, near: Ints | None = None) -> Sets:
     support = residual.u.index[0, 1:]
     support, levels = support[support != PAD], moments.fixed.index
     is_fixed = np.isin(support, levels) & (len(levels) > tuning.SET_MOST_LEVELS)
+    if moments.closure is not None:
+        # Their coefficients in the regression are differences from that of the part left out.
+        is_fixed |= np.isin(support, moments.closure.parts)
     is_fixed |= context.data.numbers[support] == 0
     growth = Growth(context, residual, support[~is_fixed], support[is_fixed])
     selected, found = support[~is_fixed], list[Grown]()

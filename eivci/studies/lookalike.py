@@ -13,6 +13,7 @@ import numpy as np
 from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
 from eivci.dataset import Dataset, SharedError, take_responses
+from eivci.errors import InputError
 from eivci.matrix.sparse import PAD, Sparse, distinct
 from eivci.models.context import Context
 from eivci.models.score.model import ScoreModel
@@ -24,6 +25,15 @@ from eivci.selection.refit import fuller_weight
 
 class Lookalike:
     def __init__(self, request: Request) -> None:
+        for option, given in {
+            "instrument": request.data.instruments,
+            "composition": request.data.composition,
+        }.items():
+            if given is not None:
+                raise InputError(
+                    f"`eivci.calibrate()` cannot draw data like those of `{option}`. See the "
+                    "coverage that the manual reports for it."
+                )
         # The model is of the columns as they are, with no components or basis.
         family = request.settings.family
         refit = request.settings.refit or family != "linear"

@@ -9,15 +9,20 @@ from typing import Any
 import numpy as np
 
 from eivci.checks.error import contradicted, overstated
+from eivci.core import tuning
 from eivci.core.arrays import Columns, Floats
 from eivci.core.outcome import Outcome, Piece
 from eivci.core.statuses import STATUS
+from eivci.dataset import UNSTATED
 from eivci.errors import ContradictionError, InputError
 from eivci.inference.estimates import combine, without_estimates
+from eivci.matrix.sparse import distinct
 from eivci.models.context import Context
+from eivci.moments.collinearity import independent
 from eivci.plans.record import Findings, fit_header, joint_test_rows, side_tables, start_record
 from eivci.plans.request import Request, by_group
 from eivci.plans.table import Fitted, fit_table, fit_warnings, group_piece
+from eivci.selection.forward import Stepwise
 
 DEFAULT = "0:2:0.25"
 MOST_SCALES = 1000
@@ -30,6 +35,12 @@ class SensitivityPlan:
         self._request, self._scales = request, parse_scales(scales)
         self._context = by_group(request, self._prepared)
         self._rows = request.rows * len(request.data.response_names)
+        self.units, self._unstated = len(self._scales), request.data.noise_option == UNSTATED
+        if self._unstated and scales is None:
+            most = min(_most_error(self._context(group)) for group in range(len(request.groups)))
+            self._scales = parse_scales(
+                np.floor(np.linspace(0, most, len(self._scales)) * 100) / 100
+            )
         self.units, self.threaded = len(self._scales), request.batched
         request.require_memory(self.units * self._rows)
 
@@ -99,6 +110,15 @@ class SensitivityPlan:
                     own, {"tests": [[*row[:2], np.nan, np.nan] for row in tests]} if tests else {}
                 )
         header = fit_header(request, [found[response] for response in sorted(found)])
+        if self._unstated:
+            header["record"]["reliabilities"] = shares = [
+                round(1 - scale / 100, 6) for scale in self._scales
+            ]
+            header["record"]["notes"].append(
+                "No error is stated, so each `scale` is the percentage of error in the variance "
+                "of every column with over two values. That is a reliability from "
+                f"{shares[0]:.3g} down to {shares[-1]:.3g}."
+            )
         return header | {"scales": self._scales}
 
     @staticmethod
@@ -127,7 +147,7 @@ class SensitivityPlan:
                 record["warnings"] += [
                     "At scale 1: " + w for w in fit_warnings(record, header, own)
                 ]
-        if ruled_out and ruled_out[0] <= 1:
+        if ruled_out and ruled_out[0] <= 1 and "reliabilities" not in record:
             record["warnings"].append(
                 f"The data rule out the stated error itself, and any scale from {ruled_out[0]:g}. "
                 "Check that it is in the right units, or try a `scale` nearer 0."
@@ -140,6 +160,30 @@ class SensitivityPlan:
         return Outcome(
             _stacked(tables), record, sides | ({"tests": _stacked(tests)} if tests else {})
         )
+
+
+def _most_error(context: Context) -> float:
+    """Return the scale that would leave some sum of the responses and their columns no variance."""
+    moments = context.moments
+    index = (
+        independent(moments.gram, np.flatnonzero(moments.usable))
+        if moments.usable.sum() <= np.sqrt(moments.n)
+        else moments.keep
+    )
+    selected = (
+        Stepwise(moments, int(moments.usable.sum()))
+        .fit(np.array(moments.responses))
+        .coefficients.index
+    )
+    most = 100 * tuning.MOST_UNRELIABLE
+    for response, own in zip(moments.responses, selected, strict=True):
+        variables = distinct(index, own, np.array([response]))
+        error = moments.error.block(variables)
+        shares = np.linalg.eigvals(
+            np.linalg.pinv(moments.blocks(variables)[1] + error) @ error
+        ).real
+        most = min(most, 1 / max(float(shares.max()), tuning.TINY))
+    return most
 
 
 def _at_scale(scale: float, table: Columns) -> Columns:

@@ -9,7 +9,7 @@ from eivci.models.families.likelihood import Curve, Exact, Likelihood, Observed
 
 
 class Gaussian(Likelihood):
-    """It serves values without error, so a row has one copy. The response is in standard units."""
+    """The corrected score is (y − z'β) z + Γβ. The response is in standard units."""
 
     ratio = "coefficient"
     worth = 1.0
@@ -18,6 +18,10 @@ class Gaussian(Likelihood):
 
     def __init__(self, observed: Observed) -> None:
         self.observed, self.shift, self.lift = observed, np.zeros((1, 1)), np.zeros((1, 1))
+        # A level's mean takes a share of each row's error.
+        self.pull = observed.weights * (
+            1 - observed.weights / observed.copies / observed.levels.sums(observed.weights)
+        )
 
     def at(self, t: Floats) -> Curve:
         return _Squares(self.observed, t)

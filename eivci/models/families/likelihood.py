@@ -138,6 +138,8 @@ class Likelihood(Protocol):
     observed: Observed
     shift: Floats
     lift: Floats
+    pull: Floats | float = 0.0
+    """What multiplies s in each row's score, besides the copies' residuals."""
     constant: bool = False
     """Whether the regression needs a column of ones. Otherwise `at` takes the baselines out."""
     least_dispersion: float = 1.0
@@ -160,6 +162,10 @@ class Likelihood(Protocol):
         made of the standard normal values in `normal`.
         """
         raise NotImplementedError
+
+    def for_instruments(self) -> Likelihood:
+        """Return the family with a score that an error of any size in η only multiplies."""
+        return self
 
     def adapted(self, eta: Floats, q: Floats) -> Self:
         """Return the family with the score that suits a first fit, if there is a choice."""

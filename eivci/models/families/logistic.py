@@ -35,6 +35,9 @@ class Logistic(Likelihood):
     def at(self, t: Floats) -> Curve:
         return _Rows(self.observed, t) if self.constant else _Matched(self.observed, t)
 
+    def for_instruments(self) -> Likelihood:
+        return _Exponential(self.observed)
+
     def given_others(self, eta: Floats, q: Floats) -> Binomial:
         y, t = self.observed.y, eta + self.lift * q
         chance = y - self.at(t[None, None]).residual[0, 0, 0] / self.observed.weights
@@ -76,6 +79,30 @@ class _Rows(Curve):
 
     def influence(self, series: Floats) -> Floats:
         return (self.residual * series)[..., 0, :]
+
+
+class _Exponential(Logistic):
+    """The residual ±exp(∓η/2) of Huang and Wang (2001), in which an error only moves the
+    intercept."""
+
+    bounded = False
+
+    def __init__(self, observed: Observed) -> None:
+        super().__init__(observed)
+        self.lift = self.shift / 2
+
+    def at(self, t: Floats) -> Curve:
+        return _Halved(self.observed, t)
+
+
+class _Halved(_Rows):
+    def __init__(self, observed: Observed, t: Floats) -> None:
+        sign, self.weights = 2 * observed.y - 1, observed.weights
+        self.diagonal = self.weights * np.exp(np.minimum(-sign * t / 2, 300)) / 4
+        self.residual = 2 * sign * self.diagonal
+        self.weights = self.weights * np.minimum(
+            np.cosh(np.minimum(np.abs(t[..., 0, :]) / 2, 300)), 1e6
+        )
 
 
 class _Matched(Curve):

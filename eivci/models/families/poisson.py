@@ -48,6 +48,12 @@ class Poisson(Likelihood):
         damped._damp(c if len(self.observed.levels) == 1 else 0.5 * bool(q.any()))
         return damped
 
+    def for_instruments(self) -> Likelihood:
+        """Half damping keeps a few large means, with their errors, from carrying the score."""
+        damped = copy.copy(self)
+        damped._damp(0.5)
+        return damped
+
     def at(self, t: Floats) -> Curve:
         paired = len(self.observed.levels) > 1 and self.damping > 0
         return _Paired(self, t) if paired else _Profiled(self, t)

@@ -26,9 +26,19 @@ class Regressions:
     """(B, k, k) Ω."""
     sizes: Floats
     """(B, k, n) the diagonals of the D_i, or (B, k, 1) if the rows are alike."""
+    instruments: Floats | None = None
+    """(B, k, n) what multiplies the residuals in the scores, if that is not z."""
 
     def __getitem__(self, rows: Ints | Bools | slice) -> Regressions:
-        return Regressions(self.likelihood, self.z[rows], self.error[rows], self.sizes[rows])
+        instruments = None if self.instruments is None else self.instruments[rows]
+        return Regressions(
+            self.likelihood, self.z[rows], self.error[rows], self.sizes[rows], instruments
+        )
+
+    @property
+    def d(self) -> Floats:
+        """The instruments, which a column that has none is for itself."""
+        return self.z if self.instruments is None else self.instruments
 
     def with_error_times(self, factor: Floats | float) -> Regressions:
         """`factor` is one number, or one for each regression."""
@@ -58,15 +68,15 @@ class Point:
         self.eta, self.q = beta[:, None] @ regressions.z, beta[:, None] @ self.s
         self.t = self.eta[:, :, None] + likelihood.lift * self.q[:, :, None]
         self.curve = likelihood.at(self.t)
-        self.pull = (self.curve.residual * likelihood.shift).sum(axis=-2)
+        self.pull = (self.curve.residual * likelihood.shift).sum(axis=-2) + likelihood.pull
         """(B, 1, n) what multiplies s in each row's score."""
         residual = self.curve.residual.sum(axis=-2)
-        self.score = (products(regressions.z, residual) + products(self.s, self.pull))[..., 0]
+        self.score = (products(regressions.d, residual) + products(self.s, self.pull))[..., 0]
 
     def combined(self, weights: Floats) -> Floats:
         """Return weights @ the copies' covariates, (B, T, copies, n)."""
         moved = self.regressions.likelihood.shift * (weights @ self.s)[:, :, None]
-        return (weights @ self.regressions.z)[:, :, None] + moved
+        return (weights @ self.regressions.d)[:, :, None] + moved
 
     @cached_property
     def _derivatives(self) -> tuple[Floats, Floats]:
@@ -78,7 +88,7 @@ class Point:
             copies.sum(axis=-2, out=curved[:, part])
             copies *= likelihood.shift
             jacobian[..., part] += products(s, copies.sum(axis=-2))
-        jacobian += z @ curved.mT
+        jacobian += self.regressions.d @ curved.mT
         diagonal = np.einsum("bkk->bk", jacobian)
         diagonal += tuning.RIDGE * np.abs(diagonal).max(axis=1, keepdims=True) + tuning.RIDGE
         return jacobian, curved
@@ -122,7 +132,10 @@ class Point:
     def proper(self) -> Bools:
         """Whether the score falls in every direction, as it does near the true coefficients."""
         falling = np.linalg.eigvalsh(self._usable + self._usable.mT)[:, 0] > 0
-        return self.finite & falling & (self.q.mean(axis=(1, 2)) < tuning.RUNAWAY)
+        # Instruments have no direction of their own, and a linear score has only one root.
+        falling |= self.regressions.instruments is not None
+        bounded = self.q.mean(axis=(1, 2)) < tuning.RUNAWAY
+        return self.finite & falling & (bounded | (not self.regressions.likelihood.curved))
 
 
 def newton(
@@ -134,7 +147,10 @@ def newton(
     halves when the steps turn back.
     """
     beta, settled, active = start.copy(), np.zeros(len(start), bool), np.arange(len(start))
-    reach, before = np.full(len(start), tuning.FIRST_REACH), np.zeros(start.shape)
+    reach, before = (
+        np.full(len(start), tuning.FIRST_REACH if regressions.likelihood.curved else np.inf),
+        np.zeros(start.shape),
+    )
     for _ in range(tuning.MOST_STEPS):
         point = Point(regressions, beta[active])
         step = point.step

@@ -20,6 +20,7 @@ from eivci.models.context import Context
 from eivci.models.double_selection import method_for
 from eivci.models.families import FAMILIES
 from eivci.models.families.likelihood import Likelihood, Observed, information
+from eivci.models.linear import linear
 from eivci.models.score.equations import Point, calibrated, solve, uncorrected
 from eivci.models.score.explaining import explanation
 from eivci.models.score.imputation import impute
@@ -175,3 +176,8 @@ class ScoreModel(Selecting):
                 f"The corrected score of {data.response!r} has no proper root on the columns that "
                 "it follows. The error may be overstated: see `eivci.sensitivity()`."
             )
+
+
+def selecting(context: Context) -> Selecting:
+    """Return the model of a context's only response, for another to borrow its controls."""
+    return linear(context)[0] if context.settings.family == "linear" else ScoreModel(context)

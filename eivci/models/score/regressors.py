@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -106,6 +106,17 @@ class Regressors:
             cells[gappy] = read / moments.scale[variables[gappy], None]
         return cells
 
+    def instrumented(self, regressions: Regressions, support: Ints) -> Regressions:
+        """Put the data's own values in place of a first stage's, and add the instruments."""
+        instruments, moments = self._data.instruments, self._moments
+        assert instruments is not None
+        z, others = regressions.z.copy(), regressions.z.copy()
+        for column, values in zip(instruments.columns.tolist(), instruments.values.T, strict=True):
+            own, values = self._data.z[:, column][moments.units.rows], values[moments.units.rows]
+            z[support == column] = (own - own.mean()) / moments.scale[column]
+            others[support == column] = (values - values.mean()) / values.std()
+        return replace(regressions, z=z, instruments=others)
+
     def true_cells(self, support: Ints, cells: Floats, rows: Ints) -> Floats:
         """Return the (B, k, rows) `cells` of some validated rows, with their true values."""
         data, moments, cells = self._data, self._moments, cells.copy()
@@ -131,6 +142,9 @@ class Regressors:
         if (cells := self._data.noise.by_cell_variances(variables)) is None:
             return None
         cells = cells[:, moments.units.rows]
+        if moments.closure is not None:
+            # A centred log has a little of every part's error, and is given the mean for all rows.
+            cells[np.isin(variables, moments.closure.parts)] = 1.0
         means = np.nan_to_num(cells) @ mass / np.maximum(~np.isnan(cells) @ mass, TINY)
         return cells / np.maximum(means, TINY)[:, None]
 
@@ -162,6 +176,9 @@ class Regressors:
         for row, slopes in enumerate(_slopes_in_error(point, h, pulled)):
             sources, slots = np.unique(self._sources[support[row]], return_inverse=True)
             merging = 1.0 * (slots == np.arange(len(sources))[:, None])
+            if (closure := self._moments.closure) is not None:
+                sources, spread = closure.spread(sources, merging.T)
+                merging = spread.T
             slopes, error = merging @ slopes @ merging.T, self._error.block(sources)
             if self._error.estimated:
                 found.influence[row] = self._influence(sources, slopes, np.diag(error))
@@ -187,7 +204,7 @@ class Regressors:
 
 def _whole_error(moments: Moments) -> Error:
     """Return the error before centring or fixed effects took their share of it."""
-    error, parts = moments.applied.scaled(1 / moments.centring), moments.components
+    error, parts = moments.closed(moments.applied.scaled(1 / moments.centring)), moments.components
     if not len(parts.index):
         return error
     first, second = np.triu_indices(len(parts.index))

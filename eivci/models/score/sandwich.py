@@ -57,6 +57,8 @@ class Sandwich:
         self._series = point.combined(self.h)
         self.pulled = curve.times(self._series)
         self.influence = curve.influence(self._series)
+        if np.any(likelihood.pull) and point.s.any():
+            self.influence += self.h @ point.s * likelihood.pull
         self._information = information(likelihood, curve)[:, None]
         needed = tuning.FEWEST_EVENTS_PER_COLUMN * (self._columns + 2)
         needed = np.maximum(needed, tuning.FEWEST_EVENTS * likelihood.worth)
@@ -83,6 +85,19 @@ class Sandwich:
         self.strength = self.slope / np.sqrt(np.vecdot(self._curvature, self._curvature) + TINY)
         self.noisy = np.clip(1 - self.slope / self._observed, 0, 1)
         """The share of the target's own variation that is error."""
+        if point.regressions.instruments is not None:
+            self._allow_for_instruments()
+
+    def _allow_for_instruments(self) -> None:
+        """Take the slope along the first stage. Then Fieller's interval is Anderson and Rubin's."""
+        point, regressions = self._point, self._point.regressions
+        along = (self.pulled.sum(axis=-2) @ regressions.d.mT) @ point.inverse.mT
+        parts = (self._series.sum(axis=-2) / self._series.shape[-2]) * (along @ point.curved)
+        totals = self._units.totals(
+            parts - parts.mean(axis=-1, keepdims=True) * regressions.likelihood.observed.weights
+        )
+        self.slope, self._curvature, self.noisy = self._observed, totals, np.ones(self.noisy.shape)
+        self.strength = self.slope / np.sqrt(np.vecdot(totals, totals) + TINY)
 
     def plain(self, influence: Floats) -> Spread:
         """Return the textbook's sandwich, times C/(C − 1) with clusters."""
@@ -156,24 +171,28 @@ class Sandwich:
         return np.maximum(found, point.regressions.likelihood.least_dispersion)
 
     @cached_property
-    def _inverse(self) -> Floats:
-        """That of the Jacobian before its correction."""
-        return self._point.inverted(self._point.regressions.total_error(self._point.pull))
+    def _hat(self) -> tuple[Floats, Floats]:
+        """Return W times the columns, or their instruments, and the inverse of their products."""
+        point, regressions = self._point, self._point.regressions
+        if regressions.instruments is None:
+            return point.curved, point.inverted(regressions.total_error(point.pull))
+        curved = point.curve.times(regressions.d[:, :, None] + 0 * point.t).sum(axis=-2)
+        return curved, np.linalg.pinv(np.nan_to_num(curved @ regressions.d.mT), hermitian=True)
 
     def _leverage(self) -> Floats:
         """Return the share of each unit's score that the fit takes, along each target."""
         if self._units.codes is not None:
             return self._leverage_along(self._own)
-        curved = self._point.curved
-        found = np.einsum("bkn,bkn->bn", self._inverse @ curved, curved)[:, None]
+        curved, inverse = self._hat
+        found = np.einsum("bkn,bkn->bn", inverse @ curved, curved)[:, None]
         return np.clip(found / self._diagonal, 0, tuning.MOST_LEVERAGE)
 
     def _leverage_along(self, series: Floats) -> Floats:
         """Return that of each cluster along each of (B, T, n) series."""
-        found = self._units.totals(self._diagonal * series**2) + TINY
+        found, (curved, inverse) = self._units.totals(self._diagonal * series**2) + TINY, self._hat
         for place in range(found.shape[1]):
-            along = self._units.totals(self._point.curved * series[:, [place]])
-            found[:, place] = (self._inverse @ along * along).sum(axis=1) / found[:, place]
+            along = self._units.totals(curved * series[:, [place]])
+            found[:, place] = (inverse @ along * along).sum(axis=1) / found[:, place]
         return np.clip(found, 0, tuning.MOST_LEVERAGE)
 
     def _freedom(self, influence: Floats, left: Floats) -> Floats:

@@ -14,14 +14,13 @@ from eivci.dataset import with_true_outcome
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.matrix.sparse import PAD
-from eivci.models import Model, Selecting
+from eivci.models import Model
 from eivci.models.context import Context
 from eivci.models.families import FAMILIES
 from eivci.models.families.gaussian import Gaussian
-from eivci.models.linear import linear
 from eivci.models.score.equations import Fit, Regressions, solve
 from eivci.models.score.imputation import impute
-from eivci.models.score.model import ScoreModel
+from eivci.models.score.model import selecting
 from eivci.models.score.regressors import Regressors
 from eivci.models.scores import Adjustment
 from eivci.models.validated.phases import Phase
@@ -35,7 +34,7 @@ class Validated(Model):
 
     def __init__(self, context: Context) -> None:
         assert context.validated is not None
-        self._all, self._alone = _selecting(context), _selecting(context.validated)
+        self._all, self._alone = selecting(context), selecting(context.validated)
         context, self.response = self._all.context, self._all.response
         data, moments, family = context.data, context.moments, context.settings.family
         faults, columns = context.faults.copy(), np.flatnonzero(data.numbers)
@@ -129,10 +128,6 @@ class Validated(Model):
 
     def warnings(self) -> Iterable[str]:
         return (f"Among the validated rows: {one}" for one in self._alone.warnings())
-
-
-def _selecting(context: Context) -> Selecting:
-    return linear(context)[0] if context.settings.family == "linear" else ScoreModel(context)
 
 
 def _plain(regressions: Regressions) -> Fit:

@@ -44,6 +44,11 @@ class ValidatedRows(Rows):
         self._labelled = data.truth.event is not None or (
             data.truth.y is not None and _is_label(data.response_columns)
         )
+        pairs = [(data.z[:, j], data.truth.of(j, data.z[:, j])) for j in labels]
+        true = phases[0].likelihood.observed.event, phases[2].likelihood.observed.event
+        pairs += [true] * (self._labelled and len(true[0]) == len(true[1]))
+        self._seen = min((np.count_nonzero(np.abs(a - b) > 0) for a, b in pairs), default=0)
+        """The fewest mistakes that the validated rows show in any label."""
 
     def _assessed(self, solved: Solved, model: Adjustment, readouts: Floats) -> Assessed:
         assert isinstance(solved, ThreeFits)
@@ -145,7 +150,8 @@ class ValidatedRows(Rows):
         change = np.nan_to_num(point.curve.influence(point.combined(same.h)) - same.influence)
         unvalidated = 1 - np.mean(self._chances > 0)
         # Half of the labels that are swapped stay as they were.
-        return 2 * tuning.UNSEEN_MISTAKES * unvalidated * np.mean(change**2, axis=-1)
+        fading = tuning.FEW_UNITS / (tuning.FEW_UNITS + self._seen)
+        return 2 * tuning.UNSEEN_MISTAKES * fading * unvalidated * np.mean(change**2, axis=-1)
 
 
 def _best_weight(a: Floats, difference: Floats, units: Units) -> tuple[Floats, Floats]:

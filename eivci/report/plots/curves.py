@@ -38,6 +38,8 @@ def draw(result: Outcome, layout: Layout) -> Figure:
     title = summary.lasting_finding(result)
     shown = list(rows_of)
     remark = "Each scale multiplies the stated error variances."
+    if "reliabilities" in result.record:
+        remark = "Each scale is the percentage of error in a column's variance."
     if len(order) > MOST_PANELS:
         shown = order[: min(MOST_PANELS, max(4, -(-count // 4) * 4))]
         remark += f" The {len(shown)} most robust coefficients are drawn."

@@ -22,7 +22,7 @@ from eivci.report.terminal.rows import (
 from eivci.report.text import probability, rounded
 
 _RUNNERS_UP = 5
-_ESTIMATED_ERROR = ("noise_df", "true_values", "replicates")
+_ESTIMATED_ERROR = ("noise_df", "true_values", "replicates", "counts", "qc", "instrument")
 
 
 def fit(page: Page, result: Outcome) -> None:

@@ -22,7 +22,12 @@ def sensitivity(page: Page, result: Outcome) -> None:
     columns, ranges = result.columns, result.sides.get("ranges")
     scales, excluded = np.unique(columns["scale"]), summary.ruled_out(columns)
     span = _span(scales[0], scales[-1])
-    page.line(f"Error variances multiplied by {span} ({counted(len(scales), 'scale')}).")
+    what = (
+        f"Error taken as {span} percent of each variance"
+        if "reliabilities" in result.record
+        else f"Error variances multiplied by {span}"
+    )
+    page.line(f"{what} ({counted(len(scales), 'scale')}).")
     if excluded:
         run = excluded == scales[-len(excluded) :].tolist()
         listed = _span(excluded[0], excluded[-1]) if run else ", ".join(f"{s:g}" for s in excluded)
