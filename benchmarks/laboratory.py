@@ -2,8 +2,8 @@
 
     python benchmarks/laboratory.py [RUNS [DESIGN ...]]
 
-The covariates are correlated 0.5^|i−j|, and β is 1, −1 and 0.5 at x1, x2 and x6, or a half or a third
-of that in a family. The band is over x1 to x6.
+The covariates are correlated 0.5^|i−j|, and β is 1, −1 and 0.5 at x1, x2 and x6, or a half or a
+third of that in a family. The band is over x1 to x6.
 """
 
 import sys

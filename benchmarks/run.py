@@ -228,6 +228,27 @@ def families():
     )
 
 
+def counts():
+    script = (
+        "import numpy as np, eivci; rng = np.random.default_rng(0); "
+        "z = rng.standard_normal((500, 20_000)); y = z[:, 0] + rng.standard_normal(500)\n"
+        "for row in z: row[:] = %s\n"
+        "fit = lambda: eivci.fit(z, y, S='1:10', %s)\n"
+    )
+    scripts = (
+        script % ("row + rng.normal(0, 0.5, len(row))", "gamma=0.25"),
+        script % ("rng.poisson(8 * np.exp(row))", "counts='all'"),
+    )
+    fits = [{} for _ in scripts]
+    for text, names in zip(scripts, fits, strict=True):
+        exec(text, names)
+    known, reads = side_by_side(*(names["fit"] for names in fits))
+    usual, size = (peak(sys.executable, "-c", text + "fit()")[0] for text in scripts)
+    work = f"`--counts`, n = 500, p = 20,000, S = 1:10: {reads:.2f} s"
+    yield at_most(work, f"a known Γ: {known:.2f} s", reads / known, 3)
+    yield at_most(f"its memory: {size:.2f} GB", f"a known Γ: {usual:.2f} GB", size / usual, 2)
+
+
 def start():
     with tempfile.TemporaryDirectory() as folder:
         data, gamma = (ROOT / "sample_data" / name for name in ("data.parquet", "diag.csv"))
@@ -279,6 +300,7 @@ BENCHMARKS = {
         memory,
         graph,
         families,
+        counts,
         start,
         scaling,
         streamed,

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import families
+import laboratory
 import models
 import pandas as pd
 import study_designs
@@ -243,20 +244,33 @@ def hard_families():
 
 def drawn_designs(title, designs, prefix):
     """The rows that are `ok` hold their level, and unvalidated rows never widen an interval."""
-    rows = []
+    rows, every = [], {}
     for name in designs:
         if not (out := FOLDER / f"{prefix}-{name.replace(', ', '-')}.json").exists():
             out.write_text(json.dumps(study_designs.study(name, designs=designs)))
-        found = json.loads(out.read_text())
+        found = every[name] = json.loads(out.read_text())
         rows.append(
             [name, *(found[key] for key in ("misses", "ok", "ok_misses", "std_error", "alone"))]
         )
-        yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
+        if "noise-df" not in name:
+            yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
         if found["alone"] > 0:
             # A median standard error is known to about a hundredth of itself.
             ratio = found["std_error"] / found["alone"]
             yield Check(f"{name}: s.e. over the validated rows'", ratio, 1.0, error=0.01)
     show(title, ["design", "misses", "ok", "ok misses", "s.e.", "validated rows alone"], rows)
+    return every
+
+
+def laboratories():
+    """Counts keep their `ok`, and QC runs give narrower intervals than each column's own
+    variance."""
+    found = yield from drawn_designs("Laboratories", laboratory.DESIGNS, "laboratory")
+    for name in "counts, median 16", "counts, median 6":
+        yield Check(f"{name}: ok", found[name]["ok"], 0.9, sign=-1)
+    ratio = found["qc, s = 0.3"]["width"] / found["qc, s = 0.3, by noise-df"]["width"]
+    print(f"\nqc: {ratio:.2f} times the width by noise-df")
+    yield Check("qc: width over that by noise-df", ratio, 0.7)
 
 
 def checks(data):
@@ -281,6 +295,7 @@ def checks(data):
     yield from seldom_flagged(table.loc[[f"events, {family}" for family in families.EVERY]])
     yield from hard_families()
     yield from drawn_designs("Validated rows and surveys", study_designs.DESIGNS, "design")
+    yield from laboratories()
 
     table = pd.concat([study("designs"), *([study("wheat", data)] if data else [])])
     show_designs("Regressions", table, usual, sizes=False)

@@ -187,6 +187,7 @@ def one_run(draw, name, run):
         rows["std_error"][0],
         alone[0],
         rows["estimate"][0] - true[0],
+        rows["ci_upper"][0] - rows["ci_lower"][0],
     )
 
 
@@ -200,10 +201,14 @@ def study(name, runs=500, designs=DESIGNS):
     found = in_parallel(partial(one_run, designs[name], name), runs)
     figures = [
         *found[:, :3].mean(axis=0),
-        *np.ma.median(np.ma.masked_invalid(found[:, 3:]), axis=0).filled(np.nan),
+        *pd.DataFrame(found[:, 3:]).median(),
     ]
     return {"runs": runs} | dict(
-        zip(("misses", "ok_misses", "ok", "std_error", "alone", "bias"), figures, strict=True)
+        zip(
+            ("misses", "ok_misses", "ok", "std_error", "alone", "bias", "width"),
+            figures,
+            strict=True,
+        )
     )
 
 

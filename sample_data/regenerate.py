@@ -112,6 +112,27 @@ def households(rng, regions=15, towns=4, size=25):
     return pd.DataFrame(table | {"income": np.exp(income + 0.3 * rng.normal(size=n)).round()})
 
 
+def sequencing(rng, folder, n=150, genes=120):
+    """Write featureCounts' table and the samples' trait. Two genes move it, one with few reads."""
+    x = rng.normal(size=(n, genes))
+    for j in range(1, genes):
+        x[:, j] = 0.4 * x[:, j - 1] + 0.92 * x[:, j]
+    level = np.exp(rng.uniform(2, 6, genes))
+    level[[9, 49]] = 8, 150
+    reads = rng.poisson(np.exp(0.3 * rng.normal(size=(n, 1)) + 0.6 * x) * level)
+    samples = [f"S{i + 1:03}" for i in range(n)]
+    starts = 10_000 * np.arange(1, genes + 1)
+    table = {"Geneid": [f"gene{j + 1}" for j in range(genes)], "Chr": "chr1", "Start": starts}
+    table |= {"End": starts + 1999, "Strand": "+", "Length": 2000}
+    table |= {f"{name}.bam": own for name, own in zip(samples, reads, strict=True)}
+    text = pd.DataFrame(table).to_csv(sep="\t", index=False)
+    (folder / "featurecounts.txt").write_text(f"# Program:featureCounts; simulated reads\n{text}")
+    trait = 0.6 * (x[:, 9] - x[:, 49]) + 0.5 * rng.normal(size=n)
+    pd.DataFrame({"sample": samples, "growth": trait.round(2)}).to_csv(
+        folder / "growth.csv", index=False
+    )
+
+
 def main(folder):
     base = eivci.simulate("base", seed=1)
     frame(base.z, base.y).to_parquet(folder / "data.parquet", index=False, compression="zstd")
@@ -145,6 +166,7 @@ def main(folder):
     cohort(rng).to_csv(folder / "cohort.csv", index=False)
     reviews(rng).to_csv(folder / "reviews.csv", index=False)
     households(rng).to_csv(folder / "households.csv", index=False)
+    sequencing(rng, folder)
 
 
 if __name__ == "__main__":

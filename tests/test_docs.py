@@ -96,6 +96,15 @@ def test_the_example_of_true_values_shows_what_the_page_says(samples):
     assert block in eivci.read_result("fit.csv").summary()
 
 
+def test_the_example_from_sequencing_shows_what_the_page_says(samples):
+    [words] = [one for one in commands(ROOT / "docs/noise.md") if "--counts" in one]
+    assert run([*words, "--out", "fit.csv"]) == 0 and Path("genes.png").exists()
+    result = eivci.read_result("fit.csv")
+    table = result.table.set_index("name").loc[["gene10", "gene50"], ["estimate", "std_error"]]
+    assert table.round(2).to_numpy().tolist() == [[1.12, 0.26], [-1.06, 0.11]]
+    assert sorted(result.sets.name) == ["gene10", "gene50"]
+
+
 def test_the_page_on_the_code_names_files_that_exist():
     names = re.findall(r"`([\w/]+/(?:\w+\.py)?)`", (ROOT / "docs/development.md").read_text())
     absent = [name for name in names if not any((top / name).exists() for top in TOPS)]

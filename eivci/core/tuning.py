@@ -306,10 +306,8 @@ MOST_SURROGATES_COMPARED = 50
 UNSEEN_MISTAKES = 2
 """Mistaken labels that the variance counts beyond those seen, as Agresti and Coull's interval
 does."""
-LOG_OF_NO_READ = -1.18
-"""What a count of 0 stands for. It makes the mean of a count's logarithm right at a mean of 1."""
-VARIANCES_OF_FEW_READS = 0.6, 1.35
-"""The error variances of the counts 0 and 1, which make the mean variance nearly right above ½."""
+VARIANCE_OF_NO_READ = 0.3
+"""The error variance of a count of 0, which makes the mean variance about right at low means."""
 COUNT_NODES = 15
 """The quadrature points of a column's lognormal law."""
 COUNT_STEPS = 25

@@ -1,5 +1,6 @@
 """Lining up the rows of another table with the data's: by id, by row labels or by position."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,12 @@ from eivci.options.inputs import Inputs
 
 MOST_LABEL_COLUMNS = 10
 """How many of a table's spare columns are searched for labels that another table shares."""
+
+_ALIGNMENT = re.compile(
+    r"^.*[/\\](?=[^/\\]*\.(?:bam|sam|cram)$)"
+    r"|(?:[._]?Aligned|[._](?:sorted|sortedByCoord|sort|out|dedup|markdup)){0,5}\.(?:bam|sam|cram)$"
+)
+"""What an aligner's path has around the name of its sample."""
 
 
 @dataclass(frozen=True)
@@ -310,7 +317,8 @@ def distinct_ids(table: Table, column: int | None) -> list[str]:
             raise InputError(
                 f"{table.place(row, column)}: the id {label!r} is also at "
                 f"{table.place(rows[label])}. Ids must differ; for a label that rows share, use "
-                "`cluster`, and for a row for each reading, name its columns in `replicates`."
+                "`cluster`, for runs of a pooled sample `qc`, and for a row for each reading, "
+                "name its columns in `replicates`."
             )
     return list(rows)
 
@@ -371,6 +379,8 @@ def _spellings(ours: Ids, theirs: Ids) -> Iterator[tuple[list[str], list[str], s
     if theirs.full:
         yield ours.plain, theirs.full, "as FID_IID"
     yield unpadded(ours.plain), unpadded(theirs.plain), "without their leading zeros"
+    samples = ([_ALIGNMENT.sub("", label) for label in one.plain] for one in (ours, theirs))
+    yield next(samples), next(samples), "without the folders and endings of their alignment files"
 
 
 def unpadded(ids: list[str]) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -60,6 +59,10 @@ def with_composition(data: Dataset, parts: Ints, own: bool, every: bool) -> Data
             f"`composition`: {some(same, 3)} does not vary beside the other parts. Check the "
             "columns."
         )
+    # The part that the regressions leave out is the most varied, whatever the columns' order.
+    parts = parts[
+        np.argsort(np.concatenate([z[:, block].var(axis=0) for block in blocks]), kind="stable")
+    ]
     kept = every or len(parts) <= tuning.KEPT_PARTS * np.sqrt(n)
     how = (
         "are in every regression"
@@ -93,8 +96,8 @@ def adding_up(data: Dataset, among: Ints) -> Dataset:
             )
             data = replace(data, z=z)
         names = [data.names[j] for j in parts]
-        stem = os.path.commonprefix(names)
-        alike = sum(name.startswith(stem) for name in data.names) == len(names)
+        stem = _stem(names[0])
+        alike = [name for name in data.names if name.startswith(stem)] == names
         spec = f"{stem}*" if alike else as_spec(*names) if len(names) <= 8 else "COLUMNS"
         logs = " and give their logs" * bool(values.min() >= 0)
         warning = (
@@ -107,11 +110,15 @@ def adding_up(data: Dataset, among: Ints) -> Dataset:
     return data
 
 
+def _stem(name: str) -> str:
+    return re.split(r"[^a-zA-Z]", name, maxsplit=1)[0]
+
+
 def _candidates(data: Dataset, among: Ints) -> Iterator[Ints]:
     """Yield all the columns, those whose names start alike, and those of the least varied sum."""
     stems: dict[str, list[int]] = {}
     for j in among.tolist():
-        stems.setdefault(re.split(r"[^a-zA-Z]", data.names[j], maxsplit=1)[0], []).append(j)
+        stems.setdefault(_stem(data.names[j]), []).append(j)
     groups = [among, *(np.array(own) for own in stems.values() if 2 < len(own) < len(among))]
     yield from (own for own in groups if len(own) > 2)
     if 3 < len(among) <= min(_MOST_SEARCHED, len(data.z) // 2):

@@ -126,6 +126,7 @@ class Composition:
     0."""
 
     parts: Ints
+    """The most varied is last."""
     kept: bool
     """Whether they are few enough to be in every regression. Otherwise most have no effect."""
 

@@ -6,7 +6,7 @@ model that is two-stage least squares. Selection and sets see the column's first
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,11 +14,11 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Ints
-from eivci.dataset import Dataset, with_exact_columns
+from eivci.dataset import Dataset, SharedError, with_exact_columns
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.matrix import overwritten, with_columns
-from eivci.matrix.sparse import PAD
+from eivci.matrix.sparse import PAD, Sparse, distinct
 from eivci.models import Model
 from eivci.models.context import Context
 from eivci.models.families import FAMILIES
@@ -30,6 +30,7 @@ from eivci.models.score.regressors import Regressors
 from eivci.models.score.rows import Rows, Solved
 from eivci.moments.build import build_moments
 from eivci.moments.collinearity import independent
+from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
 from eivci.selection.forward import Stepwise
 
@@ -37,21 +38,40 @@ from eivci.selection.forward import Stepwise
 def first_stage(data: Dataset, settings: Settings) -> Dataset:
     """Put in each instrumented column its fit on the instruments and on selected controls.
 
-    Those controls are then kept in every regression.
+    Those controls are then kept in every regression, and the fit has their error.
     """
     assert data.instruments is not None
     columns, values, p = data.instruments.columns, data.instruments.values, len(data.names)
     both = with_exact_columns(data, values, [f"the instrument of {data.names[j]}" for j in columns])
     both = replace(both, unfitted=(*data.unfitted, *columns.tolist()))
-    moments = build_moments(both, settings, whole=False, basis=False).with_error_times(0.0)
+    moments = build_moments(both, settings, whole=False, basis=False)
     residuals = Stepwise(moments, p).fit(columns).coefficients.residuals(columns)
     fitted = {}
     for place, column in enumerate(columns.tolist()):
         fitted[column] = np.array(data.z[:, column])
         series = moments.weighting.unweighted(moments.series(residuals[place : place + 1]))
         fitted[column][moments.units.rows] -= series * moments.scale[column]
+    shared = (*data.shared, *_inherited(moments, residuals, len(data.z)))
     keep = np.union1d(data.keep, residuals.index[(residuals.index != PAD) & (residuals.index < p)])
-    return replace(data, z=overwritten(with_columns(data.z, values[:, :0]), fitted), keep=keep)
+    return replace(
+        data, z=overwritten(with_columns(data.z, values[:, :0]), fitted), keep=keep, shared=shared
+    )
+
+
+def _inherited(moments: Moments, residuals: Sparse, n: int) -> Iterator[SharedError]:
+    """Yield the error that each first-stage fit holds, and its covariances."""
+    variables, columns = distinct(residuals.index), residuals.index[:, 0]
+    error, scale = moments.applied.block(variables), moments.scale[variables]
+    weights = (
+        np.where(np.isin(variables, columns), 0.0, -residuals.dense(variables))
+        * moments.scale[columns, None]
+    )
+    with_others, with_fits = weights @ error * scale, np.triu(weights @ error @ weights.T)
+    for partners, entries in (variables, with_others), (columns, with_fits):
+        for first, second in np.argwhere(entries).tolist():
+            yield SharedError(
+                int(columns[first]), int(partners[second]), np.full(n, entries[first, second])
+            )
 
 
 class Instrumented(Model):
@@ -65,7 +85,9 @@ class Instrumented(Model):
         unit = float(moments.scale[self.response]) if kind is Gaussian else 1.0
         observed = Observed.of(data, moments.units.rows)
         self._likelihood = kind(replace(observed, y=observed.y / unit)).for_instruments()
-        self._regressors = Regressors(data, moments, self._likelihood.constant, unit)
+        self._regressors = Regressors(
+            data, moments, self._likelihood.constant, unit, data.instruments
+        )
         self._information = min(context.information, moments.rows_left)
         self._rows = Rows(context, self._regressors, observed.levels, self._information)
 

@@ -19,7 +19,7 @@ from eivci.moments.collinearity import TightGroup
 @dataclass(frozen=True)
 class Closure:
     parts: Ints
-    """Ascending. The last is the one left out."""
+    """The last is the one left out."""
     scale: Floats
     """(q,) their units per standard unit."""
 

@@ -1,8 +1,8 @@
 """Read counts: Poisson, with a mean of the row's depth times the true abundance.
 
-The covariate is the log of that abundance. No function of a count is unbiased for it, but the one
-here nearly is wherever a mean count is above ½, whatever the abundances' law. What the zeros hide
-is taken from a lognormal law. That is a guess, so it adds to the uncertainty.
+The covariate is the log of that abundance. No function of a count is unbiased for it, but the
+digamma nearly is wherever a mean count is above 2, whatever the abundances' law. What zeros hide is
+taken from a lognormal law. That is a guess, so it adds to the uncertainty.
 """
 
 from __future__ import annotations
@@ -113,7 +113,7 @@ def _tables() -> _Tables:
     counts = np.arange(_TABULATED)
     value = np.append(0, np.cumsum(1 / counts[1:])) - np.euler_gamma
     variance = np.pi**2 / 6 - np.append(0, np.cumsum(1 / counts[1:] ** 2))
-    value[0], variance[:2] = tuning.LOG_OF_NO_READ, tuning.VARIANCES_OF_FEW_READS
+    variance[0] = tuning.VARIANCE_OF_NO_READ
     few = counts[:160]
     chances = np.exp(
         np.outer(_GRID, few) - np.exp(_GRID)[:, None] - np.cumsum(np.log(np.maximum(few, 1)))

@@ -49,6 +49,11 @@ CHANGES = {
     "validation_prob": ("weights.csv --columns a,b --true-values a=e --validation-prob", "p", "q"),
     "frequency": ("weights.csv --gamma 0.1 --columns a,b,c --frequency", "w", "v"),
     "formula": (f"{PLAIN} --formula", "y~a+b+a:b", "y~a+a:b"),
+    "counts": ("reads.csv --drop kind,d1,d2 --counts", "a,b", "a,b,c"),
+    "depth": ("reads.csv --columns a,b --counts a,b --depth", "d1", "d2"),
+    "qc": ("reads.csv --columns a,b --qc", "kind=p", "kind=q"),
+    "instrument": ("data.csv --columns a,b --instrument", "a=c", "a=d"),
+    "composition": (f"{PLAIN} --composition", "a,b,c", "a,b,d"),
     "noise_df": (f"{PLAIN} --noise-df", "50", "51"),
     "intercept": (PLAIN, "--intercept", "--no-intercept"),
     "gamma": ("data.csv --gamma", "0.1", "0.11"),
@@ -141,6 +146,11 @@ def files(tmp_path_factory):
     }
     save(data.assign(**events), "events.csv")
     save(data.assign(a=[9999, *data.a[1:]]), "code.csv")
+    reads = (z * np.where(rows < 8, 0.1, 1)[:, None]).rpow(2).mul(50).round()
+    save(
+        reads.assign(y=data.y, kind=[*"ppppqqqq", *["sample"] * (n - 8)], d1=1000, d2=1000 + rows),
+        "reads.csv",
+    )
     ids = [f"r{row}" for row in rows]
     save(data.assign(first=ids, second=ids), "ids.csv")
     mask = (table()[list("abc")] < 1.5).astype(int)

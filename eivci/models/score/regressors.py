@@ -8,7 +8,7 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.core.tuning import TINY
-from eivci.dataset import Dataset
+from eivci.dataset import Dataset, Instruments
 from eivci.dataset.error import Error
 from eivci.matrix import taken
 from eivci.matrix.sparse import PAD, distinct, packed
@@ -34,10 +34,23 @@ class Estimated:
 class Regressors:
     """A *support* is a row of variables with PAD at its end. Any constant takes the last place."""
 
-    def __init__(self, data: Dataset, moments: Moments, constant: bool, unit: float = 1.0) -> None:
+    def __init__(
+        self,
+        data: Dataset,
+        moments: Moments,
+        constant: bool,
+        unit: float = 1.0,
+        instruments: Instruments | None = None,
+    ) -> None:
         """`unit` is that of the response, if it is fitted in standard units."""
         self._data, self._moments, self._constant, self._unit = data, moments, constant, unit
         self._error = _whole_error(moments)
+        if instruments is not None:
+            # Their variables are first-stage fits, whose error the columns themselves lack.
+            self._error = self._error.scaled(
+                1.0 - np.isin(np.arange(len(moments.scale)), instruments.columns)
+            )
+        self._instruments = instruments
         self._sources = np.arange(len(moments.scale))
         """The variable whose error each one has, which for a term is its noisy parent."""
         for term, (parent, _) in data.multiples.items():
@@ -108,7 +121,7 @@ class Regressors:
 
     def instrumented(self, regressions: Regressions, support: Ints) -> Regressions:
         """Put the data's own values in place of a first stage's, and add the instruments."""
-        instruments, moments = self._data.instruments, self._moments
+        instruments, moments = self._instruments, self._moments
         assert instruments is not None
         z, others = regressions.z.copy(), regressions.z.copy()
         for column, values in zip(instruments.columns.tolist(), instruments.values.T, strict=True):
