@@ -13,6 +13,7 @@ from eivci.core.arrays import Floats, Ints, spans
 from eivci.core.statuses import Finding
 from eivci.core.wording import as_spec, counted, some
 from eivci.dataset import Composition, Dataset
+from eivci.design.designs import sums_by
 from eivci.errors import InputError
 from eivci.matrix import FIRST_ROWS, overwritten, with_columns
 
@@ -20,6 +21,8 @@ _MOST_DECIMALS = 8
 _ROUNDING = 2.5, 0.1
 """A sum that varies by rounding has at most so many times its variance, and this share of the
 parts' spread."""
+_MOST_NAMED = 20_000
+"""The first columns, whose names are compared."""
 _MOST_SEARCHED = 300
 """Among up to this many columns, the parts need share no name."""
 
@@ -78,14 +81,11 @@ def with_composition(data: Dataset, parts: Ints, own: bool, every: bool) -> Data
 
 def adding_up(data: Dataset, among: Ints) -> Dataset:
     """Point out columns that add up to a constant, and take out the rounding that hides it."""
-    for parts in _candidates(data, among):
-        if (
-            not _is_constant(data.z[:FIRST_ROWS][:, parts], 4)
-            or len(parts) > 2 * len(data.z) + tuning.MOST_COLLINEAR
-        ):
+    for parts in _candidates(data, among) if len(among) > 2 else ():
+        if not 2 < len(parts) <= 2 * len(data.z) + tuning.MOST_COLLINEAR:
             continue
         values = data.z[:, parts]
-        if not _is_constant(values, 1):
+        if not _is_constant(values):
             continue
         total = values.sum(axis=1)
         if rounded := bool(np.ptp(total) > 1e-9 * np.abs(values).max()):
@@ -115,25 +115,35 @@ def _stem(name: str) -> str:
 
 
 def _candidates(data: Dataset, among: Ints) -> Iterator[Ints]:
-    """Yield all the columns, those whose names start alike, and those of the least varied sum."""
-    stems: dict[str, list[int]] = {}
-    for j in among.tolist():
-        stems.setdefault(_stem(data.names[j]), []).append(j)
-    groups = [among, *(np.array(own) for own in stems.values() if 2 < len(own) < len(among))]
-    yield from (own for own in groups if len(own) > 2)
-    if 3 < len(among) <= min(_MOST_SEARCHED, len(data.z) // 2):
-        values = data.z[: 4 * _MOST_SEARCHED][:, among]
-        if len(values := values[~np.isnan(values).any(axis=1)]) > len(among) + 5:
-            varied = np.ptp(values, axis=0) > 0
-            values, among = values[:, varied] - values[:, varied].mean(axis=0), among[varied]
-            size = np.abs(values).max(axis=0, initial=0)
-            if len(among) > 2:
-                least = np.linalg.eigh((values / size).T @ (values / size))[1][:, 0] / size
-                if len(own := among[least / least[np.abs(least * size).argmax()] > 0.5]) > 2:
-                    yield own
+    """Yield those that the first rows leave possible, of all the columns and of those whose names
+    start alike. Then yield those of the least varied sum."""
+    first = data.z[:FIRST_ROWS][:, among]
+    first = first / (np.nanmax(np.abs(first), initial=0) + tuning.TINY)
+    stems = np.unique(
+        [_stem(data.names[j]) for j in among[:_MOST_NAMED].tolist()], return_inverse=True
+    )[1]
+    for codes in np.zeros(len(among), np.intp), stems:
+        own = first[:, : len(codes)]
+        sums, parts = sums_by(codes, own).var(axis=0), np.bincount(codes, own.var(axis=0))
+        for code in np.flatnonzero(sums < 4 * _ROUNDING[1] ** 2 * parts):
+            yield among[: len(codes)][codes == code]
+    if not (
+        isinstance(data.z, np.ndarray) and 3 < len(among) <= min(_MOST_SEARCHED, len(data.z) // 2)
+    ):
+        return
+    values = data.z[: 4 * _MOST_SEARCHED][:, among]
+    if (
+        len(values := values[~np.isnan(values).any(axis=1)]) > len(among) + 5
+        and (varied := np.ptp(values, axis=0) > 0).any()
+    ):
+        size = np.abs(values := values[:, varied]).max(axis=0)
+        values = values / size - (values / size).mean(axis=0)
+        least = np.linalg.eigh(values.T @ values)[1][:, 0]
+        lead = np.abs(least).argmax()
+        yield among[varied][least / least[lead] > 0.5 * (size / size[lead])]
 
 
-def _is_constant(values: Floats, slack: float) -> bool:
+def _is_constant(values: Floats) -> bool:
     """Whether the rows' sums vary by rounding at most.
 
     Indicators of a factor's levels do not count.
@@ -145,7 +155,7 @@ def _is_constant(values: Floats, slack: float) -> bool:
     ):
         return False
     spread, parts = (values / size).sum(axis=1).var(), (values / size).var(axis=0).sum()
-    if spread > slack * _ROUNDING[1] ** 2 * parts or not parts:
+    if spread > _ROUNDING[1] ** 2 * parts or not parts:
         return False
     steps = (
         10.0**-digits
@@ -153,4 +163,4 @@ def _is_constant(values: Floats, slack: float) -> bool:
         if np.allclose(values.round(digits), values, 1e-7, 0)
     )
     rounding = values.shape[1] * (next(steps, 0.0) / size) ** 2 / 12
-    return bool(spread <= slack * max(_ROUNDING[0] * rounding, 1e-7 * parts))
+    return bool(spread <= max(_ROUNDING[0] * rounding, 1e-7 * parts))

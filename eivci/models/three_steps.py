@@ -261,6 +261,8 @@ def contradicted_by(context: Context, residual: Residual) -> int:
     moments, regressors = context.moments, residual.u.index[:, 1:]
     if residual.response < moments.p or moments.exact or residual.variance <= tuning.DEPENDENT:
         return STATUS["ok"]
+    if context.data.instruments is not None:
+        return STATUS["ok"]  # A first-stage fit is no true column, so its residual proves nothing.
     overfits = large(moments.beyond_fixed(regressors), moments.rows_left)[0]
     if overfits or residual_statistic(residual) >= tuning.NEGATIVE_RESIDUAL:
         return STATUS["ok"]

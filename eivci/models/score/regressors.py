@@ -48,7 +48,7 @@ class Regressors:
         if instruments is not None:
             # Their variables are first-stage fits, whose error the columns themselves lack.
             self._error = self._error.scaled(
-                1.0 - np.isin(np.arange(len(moments.scale)), instruments.columns)
+                np.where(np.isin(np.arange(len(moments.scale)), instruments.columns), 0.0, 1.0)
             )
         self._instruments = instruments
         self._sources = np.arange(len(moments.scale))
