@@ -37,7 +37,7 @@ def test_the_public_names_and_columns(data):
     assert result.record["critical_value"] == result.critical_value > 1.96
     keywords = {*INPUTS, *FORMAT, *SETTINGS, "jobs", "scheduler", "memory"}
     keywords -= {"y", "y_column", "terms", "contrast", "test", "covariance"}
-    keywords -= {"family", "event", "entry", "case", "offset"}
+    keywords -= {"family", "event", "entry", "case", "offset", "formula", "composition"}
     assert set(inspect.signature(eivci.graph).parameters) == keywords | {"z"}
 
 
@@ -95,7 +95,7 @@ def test_the_samples_recover_their_true_coefficients(name, options):
 
 def test_the_samples_can_be_regenerated(tmp_path):
     subprocess.run([sys.executable, SAMPLES / "regenerate.py", tmp_path], check=True)
-    assert len(list(tmp_path.iterdir())) == 13
+    assert len(list(tmp_path.iterdir())) == 17
     for path in tmp_path.iterdir():
         read = pd.read_csv if path.suffix == ".csv" else pd.read_parquet
         pd.testing.assert_frame_equal(read(path), read(SAMPLES / path.name))

@@ -13,9 +13,6 @@ from eivci.inference.reference import alarm_bound
 from eivci.noise.cells import CellError
 from eivci.noise.replicates import Replicates
 
-_MOST_COMPARED = 200
-"""The columns that a difference between readings is compared with, and the differences."""
-
 
 def _centred(values: Floats) -> Floats:
     """Return (n, ·) columns about their means, with 0 where missing."""
@@ -57,11 +54,11 @@ def check_one_scale(data: Dataset) -> Iterator[Finding]:
     # A response that shares a reading's error goes with the difference by right.
     sharing = {j for one in data.shared for j in (one.first, one.second)}
     places = np.setdiff1d(np.flatnonzero(~np.isin(noise.columns, list(sharing))), noise.screened)[
-        :_MOST_COMPARED
+        : tuning.MOST_COMPARED
     ]
     columns, others = (
         noise.columns[places],
-        np.setdiff1d(np.arange(len(data.names)), list(sharing))[:_MOST_COMPARED],
+        np.setdiff1d(np.arange(len(data.names)), list(sharing))[: tuning.MOST_COMPARED],
     )
     variables = _centred(np.column_stack([data.z[:, others], data.response_columns]))
     variables /= np.abs(variables).max(axis=0) + tuning.TINY
@@ -80,8 +77,6 @@ def check_one_scale(data: Dataset) -> Iterator[Finding]:
         other = np.abs(cross) - tuning.OTHER_SCALE * np.abs(mean.T @ variables) > np.abs(
             cross
         ) / np.maximum(sizes, 1)
-        norms = np.outer(np.linalg.norm(difference, axis=0), np.linalg.norm(variables, axis=0))
-        other &= np.abs(cross) > tuning.HARMFUL_CORRELATION * norms
         if (sizes := sizes * (other & ~itself)).max(initial=0) > bound:
             place, variable = np.unravel_index(sizes.argmax(), sizes.shape)
             yield Finding(

@@ -332,8 +332,16 @@ KEPT_PARTS = 2.0
 FOLLOWING = 0.7, 0.12, 0.35
 """A stated error follows its value if they correlate this much, and if it shrinks by the second
 share, or grows by the third, over one standard deviation of the error."""
-OTHER_SCALE = 0.1
-"""The difference between two readings' scales that makes them no replicates."""
+OTHER_SCALE = 0.2
+"""Readings whose scales differ by a share δ put δ²/4 of the true variance into the error. From
+this δ on that is over 1%, and they are no replicates."""
+MOST_COMPARED = 200
+"""The columns whose readings' difference is checked, and the columns it is compared with. Another
+scale shows in any that the column correlates with."""
+TABULATED_COUNTS = 4096
+"""From this count on, the digamma equals its expansion to rounding."""
+LOG_MEAN_COUNTS = -12.0, 4.0, 3201
+"""The grid on which the digamma's bias is tabulated. Beyond its end there is none."""
 MOST_UNRELIABLE = 0.95
 """The largest share of error that a sensitivity run without a stated error goes to."""
 LOG_ERROR = 0.3

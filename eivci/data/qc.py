@@ -132,7 +132,10 @@ def runs_left_in(sample: Sample) -> Iterator[Finding]:
     labelling = [roles.id, *roles.left_out, *(roles.columns[j] for j in sorted(roles.factors))]
     columns = [c for c in labelling if c is not None and table.is_text(c)][:_MOST_LABELS]
     for column in [*columns, *[None] * (table.row_labels is not None)]:
-        labels = labels_in(table, column)
+        try:
+            labels = labels_in(table, column)
+        except InputError:
+            continue  # A column that is left out need not be readable.
         like = {one: bool(_LIKE_QC.search(one)) for one in dict.fromkeys(labels)}
         rows = np.flatnonzero([like[one] for one in labels])
         if not tuning.FEWEST_RUNS <= len(rows) <= len(labels) / 3:

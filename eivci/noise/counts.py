@@ -30,9 +30,7 @@ from eivci.dataset.error import (
 from eivci.matrix import computed
 from eivci.noise.cells import CellError
 
-_TABULATED = 4096
-_GRID = np.linspace(-12.0, 4.0, 3201)
-"""Logs of a mean count. Beyond the last, the function of a count is unbiased."""
+_GRID = np.linspace(*tuning.LOG_MEAN_COUNTS)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(tuning.COUNT_NODES)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
@@ -110,7 +108,7 @@ class _Tables(NamedTuple):
 @cache
 def _tables() -> _Tables:
     """The digamma of N + 1 has a mean of log λ + E₁(λ), and the trigamma about its variance."""
-    counts = np.arange(_TABULATED)
+    counts = np.arange(tuning.TABULATED_COUNTS)
     value = np.append(0, np.cumsum(1 / counts[1:])) - np.euler_gamma
     variance = np.pi**2 / 6 - np.append(0, np.cumsum(1 / counts[1:] ** 2))
     variance[0] = tuning.VARIANCE_OF_NO_READ
@@ -171,9 +169,9 @@ def log_abundances(counts: Floats, depth: Floats, columns: Ints) -> tuple[Counts
     for part in parts:
         block = counts.T[columns[part]]
         gaps = np.isnan(block)
-        few = np.fmin(block, _TABULATED - 1).astype(np.intp)
+        few = np.fmin(block, tuning.TABULATED_COUNTS - 1).astype(np.intp)
         value, own = tables.value.take(few), tables.variance.take(few)
-        if (many := block >= _TABULATED).any():
+        if (many := block >= tuning.TABULATED_COUNTS).any():
             value[many], own[many] = np.log(block[many] + 0.5), 1 / (block[many] + 0.5)
         value[gaps] = own[gaps] = 0.0
         seen[part] = np.maximum(n - gaps.sum(axis=1), 2)

@@ -18,6 +18,7 @@ def given(call):
 
 def test_fit_has_a_flag_for_every_input_and_setting():
     keywords = {field.name for field in (*fields(Inputs), *fields(Format))} - {"data", "format"}
+    keywords -= {"unfitted", "logged"}  # Only a formula sets them.
     running = {"jobs", "memory", "scheduler", "shard", "out", "plot", "quiet", "config"}
     assert set(COMMANDS["fit"].options) == keywords | set(SETTINGS) | running | {"sets"}
 
@@ -31,7 +32,9 @@ FAMILY = {"family", "event", "entry", "case", "offset"}
         (
             "graph",
             set(),
-            {"y", "y_column", "sets", "terms", "contrast", "test", "covariance"} | FAMILY,
+            {"y", "y_column", "sets", "terms", "contrast", "test", "covariance"}
+            | FAMILY
+            | {"formula", "composition"},
         ),
         ("sensitivity", {"scale"}, {"sets", "covariance"}),
         ("calibrate", {"runs"}, {"covariance"}),

@@ -82,7 +82,7 @@ def test_true_values(family):
     frame, x = sample(family, N, sd=0.4)
     true = pd.DataFrame(np.where(np.arange(N)[:, None] < 60, x, np.nan), columns=NAMES)
     result, errors = (
-        fitted(frame, family, true_values=true, method="full"),
+        fitted(frame, family, true_values=true, error_model="classical", method="full"),
         (frame[NAMES] - x)[:60].T,
     )
     matches(result, family, frame, lambda w: np.cov(errors, aweights=w[:60], ddof=0) * 60 / 59)

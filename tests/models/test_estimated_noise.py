@@ -23,7 +23,15 @@ def validated():
 
 
 def with_true_values(frame, **options):
-    return full(frame, "a_gold", "b_gold", gamma=None, true_values="{name}_gold", **options)
+    return full(
+        frame,
+        "a_gold",
+        "b_gold",
+        gamma=None,
+        true_values="{name}_gold",
+        error_model="classical",
+        **options,
+    )
 
 
 def test_true_values(validated):
@@ -98,7 +106,7 @@ def test_a_stated_error_that_the_response_shares(panel):
 def test_sensitivity_scales_an_estimated_error_with_its_uncertainty(validated):
     options = {"method": "full", "true_values": "{name}_gold", "contrast": "a + b", "test": "b,c"}
     scaled = eivci.sensitivity(validated, "y", scale=[0, 1], **options)
-    fitted = eivci.fit(validated, "y", **options)
+    fitted = eivci.fit(validated, "y", error_model="classical", **options)
     naive = full(validated, contrast="a + b", test="b,c")
     for scale, same in (0, naive), (1, fitted):
         rows, tests = scaled.table.query(f"scale == {scale}"), scaled.sides["tests"]

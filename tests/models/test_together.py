@@ -39,7 +39,7 @@ def files(panel, tmp_path, monkeypatch):
         "--reliability 0.98 --noise-df 50",
         "--cell-sd sd.csv",
         "--replicates again.csv",
-        "--true-values true.csv",
+        "--true-values true.csv --error-model classical",
     ],
 )
 def test_shards_and_sensitivity_give_the_fit(files, noise):

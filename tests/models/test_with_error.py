@@ -30,7 +30,7 @@ def noise_options(frame, kind):
     if kind == "true_values":
         frame["a_gold"] = frame.a.where(rng.random(len(frame)) < 0.4)
         frame["a"] += 0.5 * rng.normal(size=len(frame))
-        return frame, {"gamma": None, "true_values": "{name}_gold"}
+        return frame, {"gamma": None, "true_values": "{name}_gold", "error_model": "classical"}
     return frame, {"gamma": None, "reliability": 0.9} if kind == "reliability" else {"gamma": 0.2}
 
 

@@ -48,7 +48,13 @@ def test_the_records_are_well_formed():
 
 
 def test_each_role_has_its_home():
-    assert [field.name for field in fields(Inputs)] == ["data", *INPUTS, "format"]
+    assert [field.name for field in fields(Inputs)] == [
+        "data",
+        *INPUTS,
+        "format",
+        "unfitted",
+        "logged",
+    ]
     assert {field.name for field in fields(Format)} == set(FORMAT)
     assert set(SETTINGS) == {option.name for option in OPTIONS if option.role is Role.METHOD}
 

@@ -210,6 +210,8 @@ def test_shards_that_differ_in_one_option_are_refused(merged, command, name):
     if (command, name) == ("graph", "unit"):
         pytest.skip("A graph has no lags, and its units change no number.")
     line, one, other = CHANGES[name]
+    if command == "graph" and name in ("instrument", "error_model", "validation_prob"):
+        pytest.skip("A graph refuses it, as it needs a Γ.")
     flags = options_of(command)[name].flags
     assert line.endswith(flags[0]) or flags[0] == one.split()[0]
     status, said = merged(command, line, one, other)

@@ -98,8 +98,11 @@ def test_companion_columns(compared, shape, option):
     for j in range(4):
         known = np.where(np.arange(len(x)) % 3, np.nan, x[:, j])
         table[f"x{j}_c"] = rng.uniform(0.3, 0.5, len(x)) if option == "cell_sd" else known
-    result = compared(table, **{option: "{name}_c"})
-    assert "4 columns" in result.record["noise"]["description"]
+    options = {option: "{name}_c"}
+    if option == "true_values":
+        assert "any kind" in compared(table, **options).record["noise"]["description"]
+        options["error_model"] = "classical"
+    assert "4 columns" in compared(table, **options).record["noise"]["description"]
 
 
 def test_replicates_of_most_columns_are_held(streaming, tmp_path):
