@@ -97,7 +97,7 @@ def test_the_samples_can_be_regenerated(tmp_path):
     subprocess.run([sys.executable, SAMPLES / "regenerate.py", tmp_path], check=True)
     assert len(list(tmp_path.iterdir())) == 17
     for path in tmp_path.iterdir():
-        read = pd.read_csv if path.suffix == ".csv" else pd.read_parquet
+        read = pd.read_parquet if path.suffix == ".parquet" else pd.read_csv
         pd.testing.assert_frame_equal(read(path), read(SAMPLES / path.name))
 
 

@@ -77,6 +77,9 @@ def check_one_scale(data: Dataset) -> Iterator[Finding]:
         other = np.abs(cross) - tuning.OTHER_SCALE * np.abs(mean.T @ variables) > np.abs(
             cross
         ) / np.maximum(sizes, 1)
+        # That ratio is large by chance for a variable that the readings hardly go with.
+        norms = np.outer(np.linalg.norm(difference, axis=0), np.linalg.norm(variables, axis=0))
+        other &= np.abs(cross) > tuning.HARMFUL_CORRELATION * norms
         if (sizes := sizes * (other & ~itself)).max(initial=0) > bound:
             place, variable = np.unravel_index(sizes.argmax(), sizes.shape)
             yield Finding(

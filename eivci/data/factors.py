@@ -1,6 +1,5 @@
 """Columns of labels as integer codes, and factors: their levels, reference and indicators."""
 
-import math
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -17,6 +16,7 @@ from eivci.data.roles import Roles
 from eivci.data.sample import Sample, numeric_columns
 from eivci.data.sources import Sources
 from eivci.errors import InputError
+from eivci.io.columns import sorted_levels
 from eivci.io.number_parser import spell
 from eivci.io.table import Table, glancing
 
@@ -117,7 +117,7 @@ def read_factor(sample: Sample, covariate: int) -> Factor:
             "for a factor. If it labels the rows, give it to `id`, `cluster` or `drop`; if it is "
             "a measurement, leave it out of `categorical`."
         )
-    levels = _sorted_levels(seen)
+    levels = sorted_levels(seen)
     if column in roles.typed_factors:
         declared = {spell(one): at for at, one in enumerate(roles.table.factor(column).levels)}
         levels.sort(key=lambda level: declared.get(level, len(declared)))
@@ -148,16 +148,6 @@ def _value_labels(table: Table, column: int, levels: list[str]) -> dict[str, str
         level: name if uses[name] == 1 or name == level else f"{name} ({level})"
         for level, name in zip(levels, names, strict=True)
     }
-
-
-def _sorted_levels(levels: list[str]) -> list[str]:
-    """Sort by value if every level is a number, and otherwise as a dictionary would."""
-    try:
-        if all(math.isfinite(float(level)) for level in levels):
-            return sorted(levels, key=lambda level: (float(level), level))
-    except ValueError:
-        pass
-    return sorted(levels, key=lambda level: (level.casefold(), level))
 
 
 def _place_of(level: str, shown: dict[str, str], name: str, roles: Roles) -> int:

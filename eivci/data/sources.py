@@ -59,9 +59,12 @@ class Sources:
         self._any_file = Format(encoding=fmt.encoding, decimal=fmt.decimal, na=fmt.na)
         self._lists: dict[str, tuple[list[str], str]] = {}
         self._unseen = columns_named(fmt.na)
+        self._people = frozenset[str]()
 
     def data(self) -> Table:
         table = self._accept("data", self._data, as_table(self._data, "the data", self.format))
+        if table.full_ids is not None:
+            self._people = frozenset([*table.full_ids, *(table.row_labels or ())])
         for path in listed_files(self.format.annotations):
             if os.path.isfile(os.path.expanduser(path)):
                 self.lines("annotations", path)
@@ -73,7 +76,8 @@ class Sources:
 
     def further(self, value: Any, number: int) -> Table:
         """Read a further table of covariates, which has a row for each observation."""
-        return self._read("covariates", value, Expected(), f"covariates[{number}]")
+        expected = Expected(role="covariates", people=self._people)
+        return self._read("covariates", value, expected, f"covariates[{number}]")
 
     def response(self, value: Any, rows: int) -> Table:
         """Read a table of responses, in which a spare first 0 is pandas' name for the column."""
@@ -83,7 +87,8 @@ class Sources:
             return "0" not in values and any("." in value for value in values)
 
         note = "took the 0 in its first row for the header"
-        return self._read("y", value, Expected(is_header=is_header, header_note=note))
+        expected = Expected(is_header=is_header, header_note=note, role="y", people=self._people)
+        return self._read("y", value, expected)
 
     def per_column(self, option: str, value: Any, header: Names) -> Table:
         """Read a table of values for the data's columns, whose names may pass for numbers."""

@@ -73,7 +73,7 @@ def read_list(path: str, encoding: str | None) -> tuple[list[str], str, list[str
 
 
 def _read(source: Source, fmt: ReadOptions) -> Table:
-    kind = recognise(source)
+    kind = recognise(source, fmt.expected.people if fmt.expected else ())
     draft = resolve_name(kind.reader)(source, fmt)
     _note_idle_options(draft, fmt, kind.options, f"{kind.name} files")
     if draft.oriented:

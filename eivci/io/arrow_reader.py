@@ -174,6 +174,7 @@ def _draft(schema: Any, rows: int, fetch: _Fetch, source: str, damaged: str) -> 
     if rows * len(names) > _MANY_CELLS:
         weakref.finalize(read, _release, held).atexit = False
     draft = Draft(source, columns := TypedColumns(rows, types, read), names)
+    draft.factors = {name for name, kind in special.items() if kind == "categorical"}
     stored = [names.index(entry) for entry in index if entry in names]
     if stored:
         levels = (columns.column(at) for at in stored)

@@ -1,5 +1,6 @@
 """Columns that have types, as in Parquet or a data frame, and are read only when asked for."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
@@ -89,6 +90,17 @@ class TypedColumns:
         types, read = [self.types[at] for at in kept], self.read
         return TypedColumns(self.n_rows, types, lambda chosen: read([kept[at] for at in chosen]))
 
+    def followed_by(self, other: "TypedColumns") -> "TypedColumns":
+        """Return these columns and then some more, all still unread."""
+        width, types = len(self.types), [*self.types, *other.types]
+
+        def read(chosen: list[int]) -> Iterable[Column]:
+            return (self.column(at) if at < width else other.column(at - width) for at in chosen)
+
+        if set(self.types) != {ColumnType.NUMBER}:
+            return TypedColumns(self.n_rows, types, read)
+        return TypedColumns(self.n_rows, types, read, block=self.numbers, block_width=width)
+
     def column(self, position: int) -> Column:
         (values,) = self.read([position])
         return values
@@ -171,3 +183,13 @@ def take_columns(array: NDArray[Any], chosen: Ints) -> Floats:
     for start in range(0, len(array), step):
         selected[start : start + step] = array[start : start + step, chosen]
     return selected
+
+
+def sorted_levels(levels: list[str]) -> list[str]:
+    """Sort by value if every level is a number, and otherwise as a dictionary would."""
+    try:
+        if all(math.isfinite(float(level)) for level in levels):
+            return sorted(levels, key=lambda level: (float(level), level))
+    except ValueError:
+        pass
+    return sorted(levels, key=lambda level: (level.casefold(), level))

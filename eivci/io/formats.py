@@ -1,6 +1,7 @@
 """The file formats that eivci reads, and how each is recognised."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from eivci.errors import InputError
@@ -36,6 +37,7 @@ _VALUE = rb"([-+]?[\d.]+([eE][-+]?\d+)?|NA|nan)(?!\S)"
 # Without a header or a telling suffix, only a FID that repeats a worded IID shows PLINK's layout.
 _TWIN_IDS = rb"(?:(?P<id>(?=\S*[A-Za-z]\S*\d)%s)(?P=id)%s[^\n]*\n){3}" % (_ID, _VALUE)
 _SAMPLE_SUFFIXES = (".pheno", ".phen", ".phe", ".cov", ".covar", ".qcovar", ".eigenvec")
+_BARE_SAMPLES = FileFormat("PLINK", _PLINK_TEXT + "read_bare_samples", options=_TEXT_OPTIONS)
 FORMATS = [
     FileFormat("Parquet", "eivci.io.parquet_folder:read_parquet_folder", folder=True),
     FileFormat("Parquet", "eivci.io.arrow_reader:read_parquet", _BINARY + b"PAR1"),
@@ -108,8 +110,8 @@ FORMATS = [
         options=_TEXT_OPTIONS,
     ),
     *(
-        FileFormat("PLINK", _PLINK_TEXT + "read_bare_samples", *signs, options=_TEXT_OPTIONS)
-        for signs in [
+        _BARE_SAMPLES._replace(start=start, suffixes=suffixes)
+        for start, suffixes in [
             (_TOP + b" *" + _ID + _ID + _VALUE, _SAMPLE_SUFFIXES),
             (_TOP + b" *" + _ID * 4 + _VALUE, (".fam",)),
             (_TOP + _TWIN_IDS, ("",)),
@@ -153,8 +155,11 @@ _REFUSED = (
 )
 
 
-def recognise(source: Source) -> FileFormat:
-    """Return the format of a file or folder, or refuse one that has no reader."""
+def recognise(source: Source, people: Collection[str] = ()) -> FileFormat:
+    """Return the format of a file or folder, or refuse one that has no reader.
+
+    `people` are the ids in the genotypes that the file goes with, if any.
+    """
     for known in FORMATS:
         named = source.name.lower().endswith(known.suffixes) and known.folder == source.is_folder
         if named and re.match(known.start, source.head, re.DOTALL):
@@ -166,4 +171,19 @@ def recognise(source: Source) -> FileFormat:
     for pattern, kind, advice in _REFUSED:
         if re.match(pattern, source.head, re.DOTALL):
             raise InputError(f"{source.name} is {kind}, which eivci does not read. {advice}")
-    return _TEXT
+    return _BARE_SAMPLES if _lists(people, source.head) else _TEXT
+
+
+def _lists(people: Collection[str], head: bytes) -> bool:
+    """Whether the lines start with FID and IID, some of these people's, and there is no header."""
+    lines = head.decode(errors="replace").removeprefix("\ufeff").splitlines()
+    rows = [row for row in map(str.split, lines[:-1] or lines) if row]
+    if not rows or min(map(len, rows)) < 3 or len({(*row[:2],) for row in rows}) < len(rows):
+        return False
+    known = [
+        # A number under IID may be a measurement, unless the FID fits too.
+        f"{family}_{own}" in people
+        or (own in people and (family in (own, "0") or not own.isdigit()))
+        for family, own, *_ in rows
+    ]
+    return any(known) and (known[0] or bool(re.fullmatch(_VALUE, rows[0][2].encode())))

@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import io
 import os
+import re
 import shutil
 import stat
 import sys
@@ -20,6 +21,7 @@ from eivci.io import limits
 _CHUNK = 1 << 20
 _HEAD = 4096
 _MOST_LAYERS = 3
+_DESCRIPTOR = re.compile(r"/dev/(stdin$|fd/)|/proc/[^/]+/fd/")
 _COMPRESSIONS = {
     b"\x1f\x8b": "gzip",
     **{b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)},
@@ -172,7 +174,7 @@ def open_source(path: str) -> Iterator[Source]:
             return
         with open(full, "rb", buffering=0) as file:
             # Opening /dev/fd/N again shares its position on some systems.
-            regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode) and not path.startswith("/dev/")
+            regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode) and not _DESCRIPTOR.match(path)
             yield Source(name, file.read, full if regular and path.isprintable() else None)
     except FileNotFoundError:
         raise InputError(_not_found(path)) from None

@@ -1,9 +1,10 @@
 """Calling the libraries that read other programs' formats, which may be absent or may fail."""
 
 import importlib.util
+import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from eivci.errors import InputError
@@ -43,3 +44,14 @@ def refusing(source: str, kind: str, fix: str = "") -> Iterator[None]:
         raise
     except Exception as error:  # Each library has exceptions of its own, and some raise Exception.
         raise damaged(source, kind, str(error) or "unexpected content", fix) from error
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Discard what compiled code prints to standard error, during a call that holds the GIL."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # Standard error may be closed.
+            stack.callback(os.close, kept := os.dup(2))
+            stack.callback(os.dup2, kept, 2)
+            os.dup2(stack.enter_context(open(os.devnull, "wb")).fileno(), 2)
+        yield

@@ -1,12 +1,11 @@
 """A folder of Parquet parts, as Spark, Dask, DuckDB and pyarrow write one, read as one table."""
 
 import os
-import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate, chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -18,17 +17,11 @@ from eivci.io.arrow_reader import columns_at_once, read_parquet
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns, is_long
 from eivci.io.input_bytes import Source, open_source
 from eivci.io.naming import first_repeat
+from eivci.io.parquet_parts import find_parts
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
 
-_SUFFIXES = (".parquet", ".parq", ".pq")
 _NO_VALUE = ("__HIVE_DEFAULT_PARTITION__", "NULL")
-_VERSIONED = "holds old versions of its rows too. Export the current ones to Parquet."
-_REFUSED = {
-    "_delta_log": f"is a Delta Lake table, which {_VERSIONED}",
-    ".hoodie": f"is a Hudi table, which {_VERSIONED}",
-    "_temporary": "holds _temporary, so the job that writes it has not finished. Write it again.",
-}
 
 
 class _Part(NamedTuple):
@@ -43,11 +36,14 @@ class _Part(NamedTuple):
 
 def read_parquet_folder(source: Source, fmt: ReadOptions) -> Draft:
     """Stack the parts in the order of their names, pairing their columns by name."""
-    others: list[str] = []
-    names = sorted(_part_names(source, "", others), key=_by_number)
-    if not names:
-        raise InputError(f"{source.name} is a folder. Name one file that holds the table.")
-    parts = [_read_part(source, name, fmt) for name in names]
+    found = find_parts(source)
+    parts = [_read_part(source, name, fmt) for name in found.names]
+    for part in parts:
+        if (rows := part.draft.columns.shape[0]) != found.rows.get(part.name, rows):
+            raise InputError(
+                f"{source.name}: {part.name} has {counted(rows, 'row')}, and _metadata says "
+                f"{found.rows[part.name]:,}. They come from different runs. Write the folder again."
+            )
     parts = [part for part in parts if part.draft.columns.shape[0]] or parts[:1]
     starts = [0, *accumulate(part.draft.columns.shape[0] for part in parts)]
     header = list(dict.fromkeys(name for part in parts for name in chain(part.places, part.keys)))
@@ -73,53 +69,8 @@ def read_parquet_folder(source: Source, fmt: ReadOptions) -> Draft:
         draft.notes.append(
             f"took {some(keys)} from the names of the folders, whose order the rows follow"
         )
-    if others:
-        draft.warnings.append(f"left out {some(sorted(others))}, as no Parquet part")
-    # The parts of one table differ only in a number or a hexadecimal id.
-    if len({re.sub(r"[\da-f]*\d[\da-f]*|[a-f]{4,}", "", _stem(name)) for name in names}) > 1:
-        draft.warnings.append(
-            f"stacked the rows of {some(names)}. If these are not parts of one table, name one file"
-        )
+    draft.warnings += found.warnings
     return draft
-
-
-def _stem(name: str) -> str:
-    return os.path.basename(name).partition(".")[0]
-
-
-def _by_number(name: str) -> tuple[list[Any], str]:
-    """Put part.2 before part.10."""
-    pieces = re.split(r"([0-9]+)", name)
-    return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)], name
-
-
-def _part_names(source: Source, inside: str, others: list[str]) -> Iterator[str]:
-    """Yield the parts in a folder and its partitions, and add what else it holds to `others`."""
-    folder = os.path.join(source.path or "", inside)
-    entries = set(os.listdir(folder))
-    for entry in sorted(entries):
-        path, name = os.path.join(folder, entry), inside + entry
-        if entry in _REFUSED:
-            raise InputError(f"{source.name} {_REFUSED[entry]}")
-        # Hadoop keeps a checksum beside each file that it writes.
-        if re.fullmatch(r"\..*\.parquet\.crc", entry) and entry[1:-4] not in entries:
-            raise InputError(
-                f"{source.name} lacks its part {inside}{entry[1:-4]}. Copy the folder again or, "
-                f"if the part was removed on purpose, delete {name} too."
-            )
-        if os.path.isdir(path) and "=" in entry[1:] and not entry.startswith("."):
-            yield from _part_names(source, f"{name}/", others)
-        elif entry.startswith(("_", ".")) or entry.endswith(".crc"):
-            continue
-        elif os.path.isfile(path) and _is_parquet(path):
-            yield name
-        else:
-            others.append(name)
-
-
-def _is_parquet(path: str) -> bool:
-    with open(path, "rb") as file:
-        return path.lower().endswith(_SUFFIXES) or file.read(5) == b"PAR1\x15"
 
 
 def _read_part(source: Source, name: str, fmt: ReadOptions) -> _Part:
@@ -153,7 +104,7 @@ def _type(parts: list[_Part], name: str) -> ColumnType:
         columns.types[at] if isinstance(columns, TypedColumns) and at is not None else None
         for columns, at in stored
     }
-    if ColumnType.FACTOR in found:
+    if ColumnType.FACTOR in found or any(name in part.draft.factors for part in parts):
         return ColumnType.FACTOR
     return ColumnType.NUMBER if found == {ColumnType.NUMBER} else ColumnType.TEXT
 

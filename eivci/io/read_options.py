@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 from eivci.errors import InputError
 from eivci.io.number_parser import Cells
@@ -47,6 +47,10 @@ class Expected:
     """What to say if it is."""
     per_variable: bool = False
     """Whether the table holds variances or the like, so that no row is an observation."""
+    role: Literal["y", "covariates"] | None = None
+    """The option that named the table, where PLINK's rules differ between the two."""
+    people: frozenset[str] = frozenset()
+    """If the data are genotypes, each IID and FID_IID. They show a file in PLINK's layout."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -19,7 +19,7 @@ from eivci.core.markers import Markers
 from eivci.core.wording import as_typed, clipped, counted, some, spelled_out
 from eivci.errors import InputError
 from eivci.io import limits
-from eivci.io.columns import Categories, ColumnType, TypedColumns, take_columns
+from eivci.io.columns import Categories, ColumnType, TypedColumns, sorted_levels, take_columns
 from eivci.io.missing_codes import MissingCodes
 from eivci.io.notation import GAPS, Kind, is_beyond_limit, label, may_be_unmeasured, read
 from eivci.io.number_parser import Cells
@@ -163,12 +163,28 @@ class Table:
         """Return a column as text, None for missing values. Whole numbers have no decimal point."""
         words, at = self._words(column)
         found = words.cells.texts(at)
+        if column in self.categories and self._declares_gap_word(column):
+            return [None if not word or word in self._fmt.na else word for word in found]
         if at in words.text_columns:
             missing = {word for word in set(found) if word in GAPS or word in self._fmt.na}
             return [None if word in missing else word for word in found]
         gaps = np.isnan(self._codes.cleared(words.cells.values[:, [at]], np.array([column])))[:, 0]
         gaps &= words.faults.get(at, 0) == 0
         return [None if gap else word for word, gap in zip(found, gaps.tolist(), strict=True)]
+
+    def _declares_gap_word(self, column: int) -> bool:
+        """Whether a factor has a level such as NA, which is a value, as for North America."""
+        stored = self._stored
+        factor = isinstance(stored, TypedColumns) and stored.column(column)
+        used = Categories.tolist(factor) if isinstance(factor, Categories) else ()
+        odd = sorted(w for w in set(used) if isinstance(w, str) and w.strip() and w in GAPS)
+        for word in (word for word in odd if word not in self._fmt.na):
+            note = (
+                f"{self.source}: the factor {self.names[column]!r} has a level {word!r}, which "
+                f"was taken as a value. If it marks a gap, give `na={word!r}`."
+            )
+            self.notes += [note] * (note not in self.notes)
+        return bool(odd)
 
     def is_text(self, column: int) -> bool:
         """Whether most of the column's values are not numbers."""
@@ -196,7 +212,10 @@ class Table:
         """Return a column as a factor, with the levels and value labels that it declares."""
         stored = self._stored
         declared = isinstance(stored, TypedColumns) and stored.column(column)
-        return declared if isinstance(declared, Categories) else Categories.of(self.labels(column))
+        if isinstance(declared, Categories):
+            return declared
+        labels = self.labels(column)
+        return Categories.of(labels, sorted_levels([one for one in set(labels) if one is not None]))
 
     def place(self, row: int, column: int | None = None) -> str:
         """Say where a row or cell is, as in "data.csv, line 7, column 'age'"."""
@@ -318,6 +337,9 @@ class Draft:
     markers: Markers | None = None
     described: dict[str, str] = field(default_factory=dict)
     dosages: bool = False
+    factors: Collection[str] = ()
+    """The names that the file marks as factors, though it may not hold them, as a
+    partition's key."""
 
     def cells(self, column: int | None = None) -> Cells:
         """Read one column, or all of them."""

@@ -13,16 +13,19 @@ from collections.abc import Callable, Container, Iterator
 from datetime import timedelta
 from functools import cache, partial, reduce
 from typing import IO, Any, NamedTuple
+from urllib.parse import unquote
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from eivci.core.wording import nearest, some
 from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.formats import SAVE_AGAIN
 from eivci.io.input_bytes import Source
+from eivci.io.libraries import silenced
+from eivci.io.notation import read
 from eivci.io.number_parser import join_values
 from eivci.io.read_options import ReadOptions
 from eivci.io.table import Draft
@@ -31,6 +34,8 @@ from eivci.io.text_reader import read_rows
 
 _SHEET_ROWS = 1_048_576
 _BYTES_PER_CELL = 64
+_LAST_DAY = 1e11
+"""The most days that calamine can count in milliseconds."""
 _OTHER_ZIPS = {
     "xl/workbook.bin": f"a binary Excel workbook (.xlsb). {SAVE_AGAIN}",
     "content.xml": f"an OpenDocument file. {SAVE_AGAIN}",
@@ -84,7 +89,7 @@ def _read_sheet(
         place = source if len(titles) == 1 else f"{source}, sheet {title!r}"
         scan = partial(scan_sheet, archive, members[title], place)
         special = scan()
-        rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        rows = _cells(book.get_sheet_by_name(title), scan, place)
         durations = _restore_durations(rows, scan)
         records = _records(rows, special, uncalculated, place)
         is_table = _is_table(records)
@@ -98,6 +103,23 @@ def _read_sheet(
     if not found:
         raise InputError(f"{source if fmt.sheet is None else place} is empty.")
     return found
+
+
+def _cells(sheet: CalamineSheet, scan: Callable[..., SpecialCells], place: str) -> list[list[Any]]:
+    """Return a sheet's rows. A huge number that is shown as a date makes calamine panic."""
+    try:
+        with silenced():
+            return sheet.to_python(skip_empty_area=False)
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # It is no Exception, and cannot be imported.
+            raise
+        for (row, column), text in scan(formatted=True).stored.items():
+            if abs(read(text).point) > _LAST_DAY:
+                raise InputError(
+                    f"{place}, row {row}, column {column}: {text} is shown as a date or time, and "
+                    "cannot be one. Set the format of the cells to General."
+                ) from None
+        raise ValueError(error) from None
 
 
 def _named(titles: list[str], wanted: Any) -> list[str]:
@@ -178,11 +200,11 @@ class SpecialCells(NamedTuple):
 
 def check_archive(archive: zipfile.ZipFile, packed: int, source: str) -> None:
     """Refuse a zip file of `packed` bytes that is no workbook, or that unpacks to too much."""
-    names = set(archive.namelist())
+    names = _by_plain_name(archive)
     for name, kind in _OTHER_ZIPS.items():
         if name in names:
             raise InputError(f"{source} is {kind}")
-    if "[Content_Types].xml" not in names:
+    if "[content_types].xml" not in names:
         raise InputError(f"{source} is a zip archive. Extract the table from it first.")
     size = sum(member.file_size for member in archive.infolist())
     if size > limits.MAX_WORKBOOK or limits.expands_too_far(packed, size):
@@ -195,13 +217,34 @@ def check_archive(archive: zipfile.ZipFile, packed: int, source: str) -> None:
         raise zipfile.BadZipFile(f"{member} fails its checksum")
 
 
+def _by_plain_name(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Return the members by name. Case does not count, and some programs write backslashes."""
+    return {_plain(name): name for name in archive.namelist()}
+
+
+def _plain(name: str) -> str:
+    return posixpath.normpath(unquote(name).replace("\\", "/")).lstrip("/").lower()
+
+
 def sheet_members(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
-    """Return each sheet's file by its title, and whether the formulas await calculation."""
-    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
+    """Return each sheet's file by its title, and whether the formulas await calculation.
+
+    calamine finds them too, by the same links of the Open Packaging Conventions, but does not tell.
+    """
+    stored = _by_plain_name(archive)
+
+    def linked(part: str) -> Iterator[tuple[ElementTree.Element, str]]:
+        folder, name = posixpath.split(part)
+        if links := stored.get(_plain(f"{folder}/_rels/{name}.rels")):
+            for link in ElementTree.fromstring(archive.read(links)):
+                yield link, _plain(posixpath.join("/", folder, link.get("Target", "")))
+
+    books = (part for link, part in linked("") if link.get("Type", "").endswith("/officeDocument"))
+    part = next(books, "xl/workbook.xml")
+    book = ElementTree.fromstring(archive.read(stored[part]))
+    targets = {link.get("Id"): stored.get(target, target) for link, target in linked(part)}
     members = {
-        sheet.attrib["name"]: posixpath.normpath(targets.get(value, ""))[1:]
+        sheet.attrib["name"]: targets.get(value, "")
         for sheet in book.iterfind("{*}sheets/{*}sheet")
         for key, value in sheet.items()
         if key.endswith("}id")
@@ -212,9 +255,16 @@ def sheet_members(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
 
 
 def scan_sheet(
-    archive: zipfile.ZipFile, member: str, place: str, wanted: Container[Cell] = ()
+    archive: zipfile.ZipFile,
+    member: str,
+    place: str,
+    wanted: Container[Cell] = (),
+    formatted: bool = False,
 ) -> SpecialCells:
-    """Find a sheet's errors and formulas, and refuse a sheet that spans too many cells."""
+    """Find a sheet's errors and formulas, and refuse a sheet that spans too many cells.
+
+    The text of the `wanted` cells is kept too, and with `formatted` that of each with a format.
+    """
     found = SpecialCells({}, [], set())
     row = column = height = width = 0
     kind, keep = "", False
@@ -230,7 +280,7 @@ def scan_sheet(
                 letters = reference.rstrip("0123456789")
                 row, column = int(reference[len(letters) :]), _column_number(letters)
             kind = attributes.get("t", "")
-            keep = kind == "e" or (row, column) in wanted
+            keep = kind == "e" or (row, column) in wanted or (formatted and "s" in attributes)
         elif tag in ("v", "is"):
             height, width = max(height, row), max(width, column)
         elif tag == "row":

@@ -299,3 +299,12 @@ def test_bad_options_are_named(files, option):
 )
 def test_separators_by_name(files, name, sep):
     assert files.values(f"a{sep}b\n1{sep}2\n", sep=name) == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    "above", ["Source,A bank,\n\nUpdated,2024-06-28,\n\n", "Source,A bank,,,,\n"]
+)
+def test_short_lines_above_a_header_of_years(files, above):
+    rows = "".join(f"Land {k},K{k},{k}.5,{k}.25,1{k}.1,2{k}.7\n" for k in range(8))
+    table = files.read(f"{above}Name,Code,2018,2019,2020,2021\n{rows}")
+    assert table.names == ["Name", "Code", "2018", "2019", "2020", "2021"] and table.n_rows == 8

@@ -9,6 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import threading
 import zipfile
 
@@ -204,3 +205,10 @@ def test_a_file_with_too_many_rows_is_refused_before_it_is_parsed(files, monkeyp
     # Parsing would stop at the ragged third line.
     assert "more than 1,000 rows" in files.refusal(pack(b"y,x\n1,2\n1,2,3\n" + b"2,5\n" * 999))
     assert files.read(pack(b"y,x\n" + b"2,5\n" * 1000)).n_rows == 1000
+
+
+@pytest.mark.skipif(not os.access("/dev/shm", os.W_OK), reason="needs /dev/shm")
+def test_a_file_in_shared_memory_is_a_file(frame):
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        frame.to_parquet(path := f"{folder}/data.parquet")
+        assert read_table(path).file is not None

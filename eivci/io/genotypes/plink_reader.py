@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -72,7 +73,14 @@ def read_plink(source: Source, fmt: ReadOptions) -> Draft:
 
     allele = "A1, the fifth column" if variants_path.lower().endswith(".bim") else "the ALT allele"
     notes = [f"each marker {'is a dosage of' if dosages else 'counts'} {allele} of {variants_path}"]
-    note_chromosome_x(variants.markers, notes)
+    ids, markers = variants.ids, variants.markers
+    if len(kept := np.flatnonzero(markers.position >= 0)) < p:
+        notes.append(
+            f"left out {counted(p - len(kept), 'marker')} with a negative position, as PLINK does"
+        )
+        ids, markers, p = [ids[at] for at in kept], markers.select(kept), len(kept)
+        decode = partial(_among, decode, kept)
+    note_chromosome_x(markers, notes)
     others: list[Column] = []
 
     def read(columns: list[int]) -> Iterator[Column]:
@@ -82,18 +90,22 @@ def read_plink(source: Source, fmt: ReadOptions) -> Draft:
     draft = Draft(
         source.name,
         TypedColumns(n, types, read, block=decode, block_width=p),
-        [*name_markers(variants.ids, variants.markers, notes, people), *people],
+        [*name_markers(ids, markers, notes, people), *people],
         row_place=lambda row: f"sample {row + 1}",
         notes=notes,
         warnings=warnings,
         oriented=True,
-        markers=variants.markers.padded(0, len(people)),
+        markers=markers.padded(0, len(people)),
         dosages=dosages,
     )
     people["IID"] = samples.label_rows(draft, people.get("FID"), people["IID"])
     others += (_describe(draft, name, words, fmt) for name, words in people.items())
     types += (ColumnType.TEXT if isinstance(one, list) else ColumnType.NUMBER for one in others)
     return draft
+
+
+def _among(decode: _Decode, kept: Ints, columns: Ints) -> Floats:
+    return decode(kept[columns])
 
 
 def _checked_path(source: Source) -> str:

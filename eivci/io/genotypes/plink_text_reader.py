@@ -4,6 +4,7 @@ The text reader parses them, and this adds what PLINK defines.
 """
 
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import takewhile
 
@@ -47,7 +48,10 @@ def read_bare_samples(source: Source, fmt: ReadOptions) -> Draft:
     if name.endswith(".fam") and width >= len(samples.FAM_COLUMNS):
         known, stem = samples.FAM_COLUMNS, "PHENO"
     else:
-        known, stem = ["FID", "IID"], "COVAR" if re.search(r"cov[^/]*$", name) else "PHENO"
+        as_covariates = fmt.expected is not None and fmt.expected.role == "covariates"
+        as_covariates &= not name.endswith((".pheno", ".phen", ".phe", ".eigenvec"))
+        known = ["FID", "IID"]
+        stem = "COVAR" if as_covariates or re.search(r"cov[^/]*$", name) else "PHENO"
     start = 1 + ("PHENOTYPE" in known)
     names = [*known, *(f"{stem}{start + at}" for at in range(width - len(known)))][:width]
     draft.notes.append(f"has no header, so its columns take PLINK's names, {some(names, 7)}")
@@ -101,6 +105,7 @@ def _describe(draft: Draft, names: list[str], fmt: ReadOptions) -> Draft:
     for at in np.flatnonzero((lowest < 0) | (highest > 2)).tolist():
         alleles[at] = ""
     if any(alleles):
+        names[first_marker:] = _numbered(names[first_marker:], draft.notes)
         draft.markers = Markers.of([""] * len(names), [0] * len(names), alleles)
         draft.dosages = _has_fractions(cells.values, [at for at, a in enumerate(alleles) if a])
     for at, name in enumerate(names):
@@ -114,8 +119,26 @@ def _describe(draft: Draft, names: list[str], fmt: ReadOptions) -> Draft:
     return draft
 
 
+def _numbered(names: list[str], notes: list[str]) -> list[str]:
+    """Add _2, _3 and so on to the names that come again, as those of markers without an id do."""
+    taken, uses, distinct = set(names), Counter[str](), []
+    for name in names:
+        new = name
+        while uses[name] and new in taken:
+            uses[name] += 1
+            new = f"{name}_{uses[name]}"
+        uses[name] = uses[name] or 1
+        taken.add(new)
+        distinct.append(new)
+    if changed := [new for new, name in zip(distinct, names, strict=True) if new != name]:
+        notes.append(f"numbered the markers whose names repeat: {some(changed)}")
+    return distinct
+
+
 def _clear_missing(draft: Draft, cells: Cells, at: int, name: str, fmt: ReadOptions) -> None:
-    is_trait = name in ("PHENOTYPE", "PHENO1") or _holds_responses(fmt)
+    # In a covariate, PLINK takes 0 for a value.
+    role = fmt.expected and fmt.expected.role
+    is_trait = name == "PHENOTYPE" or role == "y" or (name == "PHENO1" and not role)
     values = cells.values[:, at]
     codes = np.zeros(1, np.int32) if cells.codes is None else cells.codes[:, at]
     for code in filter(None, np.unique(codes).tolist()):
@@ -127,12 +150,6 @@ def _clear_missing(draft: Draft, cells: Cells, at: int, name: str, fmt: ReadOpti
     values[missing] = np.nan
     if cells.codes is not None:
         codes[missing] = 0
-
-
-def _holds_responses(fmt: ReadOptions) -> bool:
-    """Whether the table was given as `y`. In a covariate, PLINK takes 0 for a value."""
-    expected = fmt.expected
-    return expected is not None and expected.is_header is not None and expected.format is None
 
 
 def _with_words(cells: Cells, column: int, words: list[str]) -> Cells:

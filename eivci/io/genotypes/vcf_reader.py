@@ -19,6 +19,7 @@ from eivci.core.wording import counted, spelled_out
 from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import ColumnType, TypedColumns
+from eivci.io.genotypes.haploid_scale import rescale
 from eivci.io.genotypes.marker_names import name_markers, note_chromosome_x
 from eivci.io.genotypes.vcf_records import CALLS, DOSAGES, Site, read_sites
 from eivci.io.input_bytes import Source
@@ -130,6 +131,10 @@ def _batches(source: str, lines: Iterator[Line], width: int) -> Iterator[list[Li
                 f"{source}, line {number}: {counted(found, 'field')} where the #CHROM line has "
                 f"{width:,}. The file is cut short or was edited; copy it again."
             )
+        if "\t|" in text or "\t/" in text:
+            # VCF 4.4 allows a phase mark before the first allele, and htslib does not.
+            *fixed, cells = text.split("\t", len(_FIXED) - 1)
+            text = "\t".join([*fixed, cells.replace("\t|", "\t").replace("\t/", "\t")])
         batch.append((number, text))
         size += len(text)
         if size > _BATCH:
@@ -144,6 +149,7 @@ def _collect(source: Source, samples: list[str], sites: Iterator[Site], notes: l
     ids, chromosomes, positions, alleles = [], [], [], []
     fields = Counter[str]()
     filtered = held = allowed = 0
+    unscaled: list[Site] = []
     for site in sites:
         for allele, values in zip(site.alleles, site.copies, strict=True):
             ids.append(site.id)
@@ -154,6 +160,9 @@ def _collect(source: Source, samples: list[str], sites: Iterator[Site], notes: l
         fields[site.field] += 1
         filtered += site.is_filtered
         held += site.copies.nbytes + 500
+        if site.ploidy is not None:
+            unscaled.append(site)
+            held += 2 * site.ploidy.nbytes
         if held > allowed:
             limits.check_shape(source.name, 0, len(columns))
             limits.check_memory(source.name, held // 2)
@@ -168,6 +177,7 @@ def _collect(source: Source, samples: list[str], sites: Iterator[Site], notes: l
     if filtered:
         notes.append(f"kept {counted(filtered, 'site')} whose FILTER is not PASS")
     note_chromosome_x(markers, notes)
+    warnings = rescale(unscaled, not {"27", "chr27"}.isdisjoint(chromosomes), notes)
 
     def decode(chosen: Ints) -> Floats:
         block = np.empty((len(chosen), len(samples)))
@@ -190,6 +200,7 @@ def _collect(source: Source, samples: list[str], sites: Iterator[Site], notes: l
         row_labels=samples,
         row_place=lambda row: f"sample {samples[row]!r}",
         notes=notes,
+        warnings=warnings,
         oriented=True,
         full_ids=samples,
         markers=markers,

@@ -13,7 +13,8 @@ DOSAGES = ("DS", "HDS", "GP")
 """In order of preference."""
 _NO_CALL, _NO_SUCH_COPY = -1, -2
 _HAPLOID_IN_SOME = ("X", "Y", "M", "MT")
-_ROUNDING = 0.02
+ROUNDING = 0.02
+UNKNOWN = 0
 
 
 class Site(NamedTuple):
@@ -26,6 +27,11 @@ class Site(NamedTuple):
     """Which of GT, DS, HDS and GP gave the values."""
     copies: NDArray[Any]
     """(alleles, samples): int8 calls with -1 for a gap, or float32 dosages with NaN."""
+    ploidy: NDArray[np.int8] | None
+    """Where DS may be on a haploid scale, each sample's ploidy: `UNKNOWN` without a call, and 2
+    where there is no dosage to rescale."""
+    calls: NDArray[np.int8] | None
+    """Beside `ploidy`, the calls of the first ALT."""
 
 
 def read_sites(cyvcf2: Any, path: str) -> Iterator[list[str] | Site]:
@@ -35,20 +41,20 @@ def read_sites(cyvcf2: Any, path: str) -> Iterator[list[str] | Site]:
         yield (samples := file.samples)
         for record in file if samples else ():
             alleles = record.ALT or ["."]
-            field, copies = _copies(record, len(alleles))
+            values = _copies(record, len(alleles))
             site = (record.ID or ".", record.CHROM, record.start + 1, alleles)
-            yield Site(*site, record.FILTER is not None, field, copies)
+            yield Site(*site, record.FILTER is not None, *values)
     finally:
         file.close()
 
 
-def _copies(record: Any, count: int) -> tuple[str, NDArray[Any]]:
-    keys = record.FORMAT
+def _copies(record: Any, count: int) -> tuple[str, NDArray[Any], Any, Any]:
+    keys, chromosome = record.FORMAT, record.CHROM.upper().removeprefix("CHR")
     calls = ploidy = None
     if CALLS in keys:
         calls, ploidy = _calls(record.genotype.array()[:, :-1].T.copy(), len(record.ALT))
         # PLINK writes "." for an uncertain haploid call. On an autosome it is any missing call.
-        if record.CHROM.upper().removeprefix("CHR") not in _HAPLOID_IN_SOME:
+        if chromosome not in _HAPLOID_IN_SOME:
             ploidy[ploidy == 0] = 2
     for key in (key for key in DOSAGES if key in keys):
         given = record.format(key)
@@ -58,12 +64,18 @@ def _copies(record: Any, count: int) -> tuple[str, NDArray[Any]]:
             raise ValueError(f"the header does not declare {key} as a number")
         if (dosages := _dosages(key, given.T.astype(np.float64), count, ploidy)) is None:
             continue
+        unscaled = None
+        if key == "DS" and (ploidy is not None or chromosome in (*_HAPLOID_IN_SOME, "23")):
+            known = UNKNOWN if ploidy is None else np.minimum(ploidy, 2)
+            unscaled = np.where(np.isnan(dosages).all(axis=0), 2, known).astype(np.int8)
+            unscaled = unscaled if (unscaled < 2).any() else None
         if calls is not None:  # PLINK leaves out a dosage that equals the call.
             dosages = np.where(np.isnan(dosages) & (calls >= 0), calls, dosages)
-        return key, dosages.astype(np.float32)
+        first = None if calls is None or unscaled is None else calls[0]
+        return key, dosages.astype(np.float32), unscaled, first
     if calls is None:
         raise ValueError("it has no GT, and no DS, HDS or GP that gives a dosage of each ALT")
-    return CALLS, calls
+    return CALLS, calls, None, None
 
 
 def _calls(alleles: NDArray[Any], count: int) -> tuple[NDArray[np.int8], Ints]:
@@ -92,12 +104,8 @@ def _dosages(key: str, given: Floats, count: int, ploidy: Ints | None) -> Floats
         given = given[:1] + np.where(np.isnan(given[-1:]), given[:1], given[-1:])
     elif len(given) != count:
         raise ValueError(f"DS has {len(given)} values for {count} ALT alleles")
-    elif ploidy is not None:
-        for haploid in (ploidy == 0, ploidy == 1):
-            if not (given[:, haploid] > 1 + _ROUNDING).any():
-                given[:, haploid] *= 2
     most = np.inf if ploidy is None else max(2, ploidy.max())
-    if (outside := given[(given < -_ROUNDING) | (given >= most + _ROUNDING)]).size:
+    if (outside := given[(given < -ROUNDING) | (given >= most + ROUNDING)]).size:
         raise ValueError(f"{key} holds {outside[0]:g}, which is no number of copies")
     return given
 
@@ -108,7 +116,7 @@ def _from_probabilities(given: Floats, count: int) -> Floats | None:
     higher, lower = np.tril_indices(count + 1)
     dosages = np.full((count, given.shape[1]), np.nan)
     widths, totals = np.isfinite(given).sum(axis=0), np.nansum(given, axis=0)
-    if (given < 0).any() or (totals > 1 + _ROUNDING).any():
+    if (given < 0).any() or (totals > 1 + ROUNDING).any():
         return None
     if not np.isin(widths, (0, count + 1, len(lower))).all():
         return None

@@ -3,9 +3,8 @@
 rdata's own conversion to pandas drops value labels and misreads 64-bit integers.
 """
 
-import re
-import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +13,11 @@ from eivci.core.wording import some
 from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import Categories
+from eivci.io.packages.r_parser import parse
 from eivci.io.packages.variables import Clock, Variable
 
 _NUMBERS = ("LGL", "INT", "REAL")
 _CLOCKS = {"Date": Clock("1970", "D"), "POSIXct": Clock("1970", "ms", 1e-3)}
-_XDR_HEADER = re.compile(rb"(?s)(RDX[23]\n)?X\n\0{3}(\x02.{8}|\x03.{8}(?P<encoding>.{4}))")
-_NULL = struct.pack(">i", 254)
 _LATIN1_FLAG = 1 << 2
 _NA_INTEGER64 = -(2**63)
 _SAVE_FRAME = "In R, save a data frame or matrix with saveRDS()."
@@ -33,6 +31,8 @@ class Found(NamedTuple):
     row_names: list[str] | None
     column_names: list[str] | None = None
     note: str = ""
+    beside: Sequence[Variable] = ()
+    """The vectors in the same list or workspace that have a value for each row."""
 
 
 class _Object:
@@ -42,8 +42,14 @@ class _Object:
         parsed = parsed.referenced_object or parsed
         self.parsed, self.encoding = parsed, encoding
         self.type, self.value = parsed.info.type.name, parsed.value
-        self.attributes = self.child(parsed.attributes).pairs() if parsed.attributes else {}
-        self.classes = self.strings_of("class") or []
+
+    @cached_property
+    def attributes(self) -> dict[str, "_Object"]:
+        return self.child(self.parsed.attributes).pairs() if self.parsed.attributes else {}
+
+    @cached_property
+    def classes(self) -> list[str]:
+        return self.strings_of("class") or []
 
     def child(self, parsed: Any) -> "_Object":
         return _Object(parsed, self.encoding)
@@ -102,7 +108,7 @@ def read_r_table(
 ) -> Iterator[Found]:
     """Yield the table of an .rds file, or the wanted or only table of an .RData file."""
     try:
-        parsed, extra = _parse(parser, path)
+        parsed, extra = parse(parser, path)
     except (IndexError, AssertionError) as error:
         raise ValueError("it does not end where its content does") from error
     except (NotImplementedError, KeyError) as error:
@@ -112,43 +118,40 @@ def read_r_table(
         ) from error
     native = (extra.encoding or "").lower()
     top = _Object(parsed, encoding or (native if native.startswith("cp") else "cp1252"))
-    note = ""
+    key, others = "", dict[str, _Object]()
     if top.type == "LIST" or (top.type == "VEC" and not top.classes and not top.shape):
-        top, note = _choose(top, name, wanted)
+        others = _members(top)
+        top = others.pop(key := _choose(others, name, wanted))
+        if top.type == "VEC" and not top.is_table and not top.classes:  # As data() leaves a list.
+            others = _members(top)
+            top = others.pop(key := _choose(others, name, None))
     found = _table(top, name)
     for names, count in [(found.row_names, found.rows), (found.column_names, None)]:
         if names is not None and len(names) != (found.content.shape[1] if count is None else count):
             raise ValueError("its names do not match its size")
-    yield found._replace(note=note)
+    beside = {own: one for own, one in others.items() if _fits(one, own, found)}
+    unread = [own for own in others if own not in beside and wanted is None]
+    yield found._replace(
+        note=f"read its one table, {key!r}, and not {some(unread)}" * bool(unread),
+        beside=[_variable(own, one) for own, one in beside.items()],
+    )
 
 
-def _parse(parser: Any, path: str) -> tuple[Any, Any]:
-    with open(path, "rb") as file:
-        content = file.read()
-    if not (header := _XDR_HEADER.match(content)):
-        parsed = parser.parse_data(content)
-        return parsed.object, parsed.extra
-    # rdata accepts a last vector that is cut short, unless something must follow: list(x, NULL).
-    start, view = header.end() + int.from_bytes(header["encoding"] or b""), memoryview(content)
-    content = b"".join([view[:start], struct.pack(">2i", 19, 2), view[start:], _NULL])
-    del view, header
-    parsed = parser.parse_data(content)
-    return parsed.object.value[0], parsed.extra
+def _members(holder: _Object) -> dict[str, _Object]:
+    if holder.type == "LIST":
+        return holder.pairs()
+    names = holder.strings_of("names") or map(str, range(1, len(holder.value) + 1))
+    return dict(zip(names, map(holder.child, holder.value), strict=True))
 
 
-def _choose(holder: _Object, name: str, wanted: str | None) -> tuple[_Object, str]:
-    """Return a member of a workspace or a list, and a note if others are passed over."""
-    members = holder.pairs()
-    if holder.type == "VEC":
-        names = holder.strings_of("names") or map(str, range(1, len(holder.value) + 1))
-        members = dict(zip(names, map(holder.child, holder.value), strict=True))
+def _choose(members: dict[str, _Object], name: str, wanted: str | None) -> str:
+    """Return which member of a workspace or a list holds the table."""
     if wanted in members:
-        return members[wanted], ""
+        return wanted
     tables = [key for key, member in members.items() if member.is_table]
+    tables = [key for key in tables if members[key].shape[1:] != [1]] or tables
     if wanted is None and len(tables or members) == 1:
-        only = next(iter(tables or members))
-        others = [key for key in members if key != only]
-        return members[only], f"read its one table, {only!r}, and not {some(others)}" * bool(others)
+        return next(iter(tables or members))
     if not tables:
         raise InputError(f"{name} holds no data frame or matrix. {_SAVE_FRAME}")
     lacks = "several tables" if wanted is None else f"nothing named {wanted!r}"
@@ -156,6 +159,17 @@ def _choose(holder: _Object, name: str, wanted: str | None) -> tuple[_Object, st
         f"{name} holds {lacks}. Choose among {some(tables)}, as in `sheet={tables[0]!r}`, or "
         "save one with saveRDS()."
     )
+
+
+def _fits(vector: _Object, name: str, table: Found) -> bool:
+    """Whether a vector can be a further column: a new name, and a value for each row in turn."""
+    if vector.type not in (*_NUMBERS, "STR") or len(vector.value) != table.rows:
+        return False
+    frame = table.content if isinstance(table.content, list) else ()
+    taken = table.column_names or [one.name for one in frame]
+    rows = vector.strings_of("names") or vector.dimnames()[0]
+    in_order = rows is None or table.row_names in (None, rows)
+    return name not in taken and vector.shape[1:] in ([], [1]) and in_order
 
 
 def _table(top: _Object, name: str) -> Found:
@@ -210,8 +224,13 @@ def _columns(frame: _Object, prefix: str, rows: int) -> Iterator[Variable]:
 
 
 def _variable(name: str, vector: _Object) -> Variable:
+    """Convert a vector. haven keeps Stata's, SPSS's and SAS's labels and gaps in attributes."""
     if vector.type == "STR":
-        return Variable(name, vector.strings())
+        words, gaps = vector.strings(), vector.strings_of("na_values") or []
+        low, high = vector.strings_of("na_range") or ["z", ""]
+        marked = [word is not None and (word in gaps or low <= word <= high) for word in words]
+        words = [None if gap else word for word, gap in zip(words, marked, strict=True)]
+        return Variable(name, words, declared_missing=sum(marked))
     if "factor" in vector.classes:
         levels = vector.attributes["levels"].strings()
         codes = np.ma.filled(vector.value, 0).astype(np.intp) - 1
@@ -222,7 +241,6 @@ def _variable(name: str, vector: _Object) -> Variable:
         integers = vector.value.view(np.int64).tolist()
         return Variable(name, [None if one == _NA_INTEGER64 else one for one in integers])
     values = vector.numbers()
-    # haven keeps what it imported from Stata, SPSS or SAS in these attributes.
     declared = np.isin(values, vector.numbers_of("na_values"))
     if limit := vector.numbers_of("na_range"):
         declared |= (values >= limit[0]) & (values <= limit[-1])

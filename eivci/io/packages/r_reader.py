@@ -3,6 +3,7 @@
 import os
 
 from eivci.io import limits
+from eivci.io.columns import TypedColumns
 from eivci.io.input_bytes import Source
 from eivci.io.isolation import LibraryError, isolated
 from eivci.io.libraries import damaged, require
@@ -33,6 +34,19 @@ def read_r(source: Source, fmt: ReadOptions) -> Draft:
     else:
         draft = Draft(source.name, read_object(found.content, source.name).columns, None)
         draft.header = found.column_names
+    if found.beside and not fmt.transpose:
+        _add_vectors(draft, draft_of(source.name, list(found.beside), found.rows, fmt))
     draft.row_labels = found.row_names
     draft.notes += filter(None, [found.note])
     return draft
+
+
+def _add_vectors(draft: Draft, vectors: Draft) -> None:
+    """Add the vectors beside a table, as in list(x, y). They are fitted only where named."""
+    table, further, names = draft.columns, vectors.columns, vectors.header or []
+    assert isinstance(table, TypedColumns) and isinstance(further, TypedColumns)
+    draft.header = [*(draft.header or (f"V{at + 1}" for at in range(table.shape[1]))), *names]
+    draft.columns = table.followed_by(further)
+    draft.described = dict.fromkeys(names, "lies beside the table")
+    draft.column_notes |= vectors.column_notes
+    draft.column_warnings |= vectors.column_warnings

@@ -155,8 +155,9 @@ def _variable(
 ) -> Variable:
     ranges = [(one["lo"], one["hi"]) for one in about.missing_ranges.get(name, ())]
     if about.readstat_variable_types[name] == "string":
-        missing = {"", *(low for low, _ in ranges)}
-        return Variable(name, [None if cell in missing else cell for cell in cells])
+        codes = {low for low, _ in ranges}
+        words = [None if cell in codes or not cell else cell for cell in cells]
+        return Variable(name, words, declared_missing=sum(cell in codes for cell in cells))
     values = np.array(cells, np.float64)
     values[values == _XPORT_ZERO] = 0
     declared = np.zeros(len(values), bool)

@@ -55,7 +55,7 @@ class Variable:
     is_ordered: bool = False
     """Whether the file says that the codes are a scale."""
     declared_missing: int = 0
-    """How many numbers the file itself declares to be missing. They are NaN by now."""
+    """How many values the file itself declares to be missing. They are gaps by now."""
 
     @property
     def type(self) -> ColumnType:

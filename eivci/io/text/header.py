@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -150,6 +151,11 @@ def _find_start(rows: Sequence[Row], table: Sample, source: str, fmt: ReadOption
             if not (apart and table.is_names(rows[following])):
                 return at
         elif table.is_full(row) and row.width >= table.used:
+            # Names such as years are no words, but short lines above them are still no data.
+            with suppress(InputError):
+                below = Sample(rows[at + 1 :], fmt.na, row.width)
+                if at > uncommented[0] and _is_header(row, below, source, fmt):
+                    return at
             break
     return next(at for at in kept if at == kept[-1] or not _is_title(rows[at], table))
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from eivci.data.sources import Sources
 from eivci.errors import InputError
-from eivci.io import read_table
+from eivci.io import Expected, as_table, read_table
 from eivci.options.inputs import Format, Inputs
 
 RAW = """FID IID PAT MAT SEX PHENOTYPE rs1_A 1:5_b_GT(/G) rs1_HET age_years
@@ -107,3 +107,34 @@ def test_phenotypes_as_r_and_spreadsheets_save_them(files, text):
     table = files.read(text)
     assert (table.names, table.row_labels) == (["FID", "IID", "bmi"], ["a", "b"])
     assert_array_equal(table.numbers([2])[:, 0], [np.nan, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("family", "own"), [("F{}", "P{}"), ("{}", "{}"), ("0", "{}"), ("P{}", "P{}")]
+)
+@pytest.mark.parametrize("sep", [" ", "\t"])
+def test_the_genotypes_ids_show_a_file_without_a_header(tmp_path, family, own, sep):
+    ids = [(family.format(k), own.format(k)) for k in range(1, 7)]
+    rows = [
+        sep.join([*pair, value])
+        for pair, value in zip(ids, ["1", "2", "0", "-9", "2", "1"], strict=True)
+    ]
+    (path := tmp_path / "list.txt").write_text("\n".join(rows) + "\n")
+    people = frozenset([*map("_".join, ids), *(own for _, own in ids)])
+    for role, name, zero in ("y", "PHENO1", np.nan), ("covariates", "COVAR1", 0):
+        table = as_table(path, role, expected=Expected(role=role, people=people))
+        assert table.names == ["FID", "IID", name]
+        np.testing.assert_array_equal(table.numbers([2])[:, 0], [1, 2, zero, np.nan, 2, 1])
+
+
+def test_columns_of_counts_are_not_taken_for_ids(tmp_path):
+    (path := tmp_path / "counts.txt").write_text("3 1 4\n1 5 9\n2 6 5\n")
+    people = frozenset(["1", "5", "6", "a_1", "b_5", "c_6"])
+    assert as_table(path, "y", expected=Expected(role="y", people=people)).names[0] == "V1"
+
+
+def test_markers_that_share_a_name_are_numbered(files):
+    header = "FID IID PAT MAT SEX PHENOTYPE ._A rs1_G ._A rs1_G ._A"
+    table = files.read(f"{header}\nf a 0 0 1 -9 0 1 2 1 0\nf b 0 0 2 -9 1 1 1 2 2\n")
+    assert table.names[6:] == ["._A", "rs1_G", "._A_2", "rs1_G_2", "._A_3"]
+    assert list(table.markers.allele[6:]) == list("AGAGA")

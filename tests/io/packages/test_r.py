@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from eivci.errors import InputError
 from eivci.io import read_table
 from eivci.options.inputs import Format
+from tests.conftest import ROOT
 
 rdata = pytest.importorskip("rdata")
 
@@ -142,3 +143,49 @@ def test_a_workspace_and_the_advice(tmp_path, frame, same):
 )
 def test_what_is_no_table(files, content, message):
     assert message in files.refusal(rds(content))
+
+
+def test_a_workspace_with_a_fitted_model_byte_code_and_environments():
+    table = read_table(ROOT / "tests/fixtures/r/workspace.RData")
+    assert table.names == ["y", "x"]
+    assert_array_equal(table.numbers([1])[:, 0], [0.5, 1.5, -1, 2, 0, 1])
+
+
+def test_compact_vectors():
+    steps = np.arange(6)
+    expected = [3 - steps, steps - 2, 3_000_000_005 - steps, [7, nan, 9, 10, 11, 12], steps + 1]
+    assert_array_equal(
+        read_table(ROOT / "tests/fixtures/r/compact.rds").numbers(range(5)).T, expected
+    )
+
+
+@pytest.mark.parametrize("level", ["NA", "N/A", "NULL", "NaN"])
+def test_a_level_is_a_value_whatever_it_spells(files, level):
+    factor = vector([1, 2, -(2**31)], **of_class("factor", levels=["EU", level]))
+    table = files.read(content := rds(data_frame(3, region=factor)))
+    assert table.labels(0) == ["EU", level, None] and "taken as a value" in table.notes[0]
+    assert files.read(content, na=[level]).labels(0) == ["EU", None, None]
+
+
+@pytest.mark.parametrize("codes", [{"na_values": ["X", "Y"]}, {"na_range": ["W", "Z"]}])
+def test_havens_missing_codes_in_text(files, codes):
+    arm = vector(["A", "X", "B", "Y"], **of_class("haven_labelled_spss", **codes))
+    assert files.read(rds(data_frame(4, arm=arm))).labels(0) == ["A", None, "B", None]
+
+
+@pytest.mark.parametrize("shape", [{}, {"dim": [3, 1]}])
+@pytest.mark.parametrize("in_workspace", [False, True])
+def test_vectors_beside_a_matrix_are_columns_but_no_covariates(files, shape, in_workspace):
+    x, y = vector([1.0, 2, 3, 4, 5, 6], dim=[3, 2]), vector([7.0, 8, 9], **shape)
+    both = vector([x, y, vector([1, 2])], names=["x", "y", "other"])
+    table = files.read(b"RDX2\n" + rds(pairs({"study": both})) if in_workspace else rds(both))
+    assert table.names == ["V1", "V2", "y"] and list(table.described) == ["y"]
+    assert_array_equal(table.numbers([2, 0]), [[7, 1], [8, 2], [9, 3]])
+    assert "not 'other'" in table.notes[0]
+
+
+def test_a_vector_whose_names_are_in_another_order_is_not_taken(files):
+    names = vector([vector(["a", "b"]), vector(["u", "v"])])
+    x = vector([1.0, 2, 3, 4], dim=[2, 2], dimnames=names)
+    both = vector([x, vector([7.0, 8], names=["b", "a"])], names=["x", "y"])
+    assert files.read(rds(both)).names == ["u", "v"]
