@@ -15,3 +15,7 @@ class ContradictionError(InputError):
 
 class EivciWarning(UserWarning):
     """The data visibly break an assumption of the method, so a result may mislead."""
+
+
+class DoubtfulRows(EivciError):
+    """Under --strict: the result was written, and some of its rows are not `ok`."""

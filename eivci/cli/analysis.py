@@ -61,6 +61,11 @@ def execute(call: Call, inputs: Sequence[str], plan: Callable[[], Plan]) -> None
     if options["shard"] is not None:
         _execute_shard(call, inputs, plan, where)
         return
+    if options["force"]:
+        raise InputError(
+            "--force replaces a shard's part, and needs --shard. A result that --out names "
+            "is replaced without it."
+        )
     output = Output.checked(call, call.arguments[0], inputs)
     checkpoint = _checkpoint(call, output.path, inputs)
     with _working(call, call.command, checkpoint, inputs) as progress:
@@ -81,13 +86,17 @@ def _execute_shard(
     shard = parse_shard(options["shard"])
     if options["out"] in (None, "-"):
         raise InputError("--shard needs a file for its part, such as --out 'part-{shard}.eivci'.")
-    if options["plot"] is not None:
-        raise InputError("One shard has no result to draw. Give --plot to eivci merge instead.")
+    for name, verb in ("plot", "draw"), ("strict", "judge"), ("format", "print"):
+        if options.get(name):
+            raise InputError(
+                f"One shard has no result to {verb}. Give --{name} to eivci merge instead."
+            )
     path = shard.path(options["out"]).expanduser()
     check_writable(path, inputs)
     checkpoint = _checkpoint(call, path, inputs)
     with _working(call, f"{call.command} {shard}", checkpoint, inputs) as progress:
-        done = run_shard(plan(), shard, path, progress=progress, checkpoint=checkpoint, **where)
+        where |= {"progress": progress, "checkpoint": checkpoint, "force": bool(options["force"])}
+        done = run_shard(plan(), shard, path, **where)
     outcome = (
         f"Wrote shard {shard} to {path}. eivci merge joins the parts and gives any warnings."
         if done
@@ -135,7 +144,7 @@ def _run_key(call: Call, inputs: Sequence[str]) -> str:
 
 def _checkpoint(call: Call, out: Path | None, inputs: Sequence[str]) -> Checkpoint | None:
     """Return the checkpoint beside `out`, unless that is no file or the name cannot be had."""
-    from eivci.core.atomic import is_stream
+    from eivci.core.atomic import is_stream, stem_of
     from eivci.core.origin import origin_of
     from eivci.core.outcome import current_folder
     from eivci.execution.checkpoint import Checkpoint
@@ -144,7 +153,7 @@ def _checkpoint(call: Call, out: Path | None, inputs: Sequence[str]) -> Checkpoi
     if out is None or is_stream(out):
         return None
     # The suffix may be all that tells one shard's part from another's.
-    path = out.with_name((out.name if call.options["shard"] else out.stem) + ".checkpoint")
+    path = out.with_name((out.name if call.options["shard"] else stem_of(out)) + ".checkpoint")
     try:
         if path.exists() and (not path.is_file() or is_input(path, inputs)):
             return None

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from eivci.cli.address_space import fit_within_limits
 from eivci.cli.command import Call, Command
 from eivci.cli.commands import COMMANDS
 from eivci.cli.exits import exit_status
@@ -127,6 +128,7 @@ for _command in COMMANDS.values():
 
 
 def _perform(call: Call) -> None:
+    fit_within_limits()
     if call.options.get("config") is not None:
         from eivci.cli.config import with_config
 

@@ -9,7 +9,8 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import NoReturn, TextIO
 
-from eivci.errors import EivciError, InputError
+from eivci.cli.address_space import blame_limit
+from eivci.errors import DoubtfulRows, EivciError, InputError
 from eivci.options.spelling import as_flags
 
 TRACEBACK_VARIABLE = "EIVCI_TRACEBACK"
@@ -130,9 +131,13 @@ def _stopped(number: int) -> tuple[int, str]:
 def _explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, KeyboardInterrupt):
         return _stopped(signal.SIGINT)
+    if isinstance(error, DoubtfulRows):
+        return 3, str(error)
     if isinstance(error, EivciError):
         return 2 if isinstance(error, InputError) else 1, str(error)
     detail = " ".join(str(error).split()).rstrip(".")
+    if cause := blame_limit(error):
+        return 1, cause
     if isinstance(error, MemoryError):
         cause = f"Out of memory: {detail}." if detail else "Out of memory."
         return 1, f"{cause} Use fewer --jobs, a smaller --S, or a machine with more memory."

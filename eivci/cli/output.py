@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,14 +12,16 @@ from typing import TYPE_CHECKING
 
 from eivci.cli.command import Call
 from eivci.cli.exits import tell, unless_closed
-from eivci.core.wording import spelled_out
-from eivci.errors import InputError
+from eivci.core.atomic import is_stream
+from eivci.core.wording import some, spelled_out
+from eivci.errors import DoubtfulRows, InputError
 from eivci.options.spelling import as_flags
 
 if TYPE_CHECKING:
     from eivci.core.outcome import Outcome
 
 _MOST_TESTS = 30
+_MOST_SETS = 5
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,9 @@ class Output:
     merging: bool = False
     """Whether the inputs are the parts of a run, and not the data that its record names."""
     covariance: Path | None = None
+    format: str | None = None
+    """The type for standard output, or for a pipe that `path` names."""
+    strict: bool = False
 
     @classmethod
     def checked(cls, call: Call, stem: str, inputs: Sequence[str]) -> Output:
@@ -50,14 +56,19 @@ class Output:
         covariance = check_covariance(matrix or "", inputs, destination.path) if named else None
         picture = None if plot is None else checked_picture(plot, inputs)
         quiet, merging = bool(call.options["quiet"]), call.command == "merge"
-        return cls(
-            destination.path, destination.explicit, picture, quiet, inputs, merging, covariance
-        )
+        path, explicit, kind = destination.path, destination.explicit, call.options["format"]
+        if kind and explicit and not _keeps_no_files(path) and f".{kind}" not in out.lower():
+            raise InputError(
+                f"--format {kind} is for standard output, and the name {out} gives that file "
+                "another type. Change the name, or give --out -."
+            )
+        strict = bool(call.options.get("strict"))
+        return cls(path, explicit, picture, quiet, inputs, merging, covariance, kind, strict)
 
     def deliver(self, result: Outcome) -> None:
         """Write the files and show the result. The files come first, as a pipe may close."""
         from eivci.core.outcome import respelled
-        from eivci.store import write_csv
+        from eivci.store.table_writer import write_as
 
         result = respelled(result, as_flags)
         written = self._write_all(result)
@@ -66,7 +77,12 @@ class Output:
         as_csv = self.path is None or not (terminal or self.explicit)
         note(result.notes, quiet=self.quiet)
         if not as_table:
-            note([*_verdict(result), *_tests(result, written)], quiet=self.quiet)
+            lost = _keeps_no_files(self.path)
+            found = [*_verdict(result), *_tests(result, written), *_sets(result, written)]
+            if found and lost:
+                found.append("The table does not hold this. Give --out FILE to keep it.")
+            # What no file keeps is said even under --quiet.
+            note(found, quiet=self.quiet and not lost)
             warn(result.warnings)
         with unless_closed(sys.stdout):
             if as_table:
@@ -74,7 +90,7 @@ class Output:
 
                 show(result, sys.stdout)
             elif as_csv:
-                write_csv(result.columns, sys.stdout.buffer)
+                write_as(f".{self.format or 'csv'}", result.columns, sys.stdout.buffer)
         try:
             if self.plot is not None:
                 from eivci.report.plots import save_plot
@@ -83,6 +99,8 @@ class Output:
                 written.append(self.plot)
         finally:
             note_written(written, quiet=self.quiet)
+        if self.strict:
+            _require_ok(result)
 
     def _write_all(self, result: Outcome) -> list[Path]:
         from eivci.store import require_covariance, write_covariance
@@ -99,7 +117,11 @@ class Output:
     def _write(self, result: Outcome, path: Path) -> list[Path]:
         from eivci.core.origin import origin_of_merge
         from eivci.store import write_result
+        from eivci.store.table_writer import write_table
 
+        if self.format and _keeps_no_files(path):
+            write_table(result.columns, path, f".{self.format}")
+            return [path]
         return write_result(
             result,
             path,
@@ -108,6 +130,36 @@ class Output:
             origin=origin_of_merge(result.record, self.inputs) if self.merging else None,
             tell=lambda moved: note([moved], quiet=self.quiet),
         )
+
+
+def _keeps_no_files(path: Path | None) -> bool:
+    return path is None or is_stream(path)
+
+
+def _require_ok(result: Outcome) -> None:
+    tables = result.columns, result.sides.get("tests", {})
+    statuses = Counter(status for table in tables for status in table.get("status", ()))
+    total = statuses.total()
+    del statuses["ok"]
+    if statuses:
+        found = spelled_out([f"{count:,} {name}" for name, count in statuses.most_common()], "and")
+        raise DoubtfulRows(f"Not every row is ok, as --strict asks. Of {total:,}: {found}.")
+
+
+def _sets(result: Outcome, written: Sequence[Path]) -> list[str]:
+    """Return the sets that say more than the table's rows do."""
+    from eivci.report.summary import further_sets, set_finding
+
+    if not (sets := further_sets(result)):
+        return []
+    files = [path for path in written if path.name.endswith(".sets.csv")]
+    shown = sets[:_MOST_SETS] if files else sets
+    listed = "; ".join(
+        f"{{{some(one.names, 10)}}}" + f" for {one.response!r}" * (one.response is not None)
+        for one in shown
+    )
+    rest = f" {files[0]} has them all." if len(shown) < len(sets) else ""
+    return [f"{set_finding(result, len(sets))}: {listed}.{rest}"]
 
 
 def _verdict(result: Outcome) -> list[str]:
@@ -160,12 +212,17 @@ def note_written(paths: Sequence[Path], *, quiet: bool | None) -> None:
 
 @contextmanager
 def log_as_notes(*, quiet: bool | None) -> Iterator[None]:
-    """Treat as notes what a run logs, as while it waits for a cluster."""
+    """Treat as notes what a run logs, as while it waits for a cluster; or as a warning if
+    urgent."""
     import logging
 
     class Notes(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            note([record.getMessage()], quiet=quiet)
+            if getattr(record, "urgent", False):
+                warn([record.getMessage()])
+            else:
+                # A wait that --quiet hid would look like a hang.
+                note([record.getMessage()], quiet=quiet and not hasattr(record, "waiting"))
 
     log, handler = logging.getLogger("eivci"), Notes()
     log.addHandler(handler)

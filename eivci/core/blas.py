@@ -60,7 +60,11 @@ class _Caps:
                 os.environ[name] = value
         for library in _libraries():
             own = self._threads.get(library.filepath, usual)
+            # From threadpoolctl 3.8 on, the first thread to set a limit alone may change it.
+            hand_over = getattr(library, "clear_controlling_thread", lambda force: None)
+            hand_over(force=True)
             library.set_num_threads(min(own, cap or own))
+            hand_over(force=True)
 
 
 def _libraries() -> list[Any]:

@@ -33,11 +33,13 @@ def visible_cores() -> int:
 
 
 def granted_cores() -> int:
-    """Return the least of the CPU affinity, the cgroup quotas and the Slurm allocation."""
+    """Return the least of the CPU affinity, the cgroup quotas and the queue's allocation."""
     limits = [visible_cores(), *_cpu_quotas()]
-    if allocated := _slurm("CPUS_PER_TASK") or _slurm("CPUS_ON_NODE"):
-        limits.append(allocated)
-    return min(limits)
+    limits.append(_slurm("CPUS_PER_TASK") or _slurm("CPUS_ON_NODE"))
+    # Grid Engine's slots, LSF's, and those of PBS, whose name for them other programs use too.
+    names = "NSLOTS", "LSB_DJOB_NUMPROC", *["NCPUS"] * ("PBS_JOBID" in os.environ)
+    limits += (_count(os.environ.get(name, "")) for name in names)
+    return min(filter(None, limits))
 
 
 def choose_jobs(jobs: int | None) -> int:
@@ -71,12 +73,23 @@ def held_memory() -> int:
     """Return the bytes that the process holds, or its peak where the system tells only that."""
     if (kilobytes := _field(_ROOT / "proc/self/status", "VmRSS:")) is not None:
         return kilobytes * 1024
+    if sys.platform == "darwin" and (resident := _resident_on_macos()):
+        return resident
     with suppress(ImportError):
         import resource
 
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return peak if sys.platform == "darwin" else peak * 1024
     return 0
+
+
+def _resident_on_macos() -> int:
+    """Return `pti_resident_size`, the second field of libproc's `proc_taskinfo`, or 0."""
+    info, task_info = (ctypes.c_uint64 * 12)(), 4
+    with suppress(AttributeError, OSError):
+        ask = ctypes.CDLL(None).proc_pidinfo
+        ask(os.getpid(), task_info, ctypes.c_uint64(0), info, ctypes.sizeof(info))
+    return info[1]
 
 
 def available_memory() -> int:
@@ -90,6 +103,13 @@ def release_memory() -> None:
         arrow.default_memory_pool().release_unused()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def set_malloc(settings: dict[int, int]) -> None:
+    """Tune glibc's allocator by the codes of `mallopt`. Other systems are left as they are."""
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for code, value in settings.items():
+            tune(code, value)
 
 
 def require_memory(size: float, what: str, advice: str) -> None:
@@ -132,13 +152,16 @@ def _process_limits() -> Iterator[tuple[int, str]]:
 def _slurm_memory() -> int:
     """Return the bytes of the Slurm job on this node, or 0 for no limit.
 
-    sbatch sets the variable for the kind of request that the job made, and passes on the other
+    sbatch sets the variable for the kind of request that the job made, and passes on the others
     from the job that submitted it. Only Slurm can tell which is which.
     """
     by_cpu, by_node = _slurm("MEM_PER_CPU") * 2**20, _slurm("MEM_PER_NODE") * 2**20
     if by_cpu:
         by_cpu *= _slurm("CPUS_ON_NODE") or granted_cores()
-    request = _memory_request(_slurm("JOB_ID")) if by_cpu or by_node else ""
+    by_gpu = _slurm("MEM_PER_GPU") * 2**20 * _slurm("GPUS_ON_NODE")
+    request = _memory_request(_slurm("JOB_ID")) if by_cpu or by_node or by_gpu else ""
+    if request == "GPU" or (by_gpu and not request):
+        return by_gpu
     if request == "Node=0":
         return 0
     return (by_node or by_cpu) if request.startswith("Node=") else (by_cpu or by_node)
@@ -146,7 +169,8 @@ def _slurm_memory() -> int:
 
 @cache
 def _memory_request(job: int) -> str:
-    """Ask Slurm once what a job asked for: "CPU=500M", "Node=2G", or "" if it does not say."""
+    """Ask Slurm once what a job asked for: "CPU=500M", "Node=2G", "GPU", or "" if it does
+    not say."""
     if not job:
         return ""
     import subprocess
@@ -160,6 +184,8 @@ def _memory_request(job: int) -> str:
         ).stdout
     except (OSError, subprocess.TimeoutExpired):
         return ""
+    if re.search(rb"\bMemPerTres=\S*gpu", said):
+        return "GPU"
     found = re.search(r"\bMinMemory((?:CPU|Node)=\S+)", said.decode(errors="replace"))
     return found[1] if found else ""
 
@@ -188,19 +214,21 @@ def _cpu_quotas() -> Iterator[int]:
 
 def _cgroup_memory() -> Iterator[int]:
     for folder in _cgroups("memory"):
-        for limit_file, usage_file, prefix in (
-            ("memory.max", "memory.current", ""),
-            # Past this one the kernel throttles the group almost to a halt.
-            ("memory.high", "memory.current", ""),
-            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
-        ):
-            if limit := _count(_read(folder / limit_file)):
-                # Usage counts cached files, which the kernel gives up on demand.
-                cached = sum(
-                    _field(folder / "memory.stat", prefix + name) or 0
-                    for name in ("active_file", "inactive_file")
-                )
-                yield limit - max(0, _count(_read(folder / usage_file)) - cached)
+        stat = folder / "memory.stat"
+        # Past memory.high the kernel throttles the group almost to a halt.
+        limits = [
+            _count(_read(folder / f"memory.{name}")) for name in ("max", "high", "limit_in_bytes")
+        ]
+        # In version 1 this is the least limit of all ancestors, which a container does not see.
+        limits.append(_field(stat, "hierarchical_memory_limit") or 0)
+        if limit := min(filter(None, limits), default=0):
+            used = _count(_read(folder / "memory.current"))
+            # Usage counts cached files and directories, which the kernel gives up on demand.
+            cached = ["active_file", "inactive_file", "slab_reclaimable"]
+            if not used:
+                used = _count(_read(folder / "memory.usage_in_bytes"))
+                cached = ["total_active_file", "total_inactive_file"]
+            yield limit - max(0, used - sum(_field(stat, name) or 0 for name in cached))
 
 
 def _cgroups(controller: str) -> Iterator[Path]:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from eivci.core.atomic import free_stem, moved_aside, taking_turns
+from eivci.core.atomic import clear_leftovers, free_stem, moved_aside, taking_turns
 from eivci.core.origin import Origin
 from eivci.errors import EivciError, InputError
 from eivci.execution.parts import Part, differences, identify, read_part, write_part
@@ -32,7 +32,7 @@ class Checkpoint:
         self.path = path
         self._origin = origin
         self._always = always
-        self._has_written = False
+        self._has_written = self._has_failed = False
         self._moved: list[str] = []
         self.notes: list[str] = []
 
@@ -45,6 +45,7 @@ class Checkpoint:
         """Begin a run, and return the work that an earlier run of the same units left."""
         self._plan, self._saved = plan, units.start
         self._due = self._long_at = time.monotonic() + SAVE_SECONDS
+        clear_leftovers(self.path)
         if not self.path.exists():
             return None
         try:
@@ -106,10 +107,16 @@ class Checkpoint:
             self._saved, self._has_written = stop, True
             for old, new in moves.items():
                 self._moved.append(f"Moved {old} aside, to {new}, as it is not this run's.")
-        except (EivciError, OSError):
-            note = f"The checkpoint {self.path} could not be written."
-            if note not in self.notes:
-                self.notes.append(note)
+        except (EivciError, OSError) as error:
+            if not self._has_failed:
+                logging.getLogger("eivci").warning(
+                    "The checkpoint %s could not be written (%s). The run goes on, but its result "
+                    "goes to the same folder. Make room there now.",
+                    self.path,
+                    getattr(error.__cause__ or error, "strerror", error),
+                    extra={"urgent": True},
+                )
+            self._has_failed = True
         return time.monotonic() - began
 
     def _moves(self) -> dict[Path, Path]:

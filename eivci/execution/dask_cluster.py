@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import logging
 import time
 import uuid
 from collections import deque
@@ -15,7 +14,14 @@ from typing import Any
 
 from eivci.core.resources import spell_bytes
 from eivci.errors import EivciError, InputError
-from eivci.execution.dask_connection import connected, require_same_versions
+from eivci.execution.dask_connection import (
+    PATIENCE,
+    announce,
+    answered,
+    connected,
+    require_same_versions,
+    time_allowed,
+)
 from eivci.execution.dask_plugins import ask_steward, steward, worker_task
 from eivci.execution.dask_worker import pickled_size, upload
 from eivci.execution.plan import Arrivals, Finished, Plan, Scheduler, cut
@@ -72,7 +78,17 @@ def _explaining_failures(client: Any, address: str) -> Iterator[None]:
             "Several Dask workers died on the same block, most often for lack of memory. "
             "Give each worker more memory or fewer threads, and see the workers' logs."
         ) from None
+    except EivciError:
+        raise
     except (Exception, asyncio.CancelledError) as error:
+        if type(error).__name__ in (
+            "NoWorkerError",
+            "NoValidWorkerError",
+        ):  # Older Dask lacks them.
+            raise EivciError(
+                f"No worker came to the Dask scheduler at {address} in the time that its setting "
+                "distributed.scheduler.no-workers-timeout allows. Start workers, or raise it."
+            ) from None
         cut_off = isinstance(error, asyncio.CancelledError | CancelledError | OSError)
         if cut_off or client.status != "running":
             raise EivciError(f"Lost the connection to the Dask cluster at {address}.") from error
@@ -82,12 +98,13 @@ def _explaining_failures(client: Any, address: str) -> Iterator[None]:
 @contextmanager
 def _stewarded(client: Any, name: str, *, stays_open: bool) -> Iterator[None]:
     """Have the cluster free the plan when the client goes, or at the end if the client stays."""
-    client.register_plugin(steward(name, client.id), name=name)
+    plugin = steward(name, client.id, time_allowed("connect"))
+    answered(client.scheduler.address, lambda: client.register_plugin(plugin, name=name))
     try:
         yield
     finally:
         if stays_open and client.status == "running":
-            with suppress(OSError):
+            with suppress(EivciError, OSError):
                 ask_steward(client, name, "sweep")
 
 
@@ -101,6 +118,8 @@ class _Farm:
         self._prepared: set[str] = set()
         """The workers that are known to have prepared the plan."""
         self._patience = _POLL_SECONDS
+        self._allowed: list[str] | None = None
+        """The workers that the tasks in flight were confined to, if any were."""
 
     def do(self, blocks: Iterable[range | None]) -> Generator[tuple[range | None, Any], None, None]:
         """Yield each block with its outcome, and (None, None) while no worker has yet come."""
@@ -110,7 +129,12 @@ class _Farm:
                 if time.monotonic() - looked_at >= _POLL_SECONDS:
                     watch.look()
                     looked_at = time.monotonic()
-                    if self._ended.empty():
+                    if watch.allowed != self._allowed:
+                        waiting.extendleft(
+                            [self._release(key) for key in reversed([*self._in_flight])]
+                        )
+                        self._allowed, self._patience = watch.allowed, _POLL_SECONDS
+                    elif self._ended.empty():
                         # Dask leaves a paused worker the tasks that it has, however long they wait.
                         stranded = self._in_flight.keys() & watch.stranded()
                         waiting.extendleft([self._release(key) for key in stranded])
@@ -128,9 +152,8 @@ class _Farm:
     def _submit(self, block: range | None) -> None:
         # The header is one task, for which no further worker should prepare the plan.
         where = {"workers": sorted(self._prepared), "allow_other_workers": True}
-        future = self._client.submit(
-            self._task, block, pure=False, **(where if block is None else {})
-        )
+        where = {"workers": self._allowed} if self._allowed else where if block is None else {}
+        future = self._client.submit(self._task, block, pure=False, **where)
         self._in_flight[future.key] = block, future
         future.add_done_callback(lambda done: self._ended.put(done.key))
 
@@ -154,7 +177,8 @@ class _Farm:
             reply = None if error else future.result(timeout=self._patience)
         except TimeoutError:
             # A large piece on a slow network needs longer.
-            self._patience *= 2 if self._watch.threads and future.done() else 1
+            if self._watch.all_reached and future.done():
+                self._patience *= 2
             self._ended.put(key)
             return None
         if reply is None or isinstance(reply[1], str):
@@ -188,6 +212,11 @@ class Watch:
         self.threads = 0
         self._stuck: list[str] = []
         """The workers that Dask has paused for good."""
+        self._called_at: dict[str, float] = {}
+        self._named: set[str] = set()
+        self.all_reached = False
+        self.allowed: list[str] | None = None
+        """The workers that take connections, if there are some that do and some that do not."""
 
     def look(self) -> None:
         """Raise if any worker that has joined is unfit, even if it has died since."""
@@ -211,14 +240,38 @@ class Watch:
             one for one, since in self._paused_at.items() if now - since >= PAUSE_SECONDS
         ]
         self.threads = sum(facts["threads"] for facts in self._present.values())
+        self._shun_unreachable(now)
+
+    def _shun_unreachable(self, now: float) -> None:
+        """Name each worker that takes no connection, and raise if Dask's time is up for all."""
+        reached = {address: facts["reachable"] for address, facts in self._present.items()}
+        silent = [
+            address
+            for address, answer in reached.items()
+            if answer is False
+            or (not answer and now - self._called_at.setdefault(address, now) > PATIENCE)
+        ]
+        advice = "Open its port to the scheduler, or give dask worker a --contact-address."
+        if set(reached.values()) == {False}:
+            raise EivciError(
+                f"The Dask worker at {silent[0]} takes no connection, and there is no other "
+                f"that does. {advice}"
+            )
+        for address in sorted(set(silent) - self._named):
+            announce(
+                f"The Dask worker at {address} takes no connection, so its blocks go to any "
+                f"others. {advice}"
+            )
+        self._named.update(silent)
+        self.all_reached = bool(reached) and all(reached.values())
+        self.allowed = (silent and sorted(filter(reached.get, reached))) or None
 
     def tell_if_empty(self) -> None:
         """Say once that there are no workers, each time that there are none."""
         if not self.threads and not self._told:
-            logging.getLogger("eivci").warning(
-                "The Dask scheduler at %s has no workers. Waiting for one. If some were started, "
-                "see their logs: one with too little memory dies before it can join.",
-                self._address,
+            announce(
+                f"The Dask scheduler at {self._address} has no workers. Waiting for one. If some "
+                "were started, see their logs: one with too little memory dies before it can join."
             )
         self._told = not self.threads
 

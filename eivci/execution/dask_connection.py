@@ -8,15 +8,17 @@ import re
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from queue import SimpleQueue
-from typing import Any
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
 
 from eivci.errors import EivciError, InputError
 from eivci.execution.plan import Scheduler
 
-CONNECT_SECONDS = 5.0
+PATIENCE = 5.0
+"""Seconds after which a wait is announced."""
+_Answer = TypeVar("_Answer")
 
 _ADDRESS = re.compile(r"([a-z]+://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
 _LONGEST_FILE = 1_000_000
@@ -33,6 +35,51 @@ def connected(scheduler: Scheduler) -> Iterator[tuple[Any, str]]:
     client = _connect(address)
     with _closing_quietly(client):
         yield client, address
+
+
+def time_allowed(kind: str) -> float:
+    """Return the seconds of Dask's own setting for "connect", or for an answer over "tcp"."""
+    import dask
+
+    return float(dask.utils.parse_timedelta(dask.config.get(f"distributed.comm.timeouts.{kind}")))
+
+
+def announce(text: str) -> None:
+    """Say what the run is waiting for."""
+    logging.getLogger("eivci").warning("%s", text, extra={"waiting": True})
+
+
+def answered(address: str, ask: Callable[[], _Answer], kind: str = "tcp") -> _Answer:
+    """Return the outcome of a call to a scheduler. Dask would wait for ever on one that is frozen.
+
+    The call has a thread of its own, which also suits a notebook, whose event loop is running.
+    """
+    outcome: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+
+    def call() -> None:
+        try:
+            outcome.put((ask(), None))
+        except BaseException as error:
+            outcome.put((None, error))
+
+    threading.Thread(target=call, daemon=True).start()
+    seconds, start = time_allowed(kind), f"The Dask scheduler at {address}"
+    for is_last in False, True:
+        with suppress(Empty):
+            answer, error = outcome.get(
+                timeout=max(0, seconds - PATIENCE) + 1 if is_last else min(seconds, PATIENCE)
+            )
+            break
+        if is_last:
+            raise EivciError(
+                f"{start} has not answered for {seconds:g} seconds. If it is only busy, raise "
+                f"Dask's setting distributed.comm.timeouts.{kind}."
+            )
+        if seconds > PATIENCE:
+            announce(f"{start} does not answer. Waiting for up to {seconds:g} seconds.")
+    if error is not None:
+        raise error
+    return answer
 
 
 def require_same_versions(who: str, versions: dict[str, Any]) -> None:
@@ -60,9 +107,8 @@ def _address_of_client(client: Any) -> str:
     if client.status != "running":
         raise InputError("`scheduler` is a Dask client that is closed. Give one that is open.")
     address = client.scheduler.address
-    require_same_versions(
-        f"The Dask scheduler at {address}", client.sync(client.scheduler.versions)
-    )
+    versions = answered(address, lambda: client.sync(client.scheduler.versions))
+    require_same_versions(f"The Dask scheduler at {address}", versions)
     return address
 
 
@@ -113,21 +159,19 @@ def _connect(address: str) -> Any:
             '`scheduler` needs Dask, which is not installed. Run pip install ".[dask]" in the '
             "folder of eivci's source, or pip install distributed."
         ) from None
-    # On a thread, since a notebook has an event loop running on this one.
-    outcome: SimpleQueue[EivciError | None] = SimpleQueue()
-    threading.Thread(target=lambda: outcome.put(asyncio.run(_greet(address))), daemon=True).start()
-    if error := outcome.get():
+    seconds = time_allowed("connect")
+    if error := answered(address, lambda: asyncio.run(_greet(address, seconds)), "connect"):
         raise error
     try:
         with warnings.catch_warnings():
             # The versions that matter are checked for each worker, with a message of our own.
             warnings.simplefilter("ignore", VersionMismatchWarning)
-            return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="eivci")
+            return answered(address, lambda: Client(address, set_as_default=False, name="eivci"))
     except (ImportError, OSError) as error:
         raise EivciError(f"Cannot connect to the Dask scheduler at {address}: {error}") from None
 
 
-async def _greet(address: str) -> EivciError | None:
+async def _greet(address: str, seconds: float) -> EivciError | None:
     """Check that a scheduler answers. A Client would wait for ever on a port that stays silent."""
     from distributed import Security, rpc
     from distributed.comm.registry import get_backend
@@ -140,10 +184,9 @@ async def _greet(address: str) -> EivciError | None:
         return InputError(f"Cannot use `scheduler={address!r}`: {error}")
     cause = ""
     try:
-        async with rpc(address, connection_args=arguments, timeout=CONNECT_SECONDS) as server:
-            if "workers" in await asyncio.wait_for(server.identity(), CONNECT_SECONDS):
-                versions = await asyncio.wait_for(server.versions(), CONNECT_SECONDS)
-                require_same_versions(f"The Dask scheduler at {address}", versions)
+        async with asyncio.timeout(seconds), rpc(address, connection_args=arguments) as server:
+            if "workers" in await server.identity():
+                require_same_versions(f"The Dask scheduler at {address}", await server.versions())
                 return None
     except EivciError as error:
         return error
@@ -173,6 +216,6 @@ def _closing_quietly(client: Any) -> Iterator[None]:
         yield
     finally:
         with suppress(OSError):
-            client.close(timeout=CONNECT_SECONDS)
+            client.close(timeout=PATIENCE)
         for log in logs:
             log.removeFilter(is_news)

@@ -7,6 +7,8 @@ The scheduler then needs no eivci, and a worker without it can say so, where it 
 from collections.abc import Callable
 from typing import Any, Literal
 
+from eivci.execution.dask_connection import answered
+
 
 def worker_task(name: str, size: int, version: str) -> Callable[[range | None], Any]:
     """Return the task that does one block of the plan `name`, or for None makes its header.
@@ -33,11 +35,12 @@ def worker_task(name: str, size: int, version: str) -> Callable[[range | None], 
     return eivci_block
 
 
-def steward(name: str, owner: str) -> Any:
+def steward(name: str, owner: str, seconds: float) -> Any:
     """Return a scheduler plugin that looks after a run. It must be registered under `name`.
 
-    It notes each worker that joins, however short its life. It frees the plan when the client
-    `owner` goes, even if killed. It answers to `ask_steward`.
+    It notes each worker that joins, however short its life, and tries for `seconds` to call it
+    back: one behind a firewall takes blocks whose outcomes can never be fetched. It frees the plan
+    when the client `owner` goes, even if killed. It answers to `ask_steward`.
     """
     import asyncio
 
@@ -47,6 +50,7 @@ def steward(name: str, owner: str) -> Any:
         def start(self, scheduler: Any) -> None:
             self.scheduler = scheduler
             self.joined: dict[str, Any] = {}
+            self.calls: dict[str, Any] = {}
             for worker in scheduler.workers:
                 self.add_worker(scheduler, worker)
             # Unlike `run_on_scheduler`, a handler leaves no line in the log each time.
@@ -56,6 +60,18 @@ def steward(name: str, owner: str) -> Any:
         def add_worker(self, scheduler: Any, worker: str) -> None:
             state = scheduler.workers[worker]
             self.joined[worker] = {"versions": state.versions, "limit": state.memory_limit or 0}
+            self.calls[worker] = asyncio.ensure_future(self.call(worker))
+
+        async def call(self, worker: str) -> bool:
+            try:
+                await asyncio.wait_for(self.scheduler.rpc(worker).identity(), seconds)
+            except Exception:
+                return False
+            return True
+
+        def is_reachable(self, worker: str) -> bool | None:
+            call = self.calls.get(worker)
+            return call.result() if call and call.done() else None
 
         def remove_client(self, scheduler: Any, client: str) -> None:
             if client == owner:
@@ -67,6 +83,7 @@ def steward(name: str, owner: str) -> Any:
             present = {
                 address: {
                     "threads": state.nthreads,
+                    "reachable": self.is_reachable(address),
                     "idle_in_pause": state.status.name == "paused" and not state.executing,
                     "memory": state.memory.process,
                     "limit": state.memory_limit or 0,
@@ -83,7 +100,8 @@ def steward(name: str, owner: str) -> Any:
                 scheduler.task_metadata.pop(name, None)
                 # A worker may never have had the plan, or may have just left.
                 request = {"op": "plugin-remove", "name": name}
-                await scheduler.broadcast(msg=request, on_error="ignore")
+                workers = [worker for worker in scheduler.workers if self.is_reachable(worker)]
+                await scheduler.broadcast(msg=request, workers=workers, on_error="ignore")
                 scheduler.remove_plugin(name)
 
     return Steward()
@@ -91,4 +109,5 @@ def steward(name: str, owner: str) -> Any:
 
 def ask_steward(client: Any, name: str, request: Literal["census", "sweep"]) -> Any:
     """Have the steward of a run do one of its jobs, and return its answer."""
-    return client.sync(getattr(client.scheduler, f"{name}-{request}"))
+    ask = getattr(client.scheduler, f"{name}-{request}")
+    return answered(client.scheduler.address, lambda: client.sync(ask))

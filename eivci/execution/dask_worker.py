@@ -5,21 +5,26 @@ has any task that Dask could blame. Fetched in chunks, it takes its own size and
 """
 
 import io
+import os
 import pickle
 import threading
+import weakref
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from typing import Any
 
 from distributed.utils import sync
 
 from eivci.core.blas import blas_threads
-from eivci.core.resources import memory_budget, require_memory
+from eivci.core.resources import memory_budget, require_memory, set_malloc
 from eivci.errors import EivciError
+from eivci.execution.dask_connection import answered
 from eivci.execution.plan import Plan
 
 _REMEDY = "Or give each worker more memory: its budget is what it may hold before Dask pauses it."
 _CHUNK = 1 << 23
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Holder:
@@ -54,6 +59,7 @@ def _prepared(worker: Any, name: str, size: int) -> Plan:
     holder = _on_loop(worker, worker.plugins.setdefault, name, _Holder())
     with holder.lock:
         if holder.plan is None:
+            _keep_freed_memory(holder)
             try:
                 plan = _loaded(worker, name, size)
             except BaseException:
@@ -64,6 +70,19 @@ def _prepared(worker: Any, name: str, size: int) -> Plan:
                 plan.prepare(worker.state.nthreads)
             holder.plan = plan
         return holder.plan
+
+
+def _keep_freed_memory(holder: _Holder) -> None:
+    """Undo Dask's MALLOC_TRIM_THRESHOLD_ while a plan is held.
+
+    Under it, glibc maps every array of over 128 kB afresh, and a pass over a file spends most of
+    its time on page faults. These are the largest values that glibc would reach by itself.
+    """
+    if (trim := os.environ.get("MALLOC_TRIM_THRESHOLD_", "")).isdecimal():
+        set_malloc({_M_MMAP_THRESHOLD: 32 << 20, _M_TRIM_THRESHOLD: 64 << 20})
+        weakref.finalize(
+            holder, set_malloc, {_M_MMAP_THRESHOLD: 128 << 10, _M_TRIM_THRESHOLD: int(trim)}
+        )
 
 
 def _on_loop(worker: Any, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -95,7 +114,12 @@ def pickled_size(plan: Plan) -> int:
 
 def upload(client: Any, name: str, plan: Plan) -> None:
     """Leave the plan with the scheduler, under `name`."""
-    _dump(plan, lambda number, chunk: client.set_metadata([name, str(number)], bytes(chunk)))
+
+    def store(number: int, chunk: memoryview) -> None:
+        keys = [name, str(number)]
+        answered(client.scheduler.address, partial(client.set_metadata, keys, bytes(chunk)))
+
+    _dump(plan, store)
 
 
 def download(worker: Any, name: str) -> Plan:

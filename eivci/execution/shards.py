@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -98,11 +99,17 @@ def run_shard(
     scheduler: Scheduler | None = None,
     progress: Progress | None = None,
     checkpoint: Checkpoint | None = None,
+    force: bool = False,
 ) -> bool:
-    """Write the shard's part, and return True; or return False if it is there already."""
+    """Write the shard's part, and return True; or return False if it is there already.
+
+    `force` replaces a part of another run.
+    """
     cores = choose_jobs(jobs)
     identity = identify(plan)
-    if _is_finished(path, shard, identity):
+    if _is_finished(path, shard, identity, force):
+        with suppress(OSError):  # Make goes by the time, and would otherwise ask again and again.
+            os.utime(path)
         return False
     units = shard.slice(plan.units)
     # Only the first part's header is merged, and it can take long, as with the search for sets.
@@ -112,12 +119,12 @@ def run_shard(
         header = header or {"command": identity.get("command")}
         part = Part(identity, shard.number, shard.count, units.start, units.stop, header, piece)
         # The tasks of an array start together, so another may have taken the name by now.
-        if not _is_finished(path, shard, identity):
+        if not _is_finished(path, shard, identity, force):
             write_part(part, path)
     return True
 
 
-def _is_finished(path: Path, shard: Shard, identity: dict[str, Any]) -> bool:
+def _is_finished(path: Path, shard: Shard, identity: dict[str, Any], force: bool) -> bool:
     """Whether the file is this shard's part. Any other sound part is someone's work, and stays."""
     if is_stream(path):
         return False
@@ -125,16 +132,19 @@ def _is_finished(path: Path, shard: Shard, identity: dict[str, Any]) -> bool:
         part = read_part(path)
     except UnusablePart:
         return False
-    if changed := differences(part.identity, identity):
+    changed = differences(part.identity, identity)
+    if force and (changed or part.shards != shard.count):
+        return False
+    if changed:
         raise InputError(
             f"{path} is a finished part of another run, which differs in {changed}. "
-            "Delete it, or choose another `out`."
+            "Replace it with `force=True`, or choose another `out`."
         )
     if part.shards != shard.count:
         raise InputError(
             f"{path} holds shard {part.shard}/{part.shards}, and this is shard {shard}. To finish "
             f"that run, use `shard='K/{part.shards}'` or auto/{part.shards}; to start anew, "
-            "delete its parts."
+            "delete its parts or give `force=True`."
         )
     if part.shard != shard.number:
         raise InputError(

@@ -93,9 +93,13 @@ def serve(budget: int | None) -> None:
     replies = os.fdopen(os.dup(1), "wb")
     # Whatever a solver prints must stay out of the replies.
     os.dup2(2, 1)
+    # On Windows, loading a library looks at descriptor 0, and waits if a thread is reading it.
+    pipe = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     requests: SimpleQueue[Any] = SimpleQueue()
     with memory_budget(budget), suppress(OSError):
-        threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+        threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
         plan = requests.get()
         reply = pickle.dumps(plan) if isinstance(plan, EivciError) else _attempt(plan.prepare, 1)
         while True:
@@ -106,17 +110,17 @@ def serve(budget: int | None) -> None:
     os._exit(0)
 
 
-def _listen(requests: SimpleQueue[Any]) -> None:
+def _listen(pipe: IO[bytes], requests: SimpleQueue[Any]) -> None:
     """Pass requests on. The pipe closes however the parent ends, and that ends this process."""
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            requests.put(pickle.load(pipe))
     except (EOFError, pickle.UnpicklingError):
         os._exit(0)
     except EivciError as error:
         # The plan refused to load. The parent reads no reply until it has sent the rest.
         requests.put(error)
-        while sys.stdin.buffer.read(1 << 20):
+        while pipe.read(1 << 20):
             pass
         os._exit(0)
     except Exception:

@@ -3,7 +3,10 @@
 from eivci.options.record import ANALYSES, Files, Group, Kind, Option, Role
 
 _WITH_RESULT = (*ANALYSES, "study", "merge")
-_RESULT = "The result: .csv, .tsv, .parquet or .json, or - for CSV on standard output. Default: "
+_RESULT = (
+    "The result: .csv, .tsv, .parquet or .json, with .gz for text; or - for standard output. "
+    "Default: "
+)
 
 OUTPUT = Group(
     "Output",
@@ -54,6 +57,25 @@ OUTPUT = Group(
             only=("simulate",),
             choices=("csv", "parquet"),
             instead="The data are returned as arrays.",
+        ),
+        Option(
+            "format",
+            Role.RUNNING,
+            Kind.TEXT,
+            "TYPE",
+            "What standard output or a pipe gets: csv (default), tsv or json.",
+            only=_WITH_RESULT,
+            choices=("csv", "tsv", "json"),
+            instead="Save the result with result.save(path), whose name gives the type.",
+        ),
+        Option(
+            "strict",
+            Role.RUNNING,
+            Kind.SWITCH,
+            "",
+            "Write the result, and exit with status 3 if any row is not ok.",
+            only=("fit", "graph", "sensitivity", "merge"),
+            instead="Look at result.table.status.",
         ),
         Option(
             "plot",
@@ -126,6 +148,14 @@ RUNNING = Group(
             "auto/N takes only K from them. Needs `out`, which may hold {shard}.",
             choices=("auto",),
             instead="Use `jobs` or `scheduler`.",
+        ),
+        Option(
+            "force",
+            Role.RUNNING,
+            Kind.SWITCH,
+            "",
+            "With `shard`, replace a part that was made from other data or options.",
+            instead="It replaces a shard, which only the command line makes.",
         ),
         Option(
             "config",

@@ -6,11 +6,12 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eivci.core.atomic import is_descriptor, is_stream, temporary_beside
+from eivci.core.atomic import is_descriptor, is_stream, stem_of, temporary_beside
 from eivci.core.wording import spelled_out
 from eivci.errors import InputError
 from eivci.store.schema import (
     COLUMNS,
+    ENDINGS,
     ON_REQUEST,
     RECORD_SUFFIX,
     SIDE_COLUMNS,
@@ -67,19 +68,19 @@ def choose_destination(
 
 def file_type(path: Path) -> str:
     """Return the suffix that decides how a table is written. A pipe or device may have none."""
-    suffix = path.suffix.lower()
-    if path.name.lower().endswith(RECORD_SUFFIX):
+    suffix = path.name[len(stem_of(path)) :].lower()
+    if path.name.lower().removesuffix(".gz").endswith(RECORD_SUFFIX):
         raise InputError(
             f"Cannot write a table to {path}: names that end in {RECORD_SUFFIX} are those of run "
             "records. Choose another name."
         )
-    if suffix in SUFFIXES:
+    if suffix in ENDINGS:
         return suffix
     if is_stream(path):
         return ".csv"
     raise InputError(
         f"Cannot tell what type of file {path} should be. "
-        f"End its name in {spelled_out(SUFFIXES, 'or')}."
+        f"End its name in {spelled_out(SUFFIXES, 'or')}. Text may have .gz after that."
     )
 
 
@@ -126,7 +127,7 @@ def _problem(path: str | os.PathLike[str], inputs: Sequence[str]) -> str | None:
         return f"the folder {probe.parent} does not exist. Create it, or choose another"
     # Only trying tells: permissions say nothing of read-only mounts and quotas.
     probe.touch(exist_ok=False)
-    probe.unlink()
+    probe.unlink(missing_ok=True)
     return None
 
 

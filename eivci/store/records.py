@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from eivci.core.arrays import Columns
+from eivci.core.atomic import stem_of
 from eivci.core.origin import Origin, origin_of
 from eivci.core.outcome import SEVERAL_RESPONSES_FORMAT
 from eivci.errors import InputError
@@ -32,6 +33,8 @@ class StoredRecord:
     checksums: dict[str, str]
     """The SHA-256 of the "table" and of each side table, as they were written."""
     column_types: dict[str, dict[str, str]]
+    side_digests: dict[str, str]
+    """Of each side table's numbers. Records of release 0.2.0 and earlier have none."""
 
     @property
     def stem(self) -> str:
@@ -84,13 +87,15 @@ def _stored(path: Path, run: dict[str, Any]) -> StoredRecord:
     origin = Origin.from_json(files["origin"], path.parent) if files else origin_of(run, folder)
     types = {table: dict(stated) for table, stated in files.get("types", {}).items()}
     checksums = dict(files.get("sha256", {}))
-    return StoredRecord(path, run, table_checksum, folder, origin, checksums, types)
+    return StoredRecord(
+        path, run, table_checksum, folder, origin, checksums, types, dict(files.get("numbers", {}))
+    )
 
 
 def moved_record_of(table: Path, columns: Columns) -> StoredRecord | None:
     """Find the record of r.csv as r.1.run.json or the like, where r.parquet's has pushed it."""
-    pattern = re.compile(re.escape(table.stem) + r"\.([0-9]+)" + re.escape(RECORD_SUFFIX))
-    files = table.parent.glob(f"{glob.escape(table.stem)}.*{RECORD_SUFFIX}")
+    pattern = re.compile(re.escape(stem_of(table)) + r"\.([0-9]+)" + re.escape(RECORD_SUFFIX))
+    files = table.parent.glob(f"{glob.escape(stem_of(table))}.*{RECORD_SUFFIX}")
     numbered = {int(found[1]): file for file in files if (found := pattern.fullmatch(file.name))}
     for number in sorted(numbered, reverse=True):
         with suppress(InputError):

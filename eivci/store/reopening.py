@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from eivci.core.arrays import Bools, Columns
+from eivci.core.atomic import taking_turns
 from eivci.core.outcome import FORMAT_VERSION, Outcome
 from eivci.core.wording import counted, some
 from eivci.errors import InputError
 from eivci.inference.intervals import edges
 from eivci.inference.reference import Reference
-from eivci.store.records import StoredRecord, moved_record_of, read_record
+from eivci.store.records import StoredRecord, checksum, moved_record_of, read_record
 from eivci.store.schema import (
     COLUMNS,
     ON_REQUEST,
@@ -22,7 +23,9 @@ from eivci.store.schema import (
     SIDE_COLUMNS,
     SIDES,
     record_path,
+    side_fingerprint,
     side_path,
+    unfinished_path,
 )
 from eivci.store.table_reader import parse_table
 
@@ -34,6 +37,13 @@ def read_outcome(path: str | os.PathLike[str]) -> Outcome:
     path = Path(path).expanduser()
     if path.name.lower().endswith(RECORD_SUFFIX):
         raise InputError(f"{path} is a run record. Give the result file beside it.")
+    if path.name and os.path.exists(mark := unfinished_path(path)):
+        with taking_turns(path.parent):  # A run that is still at it is soon done.
+            if mark.exists():
+                raise InputError(
+                    f"A run was stopped while it replaced {path} and the files beside it, so they "
+                    f"may be of two runs. Run it again. To open them as they are, delete {mark}."
+                )
     # The record comes first, since a newer format explains whatever else is strange.
     beside = read_record(record_path(path)) if path.name else None
     columns = parse_table(path, beside.types("table") if beside else None)
@@ -63,12 +73,27 @@ def _with_record(columns: Columns, stored: StoredRecord) -> Outcome:
     for side, file in stored.sides().items():
         if file.is_file():
             sides[side] = _read_side(file, side, stored.types(side))
+            record["notes"] = [*record["notes"], *_checked_side(file, sides[side], side, stored)]
         elif side == "sets" and (count := record.get("sets", {}).get("count")):
             lost = f"The run found {counted(count, 'set')}, but {file} is not there."
             record["notes"] = [*record["notes"], lost]
         elif side not in ("sets", "edges"):
             record["notes"] = [*record["notes"], f"The run wrote {file}, which is not there."]
     return Outcome(columns, record, sides, stored.folder)
+
+
+def _checked_side(file: Path, columns: Columns, side: str, stored: StoredRecord) -> list[str]:
+    """Refuse a side table whose numbers are not the run's, or return any note on it."""
+    if stored.checksums.get(side) in (None, checksum(file)):
+        return []
+    if side not in stored.side_digests:  # An older record cannot tell an edit from another run.
+        return [f"{file} has changed since the run wrote it."]
+    if side_fingerprint(columns, side) != stored.side_digests[side]:
+        raise InputError(
+            f"{file} has other numbers than the run of {stored.path} wrote. Run the command "
+            "again, or move it away to open the result without it."
+        )
+    return []
 
 
 def _unclaimed_sides(path: Path, command: str) -> dict[str, Columns]:

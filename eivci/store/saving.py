@@ -1,28 +1,42 @@
 """A result as files: the table, its run record, its side tables and its covariance matrix."""
 
 import hashlib
-import io
 import json
 import math
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eivci.core.arrays import Columns
-from eivci.core.atomic import atomic_write, is_stream, moved_aside, taking_turns
+from eivci.core.atomic import (
+    Drafts,
+    atomic_write,
+    clear_leftovers,
+    is_stream,
+    moved_aside,
+    signals_held,
+    taking_turns,
+)
 from eivci.core.origin import Origin, input_paths, origin_of, relative
 from eivci.core.outcome import Outcome, covariance_matrix, folder_of
 from eivci.core.wording import spelled_out
 from eivci.errors import InputError
 from eivci.store.destination import check_writable, file_type, is_input
 from eivci.store.records import checksum
-from eivci.store.schema import SIDE_COLUMNS, fingerprint, record_path, side_path, unusual_types
-from eivci.store.table_writer import utf8, write_as, write_csv, write_table
+from eivci.store.schema import (
+    SIDE_COLUMNS,
+    fingerprint,
+    record_path,
+    side_fingerprint,
+    side_path,
+    unfinished_path,
+    unusual_types,
+)
+from eivci.store.table_writer import as_csv, utf8, write_as, write_table
 from eivci.store.writing_rule import make_room
 
 
@@ -65,14 +79,17 @@ def write_result(
         write_table(result.columns, path)
         return [path]
     origin = origin or origin_of(result.record, folder_of(result))
-    sides = {side: _as_csv(columns) for side, columns in result.sides.items()}
+    sides = {side: as_csv(columns) for side, columns in result.sides.items()}
     sums = {side: hashlib.sha256(content).hexdigest() for side, content in sides.items()}
-    with taking_turns(path.parent):
-        room = make_room(path, named, origin, result.columns, sums)
-        moves = {old: new for old, new in room.moves.items() if not is_input(old, inputs)}
-        with moved_aside(moves):
-            _write(result, path, origin, sides, sums)
-        removed = [str(file) for file in room.outdated if _remove(file, inputs)]
+    with Drafts() as drafts:
+        _draft(drafts, result, path, origin, sides, sums)
+        with taking_turns(path.parent):
+            room = make_room(path, named, origin, result.columns, sums)
+            moves = {old: new for old, new in room.moves.items() if not is_input(old, inputs)}
+            with signals_held(), _marked(path, drafts), moved_aside(moves):
+                drafts.put_in_place()
+                removed = [str(file) for file in room.outdated if _remove(file, inputs)]
+    clear_leftovers(*(side_path(path, side) for side in SIDE_COLUMNS))
     if removed:
         tell(f"Replaced the earlier result, and removed its {spelled_out(removed, 'and')}.")
     if moves:
@@ -83,28 +100,46 @@ def write_result(
     return [path, record_path(path), *(side_path(path, side) for side in sides)]
 
 
-def _write(
-    result: Outcome, path: Path, origin: Origin, sides: dict[str, bytes], sums: dict[str, str]
+def _draft(
+    drafts: Drafts,
+    result: Outcome,
+    path: Path,
+    origin: Origin,
+    sides: dict[str, bytes],
+    sums: dict[str, str],
 ) -> None:
-    with ExitStack() as stack:
-        table = stack.enter_context(atomic_write(path))
+    with drafts.write(path) as table:
         write_as(file_type(path), result.columns, table)
-        # A full disk must show before any file is replaced.
-        table.flush()
-        tables = {"table": result.columns, **result.sides}
-        files = {
-            "folder": relative(folder_of(result), path.parent),
-            "origin": origin.as_json(path.parent),
-            "sha256": {"table": checksum(Path(table.name)), **sums},
-            "types": {name: unusual_types(columns) for name, columns in tables.items()},
-        }
-        ties = {"table_checksum": fingerprint(result.columns, result.command), "files": files}
-        text = json.dumps(_plain(result.record | ties), indent=2, ensure_ascii=False)
-        contents = {side_path(path, side): content for side, content in sides.items()}
-        for file, content in {record_path(path): utf8(text + "\n"), **contents}.items():
-            stream = stack.enter_context(atomic_write(file))
+    tables = {"table": result.columns, **result.sides}
+    files = {
+        "folder": relative(folder_of(result), path.parent),
+        "origin": origin.as_json(path.parent),
+        "sha256": {"table": checksum(Path(table.name)), **sums},
+        "numbers": {side: side_fingerprint(result.sides[side], side) for side in sides},
+        "types": {name: unusual_types(columns) for name, columns in tables.items()},
+    }
+    ties = {"table_checksum": fingerprint(result.columns, result.command), "files": files}
+    text = json.dumps(_plain(result.record | ties), indent=2, ensure_ascii=False)
+    contents = {side_path(path, side): content for side, content in sides.items()}
+    for file, content in {record_path(path): utf8(text + "\n"), **contents}.items():
+        with drafts.write(file) as stream:
             stream.write(content)
-            stream.flush()
+
+
+@contextmanager
+def _marked(path: Path, drafts: Drafts) -> Iterator[None]:
+    """Leave a mark while the files are of two runs, by which a reader knows to refuse them."""
+    mark = unfinished_path(path)
+    was_mixed = mark.exists()
+    with atomic_write(mark) as file:
+        file.write(b"eivci was stopped while it replaced this result. Run the command again.\n")
+    try:
+        yield
+    except BaseException:
+        if not (was_mixed or drafts.placed):
+            mark.unlink(missing_ok=True)
+        raise
+    mark.unlink(missing_ok=True)
 
 
 def _remove(file: Path, inputs: Sequence[str]) -> bool:
@@ -113,12 +148,6 @@ def _remove(file: Path, inputs: Sequence[str]) -> bool:
             file.unlink()
             return True
     return False
-
-
-def _as_csv(columns: Columns) -> bytes:
-    buffer = io.BytesIO()
-    write_csv(columns, buffer)
-    return buffer.getvalue()
 
 
 def _plain(value: Any) -> Any:

@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from eivci.core.arrays import Columns
+from eivci.core.atomic import stem_of
 from eivci.core.markers import MARKER_TYPES
 from eivci.core.outcome import LEADING_TYPES, RATIO_COLUMNS, SIDE_TYPES
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
+ENDINGS = (*SUFFIXES, ".csv.gz", ".tsv.gz", ".json.gz")
 RECORD_SUFFIX = ".run.json"
 
 _FIT = (
@@ -70,7 +72,12 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n#]|^\s|\s$|^$')
 
 def record_path(result: Path) -> Path:
     """Return where the run record of a result file lies."""
-    return result.with_name(result.stem + RECORD_SUFFIX)
+    return result.with_name(stem_of(result) + RECORD_SUFFIX)
+
+
+def unfinished_path(result: Path) -> Path:
+    """Return the file that is there only while a result's files are being replaced."""
+    return result.with_name(f".{stem_of(result)}.unfinished")
 
 
 def column_type(name: str) -> str | None:
@@ -89,7 +96,7 @@ def side_path(result: Path, side: str) -> Path:
     """Return where a side table of a result file lies."""
     # r.covariance.csv is left free, as the name that users give to the matrix itself.
     word = "covariance-pairs" if side == "covariance" else side
-    return result.with_name(f"{result.stem}.{word}.csv")
+    return result.with_name(f"{stem_of(result)}.{word}.csv")
 
 
 def fingerprint(columns: Columns, command: str) -> str:
@@ -115,3 +122,14 @@ def to_cell(text: str) -> str:
 def from_cell(text: str) -> str:
     """Return the text that a cell, already unquoted, was made from."""
     return _RESTORE.sub("", text)
+
+
+def side_fingerprint(columns: Columns, side: str) -> str:
+    """Return a digest of a side table's numbers, which outlasts new names and further columns."""
+    names = [name for name, kind in SIDE_TYPES.get(side, {}).items() if kind in (int, float)]
+    digest = hashlib.sha256()
+    for name in names:
+        # Adding 0 makes -0 into 0, and every NaN is made the same.
+        values = np.asarray(columns[name], "<f8") + 0.0
+        digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+    return digest.hexdigest()

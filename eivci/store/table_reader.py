@@ -1,6 +1,8 @@
 """The columns of a file that eivci wrote, with their types and exact names."""
 
+import gzip
 import json
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ _UNBOUNDED = {
     **dict.fromkeys(("sigma", "std_error", "ci_upper", "band_upper"), np.inf),
     **dict.fromkeys(("ci_lower", "band_lower"), -np.inf),
 }
+_FAULTS = (EOFError, OSError, OverflowError, RecursionError, ValueError, zlib.error)
 
 
 def parse_table(path: Path, types: Mapping[str, str] | None = None) -> Columns:
@@ -34,6 +37,8 @@ def parse_table(path: Path, types: Mapping[str, str] | None = None) -> Columns:
             "`eivci.merge()`."
         )
     try:
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.decompress(content)
         if content.startswith(b"PAR1"):
             cells = _parquet(content)
         elif suffix == ".json" or content.startswith(b"["):
@@ -47,7 +52,7 @@ def parse_table(path: Path, types: Mapping[str, str] | None = None) -> Columns:
                 columns[name] = _typed(name, values, kind)
             elif columns:
                 columns[name] = _as_found(values)
-    except (ValueError, OSError, OverflowError, RecursionError, pa.ArrowException) as error:
+    except (*_FAULTS, pa.ArrowException) as error:
         reason = str(error).strip().partition("\n")[0][:120].rstrip(".")
         raise InputError(
             f"{path} is not a result of eivci, or is damaged: {reason}. "

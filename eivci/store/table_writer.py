@@ -1,12 +1,14 @@
 """One table as CSV, TSV, Parquet or JSON, at full precision and without pandas."""
 
+import gzip
+import io
 import json
 import math
 import os
 from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,16 +21,20 @@ from eivci.store.schema import to_cell
 _CELLS_AT_ONCE = 400_000
 
 
-def write_table(columns: Columns, path: str | os.PathLike[str]) -> None:
-    """Write one table, with no run record, as the type of file that its name says."""
-    suffix = file_type(Path(path))
+def write_table(columns: Columns, path: str | os.PathLike[str], suffix: str = "") -> None:
+    """Write one table, with no run record, as the type that `suffix` or else its name says."""
+    suffix = suffix or file_type(Path(path))
     with atomic_write(path) as stream:
         write_as(suffix, columns, stream)
 
 
 def write_as(suffix: str, columns: Columns, stream: BinaryIO) -> None:
     """Write a table to an open file."""
-    if suffix == ".parquet":
+    if suffix.endswith(".gz"):
+        # Without a name or a time, the same table gives the same bytes.
+        with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+            write_as(suffix.removesuffix(".gz"), columns, cast(BinaryIO, packed))
+    elif suffix == ".parquet":
         _write_parquet(columns, stream)
     elif suffix == ".json":
         _write_json(columns, stream)
@@ -138,3 +144,10 @@ def _numeric(values: NDArray[Any]) -> NDArray[Any]:
 
 def _is_text(values: NDArray[Any]) -> bool:
     return values.dtype.kind not in "biuf"
+
+
+def as_csv(columns: Columns) -> bytes:
+    """Return the bytes of a side table's file."""
+    buffer = io.BytesIO()
+    write_csv(columns, buffer)
+    return buffer.getvalue()

@@ -1,11 +1,11 @@
 """The one rule for writing: which files a new result replaces, and which it moves aside.
 
-A file that the user named is replaced. Under a name that eivci chose, only the same command's
-earlier output for the same input is, and only if nobody has edited it. Anything else goes from
-r.csv, r.run.json and r.sets.csv to r.1.csv, r.1.run.json and r.1.sets.csv, and still opens whole.
+A result that the user named is replaced with its companions. Under a name that eivci chose, only
+the same command's earlier output for the same input is, and only if nobody has edited it. Anything
+else goes from r.csv, r.run.json and r.sets.csv to r.1.csv and so on, and still opens whole.
 
-A small file in their folder lists what was written. A table is replaced only if that list shows
-it to be the same command's unedited output for the same input. Any other is moved aside.
+Tables that have no run record are listed in a small file in their folder, by which the same rule
+is applied to them.
 """
 
 import json
@@ -17,14 +17,14 @@ from pathlib import Path
 from typing import Any
 
 from eivci.core.arrays import Columns
-from eivci.core.atomic import atomic_write, free_stem, moved_aside, taking_turns
+from eivci.core.atomic import atomic_write, free_stem, moved_aside, stem_of, taking_turns, with_stem
 from eivci.core.markers import MARKER_TYPES
 from eivci.core.origin import Origin
 from eivci.core.wording import spelled_out
 from eivci.errors import InputError
 from eivci.store.destination import file_type
 from eivci.store.records import StoredRecord, checksum, moved_record_of, read_record
-from eivci.store.schema import SIDE_COLUMNS, SUFFIXES, column_type, record_path, side_path
+from eivci.store.schema import ENDINGS, SIDE_COLUMNS, column_type, record_path, side_path
 from eivci.store.table_reader import parse_table
 from eivci.store.table_writer import write_as
 
@@ -81,7 +81,7 @@ def make_room(
     path: Path, named: bool, origin: Origin, columns: Columns, sides: dict[str, str]
 ) -> Room:
     """Plan the way for a table `columns` at `path`, with side tables that have these checksums."""
-    table, room = _Table(path), Room()
+    table, room, stem = _Table(path), Room(), stem_of(path)
     beside = [record_path(path), *(side_path(path, side) for side in sides)]
     in_the_way = [*([] if named else [path]), *beside]
     settled: list[Path] = []
@@ -90,11 +90,14 @@ def make_room(
 
     for earlier in dict.fromkeys(found for found in (record, own) if found):
         files = [earlier.path, *earlier.sides().values()]
-        others = [_Table(path.with_suffix(suffix)) for suffix in SUFFIXES if suffix != path.suffix]
+        others = [_Table(path.with_name(stem + end)) for end in ENDINGS if stem + end != path.name]
         sharing = [other.path for other in others if other.is_of(earlier)]
         # A table that matches no record is taken for this one's, edited, unless that is elsewhere.
         with_table = not named and (earlier is own or not (own or sharing))
-        objection = _objection(earlier, origin, table if with_table else None)
+        # The user has asked that this table be replaced, and its companions mean nothing alone.
+        goes = named and earlier is own and not sharing
+        objection = None if goes else _of_another(earlier, origin)
+        objection = objection or _edited(earlier, table if with_table else None)
         if sharing and not objection and not _is_repeated(earlier, columns, sides):
             objection = f"what belongs to {sharing[0]}, which still opens whole"
         if objection is None:
@@ -105,7 +108,7 @@ def make_room(
         if earlier is record:
             in_the_way += files
         elif with_table:
-            room.moves[path] = path.with_stem(earlier.stem)
+            room.moves[path] = with_stem(path, earlier.stem)
 
     for side in SIDE_COLUMNS:
         # A side table that no run claims would seem to belong to the new result.
@@ -117,17 +120,20 @@ def make_room(
         if other := _readable(record_path(file)):
             leaving += [other.path, *other.sides().values()]
     if leaving := [file for file in leaving if file.is_file()]:
-        stem = free_stem(path)
-        room.moves |= {file: file.with_name(stem + file.name[len(path.stem) :]) for file in leaving}
+        free = free_stem(path)
+        room.moves |= {file: with_stem(file, free, stem) for file in leaving}
     return room
 
 
-def _objection(earlier: StoredRecord, origin: Origin, table: _Table | None) -> str | None:
-    """Say what would be lost if an earlier run's files were replaced, if anything would."""
+def _of_another(earlier: StoredRecord, origin: Origin) -> str | None:
+    """Say whose an earlier run's files are, unless they are this command's on this input."""
     if earlier.origin.command != origin.command:
         return f"the output of eivci {earlier.origin.command}"
-    if not origin.matches(earlier.origin):
-        return "the output for another input"
+    return None if origin.matches(earlier.origin) else "the output for another input"
+
+
+def _edited(earlier: StoredRecord, table: _Table | None) -> str | None:
+    """Say which of an earlier run's files has been edited, if any has."""
     files = {side: _Table(file) for side, file in earlier.sides().items()}
     for role, file in (({"table": table} if table else {}) | files).items():
         if file.is_edited(earlier, role):
@@ -144,7 +150,7 @@ def _is_repeated(earlier: StoredRecord, columns: Columns, sides: dict[str, str])
 def _pushed_aside(table: _Table) -> StoredRecord | None:
     """Return the table's record if it was moved aside alone, and not with a table of its own."""
     record = moved_record_of(table.path, table.columns) if table.columns else None
-    if record and any(table.path.with_name(record.stem + end).exists() for end in SUFFIXES):
+    if record and any(table.path.with_name(record.stem + end).exists() for end in ENDINGS):
         return None
     return record
 

@@ -20,6 +20,7 @@ def test_fit_has_a_flag_for_every_input_and_setting():
     keywords = {field.name for field in (*fields(Inputs), *fields(Format))} - {"data", "format"}
     keywords -= {"unfitted", "logged"}  # Only a formula sets them.
     running = {"jobs", "memory", "scheduler", "shard", "out", "plot", "quiet", "config"}
+    running |= {"format", "strict", "force"}
     assert set(COMMANDS["fit"].options) == keywords | set(SETTINGS) | running | {"sets"}
 
 
@@ -37,7 +38,7 @@ FAMILY = {"family", "event", "entry", "case", "offset"}
             | {"formula", "composition"},
         ),
         ("sensitivity", {"scale"}, {"sets", "covariance"}),
-        ("calibrate", {"runs"}, {"covariance"}),
+        ("calibrate", {"runs"}, {"covariance", "strict"}),
     ],
 )
 def test_other_analyses_share_the_options_of_fit(name, added, removed):

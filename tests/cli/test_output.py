@@ -199,7 +199,8 @@ def test_a_side_table_is_kept_unless_it_is_the_replaced_results_alone(cli, data,
         Path("r.edges.csv").write_text("x1\n")
         flags = "-S @r.edges.csv"
     edges = Path("r.edges.csv").read_bytes()
-    assert "removed" not in cli(f"{FIT} --out r.csv {flags}").err
+    # The replaced r.csv takes its own companions along, which r.parquet's had pushed aside.
+    assert ("removed" in cli(f"{FIT} --out r.csv {flags}").err) == (why == "another table")
     assert edges in contents()
     assert ("r.edges.csv" in made()) == (why == "an input")
 

@@ -80,13 +80,13 @@ class Cluster:
         self.address = json.loads(contact.read_text())["address"]
         self.client = Client(self.address, set_as_default=False)
 
-    def add_workers(self, count, first_on_path=None, memory="auto"):
+    def add_workers(self, count, first_on_path=None, memory="auto", flags=("--host", "127.0.0.1")):
         expected = len(self.client.nthreads()) + count
         workers = [
             self._processes.start(
-                *("-m", "dask", "worker", self.address, "--host", "127.0.0.1", "--no-nanny"),
+                *("-m", "dask", "worker", self.address, "--no-nanny"),
                 *("--nthreads", "1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
-                *("--local-directory", self._scratch, "--memory-limit", memory),
+                *("--local-directory", self._scratch, "--memory-limit", memory, *flags),
                 first_on_path=first_on_path,
             )
             for _ in range(count)

@@ -116,12 +116,20 @@ def test_the_work_is_kept_if_the_last_step_fails(path, monkeypatch):
     assert read_part(path).stop == 20
 
 
-def test_an_unwritable_checkpoint_does_not_cost_the_run(tmp_path, monkeypatch):
+def test_an_unwritable_checkpoint_does_not_cost_the_run(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("eivci.execution.checkpoint.SAVE_SECONDS", 0)
     path = tmp_path / "absent" / "saved"
-    result = run(Toy(), checkpoint=Checkpoint(path))
+    said = []
+    result = run(
+        Toy(),
+        jobs=1,
+        checkpoint=Checkpoint(path),
+        progress=lambda *_: said.append(len(caplog.records)),
+    )
     assert_complete(result, Toy())
-    assert result.notes == [f"The checkpoint {path} could not be written."]
+    (warning,) = caplog.records
+    assert warning.urgent and f"{path} could not be written (No such" in warning.getMessage()
+    assert said[-2] == 1  # It came while there was still work to lose.
 
 
 def test_a_checkpoint_is_not_merged_as_if_it_were_whole(path):

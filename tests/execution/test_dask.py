@@ -209,7 +209,7 @@ def test_the_loss_of_the_scheduler_is_one_message(processes, tmp_path):
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
 def test_an_unreachable_scheduler_is_found_before_any_work(listening, tmp_path, monkeypatch):
-    monkeypatch.setattr(dask_connection, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(dask_connection, "time_allowed", lambda kind: 0.3)
     plan = Toy(folder=tmp_path)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
@@ -222,7 +222,7 @@ def test_an_unreachable_scheduler_is_found_before_any_work(listening, tmp_path, 
 
 
 def test_a_dashboard_or_a_worker_is_not_taken_for_the_scheduler(cluster, monkeypatch):
-    monkeypatch.setattr(dask_connection, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(dask_connection, "time_allowed", lambda kind: 0.5)
     web_port = cluster.client.scheduler_info()["services"]["dashboard"]
     for address in (f"127.0.0.1:{web_port}", next(iter(cluster.client.nthreads()))):
         with pytest.raises(EivciError, match="No Dask scheduler answered"):

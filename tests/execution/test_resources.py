@@ -76,6 +76,69 @@ def test_slurm_cores(machine, monkeypatch, variables, cores):
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity here")
+@pytest.mark.parametrize(
+    ("variables", "cores"),
+    [("NSLOTS=4", 4), ("LSB_DJOB_NUMPROC=3", 3), ("NCPUS=2", 64), ("NCPUS=2 PBS_JOBID=1.a", 2)],
+)
+def test_other_queues(machine, monkeypatch, variables, cores):
+    for variable in variables.split():
+        monkeypatch.setenv(*variable.split("="))
+    assert granted_cores() == cores
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        (
+            "5:memory:/",
+            {
+                "memory/memory.limit_in_bytes": 2**63 - 4096,
+                "memory/memory.usage_in_bytes": GB,
+                "memory/memory.stat": f"hierarchical_memory_limit {4 * GB}",
+            },
+        ),
+        (
+            "0::/",
+            {
+                "memory.max": 4 * GB,
+                "memory.current": 3 * GB,
+                "memory.stat": f"slab_reclaimable {2 * GB}",
+            },
+        ),
+    ],
+)
+def test_a_hidden_ancestors_limit_and_reclaimable_slab(machine, membership, files):
+    machine(membership, files)
+    assert available_memory() == 3 * GB
+
+
+@pytest.mark.parametrize(("request_", "megabytes"), [("GPU", 4000), ("", 4000), ("Node=1G", 1024)])
+def test_slurm_memory_by_gpu(machine, monkeypatch, request_, megabytes):
+    for name, value in {"MEM_PER_GPU": "2000", "GPUS_ON_NODE": "2", "MEM_PER_NODE": "1024"}.items():
+        monkeypatch.setenv("SLURM_" + name, value)
+    monkeypatch.setattr(resources, "_memory_request", lambda job: request_)
+    assert available_memory() == (megabytes - 100) * 2**20
+
+
+def test_limits_on_blas_from_two_threads_each_hold_and_are_restored():
+    script = """
+import threading, numpy, threadpoolctl
+from eivci.core import blas
+blas.visible_cores = lambda: 4
+threadpoolctl.threadpool_limits(4)
+def show(): print(threadpoolctl.threadpool_info()[0]["num_threads"])
+def inner():
+    with blas.blas_threads(1): show()
+with blas.blas_threads(2):
+    (thread := threading.Thread(target=inner)).start()
+    thread.join()
+    show()
+show()
+"""
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert said.split() == ["1", "2", "4"]
+
+
 def test_real_affinity():
     before = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(before)})

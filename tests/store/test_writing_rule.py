@@ -54,12 +54,13 @@ def test_the_same_command_on_the_same_input_replaces_in_silence(named):
     assert list(files()) == WHOLE
 
 
-def test_a_named_table_is_replaced_but_not_the_files_beside_it():
-    write(fit(), named=True)
-    before = files()
-    assert "another input" in write(fit(2, "e.csv"), named=True)
-    assert list(files()) == ["r.1.run.json", "r.1.sets.csv", *WHOLE]
-    assert files()["r.1.sets.csv"] == before["r.sets.csv"]
+@pytest.mark.parametrize("name", ["r.csv", "r.tsv.gz"])
+def test_a_named_result_is_replaced_with_its_companions(name):
+    write(made_up.graph(3), name, named=True)
+    for unit, data in (1, "e.csv"), (2, "-"), (3, "-"):
+        assert "Moved" not in write(fit(unit, data), name, named=True)
+    assert set(files()) == {name, *WHOLE[1:]}
+    assert_opens_whole(name, fit(3, "-"))
 
 
 def test_a_pipe_is_known_by_its_content():
