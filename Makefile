@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint coverage benchmark susie
+.PHONY: demo test lowest lint coverage benchmark susie
 
 demo: $(VENV)/.core
 	cd sample_data && "$(BIN)/eivci" fit data.parquet --gamma diag.csv --S 1:10
@@ -12,6 +12,13 @@ demo: $(VENV)/.core
 # One BLAS thread each, since the test processes already fill the cores.
 test: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --maxprocesses 8 --dist worksteal
+
+# The tests at the lowest versions that pyproject.toml allows, in an environment of their own.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) scripts/lowest_versions.py > $(VENV)-lowest/constraints.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet -c $(VENV)-lowest/constraints.txt -e ".[test]"
+	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from budgets import budgets
 from measure import at_most, base, faster, peak, run, side_by_side
 from streamed import biobank, scratch, streamed
 
@@ -301,6 +302,7 @@ BENCHMARKS = {
         graph,
         families,
         counts,
+        budgets,
         start,
         scaling,
         streamed,

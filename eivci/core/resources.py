@@ -19,6 +19,10 @@ MOST_JOBS = 100_000
 _ROOT = Path("/")
 _UNKNOWN_MEMORY = 2**62
 _SLURM_SECONDS = 10
+_BUDGET_PER_CELL = 800
+"""So that one block is a hundredth of the budget."""
+_UNCHECKED = 8_000_000
+"""Bytes that are not worth asking the system about."""
 _BUDGETS: list[tuple[int, str]] = []
 _SIZE = re.compile(r"\s*([0-9]{1,18}(?:\.[0-9]*)?|\.[0-9]+)\s*(?:([kmgt])(i?)b?|b)\s*", re.I | re.A)
 _LEAST = 10**6
@@ -69,6 +73,14 @@ def stated_budget() -> int | None:
     return min((size for size, _ in _BUDGETS.copy()), default=None)
 
 
+def block_cells(usual: int) -> int:
+    """Return how many numbers to work on at once: the usual count, or fewer under a small budget.
+
+    A step holds a few such blocks in each thread, beside all that the run keeps.
+    """
+    return min(usual, (stated_budget() or _UNKNOWN_MEMORY) // _BUDGET_PER_CELL)
+
+
 def held_memory() -> int:
     """Return the bytes that the process holds, or its peak where the system tells only that."""
     if (kilobytes := _field(_ROOT / "proc/self/status", "VmRSS:")) is not None:
@@ -114,8 +126,9 @@ def set_malloc(settings: dict[int, int]) -> None:
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse work that cannot fit: "`what` needs about 80 GB of memory, ... `advice`"."""
-    if size > available_memory():
-        release_memory()
+    if size < _UNCHECKED or size <= available_memory():
+        return
+    release_memory()
     available, limit, remedy = _tightest()
     if size > available:
         raise InputError(

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from eivci.core.arrays import Floats, Ints, spans
+from eivci.core.resources import require_memory
 from eivci.core.statuses import Finding
 from eivci.core.wording import counted, some
 from eivci.data.alignment import Aligned
@@ -26,6 +27,9 @@ def with_counts(
     data: Dataset, columns: Ints, sample: Sample, owners: Ints, inputs: Inputs
 ) -> Dataset:
     """Replace some columns of counts by logs, and give them their error."""
+    # The logs are a copy, and each has a variance in single precision.
+    size = 9 * data.z.size + 5 * len(data.z) * len(columns)
+    require_memory(size, f"Taking the logs of {len(columns):,} `counts`", "Use fewer `columns`.")
     z = np.array(data.z[:], order="F")
     totals, most = np.zeros((2, len(z)))
 

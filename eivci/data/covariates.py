@@ -59,7 +59,7 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
     if sample.whole and not factors and not readings and sample.mask is None:
         return replace(found, z=sample.numbers(roles.columns))
 
-    check_memory(roles.table.source, 8 * n * len(owners))
+    check_memory(roles.table.source, 9 * n * len(owners))
     z = np.empty((n, len(owners)), order="F")
     plain = np.ones(count, np.bool_)
     plain[list(factors)] = False
@@ -71,7 +71,7 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
     for block in blocks(roles.table.n_rows, len(columns)):
         z[:, places[block]] = sample.numbers(columns[block])
     for j, factor in factors.items():
-        z[:, starts[j] : starts[j] + widths[j]] = factor.indicators()
+        factor.indicators(z[:, starts[j] : starts[j] + widths[j]])
     return replace(found, z=z)
 
 
@@ -102,6 +102,7 @@ def _stored(
             return factors[j].indicators()
         return mean_of(repeated[j]) if j in repeated else sample.numbers([columns[j]])
 
+    check_memory(table.source, 2 * 8 * len(sample.rows) * int(apart))
     cells = np.vstack([np.empty((0, len(sample.rows))), *(held(j).T for j in others)])
     return StoredColumns(table.file, rows[sample.rows], places, cells)
 

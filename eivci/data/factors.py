@@ -45,8 +45,10 @@ class Factor:
     def names(self) -> list[str]:
         return [f"{self.name}={self.levels[level]}" for level in self.shown]
 
-    def indicators(self) -> Floats:
-        values = (self.codes[:, None] == np.array(self.shown)).astype(np.float64)
+    def indicators(self, out: Floats | None = None) -> Floats:
+        """Return a 0/1 column for each level that is shown, in `out` if that is given."""
+        values = np.empty((len(self.codes), len(self.shown))) if out is None else out
+        np.equal(self.codes[:, None], np.array(self.shown), out=values, casting="unsafe")
         values[self.codes < 0] = np.nan
         return values
 

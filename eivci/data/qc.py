@@ -20,7 +20,7 @@ from eivci.data.alignment import labels_in
 from eivci.data.factors import named_values
 from eivci.data.names import Names, fold
 from eivci.data.outcomes import plain
-from eivci.data.sample import Sample
+from eivci.data.sample import Sample, blocks
 from eivci.dataset import Dataset
 from eivci.errors import InputError
 from eivci.inference.reference import alarm_bound
@@ -90,7 +90,9 @@ def with_runs(data: Dataset, runs: Side, free: Ints, notes: list[str]) -> Datase
             f"{tuning.FEWEST_RUNS} QC rows, which cannot show its error. `drop` it, state its "
             "error, or empty those cells if it is exact."
         )
-    observed = np.ma.masked_invalid(data.z[:, free]).var(axis=0).filled(0.0)
+    observed = np.zeros(len(free))
+    for block in blocks(4 * len(data.z), len(free)):
+        observed[block] = np.ma.masked_invalid(data.z[:, free[block]]).var(axis=0).filled(0.0)
     varied = (np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)) & (observed > 0)
     if not varied.any():
         raise InputError(

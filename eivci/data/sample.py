@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.resources import block_cells
 from eivci.data.alignment import Aligned, Aligner
 from eivci.data.roles import Roles
 from eivci.data.sources import Sources
@@ -17,7 +18,7 @@ BLOCK_CELLS = 2**22
 
 
 def blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
-    width = max(1, BLOCK_CELLS // max(n_rows, 1))
+    width = max(1, block_cells(BLOCK_CELLS) // max(n_rows, 1))
     return (slice(start, start + width) for start in range(0, n_columns, width))
 
 

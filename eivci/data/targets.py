@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from eivci.core.arrays import Ints
+from eivci.core.resources import require_memory
 from eivci.core.wording import some
 from eivci.data.covariates import Covariates
 from eivci.data.expressions import Linear, parse_contrast, parse_equations, parse_term
@@ -37,6 +38,7 @@ class Coefficients:
     def __init__(self, sample: Sample, covariates: Covariates, inputs: Inputs) -> None:
         self._sample, self._covariates, roles = sample, covariates, sample.roles
         self.term_parents: dict[int, tuple[int, ...]] = {}
+        self._multiplied: set[tuple[int, ...]] = set()
         self.term_names: list[str] = []
         self._numbered, self._owners = list(roles.names), covariates.owners
         self.indicators = np.flatnonzero(np.isin(self._owners, list(roles.factors)))
@@ -140,8 +142,7 @@ class Coefficients:
                 f"`terms`: with {text!r} there would be over {_MOST_TERM_COLUMNS:,} products. "
                 "To cross two factors with many levels, make a column of the pairs for `absorb`."
             )
-        known = {tuple(sorted(parents)) for parents in self.term_parents.values()}
-        new = [parents for parents in product(*choices) if tuple(sorted(parents)) not in known]
+        new = [one for one in product(*choices) if tuple(sorted(one)) not in self._multiplied]
         levelled = [at for at in factors if np.isin(self._columns([at]), self.indicators).any()]
         if not all(choices) or len(set(levelled)) < len(levelled) or not new:
             cause = "repeats an earlier term" if all(choices) else "has a reference level in it"
@@ -153,6 +154,7 @@ class Coefficients:
             name = text if len(new) == 1 else "*".join(self._column_names[j] for j in parents)
             self.term_parents[len(self._owners)] = parents
             self.term_names.append(name)
+            self._multiplied.add(tuple(sorted(parents)))
             self._levels[name] = len(self._owners)
             self._owners = np.append(self._owners, len(self._numbered))
         self._numbered.append(text)
@@ -274,10 +276,14 @@ class Coefficients:
         """Add the products to a data set of the covariates and any lags."""
         if not self.term_parents:
             return replace(data, numbers=self._owners + 1, keep=self.kept)
+        (n, p), count = data.z.shape, len(self.term_parents)
+        # They are made, and then copied to stand beside the covariates.
+        cells = n * (2 * count + p * isinstance(data.z, np.ndarray))
+        require_memory(9 * cells, f"Making {count:,} `terms`", "Ask for fewer.")
+        values = np.empty((n, count), order="F")
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.array(
-                [data.z[:, list(one)].prod(axis=1) for one in self.term_parents.values()]
-            ).T
+            for column, parents in zip(values.T, self.term_parents.values(), strict=True):
+                column[:] = data.z[:, list(parents)].prod(axis=1)
         if large := [self.term_names[at] for at in np.flatnonzero(np.isinf(values).any(axis=0))]:
             raise InputError(f"`terms`: {some(large)} is too large. Rescale its columns first.")
         for term, parents in self.term_parents.items():

@@ -6,17 +6,23 @@ intervals [t_j, |g_j|], which is a few intervals however many targets there are.
 """
 
 import math
+import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Columns, Floats, Ints, spans
+from eivci.core.resources import block_cells
 from eivci.design.units import Totals
 
 SUMMARY = ("maxima", "reach_draw", "reach_low", "reach_high")
 _HELD_BYTES = 1 << 27
+_SHARED = WeakValueDictionary[tuple[int, int, int], Floats]()
+"""The multipliers in use. Every regression of a run has the same, whatever its rows."""
+_DRAWING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -46,15 +52,22 @@ class Multipliers:
         if places.count > tuning.MOST_DRAWN_UNITS:
             self._signs = 2.0 * self._generator(0, 1).integers(2, size=places.count) - 1
         self._count = places.count if self._signs is None else tuning.DRAWN_GROUPS
-        held = 8 * draws * self._count <= _HELD_BYTES
-        self._chunks = [self._draw(part) for part in spans(self._count * held, tuning.CHUNK)]
+        self._held: Floats | None = None
+        if draws * self._count <= 10 * block_cells(_HELD_BYTES // 80):
+            with _DRAWING:
+                if (held := _SHARED.get(key := (self._count, draws, seed))) is None:
+                    held = np.empty((self._count, draws))
+                    for part in spans(self._count, tuning.CHUNK):
+                        self._draw(part, held[part])
+                    _SHARED[key] = held
+            self._held = held
 
     def _generator(self, *key: int) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence([self._seed, *key])))
 
-    def _draw(self, part: slice) -> Floats:
+    def _draw(self, part: slice, out: Floats | None = None) -> Floats:
         shape = part.stop - part.start, self.draws
-        return self._generator(part.start // tuning.CHUNK).standard_normal(shape)
+        return self._generator(part.start // tuning.CHUNK).standard_normal(shape, out=out)
 
     def standard_draws(self, blocks: Iterable[Floats]) -> Floats:
         """Return (B, draws) of variance 1, given the scores of the units in chunks."""
@@ -65,7 +78,7 @@ class Multipliers:
         for number, (part, block) in enumerate(
             zip(spans(self._count, tuning.CHUNK), blocks, strict=True)
         ):
-            found = block @ (self._chunks[number] if self._chunks else self._draw(part))
+            found = block @ (self._draw(part) if self._held is None else self._held[part])
             sizes = np.vecdot(block, block)
             draws, squares = (draws + found, squares + sizes) if number else (found, sizes)
         draws *= 1 / np.sqrt(np.maximum(squares, 1e-300))[:, None]

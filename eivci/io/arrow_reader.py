@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from eivci.core.arrays import Bools
-from eivci.core.resources import release_memory
+from eivci.core.resources import block_cells, release_memory
 from eivci.errors import InputError
 from eivci.io import limits
 from eivci.io.columns import Categories, Column, ColumnType, TypedColumns, is_long
@@ -76,7 +76,7 @@ def read_parquet(source: Source, fmt: ReadOptions, *, stay_open: bool = True) ->
 
 def columns_at_once(rows: int) -> int:
     """How many columns to decode together: enough to be quick, in little memory."""
-    return min(_COLUMNS_AT_ONCE, 1 + _MANY_CELLS // (4 * rows + 1))
+    return min(_COLUMNS_AT_ONCE, 1 + block_cells(_MANY_CELLS) // (4 * rows + 1))
 
 
 def read_feather(source: Source, fmt: ReadOptions) -> Draft:

@@ -8,6 +8,7 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.core.markers import Markers
+from eivci.core.resources import block_cells
 from eivci.core.wording import spelled_out
 from eivci.io.columns import Categories
 from eivci.io.table import Table
@@ -74,7 +75,7 @@ class JoinedTable(Table):
         values = np.empty((self.n_rows, len(chosen)), order="F")
         for at in np.unique(owners).tolist():
             own = np.flatnonzero(owners == at)
-            for part in np.array_split(own, len(own) * self.n_rows // (1 << 22) + 1):
+            for part in np.array_split(own, len(own) * self.n_rows // block_cells(1 << 22) + 1):
                 hidden = None if ignore is None else ignore[:, part]
                 values[:, part] = self._sides[at].numbers(chosen[part] - self._starts[at], hidden)
         return values

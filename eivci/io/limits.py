@@ -1,5 +1,6 @@
 """The sizes past which a table is refused."""
 
+from eivci.core.resources import require_memory
 from eivci.errors import InputError
 
 MAX_ROWS = 50_000_000
@@ -17,8 +18,6 @@ MAX_WORKBOOK = 4_000_000_000
 MAX_EXPANSION = 200
 """How many times its own size a compressed file may grow, once past FREE_EXPANSION bytes."""
 FREE_EXPANSION = 500_000_000
-
-_ALWAYS_FITS = 100_000_000
 
 
 def check_shape(source: str, rows: int, columns: int, *, allocate: bool = True) -> None:
@@ -39,12 +38,9 @@ def check_shape(source: str, rows: int, columns: int, *, allocate: bool = True) 
 
 def check_memory(source: str, size: int) -> None:
     """Refuse to go on reading unless `size` more bytes are free."""
-    if size > _ALWAYS_FITS:
-        from eivci.core.resources import require_memory
-
-        require_memory(
-            size, f"Reading {source}", "Save only the columns that you need, or use more memory."
-        )
+    require_memory(
+        size, f"Reading {source}", "Save only the columns that you need, or use more memory."
+    )
 
 
 def check_spare_rows(source: str, count: int) -> None:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.core.markers import Markers
+from eivci.core.resources import block_cells
 from eivci.core.wording import as_typed, clipped, counted, some, spelled_out
 from eivci.errors import InputError
 from eivci.io import limits
@@ -144,7 +145,7 @@ class Table:
                 return codes.cleared(np.array(stored.numbers(columns)), columns)
 
         if block is None:
-            return decode, min(1024, (1 << 20) // max(self.n_rows, 1) + 1)
+            return decode, min(1024, block_cells(1 << 20) // max(self.n_rows, 1) + 1)
         by_row = stored.array is not None and not stored.array.flags.f_contiguous
         return decode, 1024 if by_row and not stored.in_passes else 1
 

@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from eivci.core.arrays import Array, Bools, Floats, Ints, spans
+from eivci.core.resources import block_cells
 from eivci.matrix.budget import rows_to_hold
 from eivci.matrix.protocol import Matrix
 from eivci.matrix.sparse import PAD, Sparse, distinct
@@ -169,7 +170,7 @@ def _mix(vectors: Sparse, matrix: Matrix, slot: Ints) -> Floats:
     # of one gathered cell.
     if len(used) * (1 + count / 16) <= count * width or width * length > _GATHER_CELLS:
         weights, mixed = vectors.dense(used), np.zeros((count, length))
-        for part in spans(len(used), _GATHER_CELLS // length):
+        for part in spans(len(used), block_cells(_GATHER_CELLS) // length):
             mixed += weights[:, part] @ matrix[slot[used[part]]]
         return mixed
     mixed = np.empty((count, length))

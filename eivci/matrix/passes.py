@@ -21,10 +21,12 @@ from numpy.typing import NDArray
 from eivci.core.arrays import Floats
 from eivci.core.atomic import atomic_write
 from eivci.core.blas import blas_threads
-from eivci.core.resources import choose_jobs
+from eivci.core.resources import available_memory, block_cells, choose_jobs, stated_budget
 from eivci.errors import EivciError, InputError
 
 _BLOCKS_PER_TASK = 8
+_BLOCKS_HELD = 8
+"""By each thread, as it decodes, standardises and multiplies."""
 _SUFFIX = ".pass"
 
 
@@ -79,7 +81,10 @@ def make_pass(
         return sum(value for value in found if value is not None)
 
     total, starts = 0, range(0, len(parts), _BLOCKS_PER_TASK)
-    pool = ThreadPoolExecutor(choose_jobs(passes.jobs), "eivci-pass")
+    threads = choose_jobs(passes.jobs)
+    if stated_budget() is not None:
+        threads = min(threads, 1 + available_memory() // (_BLOCKS_HELD * 8 * block_cells(1 << 22)))
+    pool = ThreadPoolExecutor(threads, "eivci-pass")
     try:
         with blas_threads(1):
             for start, value in zip(starts, pool.map(task, starts), strict=True):

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias, TypeGuard
 import numpy as np
 
 from eivci.core.arrays import Array, Floats, Ints, spans
+from eivci.core.resources import block_cells
 from eivci.matrix.factored import Factored
 from eivci.matrix.protocol import Matrix
 from eivci.matrix.scratch import Scratch
@@ -66,7 +67,7 @@ class Streamed:
     def take(self, index: Ints) -> Array:
         """Return a new array with these rows. Negative positions count from the end."""
         index = index % max(len(self), 1)
-        if len(parts := spans(len(index), _MOST_BLOCK_CELLS // self.shape[1])) <= 1:
+        if len(parts := spans(len(index), block_cells(_MOST_BLOCK_CELLS) // self.shape[1])) <= 1:
             rows = self.make(index)
         else:
             # Making rows takes a few times their size.
@@ -98,9 +99,11 @@ class Streamed:
             start, rows = self._recent.pop(name := wanted.tobytes(), (0, None))
             if rows is None or low < start or high > start + rows.shape[1]:
                 start, rows = self._fetched(wanted, low, high)
-            while len(self._recent) >= 16 or self._recent_bytes() > _RECENT_BYTES:
+            while len(self._recent) >= 16 or self._recent_bytes() > 64 * block_cells(
+                _RECENT_BYTES // 64
+            ):
                 del self._recent[next(iter(self._recent))]
-            if _bytes(rows) <= _RECENT_BYTES or high - low < n:
+            if _bytes(rows) <= 64 * block_cells(_RECENT_BYTES // 64) or high - low < n:
                 self._recent[name] = start, rows
         own = slice(low - start, high - start) if isinstance(columns, slice) else columns
         return rows[places.reshape(index.shape), own]
@@ -118,10 +121,10 @@ class Streamed:
         if high - low == n or len(index) * n <= _LARGEST_RECENT:
             return 0, self.take(index)
         if self.window is not None:
-            stop = min(max(high, low + _WINDOW_CELLS // len(index)), n)
+            stop = min(max(high, low + block_cells(_WINDOW_CELLS) // len(index)), n)
             return low, self.window(index, slice(low, stop))
         copy = on_scratch(self, len(index), self.dtype)
-        for part in spans(len(index), _MOST_BLOCK_CELLS // n):
+        for part in spans(len(index), block_cells(_MOST_BLOCK_CELLS) // n):
             copy[part] = self.take(index[part])
         return 0, copy
 
@@ -268,7 +271,7 @@ def first_rows(matrix: Matrix, count: int) -> Matrix:
 def windows(matrix: Matrix, count: int | None = None) -> list[slice]:
     """Cut the observations so that `count` rows, or all, can be held. Only a tall matrix is cut."""
     n, count = matrix.shape[1], len(matrix) if count is None else count
-    return spans(n, max(_WINDOW_CELLS // max(count, 1), 256) if is_tall(matrix) else n)
+    return spans(n, max(block_cells(_WINDOW_CELLS) // max(count, 1), 256) if is_tall(matrix) else n)
 
 
 def scan(
@@ -288,7 +291,7 @@ def scan(
     """
     count, n = matrix.shape
     least = max(2 * beside, _FEWEST_MULTIPLIED * (beside > 1), getattr(matrix, "least_block", 1))
-    parts = spans(count, max(_BLOCK_CELLS // n, min(least, _MOST_BLOCK_CELLS // n)))
+    parts = spans(count, max(_BLOCK_CELLS // n, min(least, block_cells(_MOST_BLOCK_CELLS) // n)))
     if not isinstance(matrix, Streamed):
         return sum(found for part in parts if (found := work(matrix[part], part)) is not None)
     from eivci.matrix.passes import make_pass
@@ -386,7 +389,7 @@ def squared(matrix: Matrix, index: Ints, dtype: Any = None) -> Array:
 def _squared_by_tiles(matrix: Streamed, index: Ints, dtype: Any) -> Array:
     """Wide data come by whole series, so many of those are read again rather than held."""
     total = np.empty((len(index), len(index)), dtype)
-    tiles = spans(len(index), max(_TILE_CELLS // matrix.shape[1], _FEWEST_IN_TILE))
+    tiles = spans(len(index), max(block_cells(_TILE_CELLS) // matrix.shape[1], _FEWEST_IN_TILE))
     for number, own in enumerate(tiles):
         left = np.asarray(matrix.take(index[own]), dtype)
         total[own, own] = left @ left.T

@@ -13,6 +13,7 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints, spans
+from eivci.core.resources import block_cells
 from eivci.design.units import Chunk, Units
 from eivci.inference.bootstrap import Multipliers
 from eivci.matrix import Matrix, mixed, orthonormal_rows, windows
@@ -119,7 +120,7 @@ class Scores:
         self.weight = weight
         # Overlapping units need a group's scores all at once, so their groups may have to be small.
         least = 4 if moments.units.overlapping else 32
-        self._v, size = v, min(_TARGETS_AT_ONCE, max(_HELD_CELLS // moments.n, least))
+        self._v, size = v, min(_TARGETS_AT_ONCE, max(block_cells(_HELD_CELLS) // moments.n, least))
         self._groups = [
             (group, moments.contrasts(residual.u, v[group])) for group in spans(len(v), size)
         ]

@@ -16,12 +16,16 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats
+from eivci.core.resources import require_memory
 from eivci.core.statuses import Finding
 from eivci.core.wording import listed
 from eivci.dataset import Dataset, SharedError
 from eivci.dataset.error import RowError, observed_mean
 from eivci.errors import InputError
 from eivci.noise.products import Product, find_products
+
+_COPIES_AT_ONCE = 5
+"""Of each pair's covariances by row, until they are part of the moments."""
 
 
 def with_inherited_error(data: Dataset) -> Dataset:
@@ -30,6 +34,7 @@ def with_inherited_error(data: Dataset) -> Dataset:
     Where that cannot be done for one that was found, mark the rows and warn.
     """
     noisy = data.noisy
+    _require_room(data, noisy)
     asked = [_term(data, column, noisy) for column in data.terms]
     across = {one.column for one in data.measurements}
     for one in filter(None, asked):
@@ -66,6 +71,14 @@ def with_inherited_error(data: Dataset) -> Dataset:
         )
         data = data.noting(Finding(warning, "misstated"))
     return data
+
+
+def _require_room(data: Dataset, noisy: Bools) -> None:
+    """Refuse terms whose errors cannot be held: any two that share a noisy parent share error."""
+    children = np.bincount([j for one in data.terms.values() for j in set(one) if noisy[j]] or [0])
+    series = _COPIES_AT_ONCE * int(children @ (children + 3)) // 2 + 2 * int(children.sum())
+    what = f"The error of {len(data.terms):,} `terms`"
+    require_memory(8 * len(data.z) * series, what, "Ask for fewer.")
 
 
 def _term(data: Dataset, column: int, noisy: Bools) -> Product | None:

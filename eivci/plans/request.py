@@ -43,7 +43,10 @@ _OPTION_OF = {
     "truth": "true_values, error_model or validation_prob",
 }
 """What a refusal to merge calls the fields of a data set whose own names would not tell users."""
-_HELD_BYTES = 1 << 30
+_HELD_BYTES, _SMALL_BYTES = 1 << 30, 1 << 24
+_COPIES_BY_GROUP = 3
+_MARGIN = 1.15
+"""For the temporary arrays that the estimate leaves out."""
 _Value = TypeVar("_Value")
 
 
@@ -112,7 +115,11 @@ class Request:
         """Refuse at once what cannot fit, given the copies of the data that the work makes."""
         (n, p), draws = self.data.z.shape, self.settings.draws
         noise, design = self.data.noise, self.data.design
-        copies += 2 * (noise.relative or noise.by_cell) + 3 * (len(self.groups) > 1)
+        gappy = not self.streamed and bool(np.isnan(self.data.z.min()))
+        copies += 2 * (noise.relative or noise.by_cell or gappy)
+        copies += 2 * _COPIES_BY_GROUP * (len(self.groups) > 1)
+        # Kept columns are orthogonalised together, as are all of a few in a clustered fit.
+        together = p if design.clusters and n > p and not self.streamed else len(self.data.keep)
         dense = 40 * p * p * method_for(self.settings).inverts(self.data, self.settings)
         dense += 100 * p * p * (self.settings.solver != "working-set")
         clusters = sum(int(way.max()) + 1 for way in design.clusters)
@@ -125,13 +132,16 @@ class Request:
             "Give `cell_sd`, `replicates` or `true_values` for fewer columns.": cells,
             "Use fewer clusters or `columns`.": 32 * p * clusters * self.streamed,
             "Use the default `method` and `solver`.": dense,
-            "Use fewer rows, `keep` or `categorical`.": self._held_by_a_family(),
+            "Use fewer rows, `keep` or `categorical`.": max(
+                self._held_by_a_family(), 8 * n * 2 * together
+            ),
             "Use fewer `draws`.": 8 * draws * (min(n, tuning.CHUNK) + 4 * self.block),
             "Ask for less with `S`.": coefficients * _BYTES_PER_RESULT_ROW,
         }
-        if sum(needs.values()) > 1 << 26:
-            what = f"Estimating {coefficients:,} coefficients from {n:,} rows and {p:,} covariates"
-            require_memory(sum(needs.values()), what, max(needs, key=needs.__getitem__))
+        what = f"Estimating {coefficients:,} coefficients from {n:,} rows and {p:,} covariates"
+        require_memory(
+            _MARGIN * sum(needs.values()) + _SMALL_BYTES, what, max(needs, key=needs.__getitem__)
+        )
 
     def _held_by_a_family(self) -> int:
         """Return the bytes of a family's regression, whose columns are all held, in a few forms."""
@@ -217,8 +227,10 @@ def _feed(digest: Any, value: Any) -> None:
 def by_group(request: Request, build: Callable[[int], _Value]) -> Callable[[int], _Value]:
     """Return `build` with its latest results remembered. Threads build each of them once."""
     n, p = request.data.z.shape
-    each = 8 * (2 * n * p + min(p * p, 1 << 27) + n * request.settings.draws)
-    remembered = lru_cache(1 if request.streamed else max(_HELD_BYTES // each, 2))(build)
+    each = 8 * (_COPIES_BY_GROUP * n * p + min(p * p, 1 << 27))
+    # A small group is quick to build again, so that holding many would not pay.
+    room = min(_HELD_BYTES, max(16 * each, _SMALL_BYTES), available_memory() // 3)
+    remembered = lru_cache(1 if request.streamed else max(room // each, 1))(build)
     locks = [threading.Lock() for _ in request.groups]
 
     def built(group: int) -> _Value:

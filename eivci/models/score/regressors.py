@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eivci.core.arrays import Bools, Floats, Ints
+from eivci.core.resources import require_memory
 from eivci.core.tuning import TINY
 from eivci.dataset import Dataset, Instruments
 from eivci.dataset.error import Error
@@ -17,6 +18,9 @@ from eivci.models.score.equations import Point, Regressions, products
 from eivci.models.score.imputation import Term
 from eivci.moments.corrected import Moments
 from eivci.selection.refit import united
+
+_FORMS_AT_ONCE = 5
+"""In how many forms a regression's columns are held while its scores are solved."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,12 @@ class Regressors:
 
     def regressions(self, likelihood: Likelihood, support: Ints) -> Regressions:
         """Missing values are NaN."""
+        n, columns = self._moments.n, support.shape[1]
+        require_memory(
+            8 * n * support.size * (_FORMS_AT_ONCE + (self._data.truth is not None)),
+            f"A regression on {columns:,} columns of {n:,} rows",
+            "Use fewer rows, `columns`, `keep` or `categorical`.",
+        )
         variables = np.append(PAD, distinct(support))
         places = np.searchsorted(variables, support)
         z = self._cells(variables)[places]
