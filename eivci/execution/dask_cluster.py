@@ -17,7 +17,7 @@ from eivci.errors import EivciError, InputError
 from eivci.execution.dask_connection import (
     PATIENCE,
     announce,
-    answered,
+    answered_to,
     connected,
     require_same_versions,
     time_allowed,
@@ -99,7 +99,7 @@ def _explaining_failures(client: Any, address: str) -> Iterator[None]:
 def _stewarded(client: Any, name: str, *, stays_open: bool) -> Iterator[None]:
     """Have the cluster free the plan when the client goes, or at the end if the client stays."""
     plugin = steward(name, client.id, time_allowed("connect"))
-    answered(client.scheduler.address, lambda: client.register_plugin(plugin, name=name))
+    answered_to(client, lambda: client.register_plugin(plugin, name=name))
     try:
         yield
     finally:

@@ -7,10 +7,11 @@ import os
 import re
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
-from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from eivci.errors import EivciError, InputError
@@ -18,6 +19,7 @@ from eivci.execution.plan import Scheduler
 
 PATIENCE = 5.0
 """Seconds after which a wait is announced."""
+_POLL_SECONDS = 0.2
 _Answer = TypeVar("_Answer")
 
 _ADDRESS = re.compile(r"([a-z]+://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
@@ -49,37 +51,47 @@ def announce(text: str) -> None:
     logging.getLogger("eivci").warning("%s", text, extra={"waiting": True})
 
 
-def answered(address: str, ask: Callable[[], _Answer], kind: str = "tcp") -> _Answer:
+def answered(
+    address: str,
+    ask: Callable[[], _Answer],
+    kind: str = "tcp",
+    is_connected: Callable[[], bool] = lambda: True,
+) -> _Answer:
     """Return the outcome of a call to a scheduler. Dask would wait for ever on one that is frozen.
 
     The call has a thread of its own, which also suits a notebook, whose event loop is running.
     """
-    outcome: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+    outcome = Future[_Answer]()
 
     def call() -> None:
         try:
-            outcome.put((ask(), None))
+            outcome.set_result(ask())
         except BaseException as error:
-            outcome.put((None, error))
+            outcome.set_exception(error)
 
     threading.Thread(target=call, daemon=True).start()
-    seconds, start = time_allowed(kind), f"The Dask scheduler at {address}"
-    for is_last in False, True:
-        with suppress(Empty):
-            answer, error = outcome.get(
-                timeout=max(0, seconds - PATIENCE) + 1 if is_last else min(seconds, PATIENCE)
-            )
-            break
-        if is_last:
+    seconds, who, began = time_allowed(kind), f"The Dask scheduler at {address}", time.monotonic()
+    is_announced = False
+    while not wait([outcome], _POLL_SECONDS).done:
+        if not is_connected():
+            raise ConnectionError
+        # A call that keeps to the same limit by itself has a better message.
+        if (waited := time.monotonic() - began) > seconds + 1:
             raise EivciError(
-                f"{start} has not answered for {seconds:g} seconds. If it is only busy, raise "
+                f"{who} has not answered for {seconds:g} seconds. If it is only busy, raise "
                 f"Dask's setting distributed.comm.timeouts.{kind}."
             )
-        if seconds > PATIENCE:
-            announce(f"{start} does not answer. Waiting for up to {seconds:g} seconds.")
-    if error is not None:
-        raise error
-    return answer
+        if waited > PATIENCE and not is_announced:
+            announce(f"{who} does not answer. Waiting for up to {seconds:g} seconds.")
+            is_announced = True
+    return outcome.result()
+
+
+def answered_to(client: Any, ask: Callable[[], _Answer]) -> _Answer:
+    """The same for a client's call, which fails at once if its connection is lost."""
+    if client.status != "running":
+        raise ConnectionError
+    return answered(client.scheduler.address, ask, "tcp", lambda: client.status == "running")
 
 
 def require_same_versions(who: str, versions: dict[str, Any]) -> None:
@@ -216,6 +228,8 @@ def _closing_quietly(client: Any) -> Iterator[None]:
         yield
     finally:
         with suppress(OSError):
-            client.close(timeout=PATIENCE)
+            client.close(timeout=PATIENCE if client.status == "running" else _POLL_SECONDS)
+        # Dask would try again as the client is collected, and wait twice its own time-out.
+        client.status = "closed"
         for log in logs:
             log.removeFilter(is_news)

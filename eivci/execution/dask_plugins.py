@@ -7,7 +7,7 @@ The scheduler then needs no eivci, and a worker without it can say so, where it 
 from collections.abc import Callable
 from typing import Any, Literal
 
-from eivci.execution.dask_connection import answered
+from eivci.execution.dask_connection import answered_to
 
 
 def worker_task(name: str, size: int, version: str) -> Callable[[range | None], Any]:
@@ -110,4 +110,4 @@ def steward(name: str, owner: str, seconds: float) -> Any:
 def ask_steward(client: Any, name: str, request: Literal["census", "sweep"]) -> Any:
     """Have the steward of a run do one of its jobs, and return its answer."""
     ask = getattr(client.scheduler, f"{name}-{request}")
-    return answered(client.scheduler.address, lambda: client.sync(ask))
+    return answered_to(client, lambda: client.sync(ask))

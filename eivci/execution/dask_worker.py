@@ -19,7 +19,7 @@ from distributed.utils import sync
 from eivci.core.blas import blas_threads
 from eivci.core.resources import memory_budget, require_memory, set_malloc
 from eivci.errors import EivciError
-from eivci.execution.dask_connection import answered
+from eivci.execution.dask_connection import answered_to
 from eivci.execution.plan import Plan
 
 _REMEDY = "Or give each worker more memory: its budget is what it may hold before Dask pauses it."
@@ -117,7 +117,7 @@ def upload(client: Any, name: str, plan: Plan) -> None:
 
     def store(number: int, chunk: memoryview) -> None:
         keys = [name, str(number)]
-        answered(client.scheduler.address, partial(client.set_metadata, keys, bytes(chunk)))
+        answered_to(client, partial(client.set_metadata, keys, bytes(chunk)))
 
     _dump(plan, store)
 

@@ -106,8 +106,9 @@ NO_CHANGES = {
 }
 BRIEF = {"sensitivity": "--scale 0,1", "calibrate": "--runs 10"}
 """The follow-ups take the identity of a fit, so only their own options and a few more are tried."""
-NOT_COMPARED = {"out", "shard", "plot", "scheduler"}
-"""The first two differ in every pair, a shard draws nothing, and Dask has tests of its own."""
+NOT_COMPARED = {"out", "shard", "plot", "format", "strict", "force", "scheduler"}
+"""The first two differ in every pair, a shard refuses the next three, and the rest have their own
+tests."""
 
 
 @pytest.fixture(scope="module")
