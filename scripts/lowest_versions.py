@@ -5,7 +5,8 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
-for group in project["dependencies"], *project["optional-dependencies"].values():
+extras = project["optional-dependencies"]
+for group in project["dependencies"], *(extras[name] for name in ("plot", "dask", "formats")):
     for requirement in group:
         if floor := re.match(r"([\w.-]+)>=([\d.]+)", requirement):
             print(f"{floor[1]}=={floor[2]}")

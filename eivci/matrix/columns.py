@@ -204,7 +204,7 @@ def two_valued(values: Floats) -> Bools:
     # A few cells rule out nearly every measurement, and a few more nearly every marker.
     suspects = np.flatnonzero(at_most_two(values[:, :16]))
     suspects = suspects[at_most_two(values[suspects, :256])]
-    for part in spans(len(suspects), (1 << 20) // values.shape[1]):
+    for part in spans(len(suspects), (1 << 17) // values.shape[1]):
         block = values[suspects[part]]
         varies = np.fmin.reduce(block, axis=1) < np.fmax.reduce(block, axis=1)
         found[suspects[part]] = varies & at_most_two(block)
