@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from eivci.core.arrays import Columns
-from eivci.core.markers import MARKER_TYPES, has_markers, with_gaps
+from eivci.core.markers import has_markers, with_gaps
 from eivci.core.outcome import Outcome, covariance_matrix, folder_of, side_table
 
 if TYPE_CHECKING:
@@ -49,10 +49,7 @@ class Result(Outcome):
         It has no rows if none was found, or none was looked for.
         """
         if self.command == "fit" and "sets" not in self.sides:
-            markers = {
-                name: self.columns[name][:0] for name in MARKER_TYPES if name in self.columns
-            }
-            return _frame(side_table("sets", [], self.columns) | markers)
+            return _frame(side_table("sets", [], self.columns))
         return self._side("sets", "fit")
 
     @cached_property

@@ -10,6 +10,7 @@ from eivci.core.resources import memory_budget, parse_memory
 from eivci.core.statuses import Finding
 from eivci.data import load
 from eivci.data.formula_options import with_formula_settings
+from eivci.errors import InputError
 from eivci.execution.plan import Plan
 from eivci.execution.runner import run
 from eivci.matrix.passes import Passes, making_passes
@@ -41,6 +42,11 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
         guess=command == "sensitivity",
         every=settings.method == "full",
     )
+    if not len(dataset.targets) and (command != "fit" or given.get("sets") is False):
+        raise InputError(
+            "`S='none'` asks only for the sets of a fit, and this run looks for none. Choose "
+            "some columns."
+        )
     if dataset.absorbed and not settings.intercept:
         note = Finding(
             "The effects in `absorb` hold an intercept, so one is fitted.", harmless=True

@@ -31,6 +31,8 @@ LEADING_TYPES: dict[str, type] = {"scale": float, "response": str}
 """A table starts with these in a sensitivity run, and where there are several responses."""
 
 
+SET_EFFECT = ("estimate", "std_error", "p_value")
+"""The last columns of the sets: their leads' effects. Results of release 0.2.0 lack them."""
 RATIO_COLUMNS = {"ratio": "estimate", "ratio_lower": "ci_lower", "ratio_upper": "ci_upper"}
 """The last columns of a logistic, Poisson or Cox fit, each the exponential of another."""
 
@@ -45,11 +47,12 @@ def current_folder() -> str:
 
 def side_table(side: str, rows: Sequence[Sequence[Any]], further: Container[str] = ()) -> Columns:
     """Return a side table. Its rows start with any `scale` or `response` that is in `further`,
-    and end with any of the markers' columns that are."""
+    and end with any of the markers' columns, or of a set's effect, that are."""
     import numpy as np
 
     first = {name: kind for name, kind in LEADING_TYPES.items() if name in further}
     last = {name: kind for name, kind in MARKER_TYPES.items() if name in further}
+    last |= {name: float for name in SET_EFFECT if name in further and side == "sets"}
     dtypes: dict[type, Any] = {str: object, int: np.int64}
     return {
         name: np.array([row[place] for row in rows], dtypes.get(kind, kind))

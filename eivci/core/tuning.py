@@ -412,6 +412,17 @@ PATIENCE = 2
 """Steps that do not pay, which are tried in case they uncover one that pays for all."""
 KEPT = 2.0
 """The squared t statistic that keeps a column of a joint step, as by Akaike's criterion."""
+CURVE_TRIED = 200
+"""The columns nearest to the selected ones whose squares are tried, which is a largest set."""
+CURVE_CLEAR = 3.5
+"""The statistic at which a square becomes a control of the sets. It is under the bar of a set,
+since false neighbours have taken a part of it, and a needless control costs only time."""
+CURVE_SCREENING = 10
+"""Squares are screened as if the columns were this many times more, for one false alarm in 100."""
+CURVE_SAID = 4.5
+"""The statistic at which users are told. Chance gives it in under one fit of 500."""
+CURVE_MOST = 10
+"""The most squares, which leaves the rows to the columns."""
 SET_NEAREST = 0.3
 """The least correlation at which another selected column may join a signal."""
 SET_PARTS = 5

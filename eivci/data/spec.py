@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from eivci.core.markers import Markers
 from eivci.core.wording import clipped, counted, some
 from eivci.data.names import Names
 from eivci.errors import InputError
@@ -15,6 +18,9 @@ _NUMBERS = re.compile(r"(#?)([0-9]+)(?:\s*:\s*([0-9]+))?")
 _LIKE_A_RANGE = re.compile(r"[-+0-9. ]*(?:[-:–]|\.\.)[-+0-9.: ]*")
 _RANGE_SIGN = re.compile(r"[-:–]|\.\.")
 _CELL = re.compile(r'(?:"[^"]*+"|[^\t;])++')
+_REGION = re.compile(
+    r"(?:chr)?([^\s:]+):([0-9]{1,18})\s*[-–]\s*([0-9]{1,18})|chr([^\s:*?[]+)", re.I
+)
 _COMMENT = re.compile(r"#(?![0-9])")
 
 
@@ -89,6 +95,8 @@ class Chooser:
     """Whether to pass over everything but the names that are found."""
     noun: str = "covariate"
     """What the numbers count."""
+    markers: Markers | None = None
+    """Where the numbered columns lie, if a region of the genome may choose them."""
 
     def choose(self, option: str, spec: Any) -> Choice:
         """Resolve the option's text, a path to a list of names, or a collection of names."""
@@ -186,6 +194,10 @@ class Chooser:
         return f"the range {text} runs backwards. Write {last}:{first}."
 
     def _name_or_glob(self, choice: Choice, where: str, text: str) -> None:
+        region = None if self.markers is None or self.lenient else _REGION.fullmatch(text)
+        if region and self.names.find(text, where) is None and not self.why_absent(text):
+            choice.add(self._within(where, region))
+            return
         is_glob = not self.lenient and any(sign in text for sign in "*?[")
         if not is_glob or self.names.find(text, where) is not None:
             self._name(choice, where, text)
@@ -197,6 +209,29 @@ class Chooser:
                 + self.names.suggest(text[:80])
             )
         choice.add(found)
+
+    def _within(self, where: str, region: re.Match[str]) -> list[int]:
+        """Return the markers from one position to another, both included, or on a chromosome."""
+        assert self.markers is not None
+        wanted, places = (region[1] or region[4]).upper(), self.markers.position
+        known = {
+            name: name.upper().removeprefix("CHR")
+            for name in dict.fromkeys(self.markers.chromosome)
+            if name
+        }
+        on_it = np.isin(self.markers.chromosome, [name for name in known if known[name] == wanted])
+        if not on_it.any():
+            has = (
+                f"Its chromosomes are {some(list(known), 10)}" if known else "It gives no positions"
+            )
+            raise InputError(f"{where}: {self.names.source} has no marker on {region[0]!r}. {has}.")
+        first, last = (int(region[2]), int(region[3])) if region[1] else (0, places.max())
+        if not (inside := on_it & (places >= first) & (places <= last)).any():
+            raise InputError(
+                f"{where}: {self.names.source} has no marker in {region[0]!r}. On that "
+                f"chromosome they lie from {places[on_it].min()} to {places[on_it].max()}."
+            )
+        return np.flatnonzero(inside).tolist()
 
     def _name(self, choice: Choice, where: str, name: str) -> None:
         position = self.names.find(name, where)

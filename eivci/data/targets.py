@@ -96,7 +96,10 @@ class Coefficients:
         parts = [name for name in self._levels if name not in numbered]
         self._names = Names(self._numbered + parts, self._sample.table.source)
         self._count, lines = len(self._numbered), self._sample.sources.lines
-        self._chooser = Chooser(self._names, self._count, lines, why_absent=self._why_absent)
+        markers = self._sample.table.markers and self._sample.table.markers.select(
+            self._sample.roles.columns
+        )
+        self._chooser = Chooser(self._names, self._count, lines, self._why_absent, markers=markers)
 
     def _columns(self, positions: Iterable[int]) -> Ints:
         """Return the columns of z that some positions among the names stand for, ascending."""
@@ -171,6 +174,12 @@ class Coefficients:
         return columns
 
     def _targets(self, spec: Any) -> Ints:
+        if (
+            isinstance(spec, str)
+            and spec.strip() == "none"
+            and self._names.find("none", "`S`") is None
+        ):
+            return np.zeros(0, np.intp)
         targets = np.arange(len(self._owners)) if spec is None else self.choose("S", spec)
         if targets.size and not (targets := targets[~np.isin(targets, self.unfitted)]).size:
             raise InputError("`S` chooses only what `formula` makes terms of. Name those terms.")

@@ -238,6 +238,11 @@ class Dataset:
         return self.truth is not None or self.instruments is not None
 
     @property
+    def wanted(self) -> Ints:
+        """The columns that a reported set must meet: those in S, or with none there, any."""
+        return self.targets if len(self.targets) else np.arange(len(self.names))
+
+    @property
     def count(self) -> int:
         """How many rows the data stand for."""
         return len(self.z) if self.design.copies is None else round(self.design.copies.sum())

@@ -156,6 +156,7 @@ def quantile(summary: Columns, alpha: float) -> float:
 
 def step_down(summary: Columns, statistics: Floats) -> Floats:
     """Return (1 + reached)/(1 + draws) for each statistic, before it is made monotone."""
-    opened = np.searchsorted(np.sort(summary["reach_low"]), statistics, side="right")
+    # An interval starts at a row's own statistic, which another SciPy may round otherwise.
+    opened = np.searchsorted(np.sort(summary["reach_low"]), statistics * (1 + 1e-9), side="right")
     closed = np.searchsorted(np.sort(summary["reach_high"]), statistics, side="left")
     return (1 + opened - closed) / (1 + len(summary["maxima"]))

@@ -58,6 +58,20 @@ class Context:
         )
         return replace(self, moments=moments, faults=faults)
 
+    def only(self, columns: Ints) -> "Context":
+        """Return the context of a regression on the kept columns and these, and on no other."""
+        moments = self.moments
+        tight = [group for group in moments.groups if moments.readout.in_basis[group].any()]
+        named = np.concatenate([columns, *(one for one in tight if np.isin(one, columns).any())])
+        keep = np.union1d(np.setdiff1d(moments.keep, moments.components.index), named)
+        keep = keep[moments.usable[keep] | (keep >= moments.p)]
+        rest = self.without(np.setdiff1d(np.flatnonzero(moments.usable), keep), columns)
+        return replace(
+            rest,
+            moments=replace(rest.moments, keep=keep),
+            validated=self.validated and self.validated.only(columns),
+        )
+
     def with_error_times(self, factor: float) -> "Context":
         """Return the same context with Γ multiplied by `factor`."""
         moments = self.moments.with_error_times(factor)

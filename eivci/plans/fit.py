@@ -14,8 +14,9 @@ from eivci.inference.estimates import combine
 from eivci.models.context import Context
 from eivci.plans.record import Findings, findings_of, fit_header, side_tables, start_record
 from eivci.plans.request import Request, by_group
+from eivci.plans.sets import sets_of, with_effects
 from eivci.plans.table import Fitted, fit_table, fit_warnings, group_piece
-from eivci.sets.search import Sets, find_sets
+from eivci.sets.search import Sets
 
 _BRIEF_PRODUCT = 3e9
 _SMALL_DATA = 2e6
@@ -73,8 +74,10 @@ class FitPlan:
             fitted = self.fitted(group)
             record = start_record("fit", request, fitted.context)
             record["settings"]["sets"] = self._sets
-            sets = self.sets(group, request.data.targets) if self._sets else [None] * len(responses)
+            sets = self.sets(group, request.data.wanted) if self._sets else [None] * len(responses)
             for place, (response, own) in enumerate(zip(responses, sets, strict=True)):
+                if own is not None:
+                    own = with_effects(request, fitted.models[place], own)
                 found[response] = findings_of(record, fitted, place, own)
         return fit_header(request, [found[response] for response in sorted(found)])
 
@@ -83,8 +86,8 @@ class FitPlan:
         fitted = self.fitted(group)
         # Its products are small, and BLAS threads would cost more than they save.
         with blas_threads(1) if self._request.data.z.size <= _SMALL_DATA else nullcontext():
-            searched = [model.for_sets() for model in fitted.models]
-            return [None if model is None else find_sets(model, near) for model in searched]
+            pairs = zip(self._request.groups[group], fitted.models, strict=True)
+            return [sets_of(self._request, response, model, near) for response, model in pairs]
 
     combine = staticmethod(combine)
 

@@ -3,6 +3,7 @@
 It all travels in a plan's header as JSON types, so that shards can be merged without the data.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -13,7 +14,7 @@ import numpy as np
 from eivci.checks.sample import check_assumptions, column_warnings
 from eivci.core.arrays import Columns
 from eivci.core.markers import MARKER_TYPES
-from eivci.core.outcome import FORMAT_VERSION, SIDE_TYPES, side_table
+from eivci.core.outcome import FORMAT_VERSION, SET_EFFECT, SIDE_TYPES, side_table
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import counted, listed, some
 from eivci.dataset import UNSTATED, Dataset
@@ -170,13 +171,19 @@ def findings_of(record: dict[str, Any], fitted: Fitted, place: int, sets: Sets |
 
 def _add_sets(found: Findings, data: Dataset, sets: Sets) -> None:
     """Add the sets that meet S, with a row for each member."""
-    meeting = sets.meeting(data.targets).found
+    meeting = sets.meeting(data.wanted).found
     found.record["sets"] = {
         "count": len(meeting),
         "columns": int(data.numbers.max()),
         "detectable_effect": sets.detectable,
         "withheld": sets.withheld,
     }
+    if sets.curved and meeting:
+        names = some([data.names[j] for j in sets.curved], 3)
+        found.record["notes"].append(
+            f"The effect of {names} seems not to be straight, as at a recessive locus. The "
+            "sets allow for that, and the rows do not: add squares with `terms`."
+        )
     if sets.withheld:
         found.record["notes"].append(f"No sets were looked for, as {STATUSES[sets.withheld]}.")
     found.sides["sets"] = [
@@ -187,6 +194,7 @@ def _add_sets(found: Findings, data: Dataset, sets: Sets) -> None:
             j == one.lead,
             one.p_value,
             *marker_of(data, int(data.numbers[j])),
+            *(None if math.isnan(figure) else figure for figure in one.effect),
         ]
         for number, one in enumerate(meeting, 1)
         for j in one.members.tolist()
@@ -265,6 +273,12 @@ def _joined_messages(names: list[str], messages: list[list[str]]) -> list[str]:
 def side_tables(header: dict[str, Any]) -> dict[str, Columns]:
     """Return the side tables whose rows a header holds."""
     first = ["response"] if "responses" in header["record"] else []
-    last = {"sets": list(MARKER_TYPES)} if "markers" in header else {}
+    last = {"sets": [*MARKER_TYPES] * ("markers" in header)}
+    # The parts of release 0.2.0 have no effects.
+    if all(
+        len(row) > len(first) + len(SIDE_TYPES["sets"]) + len(last["sets"])
+        for row in header.get("sets", ())
+    ):
+        last["sets"] += SET_EFFECT
     sides = (side for side in SIDE_TYPES if side in header)
     return {side: side_table(side, header[side], first + last.get(side, [])) for side in sides}

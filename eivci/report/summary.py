@@ -9,7 +9,7 @@ import numpy as np
 
 from eivci.core.arrays import Bools, Columns, Floats, Ints
 from eivci.core.markers import has_markers
-from eivci.core.outcome import Outcome
+from eivci.core.outcome import SET_EFFECT, Outcome
 from eivci.core.wording import counted, listed
 
 Label: TypeAlias = tuple[str, ...]
@@ -249,6 +249,10 @@ class FoundSet:
     p_adjusted: float
     region: str
     """Where its markers lie, if it has any."""
+    estimate: float
+    std_error: float
+    p_value: float
+    """With the two before it, the lead's effect. They are NaN if the result has none."""
 
 
 def further_sets(result: Outcome) -> list[FoundSet]:
@@ -267,8 +271,13 @@ def further_sets(result: Outcome) -> list[FoundSet]:
         if by_band.isdisjoint(labels_of(own)):
             names, p_adjusted = own["name"].tolist(), float(own["p_adjusted"][0])
             lead = names[int(own["lead"].argmax())]
-            found.append(FoundSet(number, response, rows, names, lead, p_adjusted, region(own)))
-    return sorted(found, key=lambda one: one.p_adjusted) if "response" in table else found
+            effect = (float(own[name][0]) if name in own else np.nan for name in SET_EFFECT)
+            found.append(
+                FoundSet(number, response, rows, names, lead, p_adjusted, region(own), *effect)
+            )
+    if "response" not in table:
+        return found
+    return sorted(found, key=lambda one: (np.nan_to_num(one.p_value, nan=1.0), one.p_adjusted))
 
 
 def region(members: Columns) -> str:

@@ -34,6 +34,9 @@ class Grown:
     lead: int
     p_value: float
     """The least α at which the set would be reported."""
+    effect: tuple[float, float, float] = (math.nan,) * 3
+    """The lead's estimate, standard error and p-value, given the other leads. They ignore the
+    search."""
 
 
 def bar_for(alpha: float, tests: float) -> float:

@@ -13,7 +13,6 @@ from eivci.models import Model
 from eivci.models.context import Context
 from eivci.models.scores import Residual
 from eivci.sets.growth import Grown, Growth, bar_for, tests_among
-from eivci.sets.joint_search import residual_for_sets
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,8 @@ class Sets:
     """About the least effect that would be found, in y's units per standard deviation of x."""
     withheld: str | None = None
     """The status that holds for the whole regression, and so rules out any set."""
+    curved: tuple[int, ...] = ()
+    """The columns whose effects are clearly not straight. Their squares were controls."""
 
     def meeting(self, targets: Ints) -> "Sets":
         """Return only the sets that have a member in S."""
@@ -32,12 +33,12 @@ class Sets:
         )
 
 
-def find_sets(model: Model, near: Ints | None = None) -> Sets:
-    """Return the sets of one response.
+def find_sets(model: Model, residual: Residual, near: Ints | None = None) -> Sets:
+    """Return the sets of one response, given its `residual_for_sets`.
 
-    With `near`, sets that cannot hold one of those columns may be left out, which saves time.
+    If no set holds a column of `near`, some may be left out, which saves time.
     """
-    residual = residual_for_sets(context := model.context, model.response)
+    context = model.context
     moments, detectable = context.moments, _detectable(context, residual)
     if status := max(int(context.doubts[residual.response]), residual.status):
         return Sets([], detectable, list(STATUSES)[status])
@@ -52,7 +53,6 @@ def find_sets(model: Model, near: Ints | None = None) -> Sets:
     selected, found = support[~is_fixed], list[Grown]()
     claims = list(filter(None, map(growth.from_column, selected.tolist())))
     wanted = np.arange(moments.p) if near is None else _with_copies(context, near)
-    # The sets within a wanted one are needed too, since they take its place.
     while ready := [claim for claim in claims if claim.may_reach(wanted)]:
         claims = [claim for claim in claims if claim not in ready]
         while ready:
@@ -65,7 +65,8 @@ def find_sets(model: Model, near: Ints | None = None) -> Sets:
                 continue
             found.append(replace(one, members=_with_copies(context, members)))
             if np.isin(found[-1].members, wanted).any():
-                wanted = np.union1d(wanted, found[-1].members)
+                # A set within it would take its place, and its effect is given all the other leads.
+                wanted = np.arange(moments.p)
     least: list[Grown] = []
     # A set that holds another says less than that one.
     for one in sorted(found, key=lambda one: (len(one.members), one.p_value)):

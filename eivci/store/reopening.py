@@ -48,6 +48,9 @@ def read_outcome(path: str | os.PathLike[str]) -> Outcome:
     beside = read_record(record_path(path)) if path.name else None
     columns = parse_table(path, beside.types("table") if beside else None)
     command = _command(columns, path)
+    # A fit for the sets alone has no rows, as its record shows.
+    if not len(columns["std_error"]) and not (beside and beside.describes(columns)):
+        raise InputError(f"{path} has a result's header but no rows.")
     stored = beside if beside and beside.describes(columns) else moved_record_of(path, columns)
     if stored is not None:
         if stored is not beside:
@@ -120,8 +123,6 @@ def _command(columns: Columns, path: Path) -> str:
     }
     closest = min(missing, key=lambda command: len(missing[command]))
     if not missing[closest]:
-        if not len(columns["std_error"]):
-            raise InputError(f"{path} has a result's header but no rows.")
         return "fit" if closest == "graph" and _is_fit(columns) else closest
     for side, names in SIDE_COLUMNS.items():
         if set(names) <= columns.keys():

@@ -37,16 +37,19 @@ def test_the_file_of_sets_and_reading_it_back(cli, out):
 
 def test_with_no_finding_the_file_has_a_header_and_the_view_says_what_could_have_shown(cli):
     view = " ".join(cli(FIT + " --S 10:30", terminal=True).out.split())
-    assert Path("r.sets.csv").read_text() == "set,index,name,lead,p_adjusted\n"
+    assert (
+        Path("r.sets.csv").read_text()
+        == "set,index,name,lead,p_adjusted,estimate,std_error,p_value\n"
+    )
     result = eivci.read_result("r.csv")
     assert result.sets.empty and result.sets.lead.dtype == bool
     assert "Nothing was found in S" in view
     assert f"moved y by {result.record['sets']['detectable_effect']:.2g} or more" in view
 
 
-def test_the_view_has_single_columns_then_sets_then_the_rest(cli):
+def test_the_view_has_sets_then_single_columns_then_the_rest(cli):
     view = cli(FIT, terminal=True).out
-    places = [view.index(words) for words in ("x9", "in this set, with 95%", "includes 0")]
+    places = [view.index(words) for words in ("in this set, with 95%", "x9", "includes 0")]
     assert places == sorted(places) and view.count("x9 ") == 1
     assert "Nothing was found" not in view
 

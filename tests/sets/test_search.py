@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 import eivci
 from eivci import api
+from eivci.core.outcome import SET_EFFECT
 from eivci.matrix.sparse import Sparse
 from eivci.sets.partial import Partial, Pool, signal_of
 from tests.method.plain import most_misses
@@ -34,7 +35,7 @@ def test_near_copies_that_the_band_cannot_tell_apart_are_one_set(method):
     result = eivci.fit(*copies(), gamma=0, method=method)
     assert members(result) == PLANTED
     sets = result.sets
-    assert list(sets) == ["set", "index", "name", "lead", "p_adjusted"]
+    assert list(sets) == ["set", "index", "name", "lead", "p_adjusted", *SET_EFFECT]
     assert list(sets.groupby("set").lead.sum()) == [1, 1] and sets.set.min() == 1
     assert sets.p_adjusted.is_monotonic_increasing and sets.p_adjusted.max() <= 0.05
     assert list(sets.name) == [f"x{j}" for j in sets["index"]]

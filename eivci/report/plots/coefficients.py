@@ -40,7 +40,13 @@ def draw(result: Outcome, layout: Layout) -> Figure:
     A page that is too low for all the panels gets the Manhattan view alone.
     """
     columns, sets = result.columns, further_sets(result)
-    found = summary.excludes_zero(columns)
+    if not len(found := summary.excludes_zero(columns)):
+        figure = new_figure(
+            result, layout, "Sets" if sets else "No set was found", set_plot.height(sets)
+        )
+        if sets:
+            set_plot.draw(figure.add_subfigure(figure.add_gridspec()[0]), result, sets)
+        return figure
     title = summary.finding(result, found)
     few, order = len(found) <= MOST_IN_FOREST, summary.strongest_first(columns, np.ones_like(found))
     rows = np.arange(len(found)) if few else order[: np.clip(found.sum(), *_CLEAREST)]

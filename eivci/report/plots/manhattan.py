@@ -23,7 +23,12 @@ _MOST_VECTOR_POINTS = 5000
 _LIGHT = "#BDBDBD"
 _SET_MARKS: dict[str, dict[str, Any]] = {
     "in a set": {"marker": "o", "markersize": 4.5, "fillstyle": "none", "markeredgewidth": 0.6},
-    "its lead": {"marker": "D", "markersize": 5.5, "fillstyle": "none", "markeredgewidth": 1},
+    "its lead, given only the other leads": {
+        "marker": "D",
+        "markersize": 5.5,
+        "fillstyle": "none",
+        "markeredgewidth": 1,
+    },
 }
 
 
@@ -62,18 +67,25 @@ def draw(
     """
     columns, where, heights = result.columns, of_covariates(result.columns), _heights(result)
     found, drawn = summary.excludes_zero(columns), np.isfinite(heights)
-    members, leads = _in_sets(result)
+    members, leads, strengths = _in_sets(result)
+    # A lead's own row is adjusted for its near-copies, which would hide the locus.
+    lifted = np.where(leads, np.fmax(strengths, heights), heights)
     for axes, strip in zip(panels, strips, strict=True):
         _points(axes, columns, where, heights, strip.rows & drawn)
-        _scale(axes, result, heights[strip.rows & drawn])
-        _mark_sets(axes, where, heights, members & strip.rows & drawn, leads)
+        marked = members & strip.rows & np.isfinite(lifted)
+        _scale(axes, result, lifted[strip.rows & np.isfinite(lifted)])
+        stems = marked & leads
+        axes.vlines(
+            where.x[stems], np.nan_to_num(heights[stems]), lifted[stems], VERMILION, linewidth=0.4
+        )
+        _mark_sets(axes, where, lifted, marked, leads)
         where.label(axes, figure.get_figwidth() - 1.3)
         if strip.title:
             axes.set_title(fitted(strip.title, 4, "bold"), weight="bold", pad=3)
             axes.set_ylabel("|estimate| / s.e.")
     lost = f" (not drawn: {(~drawn).sum():,} without an estimate)" if not drawn.all() else ""
     panels[-1].set_xlabel(where.title + lost)
-    if (members & drawn).any():
+    if (members & np.isfinite(lifted)).any():
         keys = [key(label, VERMILION, **look) for label, look in _SET_MARKS.items()]
         panels[0].legend(
             handles=keys, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
@@ -117,15 +129,17 @@ def _points(axes: Axes, columns: Columns, where: Positions, heights: Floats, amo
         )
 
 
-def _in_sets(result: Outcome) -> tuple[Bools, Bools]:
-    """Mark the rows that are members of the sets that the picture lists, and their leads."""
-    members: dict[summary.Label, bool] = {}
+def _in_sets(result: Outcome) -> tuple[Bools, Bools, Floats]:
+    """Mark the members of the sets that the picture lists, and their leads with their
+    statistics."""
+    members, leads = set[summary.Label](), dict[summary.Label, float]()
     for one in further_sets(result):
         response = () if one.response is None else (one.response,)
-        members |= {(*response, name): name == one.lead for name in one.names}
+        members.update((*response, name) for name in one.names)
+        leads[*response, one.lead] = abs(one.estimate) / (one.std_error or np.nan)
     labels = summary.labels_of(result.columns)
-    leads = [members.get(label, False) for label in labels]
-    return np.array([label in members for label in labels]), np.array(leads)
+    among, leading = (np.array([label in some for label in labels]) for some in (members, leads))
+    return among, leading, np.array([leads.get(label, np.nan) for label in labels])
 
 
 def _mark_sets(axes: Axes, where: Positions, heights: Floats, members: Bools, leads: Bools) -> None:

@@ -57,10 +57,20 @@ def draw(panel: SubFigure, result: Outcome, sets: Sequence[FoundSet]) -> None:
     whole.set_yticks(range(len(shown)), [fitted_label(lead, 1.3) for lead in leads])
     own.set_ylim(len(shown) - 0.4, -0.6)
     sizes = own.secondary_yaxis("right")
-    sizes.set_yticks(
-        range(len(shown)), [f"{len(s.names)}, {probability(s.p_adjusted)}" for s in shown], size=7.5
+    has_effects = not all(np.isnan(one.p_value) for one in shown)
+    figures = [
+        f"{len(one.names)}, {probability(one.p_value if has_effects else one.p_adjusted)}"
+        for one in shown
+    ]
+    sizes.set_yticks(range(len(shown)), figures, size=7.5)
+    own.annotate(
+        "size, lead's p" if has_effects else "size, p adj.",
+        (1, 1),
+        (7, 3),
+        "axes fraction",
+        "offset points",
+        color=GREY,
     )
-    own.annotate("size, p adj.", (1, 1), (7, 3), "axes fraction", "offset points", color=GREY)
     for axes, side in (whole, "left"), (own, "left"), (sizes, "right"):
         axes.tick_params(axis="y", length=0, pad=7)
         axes.spines[side].set_visible(False)

@@ -19,14 +19,14 @@ from eivci.report.terminal.rows import (
     show_statuses,
     show_tests,
 )
-from eivci.report.text import probability, rounded
+from eivci.report.text import decimals_for, probability, rounded, rounded_each
 
 _RUNNERS_UP = 5
 _ESTIMATED_ERROR = ("noise_df", "true_values", "replicates", "counts", "qc", "instrument")
 
 
 def fit(page: Page, result: Outcome) -> None:
-    """Show the coefficients whose band excludes 0, the sets, and the others or the nearest."""
+    """Show the sets, the coefficients whose band excludes 0, and the others or the nearest."""
     columns = result.columns
     found = summary.excludes_zero(columns)
     total, count = len(found), int(found.sum())
@@ -45,20 +45,15 @@ def fit(page: Page, result: Outcome) -> None:
         lead += f". The {len(shown)} clearest"
     rows = np.concatenate([shown, others])
     sets = further_sets(result)
-    if sets and count:
-        show_rows(page, result, shown, {0: lead + ":"})
+    if sets:
         show_sets(page, result, sets)
-        show_rows(page, result, others, {0: rest.replace("It", "The band", 1)})
-    else:
-        if sets:
-            show_sets(page, result, sets)
-        elif not count and "sets" in result.record and not result.record["sets"]["count"]:
-            nothing_found(page, result)
-        headings = {len(shown): rest, 0: lead + ":"} if len(others) else {0: lead + ":"}
-        show_rows(page, result, rows, headings)
-        if not len(rows):
-            page.gap()
-            page.line(lead + ".", "bold")
+    elif not count and "sets" in result.record and not result.record["sets"]["count"]:
+        nothing_found(page, result)
+    headings = {len(shown): rest, 0: lead + ":"} if len(others) else {0: lead + ":"}
+    show_rows(page, result, rows, headings)
+    if total and not len(rows):
+        page.gap()
+        page.line(lead + ".", "bold")
     rows = np.r_[rows, _other_contrasts(page, result, rows)]
     if count > len(shown) and "response" in columns:
         page.gap()
@@ -128,7 +123,8 @@ def graph(page: Page, result: Outcome) -> None:
 
 
 def show_sets(page: Page, result: Outcome, sets: Sequence[FoundSet]) -> None:
-    """Show each set's lead, size and adjusted p-value, and a few of its other members."""
+    """Show each set's lead with its effect, its size and adjusted p-value, and a few of its other
+    members."""
     shown, lead = sets[:MOST_ROWS], set_finding(result, len(sets))
     if len(shown) < len(sets):
         lead += f". The {len(shown)} clearest"
@@ -140,26 +136,49 @@ def show_sets(page: Page, result: Outcome, sets: Sequence[FoundSet]) -> None:
         Column("lead", [one.lead for one in shown], names=True),
         Column("columns", [str(len(one.names)) for one in shown]),
         *text_column("region", [one.region for one in shown], left=True),
+        *_effects(shown),
         Column("p adj.", [probability(one.p_adjusted) for one in shown]),
         Column("with", others, names=True, optional=1),
     ]
     page.table(table, headings={0: lead + ":"})
-    if any(others):
+    said = ["The data favour a set's lead, but any of its columns may have the effect."] * any(
+        others
+    )
+    if _effects(shown):
+        said.append(
+            "The estimate and p are the lead's, given the other leads, and ignore the search; the "
+            "guarantee is p adj. A member's own row shows less, being adjusted for its near-copies."
+        )
+    if said:
         page.gap()
-        page.line("The data favour a set's lead, but any of its columns may have the effect.")
+        page.line(" ".join(said))
+
+
+def _effects(sets: Sequence[FoundSet]) -> list[Column]:
+    estimates, errors = np.array([(one.estimate, one.std_error) for one in sets]).T
+    if np.isnan(estimates).all():
+        return []
+    decimals = decimals_for(errors)
+    return [
+        Column("estimate", rounded_each(estimates, decimals)),
+        Column("s.e.", rounded_each(errors, decimals), optional=2),
+        Column("p", [probability(one.p_value) for one in sets]),
+    ]
 
 
 def nothing_found(page: Page, result: Outcome) -> None:
     """Say that there is no finding, and what there could have been."""
     record = result.record
     each = record.get("responses") or [record | {"name": record["response"]}]
-    unsolved = np.isin(result.columns["status"], ["unsolved", "separated", "few-events"]).all()
+    statuses = set(result.columns["status"])
+    unsolved = statuses and statuses <= {"unsolved", "separated", "few-events"}
     if unsolved or any(one["sets"]["withheld"] for one in each):
         return
     covariates = set(result.columns["name"][result.columns["index"] > 0])
     among = "" if len(covariates) >= record["p"] else " in S"
+    said = f"Nothing was found{among}: no single column, and no set of columns."
     page.gap()
-    page.line(f"Nothing was found{among}: no single column, and no set of columns.", "bold")
+    page.line(said if covariates else "No set of columns was found.", "bold")
     sizes = [(one["name"], one["sets"]["detectable_effect"]) for one in each]
     what = f"the {ratio.split()[0]} of " if (ratio := record.get("ratio")) else ""
     moves = [

@@ -76,7 +76,11 @@ def _coefficients(page: Page, result: Outcome, table: Columns) -> list[Column]:
         left, right = (max(map(len, side)) for side in zip(*ends, strict=True))
         return [f"[{lower:>{left}}, {upper:>{right}}]" for lower, upper in ends]
 
-    unadjusted = Column("p", [probability(value) for value in table["p_value"]])
+    def probabilities(name: str) -> list[str]:
+        """The files give a row with no estimate a p-value of 1, which would read as a test."""
+        return list(map(probability, np.where(np.isnan(table["estimate"]), np.nan, table[name])))
+
+    unadjusted = Column("p", probabilities("p_value"))
     return [
         *label_columns(table, index_optional=3),
         *_places(table),
@@ -87,7 +91,7 @@ def _coefficients(page: Page, result: Outcome, table: Columns) -> list[Column]:
         Column(summary.at_level(result, "interval"), intervals("ci"), optional=2),
         Column(summary.at_level(result, "band"), intervals("band")),
         *([unadjusted] if page.detailed else []),
-        Column("p adj.", [probability(value) for value in table["p_adjusted"]], optional=1),
+        Column("p adj.", probabilities("p_adjusted"), optional=1),
     ]
 
 

@@ -1,0 +1,64 @@
+"""A response's sets: the search, again with any squares as controls, and the effects of the
+leads."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eivci.core import tuning
+from eivci.core.arrays import Ints
+from eivci.core.statuses import STATUS
+from eivci.dataset import take_responses, with_exact_columns
+from eivci.inference.intervals import sizes_at_zero
+from eivci.matrix import taken
+from eivci.models import Model
+from eivci.plans.request import Request
+from eivci.sets.curvature import bend_of, curved_columns
+from eivci.sets.joint_search import residual_for_sets
+from eivci.sets.search import Sets, find_sets
+
+
+def sets_of(request: Request, response: int, model: Model, near: Ints | None) -> Sets | None:
+    """Return the sets of one of the request's responses: all, or at least those that meet
+    `near`."""
+    if (searched := model.for_sets()) is None:
+        return None
+    residual = residual_for_sets(searched.context, searched.response)
+    # True values and instruments say nothing of a square, which is made of the measured column.
+    is_tried = not (request.data.by_scores or residual.status)
+    curved = curved_columns(searched.context, residual) if is_tried else {}
+    if curved:
+        data = take_responses(request.data, [response])
+        squares = bend_of(taken(data.z.T, np.array(list(curved)))).T
+        data = with_exact_columns(data, squares, [f"{data.names[j]} squared" for j in curved])
+        context = replace(request, data=data).context(len(curved), strict=False)
+        searched = request.family(context)[0].for_sets() or searched
+        residual = residual_for_sets(searched.context, searched.response)
+    said = tuple(column for column, size in curved.items() if size >= tuning.CURVE_SAID)
+    return replace(find_sets(searched, residual, near), curved=said)
+
+
+def with_effects(request: Request, model: Model, sets: Sets) -> Sets:
+    """Give each set its lead's effect in a regression on the leads, and put the clearest first."""
+    if not sets.found:
+        return sets
+    leads = np.unique([one.lead for one in sets.found])
+    context = model.context.only(leads)
+    place = model.response - context.moments.p
+    rows = request.family(context)[place].estimate(leads)
+    sizes = sizes_at_zero(rows.estimate / rows.std_error, rows.shape)
+    figures = np.array(
+        [rows.estimate, rows.std_error, context.reference.p_values(sizes, rows.freedom)]
+    ).T
+    figures[rows.status >= STATUS["unidentified"]] = np.nan
+    effects = dict(zip(leads.tolist(), map(tuple, figures.tolist()), strict=True))
+    # Far out, p-values underflow to 0 and only the statistics differ.
+    rank = dict(
+        zip(
+            leads.tolist(),
+            np.nan_to_num(context.reference.to_normal(sizes, rows.freedom)).round(6),
+            strict=True,
+        )
+    )
+    found = [replace(one, effect=effects[one.lead]) for one in sets.found]
+    return replace(sets, found=sorted(found, key=lambda one: -rank[one.lead]))
