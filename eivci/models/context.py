@@ -60,15 +60,20 @@ class Context:
 
     def only(self, columns: Ints) -> "Context":
         """Return the context of a regression on the kept columns and these, and on no other."""
-        moments = self.moments
-        tight = [group for group in moments.groups if moments.readout.in_basis[group].any()]
-        named = np.concatenate([columns, *(one for one in tight if np.isin(one, columns).any())])
+        moments, named = self.moments, columns
+        for group in moments.groups:
+            # A tight group's first variable is still its column. The others need the whole basis.
+            basis = group[moments.readout.in_basis[group]]
+            if np.isin(basis[1:], [*columns, *moments.keep]).any():
+                named = np.union1d(named, basis)
+            elif len(basis):
+                moments = replace(moments, readout=moments.readout.without_group(basis))
         keep = np.union1d(np.setdiff1d(moments.keep, moments.components.index), named)
         keep = keep[moments.usable[keep] | (keep >= moments.p)]
         rest = self.without(np.setdiff1d(np.flatnonzero(moments.usable), keep), columns)
         return replace(
             rest,
-            moments=replace(rest.moments, keep=keep),
+            moments=replace(rest.moments, keep=keep, readout=moments.readout),
             validated=self.validated and self.validated.only(columns),
         )
 

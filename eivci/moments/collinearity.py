@@ -220,6 +220,14 @@ class Readout:
     in_basis: Bools
     """The variable is no longer its column, but part of a tight group's basis."""
 
+    def without_group(self, members: Ints) -> "Readout":
+        """Return the readout for a regression that has at most the first of a tight group."""
+        pivot, factor, in_basis = self.pivot.copy(), self.factor.copy(), self.in_basis.copy()
+        lean = Sparse(self.lean.index.copy(), self.lean.value.copy())
+        pivot[members], factor[members], in_basis[members] = members, 1.0, False
+        lean.index[members], lean.value[members] = PAD, 0.0
+        return Readout(pivot, lean, factor, in_basis)
+
     def of(self, targets: Ints, vector: Sparse) -> Floats:
         """Return θ_pivot + Σ lean_k θ_k for each target, where θ is one vector."""
         theta = np.zeros(len(self.pivot))

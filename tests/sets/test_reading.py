@@ -45,6 +45,21 @@ def test_a_sets_effect_is_that_of_its_lead_given_the_other_leads(family):
     )
 
 
+@pytest.mark.parametrize("apart", [0, 1e-3, 0.1])
+@pytest.mark.parametrize("factors", [0, 3])
+def test_neither_a_leads_copies_nor_common_factors_are_held_fixed(apart, factors):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(500, 150)) + rng.normal(size=(500, factors)) @ rng.normal(
+        size=(factors, 150)
+    )
+    z[:, 1] = z[:, 0] + apart * rng.normal(size=500)
+    y = z[:, 1] - z[:, 9] + rng.normal(size=500)
+    leads = leads_of(eivci.fit(z, y, gamma=0, S="none"))
+    theirs = sm.OLS(y, sm.add_constant(z[:, leads["index"] - 1])).fit()
+    assert len(leads) == 2
+    assert_allclose(leads.estimate, theirs.params[1:], rtol=1e-8)
+
+
 def test_a_sets_effect_is_corrected_for_error():
     data = eivci.simulate("base", n=1500, p=100, seed=1)
     leads = leads_of(eivci.fit(data.z, data.y, gamma=0.25, draws=100))
