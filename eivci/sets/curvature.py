@@ -35,8 +35,14 @@ def curved_columns(context: Context, residual: Residual) -> dict[int, float]:
     if not len(tried):
         return {}
     cells = taken(data.z.T, tried)[:, moments.units.rows]
-    tried, cells = tried[varied := ~two_valued(cells)], cells[varied]
-    root, basis = moments.weighting.root, residual.basis[:]
+    root, basis, suspect = moments.weighting.root, residual.basis[:], ~two_valued(cells)
+    if not moments.exact:
+        # A straight effect of a skewed column looks bent in its noisy values. The corrected
+        # residual is not misled by that, as long as nothing is regressed out of it again.
+        squares = (_standard(cells) ** 2 - ~np.isnan(cells)) * root
+        totals = moments.units.totals(squares * residual.series)
+        suspect &= totals.sum(axis=1) ** 2 > tuning.CURVE_CLEAR**2 * np.vecdot(totals, totals)
+    tried, cells = tried[suspect], cells[suspect]
     bends, lines = bend_of(cells) * root, _standard(cells) * root
     for series in bends, lines:
         series -= series @ basis.T @ basis

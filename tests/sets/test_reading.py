@@ -135,3 +135,11 @@ def test_regions(tmp_path):
         chosen("chr4:400-500")
     with pytest.raises(eivci.InputError, match="Its chromosomes are 'chr4'"):
         chosen("chr5:1-500")
+
+
+def test_a_straight_effect_of_a_skewed_noisy_column_does_not_look_bent():
+    rng = np.random.default_rng(0)
+    x = 1.0 * (rng.random((3000, 150)) < 0.1)
+    z, y = x + 0.25 * rng.normal(size=x.shape), 4 * x[:, 0] + rng.normal(size=3000)
+    result = eivci.fit(z, y, gamma=0.0625, S="none")
+    assert list(result.sets.name) == ["x1"] and "straight" not in " ".join(result.notes)
