@@ -137,8 +137,7 @@ def _keeps_no_files(path: Path | None) -> bool:
 
 
 def _require_ok(result: Outcome) -> None:
-    tables = result.columns, result.sides.get("tests", {})
-    statuses = Counter(status for table in tables for status in table.get("status", ()))
+    statuses = Counter(result.columns.get("status", ()))
     total = statuses.total()
     del statuses["ok"]
     if statuses:

@@ -19,6 +19,11 @@ MARKER_TYPES: dict[str, type] = {"chromosome": str, "position": int, "allele": s
 """The table and the sets end with these if there are markers. Other rows have "", NaN and ""."""
 
 
+def bare_chromosome(name: str) -> str:
+    """Return X for chrX, chrx or x, so that the spellings of one chromosome compare equal."""
+    return name.upper().removeprefix("CHR")
+
+
 def has_markers(table: Columns) -> bool:
     """Whether a table has the markers' columns."""
     return table.keys() >= MARKER_TYPES.keys() and table["position"].dtype.kind in "if"

@@ -15,9 +15,8 @@ from eivci.core import tuning
 from eivci.core.arrays import Floats
 from eivci.core.statuses import Finding
 from eivci.core.wording import counted
-from eivci.data.row_options import FREQUENCY, locate
+from eivci.data.row_options import FREQUENCY, located_numbers
 from eivci.data.sample import Sample
-from eivci.data.sources import require_no_text
 from eivci.dataset import Dataset
 from eivci.errors import InputError
 from eivci.options.inputs import Inputs
@@ -30,13 +29,7 @@ def with_frequencies(sample: Sample, inputs: Inputs) -> Sample:
     if inputs.frequency is None:
         return sample
     _refuse_mixes(inputs)
-    aligned, [column] = locate(sample, FREQUENCY, inputs.frequency)
-    if column is None:
-        raise InputError(
-            f"`frequency` names the row labels of {aligned.table.source}. Make them a column."
-        )
-    require_no_text("frequency", aligned.table, [column], "Give numbers.")
-    counts = sample.read(aligned, [column])[:, 0]
+    aligned, column, counts = located_numbers(sample, FREQUENCY, inputs.frequency)
     counts = np.nan_to_num(counts) if inputs.missing == "drop" else counts
     if (wrong := ~((counts >= 0) & (counts < _LARGEST) & (counts == counts.round()))).any():
         row = int(wrong.argmax())

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eivci.core.markers import Markers
+from eivci.core.markers import Markers, bare_chromosome
 from eivci.core.wording import clipped, counted, some
 from eivci.data.names import Names
 from eivci.errors import InputError
@@ -215,9 +215,7 @@ class Chooser:
         assert self.markers is not None
         wanted, places = (region[1] or region[4]).upper(), self.markers.position
         known = {
-            name: name.upper().removeprefix("CHR")
-            for name in dict.fromkeys(self.markers.chromosome)
-            if name
+            name: bare_chromosome(name) for name in dict.fromkeys(self.markers.chromosome) if name
         }
         on_it = np.isin(self.markers.chromosome, [name for name in known if known[name] == wanted])
         if not on_it.any():

@@ -108,13 +108,17 @@ class Coefficients:
         whole = np.flatnonzero(np.isin(self._owners, chosen[chosen < self._count]))
         return np.union1d(whole, np.array([j for j in levels if j is not None], np.intp))
 
+    def _add_column(self, name: str) -> None:
+        """Give the next number to a term that is one column."""
+        self._owners = np.append(self._owners, len(self._numbered))
+        self._numbered.append(name)
+        self._column_names.append(name)
+
     def _add_log(self, log: Logarithm) -> tuple[Logarithm, int]:
         """Return it with its column."""
         if len(columns := self.choose("terms", [log.column])) != 1 or columns[0] in self.indicators:
             raise InputError(f"`terms`: {log.name!r} needs one column of numbers, and no factor.")
-        self._owners = np.append(self._owners, len(self._numbered))
-        self._numbered.append(log.name)
-        self._column_names.append(log.name)
+        self._add_column(log.name)
         return log, int(columns[0])
 
     def _add_lag(self, text: str, name: str, back: int) -> Lag:
@@ -125,9 +129,7 @@ class Coefficients:
             source = int(columns[0])
         else:
             raise InputError(f"`terms`: {text!r} lags several columns. Name one, or one level.")
-        self._owners = np.append(self._owners, len(self._numbered))
-        self._numbered.append(text)
-        self._column_names.append(text)
+        self._add_column(text)
         return Lag(text, source, back)
 
     def _add_term(self, text: str) -> None:

@@ -22,7 +22,7 @@ from eivci.data.outcomes import plain, read_cases
 from eivci.data.patterns import companion_columns, patterns_in
 from eivci.data.periods import lags_in
 from eivci.data.roles import Roles
-from eivci.data.row_options import VALIDATION_PROB, locate
+from eivci.data.row_options import VALIDATION_PROB, located_numbers
 from eivci.data.sample import Sample
 from eivci.data.sources import require_no_text
 from eivci.data.spec import exists
@@ -297,13 +297,7 @@ def _response(sample: Sample, aligned: Aligned, column: int, inputs: Inputs) -> 
 def _chances(data: Dataset, sample: Sample, inputs: Inputs, validated: Bools) -> Floats:
     if inputs.validation_prob is None:
         return validated * validated.mean()
-    aligned, [column] = locate(sample, VALIDATION_PROB, inputs.validation_prob)
-    if column is None:
-        raise InputError(
-            f"`validation_prob` names the row labels of {aligned.table.source}. Make them a column."
-        )
-    require_no_text("validation_prob", aligned.table, [column], "Give numbers.")
-    chances = sample.read(aligned, [column])[:, 0]
+    aligned, column, chances = located_numbers(sample, VALIDATION_PROB, inputs.validation_prob)
     if (wrong := (chances <= 0) | (chances > 1) | (validated & np.isnan(chances))).any():
         row = int(wrong.argmax())
         found = "is empty" if np.isnan(chances[row]) else f"holds {chances[row]:g}"

@@ -150,9 +150,12 @@ class _Farm:
                 self._release(key)
 
     def _submit(self, block: range | None) -> None:
-        # The header is one task, for which no further worker should prepare the plan.
-        where = {"workers": sorted(self._prepared), "allow_other_workers": True}
-        where = {"workers": self._allowed} if self._allowed else where if block is None else {}
+        where: dict[str, Any] = {}
+        if self._allowed:
+            where = {"workers": self._allowed}
+        elif block is None:
+            # The header is one task, for which no further worker should prepare the plan.
+            where = {"workers": sorted(self._prepared), "allow_other_workers": True}
         future = self._client.submit(self._task, block, pure=False, **where)
         self._in_flight[future.key] = block, future
         future.add_done_callback(lambda done: self._ended.put(done.key))

@@ -9,6 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from eivci.core.arrays import Bools
+from eivci.core.markers import bare_chromosome
 from eivci.core.wording import counted
 from eivci.io.genotypes.vcf_records import ROUNDING, UNKNOWN, Site
 
@@ -24,7 +25,7 @@ def rescale(sites: list[Site], has_23_autosomes: bool, notes: list[str]) -> list
     """Double, in place, the dosages that run to 1. Returns any warning."""
     by_chromosome, warnings = defaultdict[str, list[Site]](list), []
     for site in sites:
-        by_chromosome[site.chromosome.upper().removeprefix("CHR")].append(site)
+        by_chromosome[bare_chromosome(site.chromosome)].append(site)
     haploid: list[tuple[Site, Bools]] = []
     for name, group in by_chromosome.items():
         called = [site for site in group if site.calls is not None]

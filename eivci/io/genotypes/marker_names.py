@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 
-from eivci.core.markers import Markers
+from eivci.core.markers import Markers, bare_chromosome
 from eivci.core.wording import counted
 
 _UNNAMED = ("", ".")
@@ -45,7 +45,7 @@ def name_markers(
 
 def note_chromosome_x(markers: Markers, notes: list[str]) -> None:
     """Say how males are coded, if some markers lie on X."""
-    found = {name.upper().removeprefix("CHR") for name in set(markers.chromosome.tolist())}
+    found = {bare_chromosome(name) for name in set(markers.chromosome.tolist())}
     # PLINK 1 calls it 23, unless the species has more chromosomes than its 26 human codes.
     if "X" in found or ("23" in found and "27" not in found):
         notes.append(

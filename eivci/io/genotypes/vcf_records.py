@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eivci.core.arrays import Floats, Ints
+from eivci.core.markers import bare_chromosome
 
 CALLS = "GT"
 DOSAGES = ("DS", "HDS", "GP")
@@ -49,7 +50,7 @@ def read_sites(cyvcf2: Any, path: str) -> Iterator[list[str] | Site]:
 
 
 def _copies(record: Any, count: int) -> tuple[str, NDArray[Any], Any, Any]:
-    keys, chromosome = record.FORMAT, record.CHROM.upper().removeprefix("CHR")
+    keys, chromosome = record.FORMAT, bare_chromosome(record.CHROM)
     calls = ploidy = None
     if CALLS in keys:
         calls, ploidy = _calls(record.genotype.array()[:, :-1].T.copy(), len(record.ALT))
