@@ -306,13 +306,9 @@ def _lags(sample: Sample, inputs: Inputs, span: int) -> int | None:
     return lags
 
 
-def located_numbers(sample: Sample, option: RowOption, value: Any) -> tuple[Aligned, int, Values]:
+def located_numbers(
+    sample: Sample, option: RowOption, value: Any
+) -> tuple[Aligned, int | None, Values]:
     """Return where an option's one column of numbers lies, and its values, gaps included."""
     aligned, [column] = locate(sample, option, value)
-    if column is None:
-        raise InputError(
-            f"`{option.keyword}` names the row labels of {aligned.table.source}. Make them a "
-            "column."
-        )
-    require_no_text(option.keyword, aligned.table, [column], "Give numbers.")
-    return aligned, column, sample.read(aligned, [column])[:, 0]
+    return aligned, column, _values(sample, option, aligned, column)[0]
