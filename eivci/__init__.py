@@ -6,7 +6,7 @@ from eivci.errors import EivciError, EivciWarning, InputError
 from eivci.version import __version__
 
 if TYPE_CHECKING:
-    from eivci.api import calibrate, fit, graph, merge, sensitivity, simulate, study
+    from eivci.api import calibrate, fit, graph, merge, scan, sensitivity, simulate, study
     from eivci.results import Result, read_result
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "graph",
     "merge",
     "read_result",
+    "scan",
     "sensitivity",
     "simulate",
     "study",

@@ -13,6 +13,10 @@ class ContradictionError(InputError):
     """The data cannot hold as much error as was stated."""
 
 
+class TooFewRows(InputError):
+    """The rows that are left cannot bear the regression. A scan gives that one row a status."""
+
+
 class EivciWarning(UserWarning):
     """The data visibly break an assumption of the method, so a result may mislead."""
 

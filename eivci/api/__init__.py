@@ -1,6 +1,6 @@
 """The functions for Python callers. The commands go through `plan` and `join_parts`."""
 
-from eivci.api.functions import calibrate, fit, graph, merge, sensitivity, simulate, study
+from eivci.api.functions import calibrate, fit, graph, merge, scan, sensitivity, simulate, study
 from eivci.api.planning import join_parts, plan
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "join_parts",
     "merge",
     "plan",
+    "scan",
     "sensitivity",
     "simulate",
     "study",

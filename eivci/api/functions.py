@@ -130,6 +130,19 @@ def fit(z: Values, y: Values | None = None, **options: Unpack[FitOptions]) -> Re
 
 @public
 @documented
+def scan(z: Values, y: Values | None = None, **options: Unpack[FitOptions]) -> Result:
+    """Test each column in `S` in a regression of its own, adjusted for the columns in `keep`.
+
+    `z` is an array, a data frame or a path, as for `fit`. Each regression is corrected for the
+    error in its columns, and uses the rows that have them. The band covers all the columns at once.
+
+        result = eivci.scan(frame, "y", keep=["age", "sex"], reliability="icc.csv")
+    """
+    return plan_and_run("scan", z, {"y": y, **options})
+
+
+@public
+@documented
 def graph(z: Values, **options: Unpack[GraphOptions]) -> Result:
     """Regress each column in `S` on all the others, with one band over all the coefficients.
 

@@ -6,20 +6,25 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from eivci.core.resources import memory_budget, parse_memory
 from eivci.core.statuses import Finding
 from eivci.data import load
 from eivci.data.formula_options import with_formula_settings
+from eivci.dataset import Dataset
 from eivci.errors import InputError
 from eivci.execution.plan import Plan
 from eivci.execution.runner import run
 from eivci.matrix.passes import Passes, making_passes
 from eivci.options import Role, check_names, for_record, keywords_of, options_of
 from eivci.options.inputs import inputs_from
-from eivci.options.settings import Settings, check_settings, linear_only
+from eivci.options.settings import Settings, check_scan_settings, check_settings, linear_only
 from eivci.plans.families import with_sets_as_clusters
 from eivci.plans.request import Request
 from eivci.results import Result, as_result
+
+_JOINT = ("contrast", "test", "covariance", "composition")
 
 
 def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
@@ -28,7 +33,13 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
         return plan_class(command)(data, options)
     roles = {name: option.role for name, option in options_of(command).items()}
     given = check_names(options, [name for name in roles if roles[name] is not Role.RUNNING])
-    settings = check_settings(with_formula_settings(given))
+    scanning = command == "scan"
+    settings = (check_scan_settings if scanning else check_settings)(with_formula_settings(given))
+    if scanning and (joint := [name for name in _JOINT if given.get(name) not in (None, False)]):
+        raise InputError(
+            f"`{joint[0]}` is about several coefficients of one regression, and a scan gives each "
+            "column its own. Use `eivci.fit()`."
+        )
     began = time.perf_counter()
     # A calibration draws whole data sets of the same size.
     inputs, held = inputs_from(data, given), command == "calibrate"
@@ -41,7 +52,10 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
         needs_gamma=_needs_gamma(command, settings),
         guess=command == "sensitivity",
         every=settings.method == "full",
+        scanning=scanning,
     )
+    if scanning:
+        dataset = _with_scanned_columns(dataset, given.get("S"))
     if not len(dataset.targets) and (command != "fit" or given.get("sets") is False):
         raise InputError(
             "`S='none'` asks only for the sets of a fit, and this run looks for none. Choose "
@@ -59,9 +73,21 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
     return plan_class(command)(request, *task)
 
 
+def _with_scanned_columns(data: Dataset, spec: Any) -> Dataset:
+    """A scan reports a kept column only if `S` singles it out."""
+    if spec is not None and str(spec) not in ("all", "['all']"):
+        return data
+    if not len(targets := np.setdiff1d(data.targets, data.keep)):
+        raise InputError(
+            f"Every covariate of {data.source} is in `keep` or `categorical`, so there is nothing "
+            "to scan. Keep fewer, or name the columns to test in `S`."
+        )
+    return replace(data, targets=targets)
+
+
 def _needs_gamma(command: str, settings: Settings) -> str:
     """Say why a run cannot allow for error of any kind, or return ""."""
-    if command != "fit":
+    if command not in ("fit", "scan"):
         return f"`eivci.{command}()` works with the errors' covariances"
     option = linear_only(settings)
     return f"{option} is for a fit of corrected moments" if option else ""
@@ -74,6 +100,10 @@ def plan_class(command: str) -> Any:
             from eivci.plans.fit import FitPlan
 
             return FitPlan
+        case "scan":
+            from eivci.plans.scan.plan import ScanPlan
+
+            return ScanPlan
         case "graph":
             from eivci.plans.graph import GraphPlan
 

@@ -36,7 +36,7 @@ def check_columns(
 
 def _zero_rows(data: Dataset) -> Iterator[str]:
     y = data.response_columns
-    if not (y[-2:].any() or data.z[-2:].any()) and (y % 1).any():
+    if (y % 1).any() and not (y[-2:].any() or data.z[-2:].any()):
         yield (
             f"The last rows of {data.source} hold only zeros, as formulas that point at "
             "empty cells give. Delete them unless they are observations."
@@ -149,7 +149,7 @@ def check_repeats(data: Dataset) -> Iterator[Finding]:
     of_y, enough = _hashes(y), max((tuning.REPEATED_INFLATION - 1) * n / 2, tuning.FEWEST_COPIES)
     if not z.size or _equal_pairs(of_y + np.uint64(3) * _hashes(z, _COLUMNS_AT_ONCE)) < enough:
         return
-    of_z = _hashes(z) * 3
+    of_z = _hashes(z, tuning.TELLING_COLUMNS) * 3
     whole = of_y + of_z
     pairs = _equal_pairs(whole)
     # A cluster may hold any dependence, copies included.

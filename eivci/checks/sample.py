@@ -1,6 +1,6 @@
 """Warnings about the data that need no regression."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,6 +25,12 @@ _COLUMN_ADVICE = {
     "joint effect",
     "constant": "with only one value",
     "empty": "with fewer than three values",
+}
+_SCANNED_ADVICE = {
+    "unidentified": "with no more variance than the stated error; check that the error is a "
+    "variance in the units of the data",
+    "duplicate": "equal to a kept column, up to scale and shift",
+    "empty": "with too few values for a regression",
 }
 
 
@@ -127,12 +133,14 @@ def refuse_swallowed(data: Dataset, moments: Moments) -> None:
             )
 
 
-def column_warnings(data: Dataset, faults: Ints) -> list[str]:
+def column_warnings(
+    names: Sequence[str], faults: Ints, absorbed: bool, scanned: bool = False
+) -> list[str]:
     """Warn of faulty columns, in S or not."""
     warnings = []
-    for status, advice in _COLUMN_ADVICE.items():
-        found = [data.names[j] for j in np.flatnonzero(faults == STATUS[status])]
-        if status == "constant" and data.absorbed:
+    for status, advice in (_COLUMN_ADVICE | _SCANNED_ADVICE if scanned else _COLUMN_ADVICE).items():
+        found = [names[j] for j in np.flatnonzero(faults == STATUS[status]).tolist()]
+        if status == "constant" and absorbed:
             advice = "with no variation beyond the effects in `absorb`, and so with no estimate"
         if found:
             warnings.append(f"{counted(len(found), 'column')} ({status}) {advice}: {some(found)}.")
@@ -147,20 +155,12 @@ def serially_correlated(
     Only what persists beyond `lags`, the design's `reach`, counts.
     """
     found, values = np.zeros(len(v), bool), moments.variables.values
-    if lags is None:
-        return found
-    of_residual = float(_lag_one(residual[None])[0])
-    steps = np.diff(moments.weighting.unweighted(values[response])).round(12)
-    # Sorting by the response makes neighbours alike, but leaves the sample what it was.
-    by_response = min((steps > 0).mean(), (steps < 0).mean()) < tuning.SORTED
-    if by_response or of_residual < max(
-        tuning.HARMFUL_PERSISTENCE, tuning.CLEAR_PERSISTENCE / np.sqrt(moments.n)
-    ):
+    if lags is None or not (of_residual := persistence(moments, response, residual)):
         return found
     for part in spans(len(found), min((1 << 21) // moments.n, 64)):
         variables = distinct(v[part].index)
         series = mixed(v[part].dense(variables), values, variables)
-        link = np.clip(of_residual * _lag_one(series), 0, 1 - 1e-3)
+        link = np.clip(of_residual * lag_one(series), 0, 1 - 1e-3)
         if lags:
             # The share of an autoregressive score's variance that Bartlett's weights miss.
             missed = 2 * link * (1 - link ** (lags + 1)) / ((1 - link**2) * (lags + 1))
@@ -170,5 +170,17 @@ def serially_correlated(
     return found
 
 
-def _lag_one(series: Floats) -> Floats:
+def persistence(moments: Moments, response: int, residual: Floats) -> float:
+    """Return the correlation of a residual from row to row, or 0 unless that is clear and can
+    harm."""
+    found = float(lag_one(residual[None])[0])
+    steps = np.diff(moments.weighting.unweighted(moments.variables.values[response])).round(12)
+    # Sorting by the response makes neighbours alike, but leaves the sample what it was.
+    by_response = min((steps > 0).mean(), (steps < 0).mean()) < tuning.SORTED
+    least = max(tuning.HARMFUL_PERSISTENCE, tuning.CLEAR_PERSISTENCE / np.sqrt(moments.n))
+    return 0.0 if by_response or found < least else found
+
+
+def lag_one(series: Floats) -> Floats:
+    """Return the correlation of each centred series with itself one row on."""
     return np.vecdot(series[:, 1:], series[:, :-1]) / np.maximum(np.vecdot(series, series), 1e-300)

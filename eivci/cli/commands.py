@@ -84,6 +84,21 @@ _COMMANDS = (
         analyse,
     ),
     Command(
+        "scan",
+        "Test each column in a regression of its own, with one band over all.",
+        "DATA",
+        f"{ABOUT_DATA}\n\n"
+        "Each column in --S is adjusted for the columns in --keep and for no other, on the rows "
+        "that have it. So a column can stand out for being correlated with one that has an "
+        "effect: eivci fit tells them apart. The band and the adjusted p-values hold for all the "
+        "columns at once, and allow for their correlation.",
+        (
+            "eivci scan data.parquet --gamma diag.csv --keep x1,x2 --plot scan.png",
+            "eivci scan gaps.csv --mask mask.csv --draws 0",
+        ),
+        analyse,
+    ),
+    Command(
         "graph",
         "Regress each column on the others, and list the edges found.",
         "DATA",

@@ -32,7 +32,7 @@ STATUSES = {
     "collinear": "the column is a linear combination of others",
     "duplicate": "another column holds the same values, up to scale and shift",
     "constant": "the column has one value, or varies only with the absorbed factors",
-    "empty": "the column has fewer than three values",
+    "empty": "the column has too few values",
     "ruled-out": "the data contradict this much error",
 }
 """From the mildest to the gravest. From `unidentified` on, a row has no estimate."""

@@ -179,6 +179,8 @@ GAUSSIAN_KURTOSIS = 3
 SERIES_FREEDOM = 20
 """From these degrees of freedom on, a series gives t's tails to six digits, and SciPy need not
 load."""
+EXACT_SERIES_FREEDOM = 200
+"""From these on it serves for single rows too, of which a scan may have millions."""
 FEW_ROWS = 20
 """A target whose own variation lies in fewer effective rows has the status `leverage`."""
 FEW_UNITS = 10
@@ -270,6 +272,21 @@ MOST_SWEEPS = 15
 """Draws that are made for each effective one, at most."""
 SETTLED_BETWEEN_DRAWS = 25.0
 """Between draws one step of Newton's method does, and a further one finishes it."""
+
+# Scans
+
+LARGE_SCAN = 50_000_000
+"""From this many cells on, genotypes are taken in single precision, and one logistic step
+may do."""
+ONE_STEP = 0.1
+"""How many standard errors that step may lie from the root, before its second-order correction."""
+ROUNDED_AWAY = 1e-4
+"""A column with less of its mean square left by the kept ones is fitted alone, in full
+precision."""
+FEWEST_SCANNED = 10
+"""A column with fewer values has no regression, as a data set with fewer rows has none."""
+SCANNED_AT_ONCE = 256
+"""Columns that share their moments. What is drawn apart for a row depends on its place there."""
 
 # Joint tests
 
@@ -531,6 +548,8 @@ UNCENTRED = 0.8
 square."""
 REPEATED_INFLATION = 1.1
 """Copies of rows that add less than this factor to the variance are let pass."""
+TELLING_COLUMNS = 4096
+"""Rows that agree in this many columns are copies, so the rest of a wide file need not be read."""
 FEWEST_COPIES = 5
 """And so are fewer copies than this."""
 ALWAYS_COPIED = 0.95

@@ -53,7 +53,7 @@ def read_covariates(sample: Sample, readings: Sequence[CovariateColumns]) -> Cov
     z = np.empty((n, 0)) if stored is None else stored
     found = Covariates(z, names, owners, starts, list(factors.values()), replicates, readings)
     found = replace(found, fingerprint=None if stored is None else stored.fingerprint)
-    if stored is not None and should_stream(*stored.shape):
+    if stored is not None and (stored.unread or should_stream(*stored.shape)):
         _refuse_infinity(sample, stored, owners)
         return found
     if sample.whole and not factors and not readings and sample.mask is None:
@@ -104,12 +104,20 @@ def _stored(
 
     check_memory(table.source, 2 * 8 * len(sample.rows) * int(apart))
     cells = np.vstack([np.empty((0, len(sample.rows))), *(held(j).T for j in others)])
-    return StoredColumns(table.file, rows[sample.rows], places, cells)
+    unread = sample.scanning and table.markers is not None and _only_markers(sample, places, owners)
+    return StoredColumns(table.file, rows[sample.rows], places, cells, unread)
+
+
+def _only_markers(sample: Sample, places: Ints, owners: Ints) -> bool:
+    """Whether every column that stays in the file is a marker."""
+    assert sample.table.markers is not None
+    alleles = sample.table.markers.allele[np.array(sample.roles.columns)[owners[places >= 0]]]
+    return bool((alleles != "").all())
 
 
 def _refuse_infinity(sample: Sample, z: StoredColumns, owners: Ints) -> None:
     require_memory(
-        least_memory(*z.shape),
+        0 if sample.scanning else least_memory(*z.shape),
         f"Streaming {len(owners):,} columns of {z.file.name}",
         "Use fewer `columns`.",
     )

@@ -77,7 +77,8 @@ def with_instruments(data: Dataset, columns: Ints, sample: Sample) -> Dataset:
         raise InputError(
             f"`instrument` gives no Γ, and {sample.needs_gamma}. Leave out one of them."
         )
-    if gappy := [data.names[j] for j in np.flatnonzero(gap_counts(data.z)[1])]:
+    gappy = [data.names[j] for j in np.flatnonzero(gap_counts(data.z)[1])]
+    if gappy and data.missing != "drop":
         raise InputError(
             f"`instrument`: {some(gappy, 3)} of {data.source} has missing values, which cannot be "
             f"filled in while the error of {names} has no size. Add `missing='drop'`."

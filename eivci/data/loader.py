@@ -76,12 +76,13 @@ def load(
     needs_gamma: str = "",
     every: bool = False,
     guess: bool = False,
+    scanning: bool = False,
 ) -> Dataset:
     """Read and check everything that the options name. A graph has no response.
 
-    With `held`, the covariates are read into memory however large they are. `needs_gamma` is as in
-    `Sample`, and `every` says that all columns are in every regression. With `guess`, data whose
-    error is not stated get a small one, for a sensitivity run to scale.
+    With `held`, the covariates are read into memory however large they are. `needs_gamma` and
+    `scanning` are as in `Sample`, and `every` says that all columns are in every regression. With
+    `guess`, data whose error is not stated get a small one, for a sensitivity run to scale.
     """
     if not isinstance(inputs.id, str | None):
         raise InputError(f"`id` takes text, but was given {type(inputs.id).__name__}.")
@@ -107,6 +108,7 @@ def load(
         may_stream=response and inputs.mask is None and not held,
         family=family,
         needs_gamma=needs_gamma,
+        scanning=scanning,
     )
     choose_references(roles, inputs.reference, intercept or inputs.absorb is not None)
     if inputs.mask is not None:
@@ -123,8 +125,9 @@ def load(
     markers = table.markers and table.markers.select(roles.columns)
     markers = markers if markers and markers.allele.any() else None
     guess &= not (option or measuring or (markers and table.dosages))
-    if not (option or measuring or guess) and not has_gaps and not (markers and table.dosages):
+    if not (option or measuring or guess or has_gaps or scanning or (markers and table.dosages)):
         raise InputError(NO_NOISE.format(source=roles.table.source))
+    treatment = inputs.missing if has_gaps and inputs.missing in TREATMENTS[:-1] else "anchored"
     coefficients = Coefficients(sample, covariates, inputs)
     names = tuple(roles.responses)
     data = Dataset(
@@ -136,7 +139,7 @@ def load(
         noise=KnownError(np.zeros(len(covariates.names))),
         design=Independent(len(sample.rows)),
         keep=coefficients.kept[coefficients.kept < len(covariates.names)],
-        missing=inputs.missing if has_gaps and inputs.missing in TREATMENTS[:-1] else "anchored",
+        missing=(inputs.missing or "drop") if scanning else treatment,
         response=names[0] if names else "y",
         responses=names if len(names) > 1 else (),
         markers=markers,

@@ -117,8 +117,8 @@ def read_usable_rows(
     if not filled:
         empty = f"Every covariate of {sample.table.source} is empty."
         raise InputError(" ".join([empty, *sources.warnings]))
-    if not columns:
-        return sample, covariates, False
+    if not columns or (sample.scanning and treatment in (None, "drop")):
+        return sample, covariates, bool(columns)
     limits = [word for word in sources.format.na if marks_a_limit(word)]
     if treatment == "drop":
         unused, rows = per_row > 0, sample.rows

@@ -65,6 +65,8 @@ class Sample:
     """With `frequency`, `rows` has repeats. Then for each row of the table, what a repeat
     counts."""
     family: str = "linear"
+    scanning: bool = False
+    """Whether each column will have a regression of its own, on the rows that have it."""
     needs_gamma: str = ""
     """Why the command or the method cannot allow for error of any kind, if it cannot."""
 

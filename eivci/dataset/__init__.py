@@ -66,6 +66,10 @@ class Noise(Protocol):
         """Return the error in some of the rows."""
         return self
 
+    def of_columns(self, columns: Ints) -> Noise:
+        """Return the error of some ascending columns, numbered anew. At least one of them
+        has any."""
+
     def with_exact(self, count: int) -> Noise:
         """Return the error once `count` columns that have none are added at the end."""
         return self
@@ -178,7 +182,7 @@ class Dataset:
     keep: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """The positions that stay in every regression, factors' indicators included."""
     missing: str = "anchored"
-    """How gaps are corrected for: anchored, pairwise or pooled."""
+    """How gaps are corrected for: anchored, pairwise or pooled. A scan may also drop their rows."""
     shared: tuple[SharedError, ...] = ()
     measurements: tuple[Measurements, ...] = ()
     truth: Truth | None = None

@@ -351,3 +351,9 @@ def among_columns(wanted: Ints, columns: Ints, cells: Callable[[Ints], Floats], 
     own, place = np.nonzero(wanted[:, None] == columns[places])
     found[own] = cells(places).T[place]
     return found
+
+
+def renumbered(own: Ints, columns: Ints) -> tuple[Ints, Ints]:
+    """Return which places of `own` are among some ascending columns, and their numbers there."""
+    places = np.flatnonzero(np.isin(own, columns))
+    return places, np.searchsorted(columns, own[places])

@@ -18,7 +18,12 @@ _WORK_PER_SAVE = 20
 """A slow disk or a large checkpoint may take one part in this many of the time."""
 _SAVED_UP_SECONDS = 60.0
 """Long blocks tend to end together, so the saves that a quiet spell did not use are still due."""
-_UNITS = {"fit": "coefficients", "graph": "responses", "sensitivity": "scales"}
+_UNITS = {
+    "fit": "coefficients",
+    "scan": "runs of columns",
+    "graph": "responses",
+    "sensitivity": "scales",
+}
 
 
 class Checkpoint:

@@ -46,10 +46,12 @@ class Multipliers:
     signs. That keeps the scores' correlations to about 0.015, and is far quicker.
     """
 
-    def __init__(self, places: Places, draws: int, seed: int) -> None:
+    def __init__(self, places: Places, draws: int, seed: int, many_targets: bool = False) -> None:
+        """With `many_targets`, the product with the scores is most of the work, so groups pay
+        sooner."""
         self.draws, self._seed, self._places = draws, seed, places
         self._signs: Floats | None = None
-        if places.count > tuning.MOST_DRAWN_UNITS:
+        if places.count > (tuning.DRAWN_GROUPS if many_targets else tuning.MOST_DRAWN_UNITS):
             self._signs = 2.0 * self._generator(0, 1).integers(2, size=places.count) - 1
         self._count = places.count if self._signs is None else tuning.DRAWN_GROUPS
         self._held: Floats | None = None
@@ -71,9 +73,21 @@ class Multipliers:
 
     def standard_draws(self, blocks: Iterable[Floats]) -> Floats:
         """Return (B, draws) of variance 1, given the scores of the units in chunks."""
+        if not self.draws:
+            return np.zeros((max(map(len, blocks)), 0))
         if self._signs is not None or self._places.taken is not None:
-            placed = self._placed(blocks)
-            blocks = (placed[:, part] for part in spans(self._count, tuning.CHUNK))
+            return self.of_placed(self._placed(blocks))
+        return self._multiplied(blocks)
+
+    def placed(self, scores: Floats) -> Floats:
+        """Return (B, units) scores by multiplier, for `of_placed` to take many of them at once."""
+        return self._placed(_in_chunks(scores)) if self.draws else np.zeros((len(scores), 0))
+
+    def of_placed(self, placed: Floats) -> Floats:
+        """Return (B, draws) of variance 1."""
+        return self._multiplied(_in_chunks(placed)) if self.draws else placed
+
+    def _multiplied(self, blocks: Iterable[Floats]) -> Floats:
         draws, squares = np.zeros(0), np.zeros(0)
         for number, (part, block) in enumerate(
             zip(spans(self._count, tuning.CHUNK), blocks, strict=True)
@@ -86,8 +100,7 @@ class Multipliers:
 
     def draws_of(self, totals: Totals) -> Floats:
         """Return (B, draws) of variance 1, given all the units' totals at once."""
-        added = np.hstack(totals.added)
-        return self.standard_draws(added[:, part] for part in spans(added.shape[1], tuning.CHUNK))
+        return self.standard_draws(_in_chunks(np.hstack(totals.added)))
 
     def _placed(self, blocks: Iterable[Floats]) -> Floats:
         """Return the scores by multiplier: 0 for absent units, and summed in groups if many."""
@@ -100,6 +113,8 @@ class Multipliers:
                 block = block * self._signs[own]
             if taken is None:
                 placed[:, own[0] % self._count :][:, : len(own)] += block
+            elif own.max() - own.min() < self._count:
+                placed[:, own % self._count] += block
             else:
                 np.add.at(placed.T, own % self._count, block.T)
         return placed
@@ -110,12 +125,18 @@ class Multipliers:
         return np.array([self._generator(*key).standard_normal(self.draws) for key in keys])
 
 
+def _in_chunks(scores: Floats) -> Iterable[Floats]:
+    return (scores[:, part] for part in spans(scores.shape[1], tuning.CHUNK))
+
+
 def summarize(draws: Floats, statistics: Floats) -> Columns:
     """Summarise standardised draws, (B, draws), and overwrite them.
 
     A NaN statistic leaves its row out.
     """
-    order = np.argsort(statistics, kind="stable")[: (~np.isnan(statistics)).sum()]
+    order = np.argsort(statistics, kind="stable")[
+        : (~np.isnan(statistics)).sum() * bool(draws.size)
+    ]
     # Each row becomes the running maximum over the rows whose statistic is no larger.
     peaks, maxima = np.abs(draws, out=draws), np.zeros(draws.shape[1])
     for row in order.tolist():

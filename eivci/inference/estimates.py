@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from eivci.core import tuning
 from eivci.core.arrays import Bools, Floats, Ints
 from eivci.core.outcome import Piece
 from eivci.inference import bootstrap
@@ -65,6 +66,18 @@ class Estimates:
         for name, values in vars(self).items():
             values[rows] = getattr(others, name)
 
+    def allowing_for(self, safe: Estimates) -> Estimates:
+        """Return these rows with the tails of `safe`, which has the same estimates.
+
+        A standard error stays unless it is far too small. What it lacks goes into the shape.
+        """
+        with np.errstate(invalid="ignore"):
+            ratio = np.maximum(np.nan_to_num(safe.std_error / self.std_error, nan=1.0), 1)
+        stays = ratio <= tuning.TOO_NARROW
+        ratio, shape = np.where(stays, ratio, 1.0)[:, None], safe.shape.copy()
+        shape[:, :2] = shape[:, :2] * ratio + (ratio**2 - 1) / (2 * tuning.MATCHED_AT)
+        return replace(safe, std_error=np.where(stays, self.std_error, safe.std_error), shape=shape)
+
     def piece(self, reference: Reference) -> Piece:
         """Return the rows with a summary in place of their draws, which are overwritten."""
         # The statistics are compared with the draws again when the pieces are finished, so they are
@@ -91,6 +104,7 @@ def combine(pieces: Sequence[Piece]) -> Piece:
     """Join pieces, and order the rows by response and target."""
     if len(pieces) == 1:
         return pieces[0]
-    rows = {name: np.concatenate([piece[name] for piece in pieces]) for name in _STORED}
+    names = [name for name in pieces[0] if name not in bootstrap.SUMMARY]
+    rows = {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
     order = np.lexsort((rows["target"], rows["response"]))
     return {name: column[order] for name, column in rows.items()} | bootstrap.join(pieces)

@@ -100,7 +100,7 @@ class JointEstimates:
         row.std_error[0] = (
             np.sqrt(max(variance, tuning.SINGULAR**2 * (sizes @ sizes))) + 0 * estimate
         )
-        row.draws[0] = draws / max(np.sqrt(np.mean(draws**2)), 1e-300)
+        row.draws[0] = draws / max(np.sqrt(float(draws @ draws) / max(len(draws), 1)), 1e-300)
         row.strength[0], row.freedom[0] = rows.strength.min(), np.fmin.reduce(rows.freedom)
         row.status[0], row.selected[0] = rows.status.max(), rows.selected.max()
         row.target[0], row.partial[0], row.validated_std_error[0] = code, np.nan, np.nan

@@ -25,10 +25,12 @@ class Reference:
         if self.freedom is not None and self.freedom < tuning.SERIES_FREEDOM:
             found = _tails(self.freedom, sizes)
         else:
-            normal = self.to_normal(sizes) / math.sqrt(2)
-            found = np.array([math.erfc(size) for size in normal.tolist()])
-        if own is not None and (rows := ~np.isnan(own)).any():
-            found[rows] = _tails(own[rows], sizes[rows])
+            found = _normal_tails(self.to_normal(sizes))
+        if own is not None:
+            many = own >= tuning.EXACT_SERIES_FREEDOM
+            found[many] = _normal_tails(_hill(own[many], sizes[many]))
+            if (few := own < tuning.EXACT_SERIES_FREEDOM).any():
+                found[few] = _tails(own[few], sizes[few])
         return found
 
     def to_normal(self, sizes: Floats, own: Floats | None = None) -> Floats:
@@ -51,12 +53,7 @@ class Reference:
             return size
         if self.freedom < tuning.SERIES_FREEDOM:
             return float(_quantiles(self.freedom, math.erfc(size / math.sqrt(2))))
-        # The series' first term can be inverted, and the others are small corrections to it.
-        first = size
-        for _ in range(12):
-            value = math.sqrt(self.freedom * math.expm1(first**2 / (self.freedom - 0.5)))
-            first *= size / max(float(_hill(self.freedom, np.array(value))), 1e-300)
-        return value
+        return float(_inverse_hill(np.array(self.freedom), size, 12))
 
     def critical(self, alpha: float) -> float:
         """Return the two-sided critical value."""
@@ -65,8 +62,12 @@ class Reference:
     def matching(self, critical: float, own: Floats) -> Floats:
         """Return each row's critical value with the tail area that `critical` has here."""
         found = np.full(len(own), critical)
-        if (rows := ~np.isnan(own)).any():
-            found[rows] = _quantiles(own[rows], float(self.p_values(np.array([critical]))[0]))
+        if (many := own >= tuning.EXACT_SERIES_FREEDOM).any():
+            found[many] = _inverse_hill(
+                own[many], float(self.to_normal(np.array([critical]))[0]), 4
+            )
+        if (few := own < tuning.EXACT_SERIES_FREEDOM).any():
+            found[few] = _quantiles(own[few], float(self.p_values(np.array([critical]))[0]))
         return found
 
 
@@ -87,6 +88,19 @@ def _hill(freedom: float | Floats, sizes: Floats) -> Floats:
     b, y = 48 * a * a, a * np.log1p(np.minimum(sizes, 1e150) ** 2 / freedom)
     higher = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b)
     return ((higher + y + 3) / b + 1) * np.sqrt(y)
+
+
+def _inverse_hill(freedom: Floats, size: float, steps: int) -> Floats:
+    """The series' first term can be inverted, and the others are small corrections to it."""
+    first = np.full(freedom.shape, size)
+    for _ in range(steps):
+        value = np.sqrt(freedom * np.expm1(first**2 / (freedom - 0.5)))
+        first *= size / np.maximum(_hill(freedom, value), 1e-300)
+    return value
+
+
+def _normal_tails(sizes: Floats) -> Floats:
+    return np.array([math.erfc(size) for size in (sizes / math.sqrt(2)).tolist()])
 
 
 def _tails(freedom: float | Floats, sizes: Floats) -> Floats:

@@ -72,6 +72,8 @@ class TypedColumns:
     block_width: int = 0
     in_passes: Callable[[Ints], Floats] | None = None
     """Stands in for `block` where every column will be read, more than once."""
+    single: Callable[[Ints], NDArray[Any]] | None = None
+    """Gives what `block` does in single precision, where that is exact and quicker."""
 
     @classmethod
     def of_array(cls, array: NDArray[Any]) -> "TypedColumns":

@@ -25,7 +25,7 @@ from eivci.io.missing_codes import MissingCodes
 from eivci.io.notation import GAPS, Kind, is_beyond_limit, label, may_be_unmeasured, read
 from eivci.io.number_parser import Cells
 from eivci.io.read_options import ReadOptions
-from eivci.io.table_file import TableFile
+from eivci.io.table_file import Decode, TableFile
 from eivci.io.text.word_values import Fault, WordValues
 
 _IS_GLANCE = ContextVar("is_glance", default=False)
@@ -128,7 +128,7 @@ class Table:
             )
         return values
 
-    def decoder(self) -> tuple[Callable[[Ints], Floats], int] | None:
+    def decoder(self) -> tuple[Decode, int] | None:
         """Return a quick, unchecked `numbers` for any thread, and the columns that suit one call.
 
         It is None for a table that was parsed whole.
@@ -138,9 +138,9 @@ class Table:
             return None
         block = stored.in_passes or stored.block
 
-        def decode(columns: Ints) -> Floats:
+        def decode(columns: Ints, single: bool) -> Floats:
             if block is not None and columns.max() < stored.block_width:
-                return codes.cleared(block(columns), columns)
+                return codes.cleared(((single and stored.single) or block)(columns), columns)
             with lock:
                 return codes.cleared(np.array(stored.numbers(columns)), columns)
 

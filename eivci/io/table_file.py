@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from eivci.core.arrays import Floats, Ints
 from eivci.core.atomic import Stamp, stamp_of
 from eivci.errors import InputError
 from eivci.options.inputs import Format
+
+Decode: TypeAlias = Callable[[Ints, bool], Floats]
+"""Takes some columns, and whether single precision will do."""
 
 
 class TableFile:
@@ -26,7 +29,7 @@ class TableFile:
         checksum: str,
         n_rows: int,
         stamp: Stamp,
-        read: Callable[[Ints], Floats],
+        read: Decode,
         least_block: int,
         reopen: Callable[[str, Format], TableFile | None],
     ) -> None:
@@ -39,7 +42,7 @@ class TableFile:
         self.contents = checksum, fmt.na
         """What decides the values."""
         self._path, self._fmt, self._stamp = os.path.abspath(os.path.expanduser(name)), fmt, stamp
-        self._read: Callable[[Ints], Floats] | None = read
+        self._read: Decode | None = read
         self._opening = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -48,12 +51,12 @@ class TableFile:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _opening=threading.Lock())
 
-    def decode(self, columns: Ints) -> Floats:
+    def decode(self, columns: Ints, single: bool = False) -> Floats:
         """Return a new array with a row for each of these columns."""
         if not len(columns):
             return np.empty((0, self.n_rows))
         try:
-            return np.ascontiguousarray(self._reader()(columns).T)
+            return np.ascontiguousarray(self._reader()(columns, single).T)
         finally:
             # A change explains any other failure too.
             if self._read is not None and stamp_of(self._path) != self._stamp:
@@ -62,13 +65,13 @@ class TableFile:
                     "and run again."
                 )
 
-    def _reader(self) -> Callable[[Ints], Floats]:
+    def _reader(self) -> Decode:
         with self._opening:
             if self._read is None:
                 self._stamp, self._read = self._reopened()
             return self._read
 
-    def _reopened(self) -> tuple[Stamp, Callable[[Ints], Floats]]:
+    def _reopened(self) -> tuple[Stamp, Decode]:
         advice = "Data this large are read where the work is done. Put them on shared storage."
         if stamp_of(self._path) is None:
             raise InputError(f"{self._path} is not there. {advice}")

@@ -5,6 +5,7 @@ The functions here take such a matrix or an array alike.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -30,8 +31,9 @@ class ColumnFile(Protocol):
     def contents(self) -> object:
         """What decides the values."""
 
-    def decode(self, columns: Ints) -> Floats:
-        """Return a new array with a row for each of these columns."""
+    def decode(self, columns: Ints, single: bool = False) -> Floats:
+        """Return a new array with a row for each of these columns. `single` allows that
+        precision."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,9 @@ class StoredColumns:
     """The file's column for each column, or else −1 − its place in `held`."""
     held: Floats
     """(q, n) the columns that are in memory, such as a factor's indicators."""
+    unread: bool = False
+    """Whether the file holds genotypes for a scan. They can be neither infinite nor codes, and the
+    scan finds their gaps itself, so the survey spares their pass."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -82,11 +87,18 @@ class StoredColumns:
 
     @cached_property
     def T(self) -> Streamed:
+        shape, file = self.shape[::-1], self.file
+        return Streamed(
+            shape, self.reader(single=False), file.name, self.fingerprint, file.least_block
+        )
+
+    def reader(self, single: bool) -> Callable[[Ints], Floats]:
+        """Return what makes a new array with a row for each of some columns."""
         file, places, held = self.file, self.places, self.held
         rows = None if np.array_equal(self.rows, np.arange(file.n_rows)) else self.rows
 
         def from_file(columns: Ints) -> Floats:
-            block = file.decode(columns)
+            block = file.decode(columns, single)
             return block if rows is None else block.take(rows, axis=1)
 
         def make(index: Ints) -> Floats:
@@ -97,9 +109,7 @@ class StoredColumns:
             block[stored], block[~stored] = from_file(own[stored]), held[-1 - own[~stored]]
             return block
 
-        return Streamed(
-            (len(places), len(self)), make, file.name, self.fingerprint, file.least_block
-        )
+        return make
 
     @cached_property
     def survey(self) -> Survey:
@@ -115,8 +125,14 @@ class StoredColumns:
             counts[part] = n - np.count_nonzero(gaps, axis=1)
             return gaps.sum(axis=0, dtype=np.int32)
 
-        row_gaps = scan(self.T, work, outputs, "survey") + np.zeros(n, np.intp)
-        return Survey(low, high, counts, two, first_rows, row_gaps)
+        if self.unread:
+            low[:], high[:], two[:], first_rows[:] = 0.0, 2.0, False, np.nan
+            held = np.flatnonzero(self.places < 0).tolist()
+            found = (work(self.held[None, -1 - self.places[j]], slice(j, j + 1)) for j in held)
+            row_gaps: Any = sum(one for one in found if one is not None)
+        else:
+            row_gaps = scan(self.T, work, outputs, "survey")
+        return Survey(low, high, counts, two, first_rows, row_gaps + np.zeros(n, np.intp))
 
     def min(self) -> float:
         """NaN if any value is missing, as for an array."""
@@ -145,6 +161,15 @@ def in_rows(z: Cells, rows: Ints) -> Cells:
     if isinstance(z, StoredColumns):
         return replace(z, rows=z.rows[rows], held=z.held[:, rows])
     return z[rows]
+
+
+def reader_of(z: Cells, rows: Ints, single: bool) -> Callable[[Ints], Floats]:
+    """Return what makes a new (columns, rows) array of any few columns, in either precision."""
+    kind = np.float32 if single else np.float64
+    if isinstance(z, StoredColumns):
+        read = replace(z, rows=z.rows[rows], held=z.held[:, rows]).reader(single)
+        return lambda columns: read(columns).astype(kind, copy=False)
+    return lambda columns: z.T[columns].take(rows, axis=1).astype(kind, copy=False)
 
 
 def with_columns(z: Cells, values: Floats) -> Cells:

@@ -93,7 +93,7 @@ def context_for(
 ) -> Context:
     """Check a data set with no gaps in its responses. `strict` refuses far too much error."""
     refuse_swallowed(data, moments)
-    if not moments.usable.any():
+    if not (moments.usable.any() or settings.marginal):
         within = " within the levels of `absorb`," if data.absorbed else ""
         raise InputError(
             f"{data.source}: every covariate is constant{within} or empty, so there is nothing to "
@@ -117,7 +117,7 @@ def context_for(
     if settings.refit and not settings.intercept:
         refuse_uncentred_gaps(data, moments)
     checked = replace(data, warnings=[]).noting(*gap_findings(moments.gaps, data, moments))
-    multipliers = Multipliers(places, settings.draws, settings.seed)
+    multipliers = Multipliers(places, settings.draws, settings.seed, settings.marginal)
     pairs, doubts = Pairs(moments), _doubts(checked, moments)
     return Context(
         data,

@@ -19,6 +19,7 @@ from eivci.inference.reference import Reference, reference_for
 from eivci.matrix.sparse import PAD, Sparse
 from eivci.models.confounders import LeftOut
 from eivci.models.context import Context
+from eivci.models.marginal import Marginal
 from eivci.models.scores import Adjustment, Residual, Scores, Sums
 from eivci.models.three_steps import StepOne, StepTwo, ThreeSteps, contradicted_by
 from eivci.models.variance import Spread, cluster_shrinkage, freedom_factor, spread_of
@@ -188,4 +189,6 @@ class _Whole(StepOne):
 
 def method_for(settings: Settings) -> type[ThreeSteps]:
     """Return the class that does the three steps under these settings."""
+    if settings.marginal:
+        return Marginal
     return DoubleSelection if settings.method == "stepwise" and settings.refit else ThreeSteps

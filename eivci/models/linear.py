@@ -36,9 +36,7 @@ class Linear(Selecting):
         self.context, self.response = method.context, response
         self._method, self._step_two = method, step_two
         self._first = method.step_one(response, fits)
-        self.every_column = (
-            self.context.settings.method == "full" or self._first.used is not self._first.selected
-        )
+        self.every_column = method.takes_every_column(self._first)
 
     def for_sets(self) -> Model:
         return self

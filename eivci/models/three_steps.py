@@ -76,6 +76,10 @@ class ThreeSteps:
         """Whether the fit regresses on every column, and so inverts the p × p moments."""
         return settings.method == "full" and len(data.names) < len(data.z)
 
+    def takes_every_column(self, first: StepOne) -> bool:
+        """Whether all the targets are in one regression, which is that on every column."""
+        return self.context.settings.method == "full" or first.used is not first.selected
+
     @property
     def _refits(self) -> bool:
         """Whether the selected columns are fitted again, without a penalty."""
@@ -180,20 +184,23 @@ class ThreeSteps:
     def step_three(self, model: Adjustment, scores: Scores | None = None) -> Estimates:
         """Solve each target's score, and return its row."""
         context, scores = self.context, scores or self._scores(model)
-        moments, residual, targets = context.moments, model.residual, model.targets
         sums = scores.add_up(context.multipliers, context.settings.refit)
-        spread = self._spread(model, scores, sums)
+        if sums.outside.any():
+            # Another study's part is drawn apart for each row, which errs towards a wider band.
+            share = (sums.outside / np.maximum(sums.score, 1e-300))[:, None]
+            apart = context.multipliers.independent(model.residual.response, model.targets)
+            sums.draws = np.sqrt(1 - share) * sums.draws + np.sqrt(share) * apart
+        return self._rows(model, scores, sums, self._spread(model, scores, sums))
+
+    def _rows(self, model: Adjustment, scores: Scores, sums: Sums, spread: Spread) -> Estimates:
+        context, moments = self.context, self.context.moments
+        residual, targets = model.residual, model.targets
         status = _statuses(context, model, scores, spread)
         estimated = np.where(status < STATUS["unidentified"], 1.0, np.nan)
         estimate = (scores.step - moments.readout.of(targets, residual.u)) * estimated
         slope, factor = scores.slope * estimated, moments.readout.factor[targets]
         explained, left = estimate**2 * slope, max(scores.corrected_residual, tuning.DEPENDENT)
         scale = factor * moments.scale[residual.response] / moments.scale[targets]
-        if sums.outside.any():
-            # Another study's part is drawn apart for each row, which errs towards a wider band.
-            share = (sums.outside / np.maximum(sums.score, 1e-300))[:, None]
-            apart = context.multipliers.independent(residual.response, targets)
-            sums.draws = np.sqrt(1 - share) * sums.draws + np.sqrt(share) * apart
         return Estimates(
             estimate=estimate * scale,
             std_error=np.sqrt(spread.variance / moments.n) / slope * np.abs(scale),

@@ -34,12 +34,13 @@ def spread_of(
     sums: Sums,
     enough: float,
     shrinkage: Floats,
+    least_skew: float = tuning.SKEWED,
 ) -> Spread:
     """Return the variance of each target's score.
 
     A target with fewer than `enough` effective units gets degrees of freedom of its own.
     `shrinkage` is how many times too small the fit has made its variance at least, if that is
-    known.
+    known. A score with more than `least_skew` gets an uneven interval.
     """
     moments, settings, units = context.moments, context.settings, context.moments.units
     n, residual, searching = moments.n, model.residual, model.search * scores.variance_factor
@@ -63,7 +64,7 @@ def spread_of(
     # its carriers.
     few = (n * scores.own) ** 2 < min(tuning.FEW_ROWS, units.count / 10) * sums.own
     own_skewness = sums.cubes / n / np.maximum(scores.own, tuning.DEPENDENT) ** 1.5
-    skewed = np.abs(own_skewness * residual.skewness) > tuning.SKEWED * np.sqrt(units.count)
+    skewed = np.abs(own_skewness * residual.skewness) > least_skew * np.sqrt(units.count)
     collapsed = skewed & (plug_in < tuning.COLLAPSED * scores.own * residual.variance)
     variance = plug_in * fitting
 

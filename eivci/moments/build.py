@@ -75,6 +75,9 @@ def build_moments(
 
     marks = projections(values)
     duplicates = duplicate_groups(values, marks, usable)
+    # In a scan no two columns meet in a regression, unless one of them is kept.
+    meeting = kept if settings.marginal else np.ones(size, bool)
+    duplicates = [group for group in duplicates if meeting[group].any()]
     distinct_columns = usable.copy()
     for group in duplicates:
         distinct_columns[group[1:]] = False
@@ -82,7 +85,7 @@ def build_moments(
     fixed = np.flatnonzero(kept & distinct_columns & ~noisy & (variables.counts == n))
     fixed = fixed[two_valued(values[fixed] if weighting.plain else data.z.T[fixed])]
 
-    neighbours = nearest(values, distinct_columns)
+    neighbours = nearest(values, distinct_columns & meeting)
     tight = orthonormalize(variables, neighbours, noisy) if basis else []
     in_basis = np.zeros(size, bool)
     for one in tight:
@@ -138,7 +141,7 @@ def build_moments(
     reusable, nothing = whole and early.cache_info().currsize, np.zeros(0, np.intp)
     gram = early().extended(values, components) if reusable else products(values, n)
     by_design = DesignEffects(values, weighting.root, units)
-    compared = usable & ~np.isin(np.arange(size), whole_of[-1:])
+    compared = usable & meeting[:size] & ~np.isin(np.arange(size), whole_of[-1:])
     related, too_wide = collinear_columns(
         values, marks, gram, compared, scale, by_design, n - weighting.taken, indicators
     )

@@ -10,7 +10,7 @@ import numpy as np
 from eivci.core.arrays import Floats, Ints
 from eivci.core.wording import counted
 from eivci.dataset import Dataset, Noise
-from eivci.dataset.error import Error, RowError, Standardized, among_columns
+from eivci.dataset.error import Error, RowError, Standardized, among_columns, renumbered
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class CellError(Noise):
 
     def by_cell_variances(self, columns: Ints) -> Floats | None:
         return among_columns(columns, self.columns, lambda own: self.sd[:, own] ** 2, len(self.sd))
+
+    def of_columns(self, columns: Ints) -> Noise:
+        places, numbers = renumbered(self.columns, columns)
+        return CellError(numbers, self.sd[:, places])
 
     def take(self, data: Dataset, rows: Ints) -> Noise:
         return replace(self, sd=self.sd[rows])

@@ -26,6 +26,7 @@ from eivci.dataset.error import (
     Standardized,
     among_columns,
     mean_and_influence,
+    renumbered,
 )
 from eivci.matrix import computed
 from eivci.noise.cells import CellError
@@ -79,6 +80,10 @@ class Counts(Noise):
             lambda own: self.variances[own].T.astype(float),
             self.variances.shape[1],
         )
+
+    def of_columns(self, columns: Ints) -> Noise:
+        places, numbers = renumbered(self.columns, columns)
+        return Counts(numbers, self.variances[places], self.freedom[places])
 
     def take(self, data: Dataset, rows: Ints) -> Noise:
         return replace(self, variances=self.variances[:, rows])

@@ -14,8 +14,16 @@ from eivci.core.arrays import Bools, Floats, Ints, spans
 from eivci.core.statuses import Finding
 from eivci.core.wording import counted, some
 from eivci.dataset import Dataset, Noise
-from eivci.dataset.error import Error, Products, RowError, Standardized, among_columns, matrix_root
-from eivci.errors import InputError
+from eivci.dataset.error import (
+    Error,
+    Products,
+    RowError,
+    Standardized,
+    among_columns,
+    matrix_root,
+    renumbered,
+)
+from eivci.errors import TooFewRows
 from eivci.inference.reference import alarm_bound
 
 
@@ -96,10 +104,17 @@ class Replicates(Noise):
         found = among_columns(columns, self.columns, variances, self.readings.shape[1])
         return None if (found == found[:, :1]).all() else found
 
+    def of_columns(self, columns: Ints) -> Noise:
+        places, numbers = renumbered(self.columns, columns)
+        screened = np.flatnonzero(np.isin(places, self.screened))
+        return replace(
+            self, columns=numbers, readings=self.readings[:, :, places], screened=screened
+        )
+
     def take(self, data: Dataset, rows: Ints) -> Noise:
         readings = self.readings[:, rows]
         if lone := [data.names[j] for j in self.columns[lone_columns(readings)]]:
-            raise InputError(
+            raise TooFewRows(
                 f"`replicates`: of the {len(rows):,} rows that can be used for {data.response!r}, "
                 f"none has two readings of {some(lone)}, so the size of the error cannot be "
                 "estimated. Drop the covariate, or state its error."

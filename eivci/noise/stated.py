@@ -45,6 +45,9 @@ class OtherSample:
     def with_exact(self, count: int) -> OtherSample:
         return replace(self, freedom=np.append(self.freedom, np.full(count, np.inf)))
 
+    def of_columns(self, columns: Ints) -> OtherSample:
+        return replace(self, freedom=self.freedom[columns])
+
     def ratios(self, rng: np.random.Generator, factor: Floats | float = 1.0) -> Floats:
         """Draw each column's estimated error variance over the true one."""
         freedom = np.minimum(self.freedom, 1e12) * factor
@@ -87,6 +90,10 @@ class KnownError(Noise):
         row = self.gamma[column] * (self.gamma.ndim == 2 or np.arange(len(self.gamma)) == column)
         entries = {j: np.full(len(data.z), row[j]) for j in np.flatnonzero(row).tolist()}
         return {j: RowError(entry, entry) for j, entry in entries.items()}
+
+    def of_columns(self, columns: Ints) -> Noise:
+        gamma = self.gamma[np.ix_(*[columns] * self.gamma.ndim)]
+        return replace(self, gamma=gamma, study=self.study and self.study.of_columns(columns))
 
     def with_exact(self, count: int) -> Noise:
         return KnownError(
@@ -150,6 +157,9 @@ class Reliability(Noise):
         z, weights = data.z[:, column], data.design.weights
         parts = (1 - self.share[column]) * (z - observed_mean(z, weights)) ** 2
         return {column: RowError.pooled(parts, weights)}
+
+    def of_columns(self, columns: Ints) -> Noise:
+        return Reliability(self.share[columns], self.study and self.study.of_columns(columns))
 
     def with_exact(self, count: int) -> Noise:
         share = np.append(self.share, np.ones(count))

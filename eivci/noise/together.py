@@ -53,6 +53,11 @@ class Together(Noise):
         first, second = (one.by_cell_variances(columns) for one in (self.first, self.second))
         return second if first is None else first if second is None else first * second
 
+    def of_columns(self, columns: Ints) -> Noise:
+        kinds = (one for one in (self.first, self.second) if np.isin(one.noisy(), columns).any())
+        first, *second = (one.of_columns(columns) for one in kinds)
+        return Together(first, *second) if second else first
+
     def take(self, data: Dataset, rows: Ints) -> Noise:
         return Together(self.first.take(data, rows), self.second.take(data, rows))
 

@@ -17,8 +17,15 @@ from eivci.core.arrays import Floats, Ints
 from eivci.core.statuses import Finding
 from eivci.core.wording import counted, some
 from eivci.dataset import Dataset, Noise
-from eivci.dataset.error import Error, EstimatedNoise, RowError, Standardized, gaussian_errors
-from eivci.errors import InputError
+from eivci.dataset.error import (
+    Error,
+    EstimatedNoise,
+    RowError,
+    Standardized,
+    gaussian_errors,
+    renumbered,
+)
+from eivci.errors import TooFewRows
 from eivci.inference.reference import alarm_bound
 
 
@@ -74,6 +81,10 @@ class Validation(Noise):
             if column in pair
         }
 
+    def of_columns(self, columns: Ints) -> Noise:
+        places, numbers = renumbered(self.columns, columns)
+        return Validation(numbers, self.true_values[:, places])
+
     def take(self, data: Dataset, rows: Ints) -> Noise:
         return replace(self, true_values=self.true_values[rows])
 
@@ -81,7 +92,7 @@ class Validation(Noise):
         errors = self._errors(data)
         counts = (~np.isnan(errors)).sum(axis=0)
         if few := [data.names[j] for j in self.columns[counts < tuning.FEWEST_VALIDATED]]:
-            raise InputError(
+            raise TooFewRows(
                 f"`true_values`: {some(few, 3)} of {data.source} has both a true and a measured "
                 f"value in only {counted(int(counts.min()), 'row')} of those used, and at least "
                 f"{tuning.FEWEST_VALIDATED} are needed to estimate its error."

@@ -51,7 +51,13 @@ INFERENCE = Group(
             "NUMBER",
             f"The chance of a miss. Default: {Settings.alpha}, for 95%.",
         ),
-        _setting("draws", Kind.WHOLE, "N", f"Bootstrap draws. Default: {Settings.draws}."),
+        _setting(
+            "draws",
+            Kind.WHOLE,
+            "N",
+            f"Bootstrap draws. Default: {Settings.draws}. 0 gives Bonferroni's band and "
+            "Holm's p-values.",
+        ),
         _setting("seed", Kind.WHOLE, "N", f"Seed of the random numbers. Default: {Settings.seed}."),
     ),
 )
@@ -120,7 +126,7 @@ METHOD = Group(
 
 SETS = Group(
     "Sets",
-    ("fit", "calibrate"),
+    ("fit", "scan", "calibrate"),
     (
         Option(
             "sets",

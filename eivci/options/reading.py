@@ -49,7 +49,10 @@ COLUMNS = Group(
             Kind.SPEC,
             "SPEC",
             "The coefficients to report. Default: all.",
-            help_in={"graph": "The columns to use as responses. Default: all."},
+            help_in={
+                "graph": "The columns to use as responses. Default: all.",
+                "scan": "The columns to test. Default: all that are not kept.",
+            },
             short="-S",
         ),
         Option(
@@ -233,6 +236,10 @@ NOISE = Group(
             "HOW",
             "How missing values are treated: anchored (default: they may depend on the response "
             "and on complete columns), pairwise, pooled, or drop their rows.",
+            help_in={
+                "scan": "drop (default) leaves out of each regression the rows that lack one of "
+                "its columns. anchored, pairwise and pooled correct for the gaps, as a fit does."
+            },
             choices=("anchored", "pairwise", "pooled", "drop"),
         ),
     ),
@@ -436,7 +443,7 @@ QUESTIONS = Group(
             "Write the covariance matrix of the estimates in `S` here.",
             python="True gives `result.covariance` and writes no file.",
             files=Files.WRITTEN,
-            only=("fit",),
+            only=("fit", "scan"),
         ),
     ),
     "The columns in a contrast, a test or a covariance matrix stay in every regression.",

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
-REGRESSIONS = ("fit", "sensitivity", "calibrate")
+REGRESSIONS = ("fit", "scan", "sensitivity", "calibrate")
 """The commands that regress a response on the covariates."""
 ANALYSES = (*REGRESSIONS, "graph")
 """The commands that read a data set."""

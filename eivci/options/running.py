@@ -74,7 +74,7 @@ OUTPUT = Group(
             Kind.SWITCH,
             "",
             "Write the result, and exit with status 3 if any row is not ok.",
-            only=("fit", "graph", "sensitivity", "merge"),
+            only=("fit", "scan", "graph", "sensitivity", "merge"),
             instead="Look at result.table.status.",
         ),
         Option(

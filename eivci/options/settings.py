@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from eivci.core.checking import choice, number, switch, whole
 from eivci.errors import InputError
@@ -10,7 +10,7 @@ from eivci.errors import InputError
 METHODS = ("double-selection", "stepwise", "forward", "conic", "lasso", "full")
 FAMILIES = ("linear", "logistic", "poisson", "cox")
 PLUG_INS = ("debiased", "initial")
-MOST_DRAWS = 100_000
+FEWEST_DRAWS, MOST_DRAWS = 100, 100_000
 
 _USED_BY = {
     "standardize": ("conic", "lasso"),
@@ -42,6 +42,26 @@ class Settings:
     draws: int = 2000
     seed: int = 0
     family: str = "linear"
+    marginal: ClassVar[bool] = False
+    """Whether each column has a regression of its own, with only the kept ones beside it."""
+
+    @property
+    def far_tails(self) -> bool:
+        """Whether textbook rows get limits that hold far into the tails."""
+        return False
+
+
+@dataclass(frozen=True)
+class ScanSettings(Settings):
+    """Each regression of a scan is that of the method `full`."""
+
+    tails: bool = True
+    """False if `full` was asked for by name."""
+    marginal: ClassVar[bool] = True
+
+    @property
+    def far_tails(self) -> bool:
+        return self.tails
 
 
 SETTINGS = tuple(field.name for field in fields(Settings))
@@ -79,10 +99,32 @@ def check_settings(options: Mapping[str, Any]) -> Settings:
             f"`alpha` is the chance of a miss, at most 0.5, not {alpha:g}. "
             "A 95% band is `alpha=0.05`."
         )
-    given["draws"] = whole("draws", given.get("draws", Settings.draws), 100, MOST_DRAWS)
+    given["draws"] = _draws(given.get("draws", Settings.draws))
     given["seed"] = check_seed(given.get("seed", 0))
     given["family"] = choice("family", given.get("family", "linear"), FAMILIES)
     return for_family(Settings(**given), given["family"])
+
+
+def check_scan_settings(options: Mapping[str, Any]) -> ScanSettings:
+    """Build a scan's settings, and refuse those that speak of selection."""
+    method = options.get("method")
+    if method is not None and choice("method", method, METHODS) != "full":
+        raise InputError(
+            f"`method={method!r}` selects controls, and a scan adjusts for `keep` alone. Leave it "
+            "out, or use `eivci.fit()`."
+        )
+    if unused := [name for name in ("refit", *_USED_BY) if options.get(name)]:
+        raise InputError(f"A scan selects nothing, so it does not use `{unused[0]}`. Leave it out.")
+    if options.get("plug_in") == "initial":
+        raise InputError("A scan has no initial fit. Leave out `plug_in`.")
+    settings = check_settings({**options, "method": "full"})
+    return ScanSettings(**vars(settings), tails=method is None)
+
+
+def _draws(value: Any) -> int:
+    if 0 < (draws := whole("draws", value, 0, MOST_DRAWS)) < FEWEST_DRAWS:
+        raise InputError(f"`draws` is at least {FEWEST_DRAWS}, or 0 for no bootstrap, not {draws}.")
+    return draws
 
 
 def linear_only(settings: Settings) -> str | None:

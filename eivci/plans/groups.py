@@ -12,7 +12,7 @@ import numpy as np
 from eivci.core.arrays import Ints
 from eivci.core.wording import counted, some
 from eivci.dataset import Dataset, take_responses, take_rows, with_indicators
-from eivci.errors import InputError
+from eivci.errors import InputError, TooFewRows
 from eivci.inference.bootstrap import Places
 from eivci.matrix import gap_counts
 from eivci.noise.inherited import with_inherited_error
@@ -104,7 +104,7 @@ def _require_enough(data: Dataset, before: int) -> None:
         problem = "one value of the response, and at least 2"
     else:
         return
-    raise InputError(f"Too few rows: {what} is left with {problem} are needed. {data.notes[-1]}")
+    raise TooFewRows(f"Too few rows: {what} is left with {problem} are needed. {data.notes[-1]}")
 
 
 def _with_joint_columns_kept(data: Dataset) -> Dataset:

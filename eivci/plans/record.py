@@ -18,6 +18,7 @@ from eivci.core.outcome import FORMAT_VERSION, SET_EFFECT, SIDE_TYPES, side_tabl
 from eivci.core.statuses import STATUS, STATUSES
 from eivci.core.wording import counted, listed, some
 from eivci.dataset import UNSTATED, Dataset
+from eivci.dataset.truth import Truth
 from eivci.models.context import Context
 from eivci.models.families import FAMILIES
 from eivci.options.record import flag
@@ -37,11 +38,11 @@ def start_record(command: str, request: Request, context: Context) -> dict[str, 
         *data.warnings,
         *context.warnings,
         *check_assumptions(data, moments, context.pairs),
-        *column_warnings(data, context.faults),
+        *column_warnings(data.names, context.faults, bool(data.absorbed)),
     ]
     columns = int(moments.usable.sum()) - len(moments.fixed.index)
     plain = settings.method == "full" and not settings.refit and settings.family == "linear"
-    if plain and 10 * columns > moments.rows_left:
+    if plain and not settings.far_tails and 10 * columns > moments.rows_left:
         warnings.append(
             f"`method='full'` has no small-sample factor, and {p:,} covariates are many for {n:,} "
             "rows, so intervals are likely to be too narrow. Add `refit=True`, or drop `method`."
@@ -95,11 +96,31 @@ def _family(context: Context) -> dict[str, Any]:
 
 
 def _noise(request: Request, context: Context) -> dict[str, Any]:
-    data, moments = request.data, context.moments
+    data, moments, truth = request.data, context.moments, context.data.truth
     n, p, centring = moments.n, len(data.names), moments.centring
     with np.errstate(over="ignore"):
         gamma = (moments.applied.variance / centring * moments.scale * moments.scale)[:p]
-    missing = 1 - moments.variables.counts[:p] / n
+    missing, found = 1 - moments.variables.counts[:p] / n, describe_error(data, truth)
+    if truth is not None:
+        mistakes = (context.data.z[:, truth.columns] - truth.values)[truth.validated]
+        gamma[truth.columns] = np.ma.masked_invalid(mistakes).var(axis=0).filled(0.0)
+    if missing.any():
+        share = f"{missing.mean():.0%}" if missing.mean() >= 0.01 else "under 1%"
+        treatment = (
+            data.missing if request.settings.family == "linear" and truth is None else "imputed"
+        )
+        found = describe_error(data, truth, f"{share} gaps, {treatment}")
+    return found | {
+        # Rounding undoes the trip through standard units.
+        "gamma": {
+            name: float(f"{g:.14g}") for name, g in zip(data.names, gamma.tolist(), strict=True)
+        },
+        "missing_share": {data.names[j]: float(missing[j]) for j in np.flatnonzero(missing)},
+    }
+
+
+def describe_error(data: Dataset, truth: Truth | None, *further: str) -> dict[str, Any]:
+    """Return the record's entries on where the error is known from."""
     phrases = [data.noise.describe()] if data.noise_option else []
     if data.noise_option == UNSTATED:
         phrases = ["no error stated"]
@@ -113,25 +134,12 @@ def _noise(request: Request, context: Context) -> dict[str, Any]:
     model: dict[str, Any] = (
         {"error_model": "classical"} if data.noise_option == "true_values" else {}
     )
-    if (truth := context.data.truth) is not None:
+    if truth is not None:
         model = {"error_model": "any", "validated": int(truth.validated.sum())}
         phrases = [f"error of any kind, with true values in {model['validated']:,} rows"]
-        mistakes = (context.data.z[:, truth.columns] - truth.values)[truth.validated]
-        gamma[truth.columns] = np.ma.masked_invalid(mistakes).var(axis=0).filled(0.0)
-    if missing.any():
-        share = f"{missing.mean():.0%}" if missing.mean() >= 0.01 else "under 1%"
-        treatment = (
-            data.missing if request.settings.family == "linear" and truth is None else "imputed"
-        )
-        phrases.append(f"{share} gaps, {treatment}")
     return {
         "option": data.noise_option and flag(data.noise_option),
-        "description": "; ".join(phrases) or "no error",
-        # Rounding undoes the trip through standard units.
-        "gamma": {
-            name: float(f"{g:.14g}") for name, g in zip(data.names, gamma.tolist(), strict=True)
-        },
-        "missing_share": {data.names[j]: float(missing[j]) for j in np.flatnonzero(missing)},
+        "description": "; ".join([*phrases, *further]) or "no error",
     } | model
 
 

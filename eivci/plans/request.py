@@ -61,6 +61,8 @@ class Request:
     read_seconds: float = 0.0
     model: Family | None = None
     """The model of each response, if it is not that of the settings' family."""
+    number: int = 0
+    """Tells apart the requests that one run makes of parts of its data."""
 
     @property
     def family(self) -> Family:
@@ -84,7 +86,7 @@ class Request:
     @property
     def block(self) -> int:
         """Targets per block. A block holds a few arrays of targets × draws."""
-        return min(max(512_000 // self.settings.draws, 32), 256)
+        return min(max(512_000 // max(self.settings.draws, 1), 32), 256)
 
     @property
     def batched(self) -> bool:
@@ -159,7 +161,9 @@ class Request:
 
         `strict` is as for `context_for`, and `basis` as for `build_moments`.
         """
-        data, places = group_data(self.data, self.groups[group], group, self.settings.family)
+        data, places = group_data(
+            self.data, self.groups[group], self.number + group, self.settings.family
+        )
         p, method = len(data.names), method_for(self.settings)
         # Each regression reads about three rows of M, and the whole matrix costs as much as p/2.
         size = 8 * p * p
@@ -173,7 +177,7 @@ class Request:
                 own,
                 self.settings,
                 whole,
-                basis and not (own.by_scores or own.composition),
+                basis and not (own.by_scores or own.composition or self.settings.marginal),
                 method.components,
             )
             return context_for(

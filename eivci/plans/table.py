@@ -103,7 +103,8 @@ def fit_table(record: dict[str, Any], header: dict[str, Any], piece: Piece) -> C
     columns = labels | finish_table(record, piece, labels["name"], labels["index"])
     sizes = [one["n"] for one in record.get("responses", [record])]
     columns["sigma"] = columns["std_error"] * np.sqrt(np.repeat(sizes, len(names)))
-    record["own_degrees_of_freedom"] = own_freedom(piece, _labels(record, names, str))
+    if record["command"] != "scan":  # There every row has its own.
+        record["own_degrees_of_freedom"] = own_freedom(piece, _labels(record, names, str))
     return (
         columns
         | marker_columns(header)

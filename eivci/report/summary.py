@@ -15,6 +15,8 @@ from eivci.core.wording import counted, listed
 Label: TypeAlias = tuple[str, ...]
 """A coefficient's name, after that of its response if there are several."""
 
+_FEWEST_FOR_INFLATION = 100
+
 
 def take(columns: Columns, rows: Ints) -> Columns:
     """Return some rows of a table."""
@@ -132,12 +134,18 @@ def headline(result: Outcome) -> str:
             left = record.get("response") or "y"
             left = f"{len(each):,} responses ({left})" if len(each) > 1 else left
             model = f"{left} on {counted(record['p'], 'covariate')}"
+            if result.command == "scan":
+                kept = f", adjusted for {listed(record['kept'], str, 4)}" if record["kept"] else ""
+                model = (
+                    f"{left} on "
+                    f"{'each of ' * (record['p'] > 1)}{counted(record['p'], 'column')}{kept}"
+                )
         parts += [
             f"{model}, n = {_range(each, 'n')}{_clusters(record, each)}",
             *_family(record, each),
         ]
         parts += _design(record)
-    if method := settings.get("method"):
+    if (method := settings.get("method")) and result.command != "scan":
         plain = method == "full" or settings.get("refit", True)
         if method == "stepwise":
             method = "double selection" if plain else "forward"
@@ -145,6 +153,14 @@ def headline(result: Outcome) -> str:
     if noise := record.get("noise", {}).get("description"):
         parts.append(noise)
     return "; ".join(parts)
+
+
+def inflation(result: Outcome) -> str:
+    """Return a sentence, after a space, on a scan's inflation factor, if its rows can show one."""
+    factor, tested = result.record.get("inflation"), np.isfinite(result.columns["estimate"]).sum()
+    if factor is None or tested < _FEWEST_FOR_INFLATION:
+        return ""
+    return f" The inflation factor is {factor:.2f}; with no effect and no confounding it is near 1."
 
 
 def _range(records: list[dict[str, Any]], entry: str) -> str:

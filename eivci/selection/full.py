@@ -4,7 +4,7 @@ import numpy as np
 
 from eivci.core.arrays import Ints
 from eivci.core.statuses import flagged
-from eivci.errors import ContradictionError, InputError
+from eivci.errors import ContradictionError, TooFewRows
 from eivci.matrix.sparse import PAD, Sparse
 from eivci.moments.collinearity import independent, related
 from eivci.moments.corrected import Moments
@@ -20,7 +20,7 @@ class Full:
         self._usable = np.flatnonzero(moments.usable)
         rows = moments.n - moments.weighting.taken
         if len(self._usable) > rows - 4:
-            raise InputError(
+            raise TooFewRows(
                 f"`method='full'` needs at least 4 more rows than covariates, and there are "
                 f"{rows:,} rows and {len(self._usable):,} covariates. "
                 "Use the default method, or fewer `columns`."
@@ -28,7 +28,7 @@ class Full:
         self._index = independent(moments.gram, self._usable)
         self._tied = related(moments.gram, self._usable, self._index)
         corrected = moments.blocks(self._index)[1]
-        if not modified and np.linalg.eigvalsh(corrected)[0] <= 1e-13:
+        if not modified and np.linalg.eigvalsh(corrected).min(initial=1) <= 1e-13:
             raise ContradictionError(
                 "After correcting for the error and gaps, some combination of the covariates has "
                 "no variance left, so `method='full'` has no solution. Check the size of the "

@@ -123,6 +123,8 @@ def _command(columns: Columns, path: Path) -> str:
     }
     closest = min(missing, key=lambda command: len(missing[command]))
     if not missing[closest]:
+        if "n" in columns and closest in ("fit", "graph"):
+            return "scan"
         return "fit" if closest == "graph" and _is_fit(columns) else closest
     for side, names in SIDE_COLUMNS.items():
         if set(names) <= columns.keys():
@@ -134,7 +136,7 @@ def _command(columns: Columns, path: Path) -> str:
         )
     raise InputError(
         f"{path} is not a result of eivci: it lacks the columns of one. "
-        "Give a file that fit, graph, sensitivity, calibrate, study or merge wrote."
+        "Give a file that fit, scan, graph, sensitivity, calibrate, study or merge wrote."
     )
 
 

@@ -28,6 +28,7 @@ COLUMNS = {
     "sensitivity": ("scale", *_FIT),
     "graph": ("response", *_FIT),
     "fit": _FIT,
+    "scan": _FIT,
     "calibrate": (
         *("index", "name", "truth", "coverage", "coverage_error"),
         *("bias", "std_error", "spread"),

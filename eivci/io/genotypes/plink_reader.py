@@ -64,10 +64,11 @@ def read_plink(source: Source, fmt: ReadOptions) -> Draft:
     warnings: list[str] = []
     if is_bed:
         _check_bed(path, n, p, mismatch, warnings)
-        decode, dosages = _bed_decoder(source, path, n), False
+        decode, dosages = _bed_decoder(source, path, n, np.float64), False
+        single = _bed_decoder(source, path, n, np.float32)
     else:
         dosages = _check_pgen(source, path, n, variants.count, mismatch)
-        decode = _pgen_decoder(source, path, n, variants)
+        single = decode = _pgen_decoder(source, path, n, variants)
     source.include(variants_path)
     source.include(people_path)
 
@@ -79,7 +80,7 @@ def read_plink(source: Source, fmt: ReadOptions) -> Draft:
             f"left out {counted(p - len(kept), 'marker')} with a negative position, as PLINK does"
         )
         ids, markers, p = [ids[at] for at in kept], markers.select(kept), len(kept)
-        decode = partial(_among, decode, kept)
+        decode, single = partial(_among, decode, kept), partial(_among, single, kept)
     note_chromosome_x(markers, notes)
     others: list[Column] = []
 
@@ -89,7 +90,7 @@ def read_plink(source: Source, fmt: ReadOptions) -> Draft:
     types = [ColumnType.NUMBER] * p
     draft = Draft(
         source.name,
-        TypedColumns(n, types, read, block=decode, block_width=p),
+        TypedColumns(n, types, read, block=decode, block_width=p, single=single),
         [*name_markers(ids, markers, notes, people), *people],
         row_place=lambda row: f"sample {row + 1}",
         notes=notes,
@@ -167,10 +168,10 @@ def _check_bed(path: str, n: int, p: int, mismatch: str, warnings: list[str]) ->
         )
 
 
-def _bed_decoder(source: Source, path: str, n: int) -> _Decode:
+def _bed_decoder(source: Source, path: str, n: int, kind: type[np.floating]) -> _Decode:
     """A table of the 256 bytes decodes eight times as fast as bed-reader does."""
     width, path = (n + 3) // 4, os.path.abspath(path)
-    copies = np.array([2, np.nan, 1, 0])[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
+    copies = np.array([2, np.nan, 1, 0], kind)[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
 
     def decode(columns: Ints) -> Floats:
         packed = np.empty((len(columns), width), np.uint8)

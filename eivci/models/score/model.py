@@ -44,9 +44,7 @@ class ScoreModel(Selecting):
             fits, _, given_up = first_step(moments, method.estimator, regressors, likelihood)
             self._given_up = given_up.tolist()
         self._first = method.step_one(self.response, fits)
-        self.every_column = (
-            settings.method == "full" or self._first.used is not self._first.selected
-        )
+        self.every_column = method.takes_every_column(self._first)
         self._support = regressors.support(self._first.used.u.index)
         self._begin(likelihood)
         self._rows = Rows(self.context, regressors, likelihood.observed.levels, self._information)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -179,7 +179,8 @@ class Rows:
 
         weak = sandwich.strength < reference_for(units).critical(self._context.settings.alpha)
         exact = sandwich.noisy < 1 - tuning.UNCORRECTED
-        narrow = not refit and self._too_narrow(variance, assessed.safe)
+        tails = self._context.settings.far_tails
+        narrow = not (refit or tails) and self._too_narrow(variance, assessed.safe)
         found: dict[str, Bools] = {
             "weak": weak,
             "leverage": sandwich.fragile | (weak & exact) | narrow,
@@ -205,7 +206,21 @@ class Rows:
         rows.shape[known] = spread.shape.reshape(-1, 3)[known]
         rows.strength = np.where(known, sandwich.strength.ravel(), 0.0)
         rows.selected, rows.draws = model.selected, self._draws(spread, variance, model)
+        if tails:
+            assessed.safe.shape[sandwich.crowded] = 0.0, 0.0, tuning.UNBOUNDED
+            rows = rows.allowing_for(self._far_out(rows, assessed.safe, scale[..., 0]))
         return rows, spread
+
+    def _far_out(self, rows: Estimates, safe: Spread, scale: Floats) -> Estimates:
+        """Return the rows with the allowances for small samples, however slight those are."""
+        known, freedom = ~np.isnan(rows.estimate), np.maximum(safe.freedom.ravel(), 1)
+        error = (np.sqrt(safe.variance(self._units)) * scale).ravel()
+        return replace(
+            rows,
+            std_error=np.where(known, error, np.nan),
+            freedom=np.where(known & (freedom < self._units.freedom), freedom, np.nan),
+            shape=_finite(safe.shape.reshape(-1, 3)) * known[:, None],
+        )
 
     def _own(self, freedom: Floats) -> Floats:
         """Return the degrees of freedom that are few enough to matter, and NaN for the rest."""

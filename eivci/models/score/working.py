@@ -40,6 +40,9 @@ def working_response(data: Dataset, settings: Settings) -> tuple[Floats, float]:
         Regressions(likelihood, ones * np.full(n, likelihood.constant), 0 * ones, ones)
     )
     worth, first = float(information(likelihood, null.curve)[0]), _residual(null)
+    # A scan selects nothing, and needs the response only to anchor any gaps.
+    if settings.marginal and not np.isnan(data.z.min()):
+        return first / _slope(null), worth
 
     moments = build_moments(replace(data, y=first, responses=()), settings, False)
     moments, rows, found = moments.with_error_times(0.0), moments.units.rows, np.empty(n)

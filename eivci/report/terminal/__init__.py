@@ -42,6 +42,7 @@ def compose(page: Page, result: Outcome) -> None:
     result = _respelled(result, page.in_python)
     views = {
         "fit": findings.fit,
+        "scan": findings.scan,
         "graph": findings.graph,
         "sensitivity": sensitivity.sensitivity,
         "calibrate": simulations.calibrate,

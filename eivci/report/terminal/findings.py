@@ -80,6 +80,16 @@ def fit(page: Page, result: Outcome) -> None:
     show_statuses(page, columns["status"], result.warnings)
 
 
+def scan(page: Page, result: Outcome) -> None:
+    """Show the rows as for a fit, and say what they are adjusted for."""
+    fit(page, result)
+    page.gap()
+    page.line(
+        "Each column has a regression of its own, so one may stand out for being correlated with "
+        "another." + summary.inflation(result)
+    )
+
+
 def _other_contrasts(page: Page, result: Outcome, shown: Ints) -> Ints:
     left = summary.contrasts_beyond(result.columns, shown)
     lead = "Other contrasts" if (result.columns["index"][shown] == 0).any() else "Contrasts"

@@ -1,0 +1,1 @@
+"""A scan: each column in a regression of its own, adjusted for the kept ones."""
