@@ -131,7 +131,7 @@ class Result(Outcome):
 
         return figure_of(self, title=title, size=size, rows=rows, responses=responses)
 
-    def save(self, path: str | os.PathLike[str]) -> list[Path]:
+    def save(self, path: str | os.PathLike[str], *, layout: str | None = None) -> list[Path]:
         """Write the table, the run record and the side tables.
 
         Another run's file that has the name of the record or of a side table is moved aside, with
@@ -141,6 +141,9 @@ class Result(Outcome):
         ----------
         path
             Ends in .csv, .tsv, .parquet or .json. It is replaced, unless the run read it.
+        layout
+            "gwas-ssf" writes the markers in the GWAS Catalog's format, and the whole result beside
+            them. Default: the run's.
 
         Returns
         -------
@@ -149,7 +152,7 @@ class Result(Outcome):
         """
         from eivci.store.saving import save
 
-        return save(self, path)
+        return save(self, path, layout)
 
     def __repr__(self) -> str:
         from eivci.report.terminal import as_text

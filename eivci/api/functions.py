@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
 from eivci.api.calling import documented, public
 from eivci.api.planning import join_parts, plan_and_run
+from eivci.options.running import check_layout
 from eivci.results import Result
 
 if TYPE_CHECKING:
@@ -101,6 +102,7 @@ class _RegressionOptions(GraphOptions, total=False):
 class FitOptions(_RegressionOptions, total=False):
     covariance: bool | str | os.PathLike[str] | None
     sets: bool | None
+    layout: str | None
 
 
 class SensitivityOptions(_RegressionOptions, total=False):
@@ -181,6 +183,7 @@ def merge(
     paths: Iterable[str | os.PathLike[str]],
     *,
     covariance: bool | str | os.PathLike[str] | None = None,
+    layout: str | None = None,
 ) -> Result:
     """Return the result of the unsharded run, given the parts that its shards wrote, in any order.
 
@@ -193,6 +196,8 @@ def merge(
     covariance
         If the shards were given `covariance`, `result.covariance` has the matrix. A file name here
         writes it too.
+    layout
+        The layout in which `result.save` writes the table.
 
     Returns
     -------
@@ -204,6 +209,8 @@ def merge(
     if isinstance(covariance, str | os.PathLike):
         check_covariance(covariance, [os.fsdecode(part) for part in parts])
     result = join_parts(parts)
+    if check_layout(layout):
+        result.record["settings"]["layout"] = layout
     if covariance:
         require_covariance(result)
     return result

@@ -19,6 +19,7 @@ from eivci.execution.runner import run
 from eivci.matrix.passes import Passes, making_passes
 from eivci.options import Role, check_names, for_record, keywords_of, options_of
 from eivci.options.inputs import inputs_from
+from eivci.options.running import check_layout
 from eivci.options.settings import Settings, check_scan_settings, check_settings, linear_only
 from eivci.plans.families import with_sets_as_clusters
 from eivci.plans.request import Request
@@ -27,8 +28,12 @@ from eivci.results import Result, as_result
 _JOINT = ("contrast", "test", "covariance", "composition")
 
 
-def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
-    """Check the options, read the input, and return the work to be done."""
+def plan(command: str, data: Any, options: Mapping[str, Any], layout: str | None = None) -> Plan:
+    """Check the options, read the input, and return the work to be done.
+
+    The data must suit the `layout` in which the result will be saved.
+    """
+    for_catalog = check_layout(layout)
     if command == "study":
         return plan_class(command)(data, options)
     roles = {name: option.role for name, option in options_of(command).items()}
@@ -68,7 +73,13 @@ def plan(command: str, data: Any, options: Mapping[str, Any]) -> Plan:
         dataset, settings = dataset.noting(note), replace(settings, intercept=True)
     if settings.family != "linear":
         dataset = with_sets_as_clusters(dataset, settings.family)
-    request = Request(dataset, settings, for_record(data, given), time.perf_counter() - began)
+    if for_catalog and not (dataset.markers and dataset.markers.chromosome.any()):
+        raise InputError(
+            f"`layout='gwas-ssf'` needs markers with positions, and {dataset.source} has none. "
+            "Give a .bed, .pgen, VCF or .traw file, or leave the option out."
+        )
+    recorded = for_record(data, given) | ({"layout": layout} if for_catalog else {})
+    request = Request(dataset, settings, recorded, time.perf_counter() - began)
     task = [given.get(name) for name in roles if roles[name] is Role.TASK]
     return plan_class(command)(request, *task)
 
@@ -127,7 +138,8 @@ def plan_and_run(command: str, data: Any, arguments: Mapping[str, Any]) -> Resul
     where = {name: arguments.get(name) for name in keywords if keywords[name].role is Role.RUNNING}
     what = {name: arguments.get(name) for name in keywords if name not in where}
     with memory_budget(parse_memory(where.pop("memory"))), making_passes(Passes(where["jobs"])):
-        return as_result(run(plan(command, data, what), **where))
+        work = plan(command, data, what, where.pop("layout", None))
+        return as_result(run(work, **where))
 
 
 def join_parts(paths: Iterable[str | os.PathLike[str]]) -> Result:

@@ -48,7 +48,9 @@ def make_plan(call: Call) -> Plan:
     """Check the options and read the input."""
     from eivci import api
 
-    return api.plan(call.command, call.arguments[0], _plan_options(call))
+    return api.plan(
+        call.command, call.arguments[0], _plan_options(call), call.options.get("layout")
+    )
 
 
 def execute(call: Call, inputs: Sequence[str], plan: Callable[[], Plan]) -> None:
@@ -86,7 +88,12 @@ def _execute_shard(
     shard = parse_shard(options["shard"])
     if options["out"] in (None, "-"):
         raise InputError("--shard needs a file for its part, such as --out 'part-{shard}.eivci'.")
-    for name, verb in ("plot", "draw"), ("strict", "judge"), ("format", "print"):
+    for name, verb in (
+        ("plot", "draw"),
+        ("strict", "judge"),
+        ("format", "print"),
+        ("layout", "lay out"),
+    ):
         if options.get(name):
             raise InputError(
                 f"One shard has no result to {verb}. Give --{name} to eivci merge instead."

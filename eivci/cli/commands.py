@@ -191,7 +191,8 @@ _COMMANDS = (
         "RESULT",
         "RESULT is a file that another command wrote.\n\n"
         "A fit gives a forest plot with both the interval and the band, or a Manhattan plot if it "
-        "has many coefficients. A graph gives its network, and a sensitivity run its curves. "
+        "has many coefficients. A scan gives a Manhattan or a volcano plot, and a QQ plot. A "
+        "graph gives its network, and a sensitivity run its curves. "
         "Drawing needs matplotlib, which comes with eivci's plot extra.",
         (
             "eivci plot data.eivci.csv --out fit.png",

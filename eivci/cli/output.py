@@ -15,6 +15,7 @@ from eivci.cli.exits import tell, unless_closed
 from eivci.core.atomic import is_stream
 from eivci.core.wording import some, spelled_out
 from eivci.errors import DoubtfulRows, InputError
+from eivci.options.running import check_layout
 from eivci.options.spelling import as_flags
 
 if TYPE_CHECKING:
@@ -40,6 +41,9 @@ class Output:
     format: str | None = None
     """The type for standard output, or for a pipe that `path` names."""
     strict: bool = False
+    for_catalog: bool = False
+    catalog: Path | None = None
+    """The file in the GWAS Catalog's layout. With None, standard output gets that."""
 
     @classmethod
     def checked(cls, call: Call, stem: str, inputs: Sequence[str]) -> Output:
@@ -49,6 +53,9 @@ class Output:
         out, plot = call.options["out"], call.options["plot"]
         if "{shard}" in (out or ""):
             raise InputError(f"--out {out} holds {{shard}}, which only --shard fills in.")
+        catalog = None
+        if for_catalog := check_layout(call.options.get("layout")):
+            catalog, out = _for_catalog(call, stem, inputs)
         matrix = call.options.get("covariance")
         asked = ["tests"] * bool(call.options.get("test")) + ["covariance"] * bool(matrix)
         destination = choose_destination(out, stem, call.command, inputs, asked)
@@ -57,24 +64,44 @@ class Output:
         picture = None if plot is None else checked_picture(plot, inputs)
         quiet, merging = bool(call.options["quiet"]), call.command == "merge"
         path, explicit, kind = destination.path, destination.explicit, call.options["format"]
+        kind = None if for_catalog else kind
         if kind and explicit and not _keeps_no_files(path) and f".{kind}" not in out.lower():
             raise InputError(
                 f"--format {kind} is for standard output, and the name {out} gives that file "
                 "another type. Change the name, or give --out -."
             )
         strict = bool(call.options.get("strict"))
-        return cls(path, explicit, picture, quiet, inputs, merging, covariance, kind, strict)
+        return cls(
+            path,
+            explicit,
+            picture,
+            quiet,
+            inputs,
+            merging,
+            covariance,
+            kind,
+            strict,
+            for_catalog,
+            catalog,
+        )
 
     def deliver(self, result: Outcome) -> None:
         """Write the files and show the result. The files come first, as a pipe may close."""
         from eivci.core.outcome import respelled
+        from eivci.store import gwas_ssf
         from eivci.store.table_writer import write_as
 
         result = respelled(result, as_flags)
-        written = self._write_all(result)
+        written, markers = self._write_all(result), None
         terminal = sys.stdout.isatty()
         as_table = terminal and self.path is not None and not self.quiet
         as_csv = self.path is None or not (terminal or self.explicit)
+        if self.for_catalog:
+            markers, said = gwas_ssf.summary_statistics(result)
+            note(said, quiet=self.quiet)
+            if self.catalog is not None:
+                gwas_ssf.write_ssf(markers, self.catalog)
+                written.insert(0, self.catalog)
         note(result.notes, quiet=self.quiet)
         if not as_table:
             lost = _keeps_no_files(self.path)
@@ -89,6 +116,8 @@ class Output:
                 from eivci.report.terminal import show
 
                 show(result, sys.stdout)
+            elif as_csv and markers is not None:
+                gwas_ssf.write_ssf_to(markers, sys.stdout.buffer)
             elif as_csv:
                 write_as(f".{self.format or 'csv'}", result.columns, sys.stdout.buffer)
         try:
@@ -130,6 +159,25 @@ class Output:
             origin=origin_of_merge(result.record, self.inputs) if self.merging else None,
             tell=lambda moved: note([moved], quiet=self.quiet),
         )
+
+
+def _for_catalog(call: Call, stem: str, inputs: Sequence[str]) -> tuple[Path | None, str | None]:
+    """Return the file in the Catalog's layout, and what is then `out` for the whole result."""
+    from eivci.store import check_writable, choose_destination, gwas_ssf
+
+    if call.options["format"] not in (None, "tsv"):
+        raise InputError("--layout gwas-ssf is tab-separated. Leave out --format.")
+    chosen = choose_destination(call.options["out"], stem, call.command, inputs)
+    if (path := chosen.path) is None:
+        return None, call.options["out"]
+    if not chosen.explicit:
+        path = path.with_name(path.name.removesuffix("eivci.csv") + "gwas-ssf.tsv")
+        check_writable(path, inputs)
+        return path, None
+    gwas_ssf.check_ssf_name(path)
+    if is_stream(path):
+        raise InputError(f"--layout gwas-ssf writes files beside {path}. For a pipe, give --out -.")
+    return path, str(gwas_ssf.result_beside(path))
 
 
 def _keeps_no_files(path: Path | None) -> bool:

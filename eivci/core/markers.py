@@ -40,7 +40,7 @@ def blank_positions(table: Columns) -> None:
 
 def with_gaps(frame: pd.DataFrame) -> pd.DataFrame:
     """Give the rows that are no markers pandas's missing values, and keep positions whole."""
-    for name in ("chromosome", "allele"):
+    for name in {"chromosome", "allele", "other_allele"}.intersection(frame):
         frame[name] = frame[name].mask(frame[name] == "")
     with suppress(TypeError):
         frame["position"] = frame["position"].astype("Int64")
@@ -57,18 +57,23 @@ class Markers:
     """In base pairs, or 0 if the file does not say."""
     allele: NDArray[np.object_]
     """The allele whose copies the column counts."""
+    other: NDArray[np.object_]
+    """The allele that it is compared with, or "" if the file does not say."""
 
     @classmethod
     def of(
-        cls, chromosome: Sequence[str], position: Sequence[int], allele: Sequence[str]
+        cls,
+        chromosome: Sequence[str],
+        position: Sequence[int],
+        allele: Sequence[str],
+        other: Sequence[str] = (),
     ) -> Markers:
-        return cls(
-            np.array(chromosome, object), np.array(position, np.int64), np.array(allele, object)
-        )
+        alleles = (np.array(one, object) for one in (allele, other or [""] * len(allele)))
+        return cls(np.array(chromosome, object), np.array(position, np.int64), *alleles)
 
     def select(self, columns: Sequence[int] | Ints) -> Markers:
         chosen = np.asarray(columns, np.intp)
-        return Markers(self.chromosome[chosen], self.position[chosen], self.allele[chosen])
+        return Markers(*(values[chosen] for values in vars(self).values()))
 
     def padded(self, before: int, after: int) -> Markers:
         """Return the same with columns that are no markers on either side."""
@@ -77,4 +82,9 @@ class Markers:
             blanks = np.full(before + after, blank, values.dtype)
             return np.concatenate([blanks[:before], values, blanks[before:]])
 
-        return Markers(pad(self.chromosome, ""), pad(self.position, 0), pad(self.allele, ""))
+        return Markers(
+            pad(self.chromosome, ""),
+            pad(self.position, 0),
+            pad(self.allele, ""),
+            pad(self.other, ""),
+        )

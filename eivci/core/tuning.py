@@ -283,6 +283,9 @@ ONE_STEP = 0.1
 ROUNDED_AWAY = 1e-4
 """A column with less of its mean square left by the kept ones is fitted alone, in full
 precision."""
+NULL_MOVED = 1e-4
+"""There a column is also fitted alone if its gaps move the null fit by this share of the
+variance."""
 FEWEST_SCANNED = 10
 """A column with fewer values has no regression, as a data set with fewer rows has none."""
 SCANNED_AT_ONCE = 256

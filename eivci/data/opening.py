@@ -81,8 +81,8 @@ def _is_table(value: Any) -> bool:
 
 def _labelling(table: Table) -> list[int]:
     """Return the columns that may tell the rows apart."""
-    names = enumerate(table.names)
-    return [column for column, name in names if table.is_text(column) or looks_like_label(name)]
+    columns = table.besides_markers(range(len(table.names)))
+    return [c for c in columns if table.is_text(c) or looks_like_label(table.names[c])]
 
 
 def joined(roles: Roles, inputs: Inputs, sources: Sources) -> Table:

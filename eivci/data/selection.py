@@ -151,7 +151,11 @@ class Selection:
     def _leave_out_identifiers(self) -> None:
         """Set aside numbers that tell the rows apart, and refuse those that several rows share."""
         table, exempt = self.roles.table, self.roles.insisted | self.factors | self.group_of.keys()
-        suspects = [c for c in self.free if c not in exempt and looks_like_label(table.names[c])]
+        suspects = [
+            c
+            for c in table.besides_markers(self.free)
+            if c not in exempt and looks_like_label(table.names[c])
+        ]
         for column, values in numeric_columns(table, suspects):
             name, values = table.names[column], np.unique(values[~np.isnan(values)])
             distinct = len(values) if np.array_equal(values, np.round(values)) else 0

@@ -70,6 +70,9 @@ _DRESSED = re.compile(
 )
 _PLAIN = re.compile(r"-?(?:\d+|0\.\d+|\d+\.(?:\d\d?|\d{4,}))", re.ASCII)
 """A short cut for the commonest numbers."""
+_LABEL = re.compile(r"(?!USD|EUR|GBP|CHF|JPY|kr)[A-Za-z]+[_\d]\w*", re.ASCII)
+"""One for the commonest identifiers, such as rs12 or id_7."""
+_TEXT = Reading(Kind.TEXT)
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
@@ -96,6 +99,8 @@ def read(text: str) -> Reading:
     """Say what a trimmed cell can mean."""
     if text in GAPS:
         return Reading(Kind.GAP)
+    if _LABEL.fullmatch(text):
+        return _TEXT
     if _PLAIN.fullmatch(text):
         value = float(text)
         return Reading(Kind.POINT if "." in text else Kind.NUMBER, value, value)

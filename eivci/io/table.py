@@ -70,6 +70,7 @@ class Table:
         self.row_label_name = draft.row_label_name
         self.checksum = checksum
         """SHA-256 of the file; None for a table that came from memory."""
+        self._labels: dict[int, list[str | None]] = {}
         self.file: TableFile | None = None
         """Set if the columns can be decoded from a file at any time."""
         self.notes = [f"{draft.source}: {note}." for note in draft.notes]
@@ -162,6 +163,11 @@ class Table:
 
     def labels(self, column: int) -> list[str | None]:
         """Return a column as text, None for missing values. Whole numbers have no decimal point."""
+        if column not in self._labels:
+            self._labels[column] = self._as_labels(column)
+        return list(self._labels[column])
+
+    def _as_labels(self, column: int) -> list[str | None]:
         words, at = self._words(column)
         found = words.cells.texts(at)
         if column in self.categories and self._declares_gap_word(column):
@@ -187,12 +193,21 @@ class Table:
             self.notes += [note] * (note not in self.notes)
         return bool(odd)
 
+    def besides_markers(self, columns: Sequence[int]) -> Sequence[int]:
+        """Return those of some columns that the format does not declare to be genotypes."""
+        if self.markers is None:
+            return columns
+        chosen = np.asarray(columns, np.intp)
+        return chosen[self.markers.chromosome[chosen] == ""].tolist()
+
     def is_text(self, column: int) -> bool:
         """Whether most of the column's values are not numbers."""
         if isinstance(self._stored, WordValues):
             return column in self._stored.text_columns
+        if column not in self._not_numbers:
+            return False
         with suppress(InputError):
-            return column in self._not_numbers and 0 in self._words(column)[0].text_columns
+            return 0 in self._words(column)[0].text_columns
         return True  # Why it cannot be converted is said if it is used.
 
     def has_words(self, column: int) -> bool:

@@ -11,13 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from eivci.core import tuning
+from eivci.core.arrays import Ints
+from eivci.core.statuses import flagged
 from eivci.inference.estimates import Estimates
+from eivci.matrix.sparse import PAD
 from eivci.models.scores import Adjustment, Scores, Sums
 from eivci.models.three_steps import StepOne, ThreeSteps
 from eivci.models.variance import Spread, cluster_shrinkage, spread_of
 from eivci.moments.corrected import Moments
-from eivci.selection.fits import Estimator
+from eivci.selection.fits import Estimator, Fits
 from eivci.selection.full import Full
+from eivci.selection.refit import refit
 
 
 class Marginal(ThreeSteps):
@@ -28,6 +32,11 @@ class Marginal(ThreeSteps):
     @property
     def _alone(self) -> bool:
         return len(self.context.data.targets) == 1
+
+    def step_two(self, targets: Ints, without: int = PAD) -> Fits:
+        fits = super().step_two(targets, without)
+        spanned = refit(self.context.moments, targets, fits.coefficients.index.copy()).exact
+        return Fits(fits.coefficients, np.maximum(fits.status, flagged(spanned, "collinear")))
 
     def takes_every_column(self, first: StepOne) -> bool:
         return self._alone

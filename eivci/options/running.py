@@ -1,5 +1,6 @@
 """The options that say where the work is done, where its result goes, and how it is drawn."""
 
+from eivci.core.checking import choice
 from eivci.options.record import ANALYSES, Files, Group, Kind, Option, Role
 
 _WITH_RESULT = (*ANALYSES, "study", "merge")
@@ -7,6 +8,13 @@ _RESULT = (
     "The result: .csv, .tsv, .parquet or .json, with .gz for text; or - for standard output. "
     "Default: "
 )
+LAYOUTS = ("eivci", "gwas-ssf")
+
+
+def check_layout(layout: object) -> bool:
+    """Return whether the GWAS Catalog's layout is asked for."""
+    return layout is not None and choice("layout", layout, LAYOUTS) == "gwas-ssf"
+
 
 OUTPUT = Group(
     "Output",
@@ -67,6 +75,17 @@ OUTPUT = Group(
             only=_WITH_RESULT,
             choices=("csv", "tsv", "json"),
             instead="Save the result with result.save(path), whose name gives the type.",
+        ),
+        Option(
+            "layout",
+            Role.RUNNING,
+            Kind.TEXT,
+            "NAME",
+            "gwas-ssf writes the markers in the GWAS Catalog's format, with the whole result "
+            "beside them. Default: eivci.",
+            python="It applies when the result is saved.",
+            only=("fit", "scan", "merge"),
+            choices=LAYOUTS,
         ),
         Option(
             "strict",

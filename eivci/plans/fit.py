@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
 
+import numpy as np
+
 from eivci.core.arrays import Ints
 from eivci.core.blas import blas_threads
 from eivci.core.checking import switch
@@ -15,7 +17,14 @@ from eivci.models.context import Context
 from eivci.plans.record import Findings, findings_of, fit_header, side_tables, start_record
 from eivci.plans.request import Request, by_group
 from eivci.plans.sets import sets_of, with_effects
-from eivci.plans.table import Fitted, fit_table, fit_warnings, group_piece
+from eivci.plans.table import (
+    Fitted,
+    allele_columns,
+    column_means,
+    fit_table,
+    fit_warnings,
+    group_piece,
+)
 from eivci.sets.search import Sets
 
 _BRIEF_PRODUCT = 3e9
@@ -79,7 +88,8 @@ class FitPlan:
                 if own is not None:
                     own = with_effects(request, fitted.models[place], own)
                 found[response] = findings_of(record, fitted, place, own)
-        return fit_header(request, [found[response] for response in sorted(found)])
+        header = fit_header(request, [found[response] for response in sorted(found)])
+        return header | ({"means": column_means(request.data)} if request.data.markers else {})
 
     def sets(self, group: int, near: Ints | None = None) -> Sequence[Sets | None]:
         """Return the sets of each response in a group: all, or at least those that meet `near`."""
@@ -95,5 +105,7 @@ class FitPlan:
     def finish(header: dict[str, Any], piece: Piece) -> Outcome:
         record = copy.deepcopy(header["record"])
         columns = fit_table(record, header, piece)
+        means = np.array(header.get("means", []) * len(record.get("responses", [None])), float)
+        columns |= allele_columns(header, means)
         record["warnings"] += fit_warnings(record, header, piece)
         return Outcome(columns, record, side_tables(header))

@@ -213,6 +213,8 @@ def _feed(digest: Any, value: Any) -> None:
         _feed(digest, [type(value).__name__, *(getattr(value, one.name) for one in fields(value))])
     elif isinstance(value, dict):
         _feed(digest, sorted(value.items()))
+    elif isinstance(value, list) and set(map(type, value)) == {str}:
+        digest.update(b"[%d" % len(value) + "".join(map(repr, value)).encode())
     elif isinstance(value, list | tuple):
         digest.update(b"[%d" % len(value))
         for item in value:

@@ -20,6 +20,7 @@ from eivci.inference.estimates import Estimates, combine, without_estimates
 from eivci.inference.intervals import intervals
 from eivci.inference.joint import JointEstimates, Wald
 from eivci.inference.reference import Reference
+from eivci.matrix import by_rows, selected
 from eivci.models import Family, Model
 from eivci.models.context import Context
 from eivci.moments.collinearity import independent
@@ -64,12 +65,41 @@ def row_header(request: Request, record: dict[str, Any]) -> dict[str, Any]:
     """Return the record with the names and numbers of one response's rows. A contrast's is 0."""
     data = request.data
     numbers = data.numbers[data.targets].tolist() + [0] * len(data.contrasts)
-    return {
+    header = {
         "command": record["command"],
         "record": record,
         "names": [data.names[j] for j in data.targets] + [one.name for one in data.contrasts],
         "numbers": numbers,
-    } | ({"markers": [marker_of(data, number) for number in numbers]} if data.markers else {})
+    }
+    if data.markers is None:
+        return header
+    # The place before the first column stands for what is no marker.
+    own = data.markers.padded(1, int(data.numbers.max())).select(numbers)
+    placed = zip(own.chromosome.tolist(), own.position.tolist(), own.allele.tolist(), strict=True)
+    return header | {"markers": list(map(list, placed)), "other_alleles": own.other.tolist()}
+
+
+def column_means(data: Dataset) -> list[float | None]:
+    """Return the mean of each column in S, for the frequencies of markers. A contrast has None."""
+
+    def means(block: Floats) -> Floats:
+        seen = np.count_nonzero(~np.isnan(block), axis=1, keepdims=True)
+        return np.nansum(block, axis=1, keepdims=True) / np.maximum(seen, 1)
+
+    found = by_rows(selected(data.z.T, data.targets), means, 1, "means")[:, 0]
+    return [*found.tolist(), *[None] * len(data.contrasts)]
+
+
+def allele_columns(header: dict[str, Any], means: Floats) -> Columns:
+    """Return the markers' other alleles, and the frequencies of the counted ones."""
+    if "other_alleles" not in header:
+        return {}
+    count = len(header["record"].get("responses", [None]))
+    is_marker = np.tile([bool(marker[2]) for marker in header["markers"]], count).astype(bool)
+    return {
+        "other_allele": np.tile(np.array(header["other_alleles"], object), count),
+        "allele_frequency": np.where(is_marker, means / 2, np.nan),
+    }
 
 
 def marker_of(data: Dataset, number: int) -> list[Any]:

@@ -25,7 +25,9 @@ from eivci.core.origin import Origin, input_paths, origin_of, relative
 from eivci.core.outcome import Outcome, covariance_matrix, folder_of
 from eivci.core.wording import spelled_out
 from eivci.errors import InputError
+from eivci.options.running import check_layout
 from eivci.store.destination import check_writable, file_type, is_input
+from eivci.store.gwas_ssf import check_ssf_name, result_beside, summary_statistics, write_ssf
 from eivci.store.records import checksum
 from eivci.store.schema import (
     SIDE_COLUMNS,
@@ -40,7 +42,7 @@ from eivci.store.table_writer import as_csv, utf8, write_as, write_table
 from eivci.store.writing_rule import make_room
 
 
-def save(result: Outcome, name: str | os.PathLike[str]) -> list[Path]:
+def save(result: Outcome, name: str | os.PathLike[str], layout: str | None = None) -> list[Path]:
     """Check a Python caller's file name as a command checks its own, and write the result."""
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"A result is saved under a file name, such as 'r.csv', not {name!r}.")
@@ -49,6 +51,13 @@ def save(result: Outcome, name: str | os.PathLike[str]) -> list[Path]:
     if text.endswith(("/", os.sep)) or os.path.isdir(path):
         raise InputError(f"{text!r} is a folder. Name a file, such as {path / 'result.csv'}.")
     file_type(path)
+    if check_layout(layout or result.record.get("settings", {}).get("layout")):
+        check_ssf_name(path)
+        check_writable(path, inputs)
+        columns, _ = summary_statistics(result)
+        whole = [] if is_stream(path) else save(result, result_beside(path), "eivci")
+        write_ssf(columns, path)
+        return [path, *whole]
     beside = [record_path(path), *(side_path(path, side) for side in result.sides)]
     for file in [path] if is_stream(path) else [path, *beside]:
         check_writable(file, inputs)

@@ -55,7 +55,8 @@ _TYPES: dict[str, type] = {
     **{name: float for names in (OPTIONAL_COLUMNS, *COLUMNS.values()) for name in names},
     **dict.fromkeys(("status", "design", "recipe"), str),
     **dict.fromkeys(("n", "p", "runs"), int),
-    **dict.fromkeys([*RATIO_COLUMNS, "validated_std_error"], float),
+    **dict.fromkeys([*RATIO_COLUMNS, "validated_std_error", "allele_frequency"], float),
+    "other_allele": str,
     **LEADING_TYPES,
     **MARKER_TYPES,
     **{name: kind for types in SIDE_TYPES.values() for name, kind in types.items()},
@@ -116,6 +117,8 @@ def fingerprint(columns: Columns, command: str) -> str:
 
 def to_cell(text: str) -> str:
     """Put an apostrophe before what a spreadsheet would evaluate, and quote where needed."""
+    if text.isalnum():
+        return text
     text = _PROTECT.sub("'", text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 

@@ -42,17 +42,18 @@ def write_as(suffix: str, columns: Columns, stream: BinaryIO) -> None:
         write_csv(columns, stream, "\t" if suffix == ".tsv" else ",")
 
 
-def write_csv(columns: Columns, stream: BinaryIO, sep: str = ",") -> None:
-    """Write UTF-8 with a header. NaN is an empty cell, and infinity is inf or -inf."""
+def write_csv(columns: Columns, stream: BinaryIO, sep: str = ",", gap: str = "") -> None:
+    """Write UTF-8 with a header. NaN is an empty cell or `gap`, and infinity is inf or -inf."""
     separator = sep.encode()
+    spell = (lambda text: to_cell(text) if text else gap) if gap else to_cell
     stream.write(separator.join(utf8(to_cell(name)) for name in columns) + b"\n")
     for block in _blocks(columns):
         parts: list[list[bytes]] = []
         for text, run in groupby(block, key=_is_text):
             if text:
-                parts += [_encoded(values, to_cell) for values in run]
+                parts += [_encoded(values, spell) for values in run]
             else:
-                parts.append(_number_lines(list(run), sep))
+                parts.append(_number_lines(list(run), sep, gap))
         # A lone gap is quoted, since readers skip empty lines.
         lines = (separator.join(row) or b'""' for row in zip(*parts, strict=True))
         stream.write(b"\n".join(lines) + b"\n")
@@ -63,7 +64,7 @@ def utf8(text: str) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
-def _number_lines(run: list[NDArray[Any]], sep: str) -> list[bytes]:
+def _number_lines(run: list[NDArray[Any]], sep: str, gap: str) -> list[bytes]:
     """Arrow finds the shortest digits that read back exactly, several times faster than repr."""
     import pyarrow as pa
     from pyarrow import csv
@@ -71,7 +72,11 @@ def _number_lines(run: list[NDArray[Any]], sep: str) -> list[bytes]:
     table = pa.Table.from_arrays([_arrow(values) for values in run], names=[""] * len(run))
     sink = pa.BufferOutputStream()
     csv.write_csv(table, sink, csv.WriteOptions(include_header=False, delimiter=sep))
-    return sink.getvalue().to_pybytes().splitlines()
+    lines = sink.getvalue().to_pybytes().splitlines()
+    if gap:
+        cells = (line.split(sep.encode()) for line in lines)
+        return [sep.encode().join(cell or gap.encode() for cell in row) for row in cells]
+    return lines
 
 
 def _write_parquet(columns: Columns, stream: BinaryIO) -> None:

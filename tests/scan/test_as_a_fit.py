@@ -1,4 +1,5 @@
-"""A scan's row is that of `method="full"` on its column and the kept ones, under any mix of options."""
+"""A scan's row is that of `method="full"` on its column and the kept ones, under any mix of
+options."""
 
 import numpy as np
 import pandas as pd
@@ -29,18 +30,25 @@ GAPS = None, "column", "kept too", "anchored"
 
 def mixes(count):
     rng = np.random.default_rng(0)
-    turns = (rng.permutation(np.resize(np.array(list(one), object), count)) for one in (ERRORS, DESIGNS, FAMILIES, GAPS))
+    turns = (
+        rng.permutation(np.resize(np.array(list(one), object), count))
+        for one in (ERRORS, DESIGNS, FAMILIES, GAPS)
+    )
     return list(zip(*turns, strict=True))
 
 
 def made_up(error, family, gaps, seed):
     """Return a table, each column's companions in it, and a function for its error's options."""
     rng = np.random.default_rng(seed)
-    true = pd.DataFrame(rng.normal(size=(N, 5)) + 0.6 * rng.normal(size=(N, 1)), columns=[*SCANNED, "age"])
+    true = pd.DataFrame(
+        rng.normal(size=(N, 5)) + 0.6 * rng.normal(size=(N, 1)), columns=[*SCANNED, "age"]
+    )
     true["sex"] = 1.0 * rng.integers(2, size=N)
     eta, school = 0.4 * true.a + 0.3 * true.age - 0.3 * true.sex, rng.integers(40, size=N)
     table = true.assign(school=school, region=school % 4, year=rng.integers(4, size=N))
-    table = table.assign(w=rng.uniform(1, 2, N), copies=rng.integers(1, 3, N), dead=rng.random(N) < 0.8)
+    table = table.assign(
+        w=rng.uniform(1, 2, N), copies=rng.integers(1, 3, N), dead=rng.random(N) < 0.8
+    )
     table["y"] = {
         "linear": eta + rng.normal(size=N),
         "logistic": 1.0 * (rng.logistic(size=N) < eta),
@@ -65,7 +73,9 @@ def made_up(error, family, gaps, seed):
     table["depth"], table["kind"] = 1000, "sample"
     if error == "qc":
         runs = table.iloc[:12].assign(kind="pool", c=0.0, d=0.0, sex=0.0)
-        table = pd.concat([table, runs.assign(**{name: 0.35 * rng.normal(size=12) for name in NOISY})])
+        table = pd.concat(
+            [table, runs.assign(**{name: 0.35 * rng.normal(size=12) for name in NOISY})]
+        )
     return table.reset_index(drop=True), further
 
 
@@ -120,10 +130,16 @@ def test_a_row_is_that_of_the_full_fit_on_its_column_and_the_kept_ones(seed, mix
         own, options = arguments(table, further, [name, *KEPT], error, design, family)
         options["missing"] = "anchored" if gaps == "anchored" else "drop"
         fit = eivci.fit(own, "y", method="full", S=name, keep=KEPT, **options)
-        expected, numbers = fit.table.iloc[0], ["estimate", "std_error", "ci_lower", "ci_upper", "p_value"]
+        expected, numbers = (
+            fit.table.iloc[0],
+            ["estimate", "std_error", "ci_lower", "ci_upper", "p_value"],
+        )
         # What zeros hide is estimated from all the rows, those that a regression drops too.
         slack = 0.05 if error == "counts" and gaps else 1e-6
-        for found in textbook.loc[name, numbers[: 4 + (slack < 1e-3)]], default.loc[name, numbers[:1]]:
+        for found in (
+            textbook.loc[name, numbers[: 4 + (slack < 1e-3)]],
+            default.loc[name, numbers[:1]],
+        ):
             assert found.to_numpy(float) == pytest.approx(
                 expected[found.index].to_numpy(float), abs=slack * expected.std_error, rel=1e-6
             )

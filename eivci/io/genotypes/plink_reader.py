@@ -271,14 +271,14 @@ def read_people(path: str, encoding: str | None) -> dict[str, list[str]]:
 
 def read_variants(path: str, encoding: str | None, *, split: bool) -> Variants:
     """Read a .bim or .pvar file. With `split`, an ALT such as A,T gives a column for each."""
-    ids, chromosomes, positions, alleles = [], [], [], []
+    ids, chromosomes, positions, alleles, others = [], [], [], [], []
     starts = [0]
     with open_source(path) as source:
         without_cm = [name for name in _BIM_COLUMNS if name != "CM"]
         names, rows = _table(source, encoding, ("#CHROM",), [without_cm, _BIM_COLUMNS])
         if absent := [name for name in without_cm if name not in names]:
             raise InputError(f"{path}: the header lacks {spelled_out(absent, 'and')}. Correct it.")
-        chromosome, name, position, alt, _ = map(names.index, without_cm)
+        chromosome, name, position, alt, ref = map(names.index, without_cm)
         for number, fields in rows:
             try:
                 place = int(float(fields[position]))  # R writes 100000 as 1e+05.
@@ -294,10 +294,13 @@ def read_variants(path: str, encoding: str | None, *, split: bool) -> Variants:
                 chromosomes.append(sys.intern(fields[chromosome]))
                 positions.append(place)
                 alleles.append(allele)
+                others.append(fields[ref])
             starts.append(len(ids))
             if len(ids) > limits.MAX_COLUMNS:
                 limits.check_shape(path, 0, len(ids))
-    return Variants(ids, Markers.of(chromosomes, positions, alleles), np.array(starts, np.intp))
+    return Variants(
+        ids, Markers.of(chromosomes, positions, alleles, others), np.array(starts, np.intp)
+    )
 
 
 def _table(

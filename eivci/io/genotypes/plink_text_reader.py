@@ -67,7 +67,7 @@ def read_traw(source: Source, fmt: ReadOptions) -> Draft:
         raise InputError(
             f"{source.name}, {found.row_place(int(bad[0]))}: POS is not a position. Correct it."
         )
-    markers = Markers.of(cells.texts(0), positions.tolist(), cells.texts(4))
+    markers = Markers.of(cells.texts(0), positions.tolist(), cells.texts(4), cells.texts(5))
     counts = cells.part(np.s_[:, _TRAW_COLUMNS:]).transposed()
     notes = [*found.notes, "each marker counts the allele under COUNTED"]
     note_chromosome_x(markers, notes)

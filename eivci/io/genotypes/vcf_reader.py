@@ -147,7 +147,7 @@ def _batches(source: str, lines: Iterator[Line], width: int) -> Iterator[list[Li
 def _collect(source: Source, samples: list[str], sites: Iterator[Site], notes: list[str]) -> Draft:
     columns: list[NDArray[Any]] = []
     ids, chromosomes, positions, alleles = [], [], [], []
-    fields = Counter[str]()
+    references, fields = list[str](), Counter[str]()
     filtered = held = allowed = 0
     unscaled: list[Site] = []
     for site in sites:
@@ -156,6 +156,7 @@ def _collect(source: Source, samples: list[str], sites: Iterator[Site], notes: l
             chromosomes.append(site.chromosome)
             positions.append(site.position)
             alleles.append(allele)
+            references.append(site.reference)
             columns.append(values)
         fields[site.field] += 1
         filtered += site.is_filtered
@@ -169,7 +170,7 @@ def _collect(source: Source, samples: list[str], sites: Iterator[Site], notes: l
             allowed = 3 * held // 2
     if not columns:
         raise InputError(f"{source.name} lists samples but no variants. Copy it again.")
-    markers = Markers.of(chromosomes, positions, alleles)
+    markers = Markers.of(chromosomes, positions, alleles, references)
     used = [f"{key} at {counted(count, 'site')}" for key, count in fields.most_common()]
     dosages = set(fields) != {CALLS}
     verb = "is a dosage of" if dosages else "counts"

@@ -23,6 +23,7 @@ class Site(NamedTuple):
     chromosome: str
     position: int
     alleles: list[str]
+    reference: str
     is_filtered: bool
     field: str
     """Which of GT, DS, HDS and GP gave the values."""
@@ -43,7 +44,7 @@ def read_sites(cyvcf2: Any, path: str) -> Iterator[list[str] | Site]:
         for record in file if samples else ():
             alleles = record.ALT or ["."]
             values = _copies(record, len(alleles))
-            site = (record.ID or ".", record.CHROM, record.start + 1, alleles)
+            site = (record.ID or ".", record.CHROM, record.start + 1, alleles, record.REF)
             yield Site(*site, record.FILTER is not None, *values)
     finally:
         file.close()

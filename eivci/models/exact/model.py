@@ -15,10 +15,12 @@ from eivci.core.tuning import TINY
 from eivci.design.designs import Independent
 from eivci.inference.estimates import Estimates
 from eivci.models.context import Context
+from eivci.models.exact.alone import alone
 from eivci.models.exact.null import Null
-from eivci.models.exact.sums import Sums, Together, alone
+from eivci.models.exact.sums import Sums
+from eivci.models.exact.together import COLUMNS_AT_ONCE, Together
 
-_CACHED_CELLS = 1 << 18
+_MOST_CELLS = 1 << 22
 
 
 class Exact:
@@ -28,7 +30,7 @@ class Exact:
         self._context, self._null, self._large = context, null, large
         response, tracked = context.moments.responses[0], context.reach is not None
         self._persistence = tracked * persistence(context.moments, response, null.residual)
-        self._together = Together(null, single, bool(self._persistence))
+        self._together = Together(null, large, single, bool(self._persistence))
         self._variance = float(np.mean(null.residual**2)) + TINY
         self._thirds = float(np.mean(null.residual**3))
 
@@ -52,19 +54,22 @@ class Exact:
         """Return the rows of `count` columns, of which `read` gives a new array with any few."""
         null, multipliers = self._null, self._context.multipliers
         sums, placed = Sums.zeros(count), []
-        for part in spans(count, max(_CACHED_CELLS // len(null.y), 8)):
+        for part in spans(count, min(COLUMNS_AT_ONCE, _MOST_CELLS // len(null.y))):
+            size, scored = part.stop - part.start, multipliers.draws > 0
+            cells = read(part)
             if null.eta is None or self._large:
-                found, scores = self._together.of(read(part))
+                # In a large scan, reading a few columns again costs less than copying them all.
+                found, scores = self._together.of(cells if self._large else cells.copy(), scored)
             else:
-                found = Sums.zeros(size := part.stop - part.start)
-                found.doubtful, scores = np.ones(size), np.zeros((size, len(null.y)))
+                found = Sums.zeros(size)
+                found.doubtful, scores = np.ones(size), np.zeros((size, scored * len(null.y)))
             sums[part] = found
-            if found.doubtful.any():
-                cells = read(part).astype(float)
             for row in np.flatnonzero(found.doubtful).tolist():
                 at = slice(part.start + row, part.start + row + 1)
-                sums[at], own = alone(null, cells[row], self._context.settings.intercept)
-                scores[row] = own[0] / max(np.abs(own).max(), TINY)
+                own = read(at)[0].astype(float) if self._large else cells[row]
+                sums[at], own = alone(null, own, self._context.settings.intercept)
+                if scored:
+                    scores[row] = own[0] / max(np.abs(own).max(), TINY)
             placed.append(multipliers.placed(scores))
         rows = self._rows(sums)
         rows.draws = multipliers.of_placed(np.vstack(placed))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from eivci.core import tuning
-from eivci.core.arrays import Array, Floats, Ints
+from eivci.core.arrays import Floats
 from eivci.core.tuning import TINY
 from eivci.models.families.likelihood import expit
 
@@ -83,17 +83,3 @@ def logistic_root(columns: Floats, y: Floats, eta: Floats) -> Root:
         if settled := bool(step @ score < tuning.SETTLED):
             break
     return Root(beta, eta, inverse, step, settled)
-
-
-def without_rows(basis: Array, weights: Floats, residual: Floats, gaps: Ints, count: int) -> Floats:
-    """Return (count, k + 1, k + 1): the products, of the basis and then of the residual, that each
-    of some columns loses with its rows.
-
-    `basis` is (n, k), and `gaps` has ascending positions in a (count, n) array.
-    """
-    column, row = np.divmod(gaps, len(basis))
-    starts = np.searchsorted(column, np.arange(count + 1))
-    lost = np.zeros((count, np.diff(starts).max(), basis.shape[1] + 1))
-    root, slot = np.sqrt(weights[row]), np.arange(len(gaps)) - starts[column]
-    lost[column, slot] = np.column_stack([basis[row] * root[:, None], residual[row] / root])
-    return lost.mT @ lost

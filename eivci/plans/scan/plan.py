@@ -1,4 +1,4 @@
-"""The plan of a scan. A unit is a run of columns, which are read once for all the responses."""
+"""The plan of a scan. A unit is a run of columns, for all the responses."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from eivci.plans.families import refuse_uncorrectable
 from eivci.plans.record import Findings, describe_error, fit_header, start_record
 from eivci.plans.request import Request
 from eivci.plans.scan.regressions import Scanned
-from eivci.plans.table import fit_table, fit_warnings, reference_of
+from eivci.plans.table import allele_columns, fit_table, fit_warnings, reference_of
 
 _UNITS, _MOST_IN_UNIT = 32, 1024
 """A scan has about this many units, so that shards and cores can share it, unless they get
@@ -110,6 +110,7 @@ class ScanPlan:
             columns["std_error"] * np.sqrt(piece["rows"]),
             piece["rows"],
         )
+        columns |= allele_columns(header, piece["mean"])
         # Faulty columns are the same for every response, or nearly.
         names, own = header["names"], slice(len(header["names"]))
         faults = np.where(np.isnan(piece["strength"]), piece["status"], STATUS["ok"])[own]

@@ -13,7 +13,7 @@ from eivci.core.outcome import Piece
 from eivci.core.statuses import STATUS, Finding
 from eivci.core.wording import counted, some
 from eivci.dataset import Dataset, take_responses, with_exact_columns
-from eivci.errors import InputError, TooFewRows
+from eivci.errors import ContradictionError, InputError, TooFewRows
 from eivci.inference.estimates import without_estimates
 from eivci.matrix import taken
 from eivci.matrix.columns import reader_of
@@ -22,7 +22,6 @@ from eivci.plans.groups import useful_rows
 from eivci.plans.request import Request
 from eivci.plans.scan.subsets import with_targets
 from eivci.plans.table import piece_of
-from eivci.errors import ContradictionError
 
 _CELLS_AT_ONCE = 1 << 21
 
@@ -86,10 +85,10 @@ class Scanned:
             yield self._fitted(own, targets[places], cells[places])
 
     def _fitted(self, data: Dataset, targets: Ints, cells: Floats) -> Piece:
-        seen, settings = ~np.isnan(cells[0, :]), self._settings
+        seen, settings = ~np.isnan(cells).any(axis=0), self._settings
         used = self._rows[seen[self._rows]]
         means = cells[:, used].sum(axis=1) / max(len(used), 1)
-        data = _without_rows(data, np.logical_not(seen)) if self._dropping else data
+        data = _without_rows(data, np.asarray(~seen)) if self._dropping else data
         try:
             # The number sets apart the draws that each of these rows has of its own.
             number = self._response * len(self.data.names) + int(targets[0])

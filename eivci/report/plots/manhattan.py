@@ -71,7 +71,7 @@ def draw(
     # A lead's own row is adjusted for its near-copies, which would hide the locus.
     lifted = np.where(leads, np.fmax(strengths, heights), heights)
     for axes, strip in zip(panels, strips, strict=True):
-        _points(axes, columns, where, heights, strip.rows & drawn)
+        draw_points(axes, columns, where, heights, strip.rows & drawn)
         marked = members & strip.rows & np.isfinite(lifted)
         _scale(axes, result, lifted[strip.rows & np.isfinite(lifted)])
         stems = marked & leads
@@ -111,7 +111,10 @@ def _heights(result: Outcome) -> Floats:
     return critical * summary.standing(columns) if critical else np.abs(columns["statistic"])
 
 
-def _points(axes: Axes, columns: Columns, where: Positions, heights: Floats, among: Bools) -> None:
+def draw_points(
+    axes: Axes, columns: Columns, where: Positions, heights: Floats, among: Bools
+) -> None:
+    """Draw some rows, so that findings and doubtful statuses stand out."""
     found, sound = summary.excludes_zero(columns), columns["status"] == "ok"
     size = float(np.interp(np.log10(max(among.sum(), 1)), [2, 4], [3.2, 1.4]))
     for kind, marker, colour, extent in (

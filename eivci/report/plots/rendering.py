@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from eivci.core.outcome import Outcome
 from eivci.errors import InputError
-from eivci.report.plots import coefficients, curves, network, simulations
+from eivci.report.plots import coefficients, curves, network, scan, simulations
 from eivci.report.plots.canvas import STYLE
 from eivci.report.plots.layout import Layout
 from eivci.report.plots.lettering import legible
@@ -18,6 +18,7 @@ from eivci.report.plots.styled_figure import styled
 
 _PICTURES = {
     "fit": coefficients.draw,
+    "scan": scan.draw,
     "graph": network.draw,
     "sensitivity": curves.draw,
     "calibrate": simulations.calibrate,

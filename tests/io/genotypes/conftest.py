@@ -1,22 +1,5 @@
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
-
-
-@pytest.fixture
-def program(tmp_path):
-    """Run one of the field's own programs in the test's folder, or skip without it."""
-
-    def run(line):
-        name, *words = line.split()
-        if shutil.which(name) is None:
-            pytest.skip(f"needs {name}")
-        small = ["--memory", "640", "--threads", "1"] if name.startswith("plink") else []
-        subprocess.run([name, *words, *small], cwd=tmp_path, check=True, capture_output=True)
-
-    return run
 
 
 @pytest.fixture
