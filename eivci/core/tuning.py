@@ -452,8 +452,11 @@ SET_COMBINATIONS = 8
 SET_CONTRAST = 0.3
 """With less of its variance left by the controls, a signal is a difference from one of them."""
 SET_PAIR = 40
-"""Two columns, or the best fit, explain a signal if its one-sided p-value rises above α over
-this."""
+"""Two columns explain a signal if its one-sided p-value rises above α over this."""
+SET_FAINT = 2.0
+"""Many weak effects can add up to a signal of under this many times the bar."""
+SET_FIT = 40, 400
+"""What `SET_PAIR` is for the best fit: of a signal that is not faint, and of one that is."""
 SET_CHECKED = 2.0
 """Columns that leave up to this many times the bar are judged by the scores themselves."""
 SET_STRONG = 1.5
@@ -480,8 +483,9 @@ SET_ALIKE = 0.8
 """A start with this correlation to an earlier one would find the same."""
 SET_MOST_WEAK = 12
 """The weak effects that the best fit may take in."""
-SET_FALSE_DISCOVERIES = 0.5
-"""The best fit takes in columns for as long as each is as likely to have an effect as not."""
+SET_FALSE_DISCOVERIES = 0.5, 1.0
+"""The best fit takes in columns for as long as each is as likely to have an effect as not. For a
+faint signal it goes on while they do better than chance."""
 SET_MOST_LEVELS = 20
 """More fixed effects than this are controls alone, and in no set."""
 SET_FAMILY_POOL = 48

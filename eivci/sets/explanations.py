@@ -26,17 +26,20 @@ class Searched:
 class Explanations:
     """`single` is the evidence that each variable leaves, or infinity if it is not to be tried.
 
-    `selected` counts the columns that Step 1 has.
+    `selected` counts the columns that Step 1 has, and `rate` is that of false discoveries in the
+    best fit.
     """
 
-    def __init__(self, partial: Partial, signal: Signal, single: Floats, selected: int) -> None:
+    def __init__(
+        self, partial: Partial, signal: Signal, single: Floats, selected: int, rate: float
+    ) -> None:
         columns = _pool_columns(partial, signal, single)
         self._pool, self._single = Pool(partial, signal, columns), single[columns]
         # Benjamini and Hochberg's bar for each further column.
         shares = (selected + 1 + np.arange(tuning.SET_MOST_WEAK)) / (
             selected + np.isfinite(single).sum()
         )
-        tails = tuning.SET_FALSE_DISCOVERIES * np.minimum(shares, 1) / 2
+        tails = rate * np.minimum(shares, 1) / 2
         self._entry_bars = np.array([NormalDist().inv_cdf(tail) ** 2 for tail in tails])
 
     def search(self, outside: Bools, bars: Floats) -> Searched:

@@ -166,11 +166,12 @@ class Claim:
         outside = tried & (left >= self._bar)
 
         # What α is divided by for one column, for two, for three, and for the best fit.
-        divisors = np.array(
-            [self._tests, min(tuning.SET_PAIR, self._tests), 1, min(tuning.SET_PAIR, self._tests)]
-        )
+        faint = bool(alone < tuning.SET_FAINT * self._bar)
+        divisors = np.minimum([self._tests, tuning.SET_PAIR, 1, tuning.SET_FIT[faint]], self._tests)
         bars = factor * np.array([bar_for(self._context.settings.alpha, d) for d in divisors[1:]])
-        explanations = Explanations(self._partial, self._signal, single, selected)
+        explanations = Explanations(
+            self._partial, self._signal, single, selected, tuning.SET_FALSE_DISCOVERIES[faint]
+        )
         while (
             len(members := np.union1d(self._parts, np.flatnonzero(tried & ~outside)))
             <= tuning.LARGEST_SET

@@ -167,7 +167,7 @@ class Pool:
             real = signal.diagonal[0] > self._floor * signal.diagonal[1]
             gains = (signal.gains() * real)[0] * (self._freedom - len(chosen)) * ~closed
             gains[chosen] = 0.0
-            if gains.max(initial=0) < bar:
+            if gains.max(initial=0) <= bar:
                 break
             chosen.append(place := int(gains.round(6).argmax()))
             corrected, slopes, taken = steps

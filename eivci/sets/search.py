@@ -68,9 +68,12 @@ def find_sets(model: Model, residual: Residual, near: Ints | None = None) -> Set
                 # A set within it would take its place, and its effect is given all the other leads.
                 wanted = np.arange(moments.p)
     least: list[Grown] = []
-    # A set that holds another says less than that one.
+    # A set that holds another says less than that one. So, nearly, does one whose lead is there.
     for one in sorted(found, key=lambda one: (len(one.members), one.p_value)):
-        if not any(np.isin(other.members, one.members).all() for other in least):
+        if not any(
+            one.lead in other.members or np.isin(other.members, one.members).all()
+            for other in least
+        ):
             least.append(one)
     return Sets(sorted(least, key=lambda one: (float(f"{one.p_value:.5g}"), one.lead)), detectable)
 
