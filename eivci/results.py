@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 from eivci.core.arrays import Columns
 from eivci.core.markers import has_markers, with_gaps
-from eivci.core.outcome import Outcome, covariance_matrix, folder_of, side_table
+from eivci.core.outcome import Intercept, Outcome, covariance_matrix, folder_of, side_table
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -70,6 +73,41 @@ class Result(Outcome):
         labels, names, matrix = covariance_matrix(self)
         index = pd.DataFrame(labels).set_index(list(labels)).index
         return pd.DataFrame(matrix, index, pd.Index(names))
+
+    @property
+    def intercept(self) -> Intercept | dict[str, Intercept | None] | None:
+        """The `estimate` and `std_error` of the intercept, or with several responses those of each.
+
+        It is that of the regression on the controls that all rows share, and ignores their
+        selection. It is None for a Cox model, with `absorb`, and wherever the model has none.
+        """
+        found = {
+            name: one
+            and Intercept(
+                *(math.nan if one[key] is None else one[key] for key in Intercept._fields)
+            )
+            for name, one in self._by_response("intercept").items()
+        }
+        return found if "responses" in self.record else found[self.record["response"]]
+
+    @cached_property
+    def controls(self) -> Mapping[Any, list[str]]:
+        """For each row's name, the columns and components that it was adjusted for.
+
+        With several responses, a key is (response, name).
+        """
+        return Controls(self.columns, self._by_response("controls"))
+
+    def _by_response(self, entry: str) -> dict[str, Any]:
+        if self.command not in ("fit", "scan"):
+            raise AttributeError(f"only the result of a fit or a scan has its {entry}")
+        each = self.record.get("responses") or [self.record | {"name": self.record.get("response")}]
+        if entry not in each[0]:
+            raise AttributeError(
+                f"this result does not hold its {entry}: it is from release 0.2.0 or earlier, or "
+                "was opened without its run record"
+            )
+        return {one["name"]: one[entry] for one in each}
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -163,6 +201,32 @@ class Result(Outcome):
         from eivci.report.notebook import as_html
 
         return as_html(self)
+
+
+class Controls(Mapping[Any, list[str]]):
+    """Makes a row's list when it is asked for, as the rows share most of their controls."""
+
+    def __init__(self, columns: Columns, by_response: dict[str, Any]) -> None:
+        names, self._by_response = columns["name"].tolist(), by_response
+        several = "response" in columns
+        keys = zip(columns["response"].tolist(), names, strict=True) if several else names
+        self._estimated = dict(zip(keys, map(math.isfinite, columns["estimate"]), strict=True))
+
+    def __getitem__(self, key: Any) -> list[str]:
+        if not self._estimated[key]:
+            return []
+        response, name = key if isinstance(key, tuple) else (next(iter(self._by_response)), key)
+        found = self._by_response[response]
+        return [one for one in (*found["shared"], *found["own"].get(name, ())) if one != name]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._estimated)
+
+    def __len__(self) -> int:
+        return len(self._estimated)
+
+    def __repr__(self) -> str:
+        return reprlib.repr({key: self[key] for key in islice(self, 5)})
 
 
 def _frame(columns: Columns) -> pd.DataFrame:

@@ -79,7 +79,13 @@ def plan(command: str, data: Any, options: Mapping[str, Any], layout: str | None
             "Give a .bed, .pgen, VCF or .traw file, or leave the option out."
         )
     recorded = for_record(data, given) | ({"layout": layout} if for_catalog else {})
-    request = Request(dataset, settings, recorded, time.perf_counter() - began)
+    request = Request(
+        dataset,
+        settings,
+        recorded,
+        time.perf_counter() - began,
+        compared=command in ("fit", "scan"),
+    )
     task = [given.get(name) for name in roles if roles[name] is Role.TASK]
     return plan_class(command)(request, *task)
 

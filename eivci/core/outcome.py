@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from eivci.core.arrays import Columns, Floats
 from eivci.core.markers import MARKER_TYPES, blank_positions
@@ -35,6 +35,13 @@ SET_EFFECT = ("estimate", "std_error", "p_value")
 """The last columns of the sets: their leads' effects. Results of release 0.2.0 lack them."""
 RATIO_COLUMNS = {"ratio": "estimate", "ratio_lower": "ci_lower", "ratio_upper": "ci_upper"}
 """The last columns of a logistic, Poisson or Cox fit, each the exponential of another."""
+
+
+class Intercept(NamedTuple):
+    """The mean of the response, or of its log or log odds, where every covariate is 0."""
+
+    estimate: float
+    std_error: float
 
 
 def current_folder() -> str:

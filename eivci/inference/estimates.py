@@ -13,6 +13,7 @@ from eivci.core.outcome import Piece
 from eivci.inference import bootstrap
 from eivci.inference.intervals import sizes_at_zero
 from eivci.inference.reference import Reference
+from eivci.matrix.sparse import PAD
 
 
 @dataclass
@@ -29,6 +30,9 @@ class Estimates:
     """The row's own degrees of freedom, or NaN where those of the run will do."""
     validated_std_error: Floats
     """Under error of any kind: the standard error that the validated rows alone would give."""
+    naive: Floats
+    """With `naive_std_error`: what the same regression gives if the error is ignored."""
+    naive_std_error: Floats
     shape: Floats
     """(B, 3) a, b and c. At x standard errors above the estimate, the variance of the score is
     1 + 2ax + cx² times what it is there, and at x below, 1 + 2bx + cx². Zeros give Wald's
@@ -38,6 +42,8 @@ class Estimates:
     status: Ints
     selected: Ints
     """How many of the row's controls were selected."""
+    controls: Ints
+    """(B, any width) the variables that each row is adjusted for, with padding."""
     draws: Floats
     """(B, draws) the estimates' errors as the multiplier bootstrap draws them, of variance 1."""
 
@@ -45,26 +51,28 @@ class Estimates:
     def blank(response: int, targets: Ints, status: Ints, draws: int) -> Estimates:
         """Return rows that have only a status."""
         count = len(targets)
-        estimate, std_error, strength, partial, freedom, alone = np.full((6, count), np.nan)
-        codes = np.full(count, response), targets.copy(), status.copy(), np.zeros(count, np.intp)
         return Estimates(
-            estimate,
-            std_error,
-            strength,
-            partial,
-            freedom,
-            alone,
-            np.zeros((count, 3)),
-            *codes,
-            np.zeros((count, draws)),
+            **dict(zip(_FIGURES, np.full((len(_FIGURES), count), np.nan), strict=True)),
+            shape=np.zeros((count, 3)),
+            response=np.full(count, response),
+            target=targets.copy(),
+            status=status.copy(),
+            selected=np.zeros(count, np.intp),
+            controls=np.zeros((count, 0), np.intp),
+            draws=np.zeros((count, draws)),
         )
 
     def __getitem__(self, rows: Ints | Bools) -> Estimates:
         return Estimates(**{name: values[rows] for name, values in vars(self).items()})
 
     def __setitem__(self, rows: Ints | Bools, others: Estimates) -> None:
+        self.controls, controls = _equally_wide([self.controls, others.controls])
         for name, values in vars(self).items():
-            values[rows] = getattr(others, name)
+            values[rows] = controls if name == "controls" else getattr(others, name)
+
+    def beside(self, naive: Estimates) -> Estimates:
+        """Return these rows with the estimates that ignore the error."""
+        return replace(self, naive=naive.estimate.copy(), naive_std_error=naive.std_error.copy())
 
     def allowing_for(self, safe: Estimates) -> Estimates:
         """Return these rows with the tails of `safe`, which has the same estimates.
@@ -90,6 +98,7 @@ class Estimates:
         )
 
 
+_FIGURES = [one.name for one in fields(Estimates)][:8]
 _STORED = [one.name for one in fields(Estimates) if one.name != "draws"]
 
 
@@ -105,6 +114,19 @@ def combine(pieces: Sequence[Piece]) -> Piece:
     if len(pieces) == 1:
         return pieces[0]
     names = [name for name in pieces[0] if name not in bootstrap.SUMMARY]
-    rows = {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
+    parts = {name: [piece[name] for piece in pieces] for name in names}
+    if "controls" in parts:  # The parts of earlier releases have none.
+        parts["controls"] = _equally_wide(parts["controls"])
+    rows = {name: np.concatenate(arrays) for name, arrays in parts.items()}
     order = np.lexsort((rows["target"], rows["response"]))
     return {name: column[order] for name, column in rows.items()} | bootstrap.join(pieces)
+
+
+def _equally_wide(arrays: Sequence[Ints]) -> list[Ints]:
+    width = max(one.shape[1] for one in arrays)
+    return [
+        one
+        if one.shape[1] == width
+        else np.pad(one, ((0, 0), (0, width - one.shape[1])), constant_values=PAD)
+        for one in arrays
+    ]

@@ -69,13 +69,21 @@ class JointEstimates:
     alone: Callable[[Contrast], Estimates] | None = None
     """Judges a contrast by its own variation, where that of its columns rests on few rows. Those
     may hold all that tells two near-copies apart, while their sum is well measured."""
+    naive: JointEstimates | None = None
+
+    def beside(self, naive: JointEstimates) -> JointEstimates:
+        """Return these estimates with those that ignore the error."""
+        return replace(self, rows=self.rows.beside(naive.rows), naive=naive)
 
     def among(self, blank: Estimates) -> JointEstimates:
         """Return these estimates in their places among more rows, which are overwritten."""
         places, size = np.searchsorted(blank.target, self.rows.target), len(blank.target)
+        naive = self.naive and self.naive.among(
+            Estimates.blank(0, blank.target, blank.status, self.naive.rows.draws.shape[1])
+        )
         blank[places], matrices = self.rows, np.zeros((len(self.covariances), size, size))
         matrices[:, places[:, None], places] = self.covariances
-        return replace(self, rows=blank, covariances=list(matrices))
+        return replace(self, rows=blank, covariances=list(matrices), naive=naive)
 
     def of(self, columns: Ints) -> Estimates:
         """Return the rows of some of the columns."""
@@ -92,6 +100,10 @@ class JointEstimates:
 
     def contrast(self, contrast: Contrast, code: int) -> Estimates:
         """Return a contrast's row, with `code` as its target."""
+        row = self._contrast(contrast, code)
+        return row if self.naive is None else row.beside(self.naive.contrast(contrast, code))
+
+    def _contrast(self, contrast: Contrast, code: int) -> Estimates:
         rows, weights = self.of(contrast.columns), contrast.weights
         variance = (self._blocks(contrast.columns) @ weights @ weights).max()
         sizes = np.nan_to_num(weights * rows.std_error)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeAlias
 
 from eivci.core.arrays import Ints
+from eivci.core.outcome import Intercept
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.models.context import Context
@@ -40,6 +41,14 @@ class Model(Protocol):
     def coefficients(self) -> dict[int, float]:
         """Return the initial fit's coefficients by column, in the data's units."""
         return {}
+
+    def shared_controls(self) -> Ints:
+        """Return the variables that every row is adjusted for, but for their own rows."""
+        return self.context.moments.keep
+
+    def intercept(self) -> Intercept | None:
+        """Return that of the regression on the shared controls, if the model has one."""
+        return None
 
     def warnings(self) -> Iterable[str]:
         """Warn of what the initial fit shows."""

@@ -68,6 +68,7 @@ class LeftOut:
         )
         self._precision = self._rows / residual.design_effect
         """(P,) the independent rows that each column's statistics rest on."""
+        self._product_weights = self._precision / kept.variance / self._bars
         self._spread = math.sqrt(max(residual.variance, tuning.DEPENDENT))
 
         index, value = near.differences.index, near.differences.value
@@ -125,11 +126,15 @@ class LeftOut:
         """Add columns while some |t_u t_v| passes its bar. Return them, and Σ (t_u t_v)²."""
         gram, kept, count = self._moments.gram, self._kept, len(with_v)
         unit = 1 / (self._spread * np.sqrt(own))
-        products = (self._with_y - step[:, None] * with_v) * with_v
-        products *= self._precision / kept.variance / self._bars
+        products = with_v * -step[:, None]
+        products += self._with_y
+        products *= with_v
+        products *= self._product_weights
         np.abs(products, out=products)
         # One pass over all columns gives a pool, in which each choice then allows for those before.
-        row, column = np.nonzero(products > (1 / 2 / unit)[:, None])
+        row, column = np.divmod(
+            np.flatnonzero(products > (1 / 2 / unit)[:, None]), len(kept.variance)
+        )
         column = column[np.lexsort((-products[row, column].round(9), row))]
         rank = np.arange(len(row)) - np.searchsorted(row, row)
         pool, within = np.full((count, tuning.CONFOUNDER_POOL), PAD), rank < tuning.CONFOUNDER_POOL
@@ -229,8 +234,9 @@ class LeftOut:
         # Weights may go with the response's residual, which is no sign that the target's do.
         weighting = self._moments.weighting
         unit = np.mean(weighting.weights * self._residual.series**2) / weighting.design_effect
-        found = self._excess(like_u * unit / own) > tuning.DENSE_TARGET
-        both, some = np.vstack([self._with_y, self._probes]), v[found]
+        if not (found := self._excess(like_u * unit / own) > tuning.DENSE_TARGET).any():
+            return evidence
+        both, some = self._with_probes, v[found]
         steps = np.vecdot(both[:, some.index], some.value) / slope[found]
         sums = both @ with_v[found].T - steps * squares[found]
         # The error that the two residuals share follows every column by chance.
@@ -249,6 +255,10 @@ class LeftOut:
         # A cube root makes a sum of squares nearly normal.
         usual = np.cbrt(self._chance)
         return (np.cbrt(squares) - usual.mean()) / max(usual.std(), 1e-100)
+
+    @cached_property
+    def _with_probes(self) -> Floats:
+        return np.vstack([self._with_y, self._probes])
 
     @cached_property
     def _chance(self) -> Floats:

@@ -40,6 +40,22 @@ class Context:
     """How many rows of a linear model would be as informative, if fewer than the data have."""
     validated: "Context | None" = None
     """Under error of any kind: that of the validated rows alone, with their true values."""
+    compared: bool = False
+    """Whether each row also gets the estimate that ignores the error."""
+
+    @property
+    def corrects(self) -> bool:
+        """Whether there is any error to ignore."""
+        return self.data.by_scores or bool(self.moments.stated.variance.any())
+
+    @cached_property
+    def ignoring_error(self) -> "Context":
+        """The same with no error, and no draws. Gaps are allowed for as before."""
+        moments = replace(self.moments.with_error_times(0.0), estimated_noise=None)
+        settings, multipliers = replace(self.settings, draws=0), Multipliers(Places(0), 0, 0)
+        return replace(
+            self, moments=moments, settings=settings, multipliers=multipliers, compared=False
+        )
 
     @cached_property
     def near(self) -> NearCopies:

@@ -135,6 +135,16 @@ class DoubleSelection(ThreeSteps):
             residual, targets, v, weight, none + residual.status, named, none, *np.ones((2, len(v)))
         )
 
+    def _refitted(self, first: StepOne) -> Sparse:
+        if isinstance(first, _Whole) and self._inverse is not None:
+            return self._inverse.of_response(first.whole.response)
+        return super()._refitted(first)
+
+    def _on_controls(self, first: StepOne, model: Adjustment) -> Adjustment:
+        if isinstance(first, _Whole) and self._inverse is not None:
+            return self._with_every_column(model.residual, model.targets)
+        return super()._on_controls(first, model)
+
     def _adjust(
         self, first: StepOne, targets: Ints, second: Fits, further: Sequence[Ints] = ()
     ) -> Adjustment:

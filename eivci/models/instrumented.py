@@ -14,6 +14,7 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Ints
+from eivci.core.outcome import Intercept
 from eivci.dataset import Dataset, SharedError, with_exact_columns
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
@@ -25,7 +26,9 @@ from eivci.models.families import FAMILIES
 from eivci.models.families.gaussian import Gaussian
 from eivci.models.families.likelihood import Observed
 from eivci.models.score.equations import solve
+from eivci.models.score.intercept import intercept_of
 from eivci.models.score.model import selecting
+from eivci.models.score.naive import Compared
 from eivci.models.score.regressors import Regressors
 from eivci.models.score.rows import Rows, Solved
 from eivci.moments.build import build_moments
@@ -84,12 +87,14 @@ class Instrumented(Model):
         kind = FAMILIES.get(context.settings.family, Gaussian)
         unit = float(moments.scale[self.response]) if kind is Gaussian else 1.0
         observed = Observed.of(data, moments.units.rows)
-        self._likelihood = kind(replace(observed, y=observed.y / unit)).for_instruments()
+        plain, self._unit = kind(replace(observed, y=observed.y / unit)), unit
+        self._likelihood = plain.for_instruments()
         self._regressors = Regressors(
             data, moments, self._likelihood.constant, unit, data.instruments
         )
         self._information = min(context.information, moments.rows_left)
-        self._rows = Rows(context, self._regressors, observed.levels, self._information)
+        rows = Rows(context, self._regressors, observed.levels, self._information)
+        self._rows = Compared(context, rows, plain, self._information, unit)
 
     @staticmethod
     def family(context: Context) -> list[Instrumented]:
@@ -125,6 +130,15 @@ class Instrumented(Model):
         return self._rows.jointly(
             self._solve(self._regressors.support(np.unique(model.v.index)[None])), model
         )
+
+    def shared_controls(self) -> Ints:
+        return self._selecting.shared_controls()
+
+    def intercept(self) -> Intercept | None:
+        if self.context.settings.family != "linear":
+            return None  # An error of unknown size moves it.
+        solved = self._solve(self._regressors.support(self.shared_controls()[None]))
+        return intercept_of(self.context, self._regressors, solved, self._unit)
 
     def for_sets(self) -> Model:
         return self._selecting

@@ -11,12 +11,14 @@ import numpy as np
 from eivci.checks.error import contradiction
 from eivci.core import tuning
 from eivci.core.arrays import Ints
+from eivci.core.outcome import Intercept
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.matrix.sparse import PAD, distinct
 from eivci.models import Model, Selecting
 from eivci.models.context import Context
 from eivci.models.double_selection import method_for
+from eivci.models.intercepts import linear_intercept
 from eivci.models.scores import Adjustment
 from eivci.models.three_steps import StepTwo, ThreeSteps, contradicted_by
 from eivci.selection.fits import Fits, joined
@@ -45,7 +47,13 @@ class Linear(Selecting):
         return self._method.adjustment(self._first, targets, self._step_two(targets), together)
 
     def estimate(self, targets: Ints) -> Estimates:
-        return self._method.step_three(self.adjustment(targets, False))
+        return self._method.estimate(self._first, self.adjustment(targets, False))
+
+    def shared_controls(self) -> Ints:
+        return distinct(self._first.used.u.index[:, 1:])
+
+    def intercept(self) -> Intercept | None:
+        return linear_intercept(self.context, self._first.used)
 
     def jointly(self, targets: Ints) -> JointEstimates:
         return self._method.jointly(self._first, targets)

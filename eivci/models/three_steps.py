@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import ClassVar, TypeAlias
+from functools import cached_property, partial
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class ThreeSteps:
     """Whether clear principal components are kept in every regression."""
 
     def __init__(self, context: Context, graph: bool) -> None:
-        self.context = context
+        self.context, self._starts = context, dict[bytes, Residual]()
         self.estimator = self._estimator(context.moments, int(context.moments.usable.sum()) - graph)
 
     @staticmethod
@@ -201,24 +201,65 @@ class ThreeSteps:
         slope, factor = scores.slope * estimated, moments.readout.factor[targets]
         explained, left = estimate**2 * slope, max(scores.corrected_residual, tuning.DEPENDENT)
         scale = factor * moments.scale[residual.response] / moments.scale[targets]
-        return Estimates(
+        blank = Estimates.blank(residual.response, targets, status, 0)
+        return replace(
+            blank,
             estimate=estimate * scale,
             std_error=np.sqrt(spread.variance / moments.n) / slope * np.abs(scale),
             strength=np.where(status == STATUS["collinear"], np.nan, spread.strength),
             partial=np.sign(estimate * factor) * np.sqrt(explained / (explained + left)),
             freedom=spread.freedom,
-            validated_std_error=np.full(len(targets), np.nan),
             shape=np.where(factor[:, None] > 0, spread.shape, spread.shape[:, [1, 0, 2]]),
-            response=np.full(len(targets), residual.response),
-            target=targets,
-            status=status,
             selected=model.selected,
+            controls=model.v.index[:, 1:].copy(),
             draws=sums.draws,
         )
 
     def jointly(self, first: StepOne, targets: Ints) -> JointEstimates:
         """Estimate some targets with the same controls."""
-        return self._together(self.adjustment(first, targets, self.step_two, together=True))
+        joint = self._together(model := self.adjustment(first, targets, self.step_two, True))
+        if not self.context.compared:
+            return joint
+        if not self.context.corrects:
+            return joint.beside(joint)
+        return joint.beside(self._naive._together(self._ignoring_error(first, model)))
+
+    def estimate(self, first: StepOne, model: Adjustment) -> Estimates:
+        """Do Step 3, and where that is asked for, do it again as if there were no error."""
+        rows = self.step_three(model)
+        if not self.context.compared:
+            return rows
+        if not self.context.corrects:
+            return rows.beside(rows)
+        return rows.beside(self._naive.step_three(self._ignoring_error(first, model)))
+
+    @cached_property
+    def _naive(self) -> Self:
+        return type(self)(self.context.ignoring_error, graph=False)
+
+    def _ignoring_error(self, first: StepOne, model: Adjustment) -> Adjustment:
+        """Return the regressions on the same controls, fitted to the observed moments."""
+        naive, response, targets = self._naive, model.residual.response, model.targets
+        regressors, moments = model.residual.u.index[:, 1:], naive.context.moments
+        whole = self.context.settings.method == "full"
+        if (start := naive._starts.get(key := regressors.tobytes() + b"%d" % response)) is None:
+            u = naive.step_one(response).used.u if whole else naive._refitted(first)
+            start = naive._starts[key] = replace(model.residual, moments=moments, u=u)
+        if whole:
+            return naive._adjust(StepOne(start), targets, naive.step_two(targets))
+        return naive._on_controls(first, replace(model, residual=start))
+
+    def _refitted(self, first: StepOne) -> Sparse:
+        u = first.used.u
+        return refit_columns(self.context.moments, u.index[:, 0], u.index[:, 1:]).vectors
+
+    def _on_controls(self, first: StepOne, model: Adjustment) -> Adjustment:
+        moments, residual, targets = self.context.moments, model.residual, model.targets
+        support = np.where(model.v.index == residual.response, PAD, model.v.index)[:, 1:]
+        regressors = np.tile(residual.u.index[:, 1:], (len(targets), 1))
+        support = united(support, regressors, moments.readout.pivot[targets])
+        v = refit_columns(moments, targets, support, residual.response, tuning.CAUTION).vectors
+        return replace(model, v=v)
 
     def _shared_controls(self, targets: Ints, fits: Fits) -> Ints:
         """Return what Step 2 selects for the kept targets: given the others (`fits`), or not."""

@@ -228,6 +228,14 @@ class Readout:
         lean.index[members], lean.value[members] = PAD, 0.0
         return Readout(pivot, lean, factor, in_basis)
 
+    def combined(self, weights: Floats) -> Floats:
+        """Return the weights on the variables that give Σ weights_j β_j, both (P,)."""
+        own, size = weights * self.factor, len(self.pivot)
+        leaning = np.bincount(
+            self.lean.index.ravel() % size, (self.lean.value * own[:, None]).ravel(), size
+        )
+        return np.asarray(np.bincount(self.pivot, own, size) + leaning, float)
+
     def of(self, targets: Ints, vector: Sparse) -> Floats:
         """Return θ_pivot + Σ lean_k θ_k for each target, where θ is one vector."""
         theta = np.zeros(len(self.pivot))

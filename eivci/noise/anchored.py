@@ -347,11 +347,12 @@ def anchor(
         gappy, anchors, inverse, residuals, seen, shares, squares, inflation, overfit,
         distinct(anchors[unseen]), weighting,
     )  # fmt: skip
-    spread = variables.spread.copy()
+    centre, spread = variables.centre.copy(), variables.spread.copy()
+    centre[gappy] += sizes[1] * spread[gappy]
     spread[gappy] *= sizes[2]
     if lazily:
         values, found = _applied_on_demand(values, found, weights, sizes)
-    return replace(variables, values=values, spread=spread), found
+    return replace(variables, values=values, centre=centre, spread=spread), found
 
 
 def _applied_on_demand(

@@ -14,6 +14,7 @@ from eivci.core.checking import switch
 from eivci.core.outcome import Outcome, Piece
 from eivci.inference.estimates import combine
 from eivci.models.context import Context
+from eivci.plans.before_and_after import naive_columns, with_own_controls
 from eivci.plans.record import Findings, findings_of, fit_header, side_tables, start_record
 from eivci.plans.request import Request, by_group
 from eivci.plans.sets import sets_of, with_effects
@@ -106,6 +107,7 @@ class FitPlan:
         record = copy.deepcopy(header["record"])
         columns = fit_table(record, header, piece)
         means = np.array(header.get("means", []) * len(record.get("responses", [None])), float)
-        columns |= allele_columns(header, means)
+        columns |= naive_columns(piece) | allele_columns(header, means)
+        with_own_controls(record, header["names"], piece)
         record["warnings"] += fit_warnings(record, header, piece)
         return Outcome(columns, record, side_tables(header))

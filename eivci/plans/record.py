@@ -22,12 +22,22 @@ from eivci.dataset.truth import Truth
 from eivci.models.context import Context
 from eivci.models.families import FAMILIES
 from eivci.options.record import flag
+from eivci.plans.before_and_after import model_entries
 from eivci.plans.request import Request
 from eivci.plans.table import Fitted, marker_of, row_header
 from eivci.sets.search import Sets
 from eivci.version import __version__
 
-_BY_RESPONSE = ("n", "events", "clusters", "degrees_of_freedom", "initial_fit", "sets")
+_BY_RESPONSE = (
+    "n",
+    "events",
+    "clusters",
+    "degrees_of_freedom",
+    "initial_fit",
+    "sets",
+    "intercept",
+    "controls",
+)
 
 
 def start_record(command: str, request: Request, context: Context) -> dict[str, Any]:
@@ -161,6 +171,7 @@ def findings_of(record: dict[str, Any], fitted: Fitted, place: int, sets: Sets |
         "notes": [*record["notes"]],
     }
     record["warnings"] = [*record["warnings"], *model.warnings()]
+    record |= model_entries(model) if fitted.context.compared else {}
     found = Findings(record)
     if sets is not None:
         _add_sets(found, data, sets)
@@ -247,6 +258,7 @@ def _joined(records: list[dict[str, Any]]) -> dict[str, Any]:
     names = [record["response"] for record in records]
     best = max(records, key=lambda record: (record["degrees_of_freedom"] or np.inf, record["n"]))
     joined = best | {"response": listed(names, str, 3), "initial_fit": {}}
+    joined = {key: value for key, value in joined.items() if key not in ("intercept", "controls")}
     joined["responses"] = [
         {"name": record["response"]} | {key: record[key] for key in _BY_RESPONSE if key in record}
         for record in records

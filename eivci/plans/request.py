@@ -61,6 +61,8 @@ class Request:
     read_seconds: float = 0.0
     model: Family | None = None
     """The model of each response, if it is not that of the settings' family."""
+    compared: bool = False
+    """As in `Context`."""
     number: int = 0
     """Tells apart the requests that one run makes of parts of its data."""
 
@@ -180,9 +182,9 @@ class Request:
                 basis and not (own.by_scores or own.composition or self.settings.marginal),
                 method.components,
             )
-            return context_for(
-                own, moments, self.settings, places, method.reference(moments), strict
-            )
+            reference = method.reference(moments)
+            context = context_for(own, moments, self.settings, places, reference, strict)
+            return replace(context, compared=self.compared)
 
         selecting = data if data.instruments is None else first_stage(data, self.settings)
         data = replace(data, keep=selecting.keep)

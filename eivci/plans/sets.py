@@ -43,7 +43,7 @@ def with_effects(request: Request, model: Model, sets: Sets) -> Sets:
     if not sets.found:
         return sets
     leads = np.unique([one.lead for one in sets.found])
-    context = model.context.only(leads)
+    context = replace(model.context.only(leads), compared=False)
     place = model.response - context.moments.p
     rows = request.family(context)[place].estimate(leads)
     sizes = sizes_at_zero(rows.estimate / rows.std_error, rows.shape)

@@ -21,9 +21,11 @@ from eivci.inference.intervals import intervals
 from eivci.inference.joint import JointEstimates, Wald
 from eivci.inference.reference import Reference
 from eivci.matrix import by_rows, selected
+from eivci.matrix.sparse import PAD, packed
 from eivci.models import Family, Model
 from eivci.models.context import Context
 from eivci.moments.collinearity import independent
+from eivci.plans.before_and_after import reliabilities
 from eivci.plans.request import Request
 from eivci.plans.validation import with_gain
 
@@ -53,6 +55,8 @@ def group_piece(request: Request, group: int, fitted: Fitted, rows: slice) -> Pi
     context, data = fitted.context, request.data
     codes = np.append(data.targets, context.moments.p + np.arange(len(data.contrasts)))
     piece = fitted.piece(codes[rows], request.block)
+    if request.compared:
+        piece["reliability"] = reliabilities(context, piece["target"])
     if len(request.groups) > 1:
         own, freedom = piece["response"] - context.moments.p, piece["freedom"]
         piece["response"] = len(data.names) + np.array(request.groups[group])[own]
@@ -301,8 +305,9 @@ class Fitted:
         data, reference, p = self.context.data, self.context.reference, self.context.moments.p
         together, found = np.isin(rows, data.joint_columns), []
         for place, joint in enumerate(filter(None, self.joints)):
-            found.append(joint.of(rows[together]))
-            found += [self._contrast(place, row) for row in rows[rows >= p].tolist()]
+            own = [joint.of(rows[together])]
+            own += [self._contrast(place, row) for row in rows[rows >= p].tolist()]
+            found += [_with_own_controls(self.models[place], one) for one in own]
         alone = piece_of(self.models, rows[~together & (rows < p)], block)
         return combine([alone, *(one.piece(reference) for one in found)])
 
@@ -313,11 +318,25 @@ def piece_of(models: Sequence[Model], targets: Ints, block: int) -> Piece:
     status, draws, pieces = context.faults[targets], context.settings.draws, []
     sound = targets[status == 0]
     for some_targets in (sound[part] for part in spans(len(sound), block)):
-        pieces += [model.estimate(some_targets).piece(context.reference) for model in models]
+        pieces += [
+            _with_own_controls(model, model.estimate(some_targets)).piece(context.reference)
+            for model in models
+        ]
     if status.any() or not pieces:
         faulty = targets[status > 0], status[status > 0]
         pieces += [without_estimates(model.response, *faulty, draws) for model in models]
     return combine(pieces)
+
+
+def _with_own_controls(model: Model, rows: Estimates) -> Estimates:
+    """Leave of each row's controls those that not all the rows share, if they are to be
+    reported."""
+    context, controls = model.context, rows.controls
+    if not context.compared:
+        return replace(rows, controls=controls[:, :0])
+    shared = np.isin(controls, model.shared_controls()) | (controls >= context.moments.p)
+    shared |= (controls == rows.target[:, None]) | np.isnan(rows.estimate)[:, None]
+    return replace(rows, controls=packed(np.sort(np.where(shared, PAD, controls))))
 
 
 def _jointly(model: Model, columns: Ints) -> JointEstimates:

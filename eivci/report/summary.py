@@ -28,6 +28,11 @@ def excludes_zero(columns: Columns) -> Bools:
     return (columns["band_lower"] > 0) | (columns["band_upper"] < 0)
 
 
+def is_corrected(columns: Columns) -> bool:
+    """Whether a table has uncorrected estimates, and some differ from the corrected ones."""
+    return "naive" in columns and bool(np.any(np.abs(columns["naive"] - columns["estimate"]) > 0))
+
+
 def ratio_name(result: Outcome) -> str | None:
     """Return what a family calls exp(β), or None for a linear model."""
     return result.record.get("ratio", "ratio") if "ratio" in result.columns else None

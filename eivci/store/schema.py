@@ -56,6 +56,7 @@ _TYPES: dict[str, type] = {
     **dict.fromkeys(("status", "design", "recipe"), str),
     **dict.fromkeys(("n", "p", "runs"), int),
     **dict.fromkeys([*RATIO_COLUMNS, "validated_std_error", "allele_frequency"], float),
+    **dict.fromkeys(("naive", "naive_std_error", "reliability"), float),
     "other_allele": str,
     **LEADING_TYPES,
     **MARKER_TYPES,

@@ -98,9 +98,10 @@ class Exact:
         safe_squares, freedom, shape = safe(sums, squares, np.maximum(effective - 1, 1), few)
         shape[status == STATUS["few-events"]] = 0.0, 0.0, tuning.UNBOUNDED
         error, shape = np.sqrt(safe_squares) / slope, np.nan_to_num(shape * known[:, None])
-        return rows.allowing_for(
+        rows = rows.allowing_for(
             replace(rows, std_error=error, freedom=freedom * known, shape=shape)
         )
+        return rows.beside(rows)
 
     def _linear(
         self, sums: Sums, squares: Floats, freedom: Floats, few: Array

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from eivci.core.arrays import Floats
-from eivci.models.families.likelihood import Curve, Exact, Likelihood, Observed
+from eivci.models.families.likelihood import Baseline, Curve, Exact, Likelihood, Observed
 
 
 class Gaussian(Likelihood):
@@ -25,6 +25,10 @@ class Gaussian(Likelihood):
 
     def at(self, t: Floats) -> Curve:
         return _Squares(self.observed, t)
+
+    def baseline(self, eta: Floats, q: Floats) -> Baseline:
+        shares, rest = self.observed.weights / len(eta), self.observed.y - eta
+        return Baseline(value := float(shares @ rest), shares * (rest - value), shares)
 
     def given_others(self, eta: Floats, q: Floats) -> Exact:
         observed = self.observed

@@ -124,6 +124,14 @@ class Exact(NamedTuple):
     frailty: Floats | float
 
 
+class Baseline(NamedTuple):
+    value: float
+    influence: Floats
+    """(n,) each row's part in its error, were the slopes known."""
+    shares: Floats
+    """(n,) minus its derivative in each row's η."""
+
+
 class Likelihood(Protocol):
     """A family, bound to one response. One that subclasses this has the defaults below."""
 
@@ -162,6 +170,10 @@ class Likelihood(Protocol):
         made of the standard normal values in `normal`.
         """
         raise NotImplementedError
+
+    def baseline(self, eta: Floats, q: Floats) -> Baseline:
+        """Return the one intercept that `at` takes out, given a fit. A `constant` leaves none."""
+        return Baseline(0.0, np.zeros(len(eta)), np.zeros(len(eta)))
 
     def for_instruments(self) -> Likelihood:
         """Return the family with a score that an error of any size in η only multiplies."""

@@ -17,7 +17,14 @@ import numpy as np
 
 from eivci.core.arrays import Floats
 from eivci.core.tuning import TINY
-from eivci.models.families.likelihood import Binomial, Curve, Likelihood, Observed, log_odds
+from eivci.models.families.likelihood import (
+    Baseline,
+    Binomial,
+    Curve,
+    Likelihood,
+    Observed,
+    log_odds,
+)
 
 
 class Poisson(Likelihood):
@@ -57,6 +64,17 @@ class Poisson(Likelihood):
     def at(self, t: Floats) -> Curve:
         paired = len(self.observed.levels) > 1 and self.damping > 0
         return _Paired(self, t) if paired else _Profiled(self, t)
+
+    def baseline(self, eta: Floats, q: Floats) -> Baseline:
+        observed = self.observed
+        rates, counts = (
+            observed.weights * np.exp(eta - q / 2 + observed.exposure),
+            observed.weights * observed.y,
+        )
+        shares = rates / rates.sum()
+        return Baseline(
+            float(np.log(counts.sum() / rates.sum())), counts / counts.sum() - shares, shares
+        )
 
     def _frailty(self, means: Floats, q: Floats) -> float:
         """Return the variance of a lognormal frailty that would explain any overdispersion."""

@@ -10,20 +10,24 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Floats, Ints
+from eivci.core.outcome import Intercept
 from eivci.core.wording import some
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.inference.reference import Reference
-from eivci.matrix.sparse import PAD
+from eivci.matrix.sparse import PAD, distinct
 from eivci.models import Model, Selecting
 from eivci.models.context import Context
 from eivci.models.double_selection import method_for
 from eivci.models.families import FAMILIES
 from eivci.models.families.likelihood import Likelihood, Observed, information
+from eivci.models.intercepts import has_intercept
 from eivci.models.linear import linear
 from eivci.models.score.equations import Point, calibrated, solve, uncorrected
 from eivci.models.score.explaining import explanation
 from eivci.models.score.imputation import impute
+from eivci.models.score.intercept import intercept_of
+from eivci.models.score.naive import Compared
 from eivci.models.score.regressors import Regressors
 from eivci.models.score.rows import Rows, Solved
 from eivci.models.score.working import filled, first_step
@@ -47,7 +51,8 @@ class ScoreModel(Selecting):
         self.every_column = method.takes_every_column(self._first)
         self._support = regressors.support(self._first.used.u.index)
         self._begin(likelihood)
-        self._rows = Rows(self.context, regressors, likelihood.observed.levels, self._information)
+        rows = Rows(self.context, regressors, likelihood.observed.levels, self._information)
+        self._rows = Compared(self.context, rows, likelihood, self._information)
 
     @staticmethod
     def family(context: Context) -> list[ScoreModel]:
@@ -120,6 +125,14 @@ class ScoreModel(Selecting):
             return self._rows.jointly(self._whole, model)
         support = self._regressors.support(np.unique(model.v.index)[None])
         return self._rows.jointly(self._solve(support), model)
+
+    def shared_controls(self) -> Ints:
+        return distinct(self._support)
+
+    def intercept(self) -> Intercept | None:
+        if not has_intercept(self.context):
+            return None
+        return intercept_of(self.context, self._regressors, self._whole)
 
     def for_sets(self) -> Model:
         return self

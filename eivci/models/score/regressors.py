@@ -14,6 +14,7 @@ from eivci.dataset.error import Error
 from eivci.matrix import taken
 from eivci.matrix.sparse import PAD, distinct, packed
 from eivci.models.families.likelihood import Likelihood
+from eivci.models.intercepts import at_the_means
 from eivci.models.score.equations import Point, Regressions, products
 from eivci.models.score.imputation import Term
 from eivci.moments.corrected import Moments
@@ -88,6 +89,16 @@ class Regressors:
         for index, value in zip(lean.index.T, lean.value.T, strict=True):
             found += (support[:, None] == index.reshape(shape)) * value.reshape(shape)
         return found * (self._unit * readout.factor / moments.scale)[targets].reshape(shape)
+
+    def means(self, support: Ints) -> Floats:
+        """Return (k,): the weights on one regression's coefficients that take its columns to 0."""
+        moments = self._moments
+        means = moments.variables.centre.copy()
+        if len(gappy := support[self.missing(support)]):
+            means[gappy] = np.nanmean(taken(self._data.z.T, gappy), axis=1)
+        for column in () if self._instruments is None else self._instruments.columns.tolist():
+            means[column] = self._data.z[:, column].mean()
+        return at_the_means(moments, means)[support] * (support != PAD)
 
     def terms(self, support: Ints) -> list[Term]:
         """Return the terms with missing values in one support."""

@@ -205,6 +205,9 @@ class Rows:
         rows.freedom[known] = self._own(spread.freedom.ravel())[known]
         rows.shape[known] = spread.shape.reshape(-1, 3)[known]
         rows.strength = np.where(known, sandwich.strength.ravel(), 0.0)
+        rows.controls = np.broadcast_to(
+            solved.support, (len(status), solved.support.shape[1])
+        ).copy()
         rows.selected, rows.draws = model.selected, self._draws(spread, variance, model)
         if tails:
             assessed.safe.shape[sandwich.crowded] = 0.0, 0.0, tuning.UNBOUNDED
@@ -251,6 +254,8 @@ class Rows:
     def _draws(self, spread: Spread, variance: Floats, model: Adjustment) -> Floats:
         """What does not come from the rows is drawn apart for each, which errs on the wide side."""
         multipliers, units = self._context.multipliers, self._units
+        if not multipliers.draws:
+            return np.zeros((len(model.targets), 0))
         draws = multipliers.draws_of(
             units.signed_totals(_finite(spread.influence).reshape(-1, units.n))
         )

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from eivci.core.arrays import Ints
+from eivci.core.outcome import Intercept
 from eivci.core.statuses import STATUS, flagged
 from eivci.dataset import with_true_outcome
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
-from eivci.matrix.sparse import PAD
+from eivci.matrix.sparse import PAD, distinct
 from eivci.models import Model
 from eivci.models.context import Context
 from eivci.models.families import FAMILIES
 from eivci.models.families.gaussian import Gaussian
+from eivci.models.families.likelihood import Observed
+from eivci.models.intercepts import has_intercept
 from eivci.models.score.equations import Fit, Regressions, solve
 from eivci.models.score.imputation import impute
+from eivci.models.score.intercept import intercept_of
 from eivci.models.score.model import selecting
+from eivci.models.score.naive import Compared
 from eivci.models.score.regressors import Regressors
 from eivci.models.scores import Adjustment
 from eivci.models.validated.phases import Phase
@@ -51,7 +56,12 @@ class Validated(Model):
         ]
         constant = self._phases[1].likelihood.constant
         self._regressors = Regressors(data, moments, constant, unit)
-        self._rows = ValidatedRows(context, self._regressors, self._phases)
+        rows, self._unit = ValidatedRows(context, self._regressors, self._phases), unit
+        observed = Observed.of(data, moments.units.rows)
+        plain = kind(replace(observed, y=observed.y / unit))
+        plain.constant = constant
+        information = min(self._all.context.information, moments.rows_left)
+        self._rows = Compared(context, rows, plain, information, unit)
 
     @staticmethod
     def family(context: Context) -> list[Validated]:
@@ -118,6 +128,21 @@ class Validated(Model):
         solved = self._whole or self._solve(self._regressors.support(np.unique(index)[None]))
         # A contrast has the weights w of its columns, and none of its own.
         return replace(self._rows.jointly(solved, model), alone=None)
+
+    def shared_controls(self) -> Ints:
+        if self._whole is not None:
+            return distinct(self._whole.support)
+        own = self._alone.shared_controls()
+        columns = np.count_nonzero(self._alone.context.data.numbers)
+        return np.union1d(self._all.shared_controls(), own[own < columns])
+
+    def intercept(self) -> Intercept | None:
+        """That of the validated rows alone."""
+        if not has_intercept(self.context):
+            return None
+        solved = self._whole or self._solve(self._regressors.support(self.shared_controls()[None]))
+        among_all = partial(self._phases[0].among_all, n=self.context.moments.n)
+        return intercept_of(self.context, self._regressors, solved, self._unit, among_all)
 
     def for_sets(self) -> Model:
         """Sets of surrogates would not hold the true effects."""

@@ -20,6 +20,7 @@ from eivci.errors import InputError
 from eivci.inference.estimates import combine, without_estimates
 from eivci.inference.intervals import sizes_at_zero
 from eivci.noise.inherited import with_inherited_error
+from eivci.plans.before_and_after import model_entries, naive_columns
 from eivci.plans.families import refuse_uncorrectable
 from eivci.plans.record import Findings, describe_error, fit_header, start_record
 from eivci.plans.request import Request
@@ -80,7 +81,9 @@ class ScanPlan:
             for piece in scan.pieces(targets[run])
         ]
         none = without_estimates(0, targets[:0], targets[:0], self._request.settings.draws)
-        return combine([none | {"rows": targets[:0], "mean": np.zeros(0)}, *pieces])
+        return combine(
+            [none | {"rows": targets[:0], "mean": np.zeros(0), "reliability": np.zeros(0)}, *pieces]
+        )
 
     def header(self) -> dict[str, Any]:
         return fit_header(self._request, [Findings(self._record(one)) for one in self._scans])
@@ -93,6 +96,7 @@ class ScanPlan:
         record["p"], record["kept"] = len(data.targets), [data.names[j] for j in data.keep]
         record["noise"] |= describe_error(data, data.truth)
         record["noise"]["gamma"].popitem()
+        record |= model_entries(scan.model)
         whole = _checked(data, request.settings.family)
         warnings = [*record["warnings"], *whole.warnings, *scan.model.warnings()]
         record["warnings"] = list(dict.fromkeys(warnings))
@@ -106,11 +110,10 @@ class ScanPlan:
     def finish(header: dict[str, Any], piece: Piece) -> Outcome:
         record = copy.deepcopy(header["record"])
         columns = fit_table(record, header, piece)
-        columns["sigma"], columns["n"] = (
-            columns["std_error"] * np.sqrt(piece["rows"]),
-            piece["rows"],
+        columns["sigma"] = columns["std_error"] * np.sqrt(piece["rows"])
+        columns |= (
+            naive_columns(piece) | allele_columns(header, piece["mean"]) | {"n": piece["rows"]}
         )
-        columns |= allele_columns(header, piece["mean"])
         # Faulty columns are the same for every response, or nearly.
         names, own = header["names"], slice(len(header["names"]))
         faults = np.where(np.isnan(piece["strength"]), piece["status"], STATUS["ok"])[own]

@@ -17,7 +17,9 @@ from eivci.errors import ContradictionError, InputError, TooFewRows
 from eivci.inference.estimates import without_estimates
 from eivci.matrix import taken
 from eivci.matrix.columns import reader_of
+from eivci.models.context import Context
 from eivci.models.exact.model import Exact
+from eivci.plans.before_and_after import reliabilities
 from eivci.plans.groups import useful_rows
 from eivci.plans.request import Request
 from eivci.plans.scan.subsets import with_targets
@@ -41,7 +43,8 @@ class Scanned:
         kept = replace(kept, keep=kept.keep[:-1], targets=kept.keep[-1:])
         self.kept = Request(kept, self._settings)
         self.context = self.kept.context(1, strict=False)
-        self.model = self.kept.family(self.context)[0]
+        self.model = self.kept.family(_without(self.context, kept.targets))[0]
+        """The regression on the kept columns alone."""
         self._rows = useful_rows(kept, self._settings.family)[0]
         self.large = len(data.z) * len(data.targets) >= tuning.LARGE_SCAN
         # Single precision holds a genotype exactly, and a dosage well enough.
@@ -67,7 +70,9 @@ class Scanned:
         doubts = [STATUS[data.doubts.get(j, "ok")] for j in targets.tolist()]
         everywhere = self.context.doubts[self.model.response]
         rows.status = np.maximum(rows.status, np.maximum(doubts, everywhere))
-        return self._placed(rows.piece(self.context.reference), targets, sums.rows, sums.mean)
+        piece = rows.piece(self.context.reference)
+        piece["reliability"] = np.where(rows.status < STATUS["constant"], 1.0, np.nan)
+        return self._placed(piece, targets, sums.rows, sums.mean)
 
     def _generally(self, data: Dataset, targets: Ints) -> Iterator[Piece]:
         """Fit together the columns that have the same rows. `data` holds just these targets."""
@@ -85,21 +90,24 @@ class Scanned:
             yield self._fitted(own, targets[places], cells[places])
 
     def _fitted(self, data: Dataset, targets: Ints, cells: Floats) -> Piece:
-        seen, settings = ~np.isnan(cells).any(axis=0), self._settings
+        seen, settings = np.asarray(~np.isnan(cells[0])), self._settings
         used = self._rows[seen[self._rows]]
         means = cells[:, used].sum(axis=1) / max(len(used), 1)
-        data = _without_rows(data, np.asarray(~seen)) if self._dropping else data
+        data = _without_rows(data, ~seen) if self._dropping else data
         try:
             # The number sets apart the draws that each of these rows has of its own.
             number = self._response * len(self.data.names) + int(targets[0])
-            request = Request(data, settings, number=number)
+            request = Request(data, settings, compared=True, number=number)
             context = request.context(len(targets), strict=False)
             piece = piece_of(request.family(context), data.targets, len(targets))
         except (TooFewRows, ContradictionError) as refusal:
             few = isinstance(refusal, TooFewRows)
             status = np.full(len(targets), STATUS["empty" if few else "unidentified"])
             piece = without_estimates(0, targets, status, settings.draws)
+            piece["reliability"] = np.full(len(targets), np.nan)
             return self._placed(piece, targets, np.full(len(targets), len(used)), means)
+        piece["reliability"] = reliabilities(context, data.targets)
+        piece["controls"] = piece["controls"][:, :0]
         usual = context.reference.freedom or np.nan
         piece["freedom"] = np.where(np.isnan(piece["freedom"]), usual, piece["freedom"])
         return self._placed(piece, targets, np.full(len(targets), context.data.count), means)
@@ -112,6 +120,11 @@ class Scanned:
             "rows": rows.astype(np.int64),
             "mean": means,
         }
+
+
+def _without(context: Context, columns: Ints) -> Context:
+    validated = context.validated and _without(context.validated, columns)
+    return replace(context.without(columns, columns[:0]), validated=validated)
 
 
 def _is_plain(data: Dataset) -> Array:
@@ -138,4 +151,4 @@ def _with_kept_values(data: Dataset) -> Dataset:
         return data
     names = some([data.names[j] for j in data.keep[gaps.any(axis=1)]], 3)
     note = f"Dropped {counted(lost, 'row')} that lack {names}, which every regression has."
-    return _without_rows(data, gaps.any(axis=0)).noting(Finding(note, harmless=True))
+    return _without_rows(data, np.asarray(gaps.any(axis=0))).noting(Finding(note, harmless=True))

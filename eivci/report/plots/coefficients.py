@@ -1,5 +1,7 @@
 """The picture of a fit: a forest plot, under its sets and, if S is large, a Manhattan view."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
@@ -16,6 +18,7 @@ from eivci.report.plots.canvas import (
     BLUE,
     GREY,
     INK,
+    VERMILION,
     add_legend,
     key,
     mark_ratios,
@@ -32,6 +35,7 @@ MOST_IN_FOREST = 50
 _CLEAREST = (10, 20)
 """The least and most rows that are named when S is large."""
 _ROW, _HEADING = 0.17, 0.8
+_NAIVE: dict[str, Any] = {"marker": "|", "markersize": 8, "markeredgewidth": 1.3}
 
 
 def draw(result: Outcome, layout: Layout) -> Figure:
@@ -57,7 +61,7 @@ def draw(result: Outcome, layout: Layout) -> Figure:
     if few and not sets:
         figure = new_figure(result, layout, title, 1.15 + _ROW * max(len(found), 2))
         _forest(figure.subplots(), result, rows)
-        add_legend(figure, _keys(result))
+        add_legend(figure, _keys(result), 4 + summary.is_corrected(columns))
         return figure
     strips = [] if few else manhattan.strips(columns, order)
     heights = [set_plot.height(sets)] * bool(sets) + [manhattan.height(strips)] * (not few)
@@ -73,7 +77,7 @@ def draw(result: Outcome, layout: Layout) -> Figure:
         set_plot.draw(panels.pop(0), result, sets)
     overviews = [] if few else _stacked(panels[0], len(strips))
     _forest(detail := panels[-1].subplots(), result, rows)
-    add_legend(panels[-1], _keys(result), 5)
+    add_legend(panels[-1], _keys(result), 6)
     if not few:
         detail.set_title(heading, weight="bold")
         manhattan.draw(figure, overviews, result, strips, rows)
@@ -92,6 +96,8 @@ def _keys(result: Outcome) -> list[Line2D]:
         key(f"band excludes {null}", BLUE, marker="o"),
         key(f"band includes {null}", GREY, marker="o", markerfacecolor="white"),
     ]
+    if summary.is_corrected(result.columns):
+        keys.append(key("error ignored", VERMILION, **_NAIVE))
     if summary.has_doubtful_estimates(result.columns):
         keys.append(key("status not ok", INK, marker="x"))
     return keys
@@ -123,10 +129,14 @@ def _forest(axes: Axes, result: Outcome, rows: Ints) -> None:
         face = colour if found[row] else "white"
         marker, outline = ("o", colour) if sound[row] else ("x", INK)
         axes.plot(estimate, row, marker, color=outline, markerfacecolor=face, markersize=5)
+    if corrected := summary.is_corrected(result.columns):
+        axes.plot(table["naive"], range(len(rows)), color=VERMILION, linestyle="none", **_NAIVE)
     _name_rows(axes, table, in_order=bool((np.diff(rows) == 1).all()))
     values = axes.secondary_yaxis("right")
-    values.set_yticks(range(len(rows)), _values(table), size=7.5)
-    heading = f"{ratio or 'estimate'} [{summary.at_level(result, 'band')}]"
+    values.set_yticks(range(len(rows)), _values(table, corrected), size=7.5)
+    heading = (
+        f"{ratio or 'estimate'} [{summary.at_level(result, 'band')}]" + ", reliability" * corrected
+    )
     axes.annotate(heading, (1, 1), (7, 3), "axes fraction", "offset points", size=7.5, color=GREY)
     for side, name in ((axes, "left"), (values, "right")):
         side.tick_params(axis="y", length=0, pad=7)
@@ -150,7 +160,7 @@ def _name_rows(axes: Axes, table: Columns, *, in_order: bool) -> None:
             axes.axhline(row + 0.5, color=GREY, linewidth=0.5)
 
 
-def _values(table: Columns) -> list[str]:
+def _values(table: Columns, corrected: bool) -> list[str]:
     """Numbers keep a row readable when its units make it tiny beside the others."""
     cells = []
     for row, decimals in enumerate(decimals_for(table["std_error"], digits=2)):
@@ -160,6 +170,8 @@ def _values(table: Columns) -> list[str]:
         if "ratio" in table:
             ends = estimate, table["band_lower"][row], table["band_upper"][row]
             text = "{} [{}, {}]".format(*(as_ratio(end, table["std_error"][row]) for end in ends))
+        if corrected and np.isfinite(table["reliability"][row]):
+            text += f", {table['reliability'][row]:.2f}"
         if not np.isfinite(estimate):
             text = f"no estimate: {status}"
         elif status != "ok":

@@ -63,6 +63,14 @@ def fit(page: Page, result: Outcome) -> None:
     page.gap()
     if total > len(rows):
         point_to_table(page, total)
+    if summary.is_corrected(summary.take(columns, rows)):
+        page.line(
+            "naive ignores the error, and rel. is the share of the variance that is not error."
+        )
+    if (intercept := result.record.get("intercept")) and result.command == "fit":
+        estimate, error = (np.array([intercept[key]], float) for key in ("estimate", "std_error"))
+        shown_as = (rounded_each(one, decimals_for(error))[0] for one in (estimate, error))
+        page.line("The intercept is {} (s.e. {}).".format(*shown_as))
     if total > 1 and (critical := result.record.get("critical_value")):
         page.line(
             f"An interval holds for one coefficient, and the band ({critical:.2f} standard errors) "

@@ -88,10 +88,22 @@ def _coefficients(page: Page, result: Outcome, table: Columns) -> list[Column]:
         Column("estimate", rounded_each(table["estimate"], decimals), optional=3 * bool(ratio)),
         Column("s.e.", rounded_each(table["std_error"], decimals), optional=4),
         *([Column(ratio, ratios(table["estimate"]))] if ratio else []),
+        *_before(table, ratios(table["naive"]) if ratio and "naive" in table else None, decimals),
         Column(summary.at_level(result, "interval"), intervals("ci"), optional=2),
         Column(summary.at_level(result, "band"), intervals("band")),
         *([unadjusted] if page.detailed else []),
         Column("p adj.", probabilities("p_adjusted"), optional=1),
+    ]
+
+
+def _before(table: Columns, ratios: list[str] | None, decimals: list[int]) -> list[Column]:
+    """Return the uncorrected estimates and the reliabilities, if anything was corrected."""
+    if not summary.is_corrected(table):
+        return []
+    shares = [rounded(share, 2) for share in table["reliability"]]
+    return [
+        Column("naive", ratios or rounded_each(table["naive"], decimals)),
+        Column("rel.", shares, optional=1),
     ]
 
 
