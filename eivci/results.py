@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import reprlib
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from eivci.core.arrays import Columns
 from eivci.core.markers import has_markers, with_gaps
 from eivci.core.outcome import Intercept, Outcome, covariance_matrix, folder_of, side_table
+from eivci.errors import InputError
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -191,6 +193,65 @@ class Result(Outcome):
         from eivci.store.saving import save
 
         return save(self, path, layout)
+
+    def methods(self, *, references: bool = False) -> str:
+        """Return a paragraph for the methods section of a paper, from the run record.
+
+        Parameters
+        ----------
+        references
+            Add the works that it cites, one on each line.
+
+        Returns
+        -------
+        str
+        """
+        from eivci.report.paper.methods import UNKNOWN, methods_of
+
+        paragraph, cited = methods_of(self)
+        if paragraph == UNKNOWN:
+            raise InputError(f"{UNKNOWN} Put the file that ends in .run.json beside it.")
+        return "\n".join([paragraph, "", *cited]) if references and cited else paragraph
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        beside: Result | Sequence[Result] = (),
+        label: str | Sequence[str] = (),
+        title: str | None = None,
+        rows: str | Sequence[str] | None = None,
+        responses: str | Sequence[str] | None = None,
+    ) -> Path:
+        """Write a page with the whole analysis, or the table for a paper.
+
+        Parameters
+        ----------
+        path
+            Ends in .html for the page, or in .md, .tex or .xlsx for the table.
+        beside
+            Further results, to stand side by side with this one.
+        label
+            A name for each result. Default: their numbers.
+        title
+            The page's title, or the table's caption.
+        rows, responses
+            What the table holds, and in which order: a SPEC as for `S`, or a list of names.
+
+        Returns
+        -------
+        Path
+        """
+        from eivci.report.paper import write_report
+        from eivci.store.saving import checked_path
+
+        results = [self, *([beside] if isinstance(beside, Outcome) else beside)]
+        if not all(isinstance(one, Outcome) for one in results):
+            raise InputError("`beside` takes results. Open a file with `eivci.read_result()`.")
+        checked, labels = checked_path(path, results), [label] if isinstance(label, str) else label
+        for note in write_report(results, checked, labels, title, rows, responses):
+            warnings.warn(note, stacklevel=2)
+        return checked
 
     def __repr__(self) -> str:
         from eivci.report.terminal import as_text

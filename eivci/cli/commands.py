@@ -65,6 +65,27 @@ def _plot(call: Call) -> None:
     note_written([path], quiet=call.options["quiet"])
 
 
+def _report(call: Call) -> None:
+    from pathlib import Path
+
+    from eivci.core.atomic import stem_of
+    from eivci.options.spelling import as_flags
+    from eivci.report.paper import check_report, write_report
+    from eivci.store import check_writable, read_outcome
+    from eivci.store.saving import checked_path
+
+    options, path = call.options, Path(call.options["out"]).expanduser()
+    check_report(path)
+    check_writable(path, input_paths(call))
+    results = [read_outcome(name) for name in call.arguments]
+    stems = [stem_of(Path(name)).removesuffix(".eivci") for name in call.arguments]
+    labels = options["label"] or [f"({number}) {stem}" for number, stem in enumerate(stems, 1)]
+    choices = (options[name] for name in ("title", "rows", "responses"))
+    lacking = write_report(results, checked_path(path, results), labels, *choices)
+    note(map(as_flags, lacking), quiet=options["quiet"])
+    note_written([path], quiet=options["quiet"])
+
+
 _COMMANDS = (
     Command(
         "fit",
@@ -199,6 +220,20 @@ _COMMANDS = (
             "eivci plot fit.csv --rows 1:5 --size 120mm --title 'Main effects' -o fit.pdf",
         ),
         _plot,
+    ),
+    Command(
+        "report",
+        "Write a page with the whole analysis, or a table for a paper.",
+        "RESULT...",
+        "Each RESULT is a file that another command wrote.\n\n"
+        "An .html report is one page that works offline: the findings, the plot, the table, what "
+        "was assumed, the warnings, a methods paragraph and the command. .md, .tex and .xlsx hold "
+        "the table. Several fits stand side by side, as in a journal.",
+        (
+            "eivci report data.eivci.csv --out report.html",
+            "eivci report naive.csv fit.csv --label Naive --label Corrected -o table.tex",
+        ),
+        _report,
     ),
 )
 COMMANDS = {command.name: command for command in _COMMANDS}

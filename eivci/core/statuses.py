@@ -41,6 +41,28 @@ STATUS = {name: code for code, name in enumerate(STATUSES)}
 """The graver of two codes is the larger. Shards store them, so the order is part of the format."""
 
 
+ADVICE = {
+    "weak": "Such an interval is wide, and its normal approximation is poor.",
+    "leverage": "Such an interval rests on those rows alone, and may be too narrow.",
+    "unadjusted": "The rows are too few to tell. Put known confounders in `keep`.",
+    "dependent": "That is serial correlation, or rows in groups, and such an interval is too "
+    "narrow. Give `cluster` a column that labels the groups or, for rows in the order of time, "
+    "add `newey_west='auto'` or more lags.",
+    "few-events": "Its limits are infinite. Adjust for fewer columns, with `columns` or `keep`.",
+    "unpaired": "Such an estimate may be biased.",
+    "saturated": "The model is too large for this many rows, and intervals may miss.",
+    "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",
+    "unidentified": "There is no estimate.",
+    "unvalidated": "There is no estimate. Validate more rows, or merge rare levels.",
+    "unsolved": "There is no estimate. The error may be overstated, or the events too few.",
+    "separated": "There is no estimate. Merge rare levels, or leave the column out.",
+    "collinear": "There is no estimate. Drop one column of each relation to estimate the others. "
+    "For a level of a factor, name it in a further `reference`. For parts of a whole, give "
+    "`composition`.",
+}
+"""What follows for a row whose own regression gave it the status."""
+
+
 def flagged(where: Bools, status: str) -> Ints:
     return np.where(where, STATUS[status], STATUS["ok"])
 

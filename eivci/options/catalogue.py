@@ -26,6 +26,7 @@ GROUPS = (
     models.QUESTIONS,
     running.OUTPUT,
     drawing.PICTURE,
+    running.REPORT,
     fitting.INFERENCE,
     fitting.METHOD,
     reading.FILE_FORMAT,

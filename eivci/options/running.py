@@ -18,7 +18,7 @@ def check_layout(layout: object) -> bool:
 
 OUTPUT = Group(
     "Output",
-    (*_WITH_RESULT, "simulate", "plot"),
+    (*_WITH_RESULT, "simulate", "plot", "report"),
     (
         Option(
             "out",
@@ -55,6 +55,18 @@ OUTPUT = Group(
             short="-o",
             required=True,
             instead="Save the figure that result.plot() returns.",
+        ),
+        Option(
+            "out",
+            Role.RUNNING,
+            Kind.TEXT,
+            "FILE",
+            "The report: .html for a page, or .md, .tex or .xlsx for the table.",
+            files=Files.WRITTEN,
+            only=("report",),
+            short="-o",
+            required=True,
+            instead="Write it with result.report(path).",
         ),
         Option(
             "format",
@@ -218,6 +230,42 @@ PICTURE = Group(
             "WIDTH[xHEIGHT]",
             "In inches, unless mm or cm follows, as in 7x4 or 120mm. Default: 7 inches wide, and "
             "as high as the rows need.",
+        ),
+    ),
+)
+
+
+REPORT = Group(
+    "Report",
+    ("report",),
+    (
+        Option(
+            "label",
+            Role.RUNNING,
+            Kind.SEVERAL,
+            "TEXT",
+            "A name for each result in turn (repeatable). Default: the files' names.",
+        ),
+        Option(
+            "title",
+            Role.RUNNING,
+            Kind.TEXT,
+            "TEXT",
+            "The page's title, or the table's caption. Default: the model.",
+        ),
+        Option(
+            "rows",
+            Role.RUNNING,
+            Kind.SPEC,
+            "SPEC",
+            "Put only these coefficients in the table, in this order.",
+        ),
+        Option(
+            "responses",
+            Role.RUNNING,
+            Kind.SPEC,
+            "SPEC",
+            "Put only these of several responses there.",
         ),
     ),
 )

@@ -13,7 +13,7 @@ from eivci.core import tuning
 from eivci.core.arrays import Array, Columns, Floats, Ints, spans
 from eivci.core.markers import MARKER_TYPES
 from eivci.core.outcome import RATIO_COLUMNS, Piece
-from eivci.core.statuses import STATUS, STATUSES
+from eivci.core.statuses import ADVICE, STATUS, STATUSES
 from eivci.core.wording import counted, listed
 from eivci.dataset import Dataset, JointTest
 from eivci.inference.estimates import Estimates, combine, without_estimates
@@ -28,26 +28,6 @@ from eivci.moments.collinearity import independent
 from eivci.plans.before_and_after import reliabilities
 from eivci.plans.request import Request
 from eivci.plans.validation import with_gain
-
-_ADVICE = {
-    "weak": "Such an interval is wide, and its normal approximation is poor.",
-    "leverage": "Such an interval rests on those rows alone, and may be too narrow.",
-    "unadjusted": "The rows are too few to tell. Put known confounders in `keep`.",
-    "dependent": "That is serial correlation, or rows in groups, and such an interval is too "
-    "narrow. Give `cluster` a column that labels the groups or, for rows in the order of time, "
-    "add `newey_west='auto'` or more lags.",
-    "few-events": "Its limits are infinite. Adjust for fewer columns, with `columns` or `keep`.",
-    "unpaired": "Such an estimate may be biased.",
-    "saturated": "The model is too large for this many rows, and intervals may miss.",
-    "unconverged": "Do not rely on the numbers; try the default method, or other tuning.",
-    "unidentified": "There is no estimate.",
-    "unvalidated": "There is no estimate. Validate more rows, or merge rare levels.",
-    "unsolved": "There is no estimate. The error may be overstated, or the events too few.",
-    "separated": "There is no estimate. Merge rare levels, or leave the column out.",
-    "collinear": "There is no estimate. Drop one column of each relation to estimate the others. "
-    "For a level of a factor, name it in a further `reference`. For parts of a whole, give "
-    "`composition`.",
-}
 
 
 def group_piece(request: Request, group: int, fitted: Fitted, rows: slice) -> Piece:
@@ -206,7 +186,7 @@ def row_warnings(piece: Columns, label: Callable[[int], str], record: dict[str, 
     fitted = ~np.isnan(piece["strength"]) | np.isin(
         piece["status"], [STATUS["collinear"], STATUS["unvalidated"]]
     )
-    for status, advice in _ADVICE.items():
+    for status, advice in ADVICE.items():
         rows = np.flatnonzero(fitted & (piece["status"] == STATUS[status]))
         if len(rows):
             warnings.append(

@@ -146,7 +146,7 @@ def headline(result: Outcome) -> str:
                     f"{'each of ' * (record['p'] > 1)}{counted(record['p'], 'column')}{kept}"
                 )
         parts += [
-            f"{model}, n = {_range(each, 'n')}{_clusters(record, each)}",
+            f"{model}, n = {range_of(each, 'n')}{_clusters(record, each)}",
             *_family(record, each),
         ]
         parts += _design(record)
@@ -168,7 +168,8 @@ def inflation(result: Outcome) -> str:
     return f" The inflation factor is {factor:.2f}; with no effect and no confounding it is near 1."
 
 
-def _range(records: list[dict[str, Any]], entry: str) -> str:
+def range_of(records: list[dict[str, Any]], entry: str) -> str:
+    """Return an entry of some responses' records, as "80" or "80 to 95"."""
     least, most = (end(one[entry] for one in records) for end in (min, max))
     return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
@@ -177,8 +178,8 @@ def _clusters(record: dict[str, Any], each: list[dict[str, Any]]) -> str:
     if not record.get("clusters"):
         return ""
     if second := record.get("second_clusters"):
-        return f" in {_range(each, 'clusters')} and {second:,} clusters (two-way)"
-    return f" in {_range(each, 'clusters')} cluster" + "s" * (record["clusters"] != 1)
+        return f" in {range_of(each, 'clusters')} and {second:,} clusters (two-way)"
+    return f" in {range_of(each, 'clusters')} cluster" + "s" * (record["clusters"] != 1)
 
 
 def _family(record: dict[str, Any], each: list[dict[str, Any]]) -> Iterator[str]:
@@ -187,7 +188,7 @@ def _family(record: dict[str, Any], each: list[dict[str, Any]]) -> Iterator[str]
         name = family if family == "logistic" else family.title()
         noun = "cases" if family == "logistic" else "events"
         known = all(one.get("events") is not None for one in each)
-        yield f"{name}, {_range(each, 'events')} {noun}" if known else name
+        yield f"{name}, {range_of(each, 'events')} {noun}" if known else name
 
 
 def _design(record: dict[str, Any]) -> Iterator[str]:

@@ -68,6 +68,15 @@ def save(result: Outcome, name: str | os.PathLike[str], layout: str | None = Non
     return written
 
 
+def checked_path(name: str | os.PathLike[str], results: Sequence[Outcome]) -> Path:
+    """Return the path of a further file, if it can be written and none of the runs read it."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"Give a file name, such as 'report.html', not {name!r}.")
+    inputs = [path for one in results for path in input_paths(one.record, folder_of(one))]
+    check_writable(path := Path(os.path.expanduser(os.fsdecode(name))), inputs)
+    return path
+
+
 def write_result(
     result: Outcome,
     path: str | os.PathLike[str],

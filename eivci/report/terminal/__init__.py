@@ -36,10 +36,21 @@ def as_text(result: Outcome, *, detailed: bool = False) -> str:
 
 def compose(page: Page, result: Outcome) -> None:
     """Put the model, the findings and then the warnings on a page."""
+    result = _respelled(result, page.in_python)
+    show_findings(page, result)
+    page.gap()
+    # A command has said its notes on standard error.
+    for note in result.notes if page.in_python else ():
+        page.item("note: ", note)
+    for warning in result.warnings:
+        page.item("warning: ", warning, "bold yellow")
+
+
+def show_findings(page: Page, result: Outcome) -> None:
+    """Put the model and the findings on a page."""
     from eivci.report.summary import headline
     from eivci.report.terminal import findings, sensitivity, simulations
 
-    result = _respelled(result, page.in_python)
     views = {
         "fit": findings.fit,
         "scan": findings.scan,
@@ -51,12 +62,6 @@ def compose(page: Page, result: Outcome) -> None:
     if result.command != "study" and (model := headline(result)):
         page.line(model, "bold")
     views[result.command](page, result)
-    page.gap()
-    # A command has said its notes on standard error.
-    for note in result.notes if page.in_python else ():
-        page.item("note: ", note)
-    for warning in result.warnings:
-        page.item("warning: ", warning, "bold yellow")
 
 
 def _respelled(result: Outcome, in_python: bool) -> Outcome:
