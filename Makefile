@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lowest lint coverage benchmark susie
+.PHONY: demo test lowest lint docs coverage benchmark susie
 
 demo: $(VENV)/.core
 	cd sample_data && "$(BIN)/eivci" fit data.parquet --gamma diag.csv --S 1:10
@@ -25,6 +25,12 @@ lint: $(VENV)/.dev
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
+	"$(BIN)/mkdocs" build --strict
+
+# Writes the reference pages again, and builds the manual in build/site.
+docs: $(VENV)/.dev
+	"$(BIN)/python" scripts/write_reference.py
+	"$(BIN)/mkdocs" build --strict
 
 # The long simulations behind docs/coverage.md. They resume after an interruption.
 # DATA=folder adds those on public data.

@@ -1,7 +1,7 @@
 """The options that say what to estimate, and how."""
 
 from eivci.options.record import ANALYSES, REGRESSIONS, Group, Kind, Option, Role
-from eivci.options.settings import FAMILIES, METHODS, PLUG_INS, Settings
+from eivci.options.settings import FAMILIES, FEWEST_DRAWS, METHODS, MOST_DRAWS, PLUG_INS, Settings
 
 
 def _setting(
@@ -49,13 +49,14 @@ INFERENCE = Group(
             "alpha",
             Kind.NUMBER,
             "NUMBER",
-            f"The chance of a miss. Default: {Settings.alpha}, for 95%.",
+            f"The chance of a miss, at most 0.5. Default: {Settings.alpha}, for 95%.",
         ),
         _setting(
             "draws",
             Kind.WHOLE,
             "N",
-            f"Bootstrap draws. Default: {Settings.draws}. 0 gives Bonferroni's band and "
+            f"Bootstrap draws, from {FEWEST_DRAWS} to {MOST_DRAWS:,}. Default: {Settings.draws}. "
+            "0 gives Bonferroni's band and "
             "Holm's p-values.",
         ),
         _setting("seed", Kind.WHOLE, "N", f"Seed of the random numbers. Default: {Settings.seed}."),
@@ -148,7 +149,8 @@ SENSITIVITY = Group(
             Role.TASK,
             Kind.SCALES,
             "FROM:TO:STEP",
-            "The multiples of the error variance to try: a range with both ends, or a comma list. "
+            "The multiples of the error variance to try: a range with both ends, or a comma "
+            "list; at most 1,000. "
             "Default: 0:2:0.25. With no error stated, percentages of each column's variance, up "
             "to what the data allow.",
             python="Also a list of numbers.",
@@ -159,5 +161,9 @@ SENSITIVITY = Group(
 CALIBRATION = Group(
     "Calibration",
     ("calibrate",),
-    (Option("runs", Role.TASK, Kind.WHOLE, "N", "Data sets to simulate. Default: 500."),),
+    (
+        Option(
+            "runs", Role.TASK, Kind.WHOLE, "N", "Data sets to simulate, at least 10. Default: 500."
+        ),
+    ),
 )

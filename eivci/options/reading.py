@@ -48,7 +48,8 @@ COLUMNS = Group(
             Role.PER_COLUMN,
             Kind.SPEC,
             "SPEC",
-            "The coefficients to report. Default: all.",
+            "The coefficients to report; also a region such as chr4:100-200, or none for the "
+            "sets alone. Default: all.",
             help_in={
                 "graph": "The columns to use as responses. Default: all.",
                 "scan": "The columns to test. Default: all that are not kept.",
