@@ -3,22 +3,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
+PARALLEL := -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test lowest lint docs coverage benchmark susie
+.PHONY: demo test test-long lowest lint docs coverage benchmark susie
 
 demo: $(VENV)/.core
 	cd sample_data && "$(BIN)/eivci" fit data.parquet --gamma diag.csv --S 1:10
 
 # One BLAS thread each, since the test processes already fill the cores.
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --maxprocesses 8 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest $(PARALLEL) -m "not long"
+
+test-long: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest $(PARALLEL) -m long
 
 # The tests at the lowest versions that pyproject.toml allows, in an environment of their own.
 lowest:
 	$(PYTHON) -m venv --clear $(VENV)-lowest
 	$(PYTHON) scripts/lowest_versions.py > $(VENV)-lowest/constraints.txt
 	$(VENV)-lowest/bin/python -m pip install --quiet -c $(VENV)-lowest/constraints.txt -e ".[test]"
-	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/python -m pytest -n auto --maxprocesses 8 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/python -m pytest $(PARALLEL)
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .

@@ -60,10 +60,14 @@ def one_run(path, bar, shape, size, error, run):
     return not holds.all(), holds.any(), len(holds)
 
 
+def study(design, runs, path=None, bar=tuning.CURVE_CLEAR):
+    return in_parallel(partial(one_run, path, bar, *design), runs).mean(axis=0).tolist()
+
+
 if __name__ == "__main__":
     runs, path = [*sys.argv[1:], None, None][:2]
     for design, bar in product(DESIGNS, (tuning.CURVE_CLEAR, np.inf)):
-        figures = in_parallel(partial(one_run, path, bar, *design), int(runs or 200)).mean(axis=0)
+        figures = study(design, int(runs or 200), path, bar)
         print(
             *design,
             "with" if np.isfinite(bar) else "without",

@@ -4,20 +4,26 @@ Prints a Markdown table, and exits with 1 if a target is missed.
 """
 
 import os
+import shutil
 import sys
 import tempfile
 import tracemalloc
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from budgets import budgets
+from markers import band, beside_plink
 from measure import at_most, base, faster, peak, run, side_by_side
 from streamed import biobank, scratch, streamed
 
 import eivci
+from eivci import api
 from eivci.core.resources import granted_cores
+from eivci.execution import runner
+from eivci.plans.fit import FitPlan
 
 ROOT = Path(__file__).resolve().parent.parent
 EIVCI = str(Path(sys.executable).with_name("eivci"))
@@ -34,8 +40,8 @@ def products():
         lambda: eivci.fit(gapped, y, gamma=0.25),
     )
     beside = f"Z'Z and the multipliers' product: {floor:.2f} s"
-    yield at_most(f"S = all, n = 1,000, p = 10,000: {plain:.2f} s", beside, plain / floor, 2)
-    yield at_most(f"the same with 20% gaps: {gaps:.2f} s", "the same", gaps / floor, 6)
+    yield at_most(f"S = all, n = 1,000, p = 10,000: {plain:.2f} s", beside, plain / floor, 1.6)
+    yield at_most(f"the same with 20% gaps: {gaps:.2f} s", "the same", gaps / floor, 2.5)
 
 
 def markers():
@@ -63,7 +69,7 @@ def tall():
     (z, y), square = base(200_000, 200), np.ones((200, 200))
     floor, ours = side_by_side(lambda: (z.T @ z, z @ square), lambda: eivci.fit(z, y, gamma=0.25))
     beside = f"Z'Z and Z times a p × p matrix: {floor:.2f} s"
-    yield at_most(f"S = all, n = 200,000, p = 200: {ours:.2f} s", beside, ours / floor, 6)
+    yield at_most(f"S = all, n = 200,000, p = 200: {ours:.2f} s", beside, ours / floor, 3)
 
 
 def responses():
@@ -250,6 +256,37 @@ def counts():
     yield at_most(f"its memory: {size:.2f} GB", f"a known Γ: {usual:.2f} GB", size / usual, 2)
 
 
+def uncorrected():
+    z, y = base(1000, 5000)
+
+    def fit(compared):
+        plan = api.plan("fit", z, {"y": y, "gamma": 0.25})
+        return lambda: runner.run(FitPlan(replace(plan._request, compared=compared)))
+
+    without, whole = side_by_side(fit(False), fit(True))
+    work = f"S = all, n = 1,000, p = 5,000: {whole:.2f} s"
+    yield at_most(work, f"without `naive`: {without:.2f} s", whole / without, 1.2)
+
+
+def report(rows=500_000):
+    from playwright.sync_api import sync_playwright
+
+    z, y = base(100, rows)
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        paths = [
+            eivci.scan(z[:, :p], y, gamma=0.25, draws=0).report(Path(folder, f"{p}.html"))
+            for p in (100, rows)
+        ]
+        tab = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+
+        def opening(path):
+            return lambda: (tab.goto(path.as_uri()), tab.wait_for_selector(".grid tbody tr"))
+
+        short, long = side_by_side(*map(opening, paths))
+        work = f"opening a report of {rows:,} rows, {paths[1].stat().st_size / 1e6:.0f} MB"
+    yield f"{work}: {long:.2f} s", f"100 rows: {short:.2f} s", f"{long / short:.1f}×", "none", True
+
+
 def start():
     with tempfile.TemporaryDirectory() as folder:
         data, gamma = (ROOT / "sample_data" / name for name in ("data.parquet", "diag.csv"))
@@ -302,6 +339,10 @@ BENCHMARKS = {
         graph,
         families,
         counts,
+        uncorrected,
+        report,
+        beside_plink,
+        band,
         budgets,
         start,
         scaling,

@@ -11,10 +11,12 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import curved_sets
 import families
 import laboratory
 import models
 import pandas as pd
+import scans
 import study_designs
 from scipy.stats import binom, norm
 
@@ -273,6 +275,31 @@ def laboratories():
     yield Check("qc: width over that by noise-df", ratio, 0.7)
 
 
+def scanned():
+    """A scan's band holds its level over all columns."""
+    rows = []
+    for name in scans.DESIGNS:
+        if not (out := FOLDER / f"scan-{name.replace(', ', '-')}.json").exists():
+            out.write_text(json.dumps(scans.study(name)))
+        found = json.loads(out.read_text())
+        rows.append([name, found["misses"], found["ok"], found["textbook"]])
+        yield Check(f"scan, {name}: misses", found["misses"], LEVEL, runs=found["runs"])
+    show("Scans", ["design", "misses", "ok", "`--method full`: misses"], rows)
+
+
+def curved(runs=200):
+    """A recessive or dominant locus brings no false set."""
+    rows = []
+    for design in curved_sets.DESIGNS:
+        name = "-".join(map(str, design))
+        if not (out := FOLDER / f"curved-{name}.json").exists():
+            out.write_text(json.dumps(curved_sets.study(design, runs)))
+        false, found, _ = json.loads(out.read_text())
+        rows.append([name, false, found])
+        yield Check(f"{name}: false sets", false, LEVEL, runs=runs)
+    show("Sets beside a curved effect", ["shape, size, error", "false", "found"], rows)
+
+
 def checks(data):
     """Run and show each study in turn, and yield its checks."""
     usual = "band_misses", "size", "std_error", "ok_share"
@@ -296,6 +323,7 @@ def checks(data):
     yield from hard_families()
     yield from drawn_designs("Validated rows and surveys", study_designs.DESIGNS, "design")
     yield from laboratories()
+    yield from scanned()
 
     table = pd.concat([study("designs"), *([study("wheat", data)] if data else [])])
     show_designs("Regressions", table, usual, sizes=False)
@@ -309,6 +337,7 @@ def checks(data):
     table["set_size", "default"] = table["set_size", "default"].map("{:.0f}".format)
     show_designs("Sets", table, ("false_sets", "found", "found_small", "set_size"))
     yield from true_sets(table)
+    yield from curved()
     show_designs("Graphs", table := study("graphs"), usual, sizes=False)
     yield from honest(table)
     yield from paper(study("paper-tables"))

@@ -31,7 +31,8 @@ def test_the_public_names_and_columns(data):
     result = eivci.fit(data.z, data.y, gamma=0.25, S="1:10")
     assert ", ".join(result.table) == (
         "index, name, estimate, sigma, std_error, statistic, p_value, p_adjusted, q_value, "
-        "ci_lower, ci_upper, band_lower, band_upper, strength, status"
+        "ci_lower, ci_upper, band_lower, band_upper, strength, status, "
+        "naive, naive_std_error, reliability"
     )
     assert list(result.table["index"]) == list(range(1, 11))
     assert result.record["critical_value"] == result.critical_value > 1.96

@@ -1,18 +1,24 @@
-"""The manual's commands run, and its links lead somewhere."""
+"""The manual's commands run and print what it shows, its names exist, and its links lead
+somewhere."""
 
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
+import typer
 
 import eivci
 from eivci.cli import run
+from eivci.cli.app import app
 
 ROOT = Path(__file__).resolve().parent.parent
 TOPS = ROOT, ROOT / "eivci"
-PAGES = [ROOT / "README.md", ROOT / "sample_data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "sample_data/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+OF_OTHERS = {"--mem", "--mem-per-cpu", "--mem-per-gpu", "--memory-limit"}
+"""Flags of Slurm and Dask."""
 by_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -20,9 +26,19 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("eivci ")]
+def steps(page):
+    """Yield the commands of each shell block, and the output that the page shows right below it."""
+    pattern = r"^```sh\n(.*?)^```\n(?:\n```text\n(?!eivci )(.*?)^```)?"
+    for code, shown in re.findall(pattern, page.read_text(), re.MULTILINE | re.DOTALL):
+        lines = [
+            line for line in code.replace("\\\n", " ").splitlines() if line.startswith("eivci ")
+        ]
+        if lines:
+            yield [shlex.split(line, comments=True)[1:] for line in lines], shown
+
+
+def lines_of(text):
+    return {" ".join(line.split()) for line in text.splitlines()} - {""}
 
 
 @pytest.fixture
@@ -31,12 +47,23 @@ def samples(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if commands(page)], ids=lambda page: page.name
+    "page", [page for page in PAGES if list(steps(page))], ids=lambda page: page.name
 )
-def test_the_commands_run(page, samples, capsys):
-    for words in commands(page):
-        words += ["--runs", "20"] * (words[0] == "calibrate" and "--runs" not in words)
-        assert run(words) == 0, (words, capsys.readouterr().err)
+def test_the_commands_run_and_print_what_the_page_shows(page, samples, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    for commands, shown in steps(page):
+        for words in commands:
+            words += ["--runs", "20"] * (words[0] == "calibrate" and "--runs" not in words)
+            assert run(words) == 0, (words, capsys.readouterr().err)
+        printed = re.sub(r"\x1b\[[\d;]*m", "", capsys.readouterr().out)
+        assert lines_of(shown) - lines_of(printed) == set(), printed
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/tutorials/*.md")), ids=lambda one: one.name)
+def test_a_tutorial_shows_a_result_and_ends_in_a_report(page):
+    assert any(shown for _, shown in steps(page))
+    assert any(words[0] == "report" for commands, _ in steps(page) for words in commands)
 
 
 def test_the_readmes_python_runs(samples):
@@ -60,64 +87,30 @@ def test_the_python_page_runs_and_shows_what_it_says(samples):
     assert names["weighted"].tests["df"].tolist() == [2] and len(names["traits"].table) == 600
 
 
-def test_the_worked_examples_show_what_the_page_says(samples):
-    survey, _, stratified, panel, markers = commands(ROOT / "docs/models.md")
-
-    def fitted(words):
-        assert run([*words, "--out", "fit.csv"]) == 0
-        return eivci.read_result("fit.csv")
-
-    def rows(result, *names):
-        table = result.table.set_index("name").loc[list(names), ["estimate", "std_error"]]
-        return table.round(2).to_numpy().tolist()
-
-    result = fitted(survey)
-    assert rows(result, "10*bp") == [[0.48, 0.05]] and round(result.tests.statistic[0], 1) == 16.0
-    assert rows(fitted(panel), "capital", "capital + labour = 1") == [[0.39, 0.02], [0, 0.02]]
-    assert rows(fitted(stratified), "log(income)") == [[0.59, 0.03]]
-    found = fitted(markers).sets.groupby(["response", "set"])["name"].agg(set)
-    assert len(found) == 3 and "x20" in found["height", 1]
-    assert {"x20", "x150"} <= found["weight", 1] | found["weight", 2]
-
-
-def test_the_families_examples_show_what_the_page_says(samples):
-    page, shown = ROOT / "docs/families.md", []
-    for words in commands(page):
-        assert run([*words, "--out", "fit.csv"]) == 0
-        shown.append(eivci.read_result("fit.csv").summary())
-    for block, summary in zip(blocks(page, "text"), shown[::2], strict=True):
-        assert block in summary
-    assert re.search(r"1\.45 +\[1\.26, 1\.67\]", shown[1])
-
-
-def test_the_example_of_true_values_shows_what_the_page_says(samples):
-    [words], [block] = commands(page := ROOT / "docs/validation.md"), blocks(page, "text")
-    assert run([*words, "--out", "fit.csv"]) == 0
-    assert block in eivci.read_result("fit.csv").summary()
-
-
-def test_the_example_from_sequencing_shows_what_the_page_says(samples):
-    [words] = [one for one in commands(ROOT / "docs/noise.md") if "--counts" in one]
-    assert run([*words, "--out", "fit.csv"]) == 0 and Path("genes.png").exists()
-    result = eivci.read_result("fit.csv")
-    table = result.table.set_index("name").loc[["gene10", "gene50"], ["estimate", "std_error"]]
-    assert table.round(2).to_numpy().tolist() == [[1.12, 0.26], [-1.06, 0.11]]
-    assert sorted(result.sets.name) == ["gene10", "gene50"]
-
-
 def test_the_page_on_the_code_names_files_that_exist():
     names = re.findall(r"`([\w/]+/(?:\w+\.py)?)`", (ROOT / "docs/development.md").read_text())
     absent = [name for name in names if not any((top / name).exists() for top in TOPS)]
     assert len(names) > 30 and absent == []
 
 
-def test_every_public_name_is_described():
-    text = (ROOT / "docs/python.md").read_text()
-    assert [name for name in eivci.__all__ if f"`eivci.{name}" not in text] == []
-    members = [*vars(eivci.Result), *eivci.Result.__annotations__]
-    assert [
-        name for name in members if name[0] != "_" and not re.search(f"`{name}[`(]", text)
-    ] == []
+@by_page
+def test_every_name_in_python_exists(page):
+    code = "\n".join([*re.findall(r"`([^`\n]+)`", page.read_text()), *blocks(page, "python")])
+    owners = {
+        "eivci": [*dir(eivci), "io"],
+        "result": [*dir(eivci.Result), *eivci.Result.__dataclass_fields__],
+    }
+    names = re.findall(r"(?<![\w./-])(eivci|result)\.(\w+)", code)
+    suffixes = {"csv", "tsv", "json", "parquet", "png", "run", "part", "passes", "checkpoint"}
+    assert [one for one in names if one[1] not in {*owners[one[0]], *suffixes}] == []
+
+
+@by_page
+def test_every_flag_exists(page):
+    program = typer.main.get_command(app)
+    options = [one for command in (program, *program.commands.values()) for one in command.params]
+    known = {word for one in options for word in (*one.opts, *one.secondary_opts)} | {"--help"}
+    assert set(re.findall(r"`(--[a-zA-Z][\w-]+)", page.read_text())) - known - OF_OTHERS == set()
 
 
 @by_page
@@ -130,6 +123,7 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+def test_the_contents_list_every_page():
+    contents, docs = (ROOT / "docs/index.md").read_text(), ROOT / "docs"
+    pages = {page.relative_to(docs).as_posix() for page in docs.glob("**/*.md")} - {"index.md"}
+    assert [page for page in pages if f"({page})" not in contents] == []

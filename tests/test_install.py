@@ -60,6 +60,9 @@ def test_it_installs_and_runs(route, tmp_path):
     assert run(sys.executable, "-c", "import eivci; print(eivci.__file__)").startswith(str(site))
     table = run(site / "bin/eivci", "fit", "data.parquet", "--gamma", "diag.csv", "--S", "1:10")
     assert len(table.splitlines()) == 11 and (work / "data.eivci.run.json").exists()
+    run(site / "bin/eivci", "report", "data.eivci.csv", "--out", "report.html")
+    page = (work / "report.html").read_text("utf-8")
+    assert "<script" in page and "<style" in page and "Belloni" in page
 
     if route == "wheel":
         pytest.importorskip("matplotlib")

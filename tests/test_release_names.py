@@ -83,7 +83,7 @@ def test_the_leading_parameters_keep_their_names_and_places(name):
 @pytest.fixture
 def passed_on(monkeypatch):
     """Make the functions return what they would plan and run with."""
-    monkeypatch.setattr(planning, "plan", lambda command, data, options: options)
+    monkeypatch.setattr(planning, "plan", lambda command, data, options, layout: options)
     monkeypatch.setattr(planning, "run", lambda options, **where: options | where)
     monkeypatch.setattr(planning, "as_result", lambda found: found)
 

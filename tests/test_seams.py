@@ -135,7 +135,7 @@ class Rounding(Noise):
 
 def test_a_new_kind_of_error(frame):
     data = load(Inputs(frame, gamma=0, drop="school"))
-    ours = run(FitPlan(Request(replace(data, noise=Rounding(1.2)), Settings())))
+    ours = run(FitPlan(Request(replace(data, noise=Rounding(1.2)), Settings(), compared=True)))
     stated = eivci.fit(frame, gamma=0.12, drop="school")
     pd.testing.assert_frame_equal(pd.DataFrame(ours.columns), stated.table, rtol=1e-9)
     assert ours.record["noise"]["description"] == "rounded to 1.2"

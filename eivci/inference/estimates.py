@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -98,7 +99,7 @@ class Estimates:
         )
 
 
-_FIGURES = [one.name for one in fields(Estimates)][:8]
+_FIGURES = list(takewhile("shape".__ne__, (one.name for one in fields(Estimates))))
 _STORED = [one.name for one in fields(Estimates) if one.name != "draws"]
 
 

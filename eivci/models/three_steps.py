@@ -359,6 +359,8 @@ def _covariances(
     found = [net * np.outer(signs * reported, signs * reported)]
     # Floors raise some standard errors more than others, which must not make a contrast look exact.
     largest = np.sqrt(np.max([np.diag(matrix) for matrix in (net, *floors)], axis=0))
-    inflation = rows.std_error[estimated] / (largest * units_of)[estimated]
-    least = signs * units_of * (inflation.min() if estimated.any() else 0.0)
+    # A census has no variance where its error is ignored.
+    varies = estimated & (largest > 0)
+    inflation = rows.std_error[varies] / (largest * units_of)[varies]
+    least = signs * units_of * (inflation.min() if varies.any() else 0.0)
     return found + [matrix * np.outer(least, least) for matrix in (net, *floors)]

@@ -52,7 +52,7 @@ class HtmlPage:
         for start, stop in pairwise(sorted({0, *headings, len(columns[0].cells)})):
             if start in headings:
                 self.line(headings[start], "bold")
-            self.parts.append(f"<div class=scroll><table><thead><tr>{header}</tr></thead><tbody>")
+            self.parts.append(f'<div class="scroll"><table><thead><tr>{header}</tr></thead><tbody>')
             for row in range(start, stop):
                 cells = "".join(_cell("td", column, column.cells[row]) for column in columns)
                 self.parts.append(f"<tr{_look(styles[row] if styles else '')}>{cells}</tr>")

@@ -20,7 +20,7 @@ def test_fit_has_a_flag_for_every_input_and_setting():
     keywords = {field.name for field in (*fields(Inputs), *fields(Format))} - {"data", "format"}
     keywords -= {"unfitted", "logged"}  # Only a formula sets them.
     running = {"jobs", "memory", "scheduler", "shard", "out", "plot", "quiet", "config"}
-    running |= {"format", "strict", "force"}
+    running |= {"format", "layout", "strict", "force"}
     assert set(COMMANDS["fit"].options) == keywords | set(SETTINGS) | running | {"sets"}
 
 
@@ -35,10 +35,10 @@ FAMILY = {"family", "event", "entry", "case", "offset"}
             set(),
             {"y", "y_column", "sets", "terms", "contrast", "test", "covariance"}
             | FAMILY
-            | {"formula", "composition"},
+            | {"formula", "composition", "layout"},
         ),
-        ("sensitivity", {"scale"}, {"sets", "covariance"}),
-        ("calibrate", {"runs"}, {"covariance", "strict"}),
+        ("sensitivity", {"scale"}, {"sets", "covariance", "layout"}),
+        ("calibrate", {"runs"}, {"covariance", "strict", "layout"}),
     ],
 )
 def test_other_analyses_share_the_options_of_fit(name, added, removed):

@@ -95,7 +95,7 @@ def completions(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        ("s", ["sensitivity", "simulate", "study"]),
+        ("s", ["scan", "sensitivity", "simulate", "study"]),
         ("fit data.csv --re", ["--reference", "--reliability", "--replicates", "--refit"]),
         ("fit data.csv --no-re", ["--no-refit"]),
         ("fit data.csv --method f", ["forward", "full"]),

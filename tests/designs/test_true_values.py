@@ -112,6 +112,7 @@ def test_every_family_finds_the_truth_among_more_columns_than_validated_rows(fam
     assert "times that of the 300 validated rows alone" in result.notes[-1]
 
 
+@pytest.mark.long
 def test_the_band_covers():
     tables = (fit(study(n=1000, validated=120, seed=seed), seed=seed).table for seed in range(150))
     truth = np.array([0.6, -0.5, 0.4])

@@ -106,6 +106,7 @@ def test_rare_alleles_with_strong_effects_are_selected_and_found():
     assert list(result.table.p_adjusted < 1e-6) == [True] * 3 + [False] * 2
 
 
+@pytest.mark.long
 def test_a_marker_between_two_effects_on_a_rate_makes_no_set_of_its_own():
     config = {"design": "rare-markers", "family": "poisson", "runs": 50, "sets": True, "targets": 1}
     row = eivci.study(config, jobs=1).table.iloc[0]

@@ -137,8 +137,8 @@ def test_ratios_in_the_table_the_files_and_the_pictures(family, tmp_path, monkey
         {"logistic": "odds", "poisson": "rate", "cox": "hazard"}[family],
     )
     table = result.table
-    assert list(table)[-3:] == ["ratio", "ratio_lower", "ratio_upper"]
-    assert_allclose(np.log(table.iloc[:, -3:]), table[["estimate", "ci_lower", "ci_upper"]])
+    assert list(table)[15:18] == ["ratio", "ratio_lower", "ratio_upper"]
+    assert_allclose(np.log(table.iloc[:, 15:18]), table[["estimate", "ci_lower", "ci_upper"]])
     assert_allclose(eivci.read_result("s.csv").table.ratio[3:], table.ratio)
     assert f"{name} ratio" in result.summary() and f"{table.ratio[0]:.2f}" in result.summary()
     axes = result.plot().axes[0]

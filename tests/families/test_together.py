@@ -171,6 +171,7 @@ def test_calibration_draws_data_like_these(family, levels):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.long
 def test_the_band_covers_where_the_uncorrected_one_does_not(family):
     config = {"design": "events", "family": family, "n": 1500, "p": 30, "noise": 0.4, "runs": 30}
     table = eivci.study(config | {"recipes": ["default", "naive"]}, jobs=1).table

@@ -35,6 +35,7 @@ def test_the_logs_have_a_slope_of_one_on_the_truth_and_the_error_that_is_said(me
     assert noise.variances[0].mean() == pytest.approx(np.var(z[:, 0] - x[:, 0]), rel=0.04)
 
 
+@pytest.mark.long
 def test_the_band_covers_where_logs_of_counts_do_not():
     truth, misses = np.array([1, -1, 0, 0]), np.zeros(2)
     for seed in range(100):

@@ -105,6 +105,7 @@ def test_the_interval_is_anderson_and_rubins():
     assert row.ci_upper - row.ci_lower < 1.15 * (limits[1] - limits[0])
 
 
+@pytest.mark.long
 def test_a_weak_instrument_covers_or_has_a_status():
     tables = [
         fit(twice(200, slope=0.12, seed=seed), gamma={"b": 0.2}, S="a", sets=False).table

@@ -47,6 +47,7 @@ def test_effects_nested_in_the_clusters_cost_nothing_more(sizes, name):
 
 
 @pytest.mark.parametrize("trouble", ["error", "replicates", "gaps"])
+@pytest.mark.long
 def test_standard_errors_match_the_spread_of_the_estimates(trouble):
     runs, statistics = 120, []
     for seed in range(runs):

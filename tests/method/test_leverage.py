@@ -52,6 +52,7 @@ def test_one_treated_cluster_is_as_noisy_as_the_others():
 
 
 @pytest.mark.parametrize("treated", [2, 5])
+@pytest.mark.long
 def test_few_treated_clusters_cover(treated):
     runs, misses = 400, 0
     for seed in range(runs):
@@ -60,6 +61,7 @@ def test_few_treated_clusters_cover(treated):
     assert misses <= most_misses(runs)
 
 
+@pytest.mark.long
 def test_a_lognormal_covariate_whose_largest_values_have_the_largest_errors():
     runs, misses = 300, 0
     for seed in range(runs):

@@ -106,8 +106,8 @@ NO_CHANGES = {
 }
 BRIEF = {"sensitivity": "--scale 0,1", "calibrate": "--runs 10"}
 """The follow-ups take the identity of a fit, so only their own options and a few more are tried."""
-NOT_COMPARED = {"out", "shard", "plot", "format", "strict", "force", "scheduler"}
-"""The first two differ in every pair, a shard refuses the next three, and the rest have their own
+NOT_COMPARED = {"out", "shard", "plot", "format", "layout", "strict", "force", "scheduler"}
+"""The first two differ in every pair, a shard refuses the next four, and the rest have their own
 tests."""
 
 

@@ -7,6 +7,7 @@ from eivci.studies.lookalike import Lookalike
 from eivci.studies.study_config import RECIPES
 
 
+@pytest.mark.long
 def test_the_default_passes_and_the_published_recipe_fails_on_the_same_data():
     data = eivci.simulate("base")
     options = data.options | {"draws": 500, "jobs": 1}

@@ -10,6 +10,17 @@ QUICK = {
     "default": {"draws": 500},
     "control": {"method": "lasso", "refit": False, "naive": True, "draws": 500},
 }
+HARDER = [
+    "heavy-noise",
+    "equicorrelated",
+    "small-n",
+    "missing-blocks",
+    "pooled-30",
+    "error-and-gaps",
+    "replicates",
+    "cell-errors",
+    "clustered",
+]
 
 
 def assert_honest(row):
@@ -20,18 +31,7 @@ def assert_honest(row):
 
 @pytest.mark.parametrize(
     "design",
-    [
-        "base",
-        "heavy-noise",
-        "equicorrelated",
-        "small-n",
-        "missing-blocks",
-        "pooled-30",
-        "error-and-gaps",
-        "replicates",
-        "cell-errors",
-        "clustered",
-    ],
+    ["base", *(pytest.param(name, marks=pytest.mark.long) for name in HARDER)],
 )
 def test_the_default_covers(design):
     config = {"design": design, "p": 100, "runs": 200, "recipe": QUICK, "recipes": "default"}
@@ -39,6 +39,7 @@ def test_the_default_covers(design):
 
 
 @pytest.mark.parametrize("design", ["chain-uniform", "hub"])
+@pytest.mark.long
 def test_the_graphs_band_covers(design):
     config = {"design": design, "p": 10, "runs": 150, "recipe": QUICK, "recipes": "default"}
     assert_honest(eivci.study(config, jobs=1).table.iloc[0])

@@ -16,7 +16,7 @@ def test_each_scale_is_the_fit_with_that_gamma(data):
     for scale, rows in result.table.groupby("scale"):
         alone = eivci.fit(data.z, data.y, gamma=0.25 * scale, S="1:7")
         pd.testing.assert_frame_equal(
-            rows.drop(columns="scale").reset_index(drop=True), alone.table
+            rows.drop(columns="scale").reset_index(drop=True), alone.table.loc[:, :"status"]
         )
     assert result.critical_value == pytest.approx(alone.critical_value)
 

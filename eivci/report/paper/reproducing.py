@@ -23,6 +23,8 @@ def command_of(record: Mapping[str, Any]) -> str | None:
     first = settings.pop("data", None)
     if command == "study":
         first = next((one["path"] for one in record["inputs"] if one["role"] == "config"), "<dict>")
+    if first is None:
+        return None
     options, usual = options_of(command), asdict(Settings()) | {"sets": command != "study"}
     usual["refit"] = settings.get("method") != "full"
     if settings.pop("tails", False):

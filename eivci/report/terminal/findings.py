@@ -64,9 +64,7 @@ def fit(page: Page, result: Outcome) -> None:
     if total > len(rows):
         point_to_table(page, total)
     if summary.is_corrected(summary.take(columns, rows)):
-        page.line(
-            "naive ignores the error, and rel. is the share of the variance that is not error."
-        )
+        page.line("naive ignores the error. rel. is the share of the variance that is not error.")
     if (intercept := result.record.get("intercept")) and result.command == "fit":
         estimate, error = (np.array([intercept[key]], float) for key in ("estimate", "std_error"))
         shown_as = (rounded_each(one, decimals_for(error))[0] for one in (estimate, error))

@@ -53,7 +53,12 @@ def test_markers_then_people(tmp_path, calls, kind, transpose):
     assert table.row_labels == table.labels(7) == [f"p{row}" for row in range(41)]
     assert (table.full_ids[1], table.dosages, table.warnings) == ("f1_p1", False, [])
     markers = table.markers.select([5, 6])
-    assert [list(one) for one in vars(markers).values()] == [["1", ""], [600, 0], ["A", ""]]
+    assert [list(one) for one in vars(markers).values()] == [
+        ["1", ""],
+        [600, 0],
+        ["A", ""],
+        ["G", ""],
+    ]
 
 
 @pytest.mark.parametrize("kind", SUFFIXES)

@@ -37,7 +37,12 @@ def test_traw(files, transpose):
     table = files.read(TRAW, transpose=transpose)
     assert (table.names, table.row_labels) == (["X:5", "Total"], ["f_1", "f_2"])
     assert_array_equal(table.numbers([0, 1]), [[0.5, 1], [np.nan, 2]])
-    assert [list(one) for one in vars(table.markers).values()] == [["X", "2"], [5, 9], ["T", "G"]]
+    assert [list(one) for one in vars(table.markers).values()] == [
+        ["X", "2"],
+        [5, 9],
+        ["T", "G"],
+        ["C", "A"],
+    ]
     assert table.dosages
 
 

@@ -29,7 +29,7 @@ def test_calls_plain_compressed_and_piped(calls, calls_vcf, monkeypatch):
         table = as_table(given, "data")
         assert_array_equal(columns(table), calls.T)
         assert (table.names[5], table.row_labels[40], table.warnings) == ("rs5", "p40", [])
-        assert [one[5] for one in vars(table.markers).values()] == ["1", 600, "A"]
+        assert [one[5] for one in vars(table.markers).values()] == ["1", 600, "A", "G"]
         assert table.oriented and not table.dosages
 
 
