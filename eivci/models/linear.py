@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -104,7 +104,20 @@ class Linear(Selecting):
             )
 
 
-def linear(context: Context) -> list[Linear]:
+class _OnDemand(Sequence[Linear]):
+    """The models of some responses. Each is fitted when it is first asked for."""
+
+    def __init__(self, fit: Callable[[int], Linear], responses: Iterable[int]) -> None:
+        self._fit, self._responses = cache(fit), list(responses)
+
+    def __len__(self) -> int:
+        return len(self._responses)
+
+    def __getitem__(self, place: int) -> Linear:  # type: ignore[override]
+        return self._fit(self._responses[place])
+
+
+def linear(context: Context) -> Sequence[Linear]:
     """Return the linear model of each response. They share Step 2 for a block of targets."""
     method, latest = method_for(context.settings)(context, graph=False), threading.local()
 
@@ -115,7 +128,7 @@ def linear(context: Context) -> list[Linear]:
             latest.block, latest.fits = block, cache(lambda: method.step_two(block))
         return lambda targets: latest.fits()[np.searchsorted(block, targets)]
 
-    return [Linear(method, response, step_two) for response in context.moments.responses]
+    return _OnDemand(partial(Linear, method, step_two=step_two), context.moments.responses)
 
 
 class Nodewise:

@@ -32,6 +32,8 @@ _BRIEF_PRODUCT = 3e9
 _SMALL_DATA = 2e6
 _FURTHER_REGRESSIONS = 20
 """Step 1 and the sets of one more response read about as much of M as this many targets do."""
+_LONG_COLUMN_CELLS, _LONG_COLUMNS_AT_ONCE = 20_000, 64
+"""With many rows the scores take the time, and BLAS cannot spread those. Small blocks do."""
 
 
 class FitPlan:
@@ -42,6 +44,8 @@ class FitPlan:
         self.units = request.rows * len(request.groups)
         self.threaded = request.batched or request.streamed
         self.block = request.block if request.batched else 16
+        if len(request.data.z) > _LONG_COLUMN_CELLS and not request.streamed:
+            self.block = min(self.block, _LONG_COLUMNS_AT_ONCE)
         # Blocks of streamed data take turns: each pass uses all the cores, and all the memory.
         self._turn = threading.Lock() if request.streamed else nullcontext()
         request.require_memory(request.rows * len(request.data.response_names))

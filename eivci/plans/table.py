@@ -217,7 +217,7 @@ class Fitted:
     """The models of a group's responses, and what contrasts, tests or covariances are made of."""
 
     def __init__(self, family: Family, context: Context) -> None:
-        self._family, self.models = family, (models := family(context))
+        self._family, self.models = family, (models := list(family(context)))
         self.context = models[0].context
         wanted = self.context.data.joint_columns
         self.joints = [_jointly(model, wanted) if len(wanted) else None for model in models]
