@@ -96,12 +96,12 @@ def biobank(n=20_000, p=500_000):
         theirs, ours = side_by_side(library_pass, lambda: own.T @ vector, repeats=1)
         size, seconds = fit(folder, "1:100")
         work = f".bed in linkage, n = {n:,}, p = {p:,}, S = 1:100, with sets: {seconds:.0f} s"
-        yield at_most(work, f"{8 * n * p / 1e9:.0f} GB of numbers", size, 4, " GB")
+        yield at_most(work, f"{8 * n * p / 1e9:.0f} GB of numbers", size, 2.5, " GB")
         one_pass = "one pass that decodes it and multiplies by a vector"
         yield at_most(
             "the same", f"{one_pass}, by bed-reader: {theirs:.1f} s", seconds / theirs, 30
         )
-        yield at_most("the same", f"that pass by eivci's decoder: {ours:.1f} s", seconds / ours, 30)
+        yield at_most("the same", f"that pass by eivci's decoder: {ours:.1f} s", seconds / ours, 17)
         if shutil.which("plink2"):
             command = ["plink2", "--bfile", "g", "--pheno", "g.pheno", "--glm", "allow-no-covars"]
             [plink] = side_by_side(lambda: run(*command, folder=folder), repeats=1)

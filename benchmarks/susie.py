@@ -44,7 +44,7 @@ def ours(data):
     with blas_threads(1):
         plan = api.plan("fit", data.z, data.options | {"y": data.y})
         plan.prepare(1)
-        sets = [one.members for one in plan.sets().found]
+        sets = [one.members for one in plan.sets(0)[0].found]
     return sets, time.process_time() - began
 
 
