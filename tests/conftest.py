@@ -7,6 +7,14 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def long_after(count, cases):
+    """Return a test's cases, of which all but the first few are left to `make test-long`."""
+    cases = [one if isinstance(one, tuple) else (one,) for one in cases]
+    return [
+        pytest.param(*one, marks=[pytest.mark.long] * (k >= count)) for k, one in enumerate(cases)
+    ]
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """Return the path of a public data set, which is kept beside the checkout and not in it."""

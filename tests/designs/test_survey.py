@@ -8,6 +8,7 @@ from scipy.stats import t
 
 import eivci
 from eivci.cli import run
+from tests.conftest import long_after
 from tests.families.plain import outcomes
 from tests.method.plain import most_misses
 
@@ -115,7 +116,7 @@ def test_the_band_covers_in_a_two_stage_sample_with_noisy_columns():
     assert misses <= most_misses(60) and errors.mean() < 1.3 * estimates.std()
 
 
-@pytest.mark.parametrize("family", ["linear", "logistic", "poisson", "cox"])
+@pytest.mark.parametrize("family", long_after(1, ["linear", "logistic", "poisson", "cox"]))
 def test_a_census_keeps_the_variance_of_its_measurement_error(family):
     rng, n = np.random.default_rng(0), 600
     x = rng.normal(size=(n, 2))

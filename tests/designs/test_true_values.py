@@ -13,6 +13,7 @@ from eivci import InputError
 from eivci.cli import run
 from eivci.data import covariates
 from eivci.matrix import budget
+from tests.conftest import long_after
 from tests.families.plain import outcomes
 from tests.method.plain import most_misses
 
@@ -278,7 +279,7 @@ MIXED = {
 }
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", long_after(8, range(20)))
 def test_a_mix_gives_one_result_whole_in_shards_and_streamed(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rng, family, n = np.random.default_rng(seed), FAMILIES[seed % 4], 1200

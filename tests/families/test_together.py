@@ -11,6 +11,7 @@ import eivci
 from eivci.cli import run
 from eivci.data import covariates
 from eivci.matrix import budget
+from tests.conftest import long_after
 from tests.families.plain import FAMILIES, NAMES, fitted, outcomes, sample, solved
 from tests.method.plain import most_misses
 
@@ -50,7 +51,7 @@ def cohort(family, rng, n=500, p=60):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", long_after(12, range(24)))
 def test_a_mix_gives_one_result_whole_in_shards_and_from_a_file_in_blocks(
     seed, tmp_path, monkeypatch
 ):
@@ -154,6 +155,7 @@ def test_sensitivity_scales_the_error(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("levels", [None, 100])
+@pytest.mark.long
 def test_calibration_draws_data_like_these(family, levels):
     frame, given = (
         sample(family, 400, sd=0.3)[0],

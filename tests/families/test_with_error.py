@@ -119,6 +119,7 @@ def test_small_levels_leave_no_bias(family):
     assert (abs(table.estimate - BETA) < 3 * table.std_error).all() and table.std_error.max() < 0.04
 
 
+@pytest.mark.long
 def test_missing_values_that_depend_on_the_response_leave_no_bias(family):
     frame, rng = sample(family, 6000, sd=0.4)[0], np.random.default_rng(1)
     whole = fitted(frame, family, gamma=0.16).table

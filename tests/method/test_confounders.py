@@ -117,6 +117,7 @@ def test_the_neighbours_of_near_copies_are_found_among_many_columns():
 
 
 @pytest.mark.parametrize(("n", "p"), [(20, 10), (40, 35)])
+@pytest.mark.long
 def test_pure_noise_with_few_rows(n, p):
     config = {"design": "pure-noise", "n": n, "p": p, "runs": 300, "recipe": {"a": {"draws": 300}}}
     assert eivci.study(config, jobs=1).table.band_misses[0] * 300 <= most_misses(300)
@@ -128,6 +129,7 @@ def test_rows_too_few_for_selection_say_so_in_their_status(make):
     assert set(enough.status) == {"ok"}
 
 
+@pytest.mark.long
 def test_a_confounder_seen_in_few_rows_takes_the_ok_from_the_rows_that_it_biases():
     wrong = confident = 0
     for seed in range(RUNS):

@@ -139,6 +139,7 @@ def test_a_row_depends_on_neither_s_nor_the_order_of_the_columns(design):
     assert (many.estimate, many.std_error) == pytest.approx((one.estimate, one.std_error), rel=1e-8)
 
 
+@pytest.mark.long
 def test_faint_confounders_are_adjusted_for():
     """Two steps alone miss in a quarter of runs."""
     rows = pd.concat([simulated("faint-few", seed, n=300, p=130) for seed in range(100)])
@@ -159,6 +160,7 @@ def test_the_interval_under_low_reliability_is_fiellers():
     assert row.ci_upper - row.estimate > 1.5 * (row.estimate - row.ci_lower)
 
 
+@pytest.mark.long
 def test_low_reliability_covers_in_all_rows_and_in_those_that_are_ok():
     tables = []
     for seed in range(200):

@@ -24,6 +24,7 @@ def test_uncommon_markers_and_a_skewed_response_give_no_false_findings(response,
 
 
 @pytest.mark.parametrize("shared", [0.5, 1])
+@pytest.mark.long
 def test_selection_allows_for_large_clusters(shared):
     groups, misses, selected = np.arange(2000) // 40, 0, 0
     for run in range(RUNS):

@@ -32,6 +32,7 @@ def test_a_shift_between_visits_is_no_error(absent):
     assert not any("shift" in note for note in level.notes)
 
 
+@pytest.mark.long
 def test_second_readings_that_were_taken_where_the_first_was_high():
     runs, statistics = 150, []
     for seed in range(runs):

@@ -21,6 +21,7 @@ def p_value(z, y, method, **options):
 
 @pytest.mark.parametrize("method", ["double-selection", "full"])
 @pytest.mark.parametrize(("n", "p", "ways"), [(90, 15, 0), (240, 6, 2)])
+@pytest.mark.long
 def test_p_values_are_uniform_on_pure_noise(method, n, p, ways):
     found = []
     for rng in map(np.random.default_rng, range(RUNS)):

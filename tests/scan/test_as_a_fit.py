@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import eivci
+from tests.conftest import long_after
 
 N, SCANNED, KEPT = 240, ["a", "b", "c", "d"], ["age", "sex"]
 NOISY = ["a", "b", "age"]
@@ -111,7 +112,7 @@ def arguments(table, further, columns, error, design, family):
     return own, options
 
 
-@pytest.mark.parametrize(("seed", "mix"), list(enumerate(mixes(39))), ids=str)
+@pytest.mark.parametrize(("seed", "mix"), long_after(20, enumerate(mixes(39))), ids=str)
 def test_a_row_is_that_of_the_full_fit_on_its_column_and_the_kept_ones(seed, mix):
     error, design, family, gaps = mix
     if error in ("instrument", "counts") and gaps == "anchored":

@@ -114,6 +114,7 @@ def test_a_calibration_holds_its_data(survey, tall, tmp_path):
     pd.testing.assert_frame_equal(eivci.calibrate(*arguments, **options).table, expected.table)
 
 
+@pytest.mark.long
 def test_wide_data_keep_many_long_columns_in_a_scratch_file(
     cohort, streaming, tmp_path, monkeypatch
 ):
