@@ -1,6 +1,7 @@
 """The benchmarks of fits that stream their columns from a file."""
 
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -40,10 +41,14 @@ def streamed():
         costs = []
         for n, p in (2000, 10_000), (20_000, 10_000), (2000, 100_000):
             write_bed(folder / "g", n, p)
-            costs.append(fit(folder, "1:20", "--memory", "500M"))
+            try:
+                costs.append(fit(folder, "1:20", "--memory", "500M"))
+            except subprocess.CalledProcessError:
+                costs.append((np.nan, np.nan))
         beside = f"n = 2,000, p = 10,000: {costs[0][1]:.1f} s, {costs[0][0]:.2f} GB"
         for which, (size, seconds) in zip("np", costs[1:], strict=True):
             found = f"{seconds / costs[0][1]:.1f}× the time, {size:.2f} GB"
+            found = "refused" if np.isnan(size) else found
             met = seconds / costs[0][1] <= 12 and size <= 0.5
             yield f"ten times {which} from a .bed, `--memory 500M`", beside, found, "about 10×", met
             beside = "the same"
