@@ -12,8 +12,8 @@ from contextlib import suppress
 
 from eivci.errors import EivciError
 
-_LEAST = {"-v": 400_000_000, "-d": 230_000_000}
-"""What Python, NumPy, SciPy and Arrow map on Linux with one thread."""
+_LEAST = {"-v": 450_000_000, "-d": 230_000_000}
+"""What Python, NumPy, SciPy and Arrow map on Linux with one thread. With less, Arrow may abort."""
 _PER_THREAD = 500_000_000
 """A thread maps about a fifth of this."""
 _M_ARENA_MAX = -8
