@@ -215,13 +215,18 @@ def paper(table):
         show(f"Table {design[-1]}", ["p", "variance", *header], rows)
 
 
+def remembered(name, simulate, *arguments, **keywords):
+    """Return a simulation's figures, and run it only if an earlier run has not left them."""
+    if not (out := FOLDER / f"{name.replace(', ', '-')}.json").exists():
+        out.write_text(json.dumps(simulate(*arguments, **keywords)))
+    return json.loads(out.read_text())
+
+
 def applied_models():
     """Each option's band holds its level, where a control that ignores the matter does not."""
     rows = []
     for name in models.DESIGNS:
-        if not (out := FOLDER / f"model-{name}.json").exists():
-            out.write_text(json.dumps(models.study(name)))
-        found = json.loads(out.read_text())
+        found = remembered(f"model-{name}", models.study, name)
         rows.append([name, *(found[key] for key in ("misses", "std_error", "ok", "control"))])
         yield Check(f"{name}: misses", found["misses"], LEVEL, runs=found["runs"])
         yield Check(f"{name}: control's misses", found["control"], FAILING, sign=-1)
@@ -232,9 +237,7 @@ def hard_families():
     """The rows that are `ok` hold their level on the designs that try to break a family."""
     rows = []
     for name in families.DESIGNS:
-        if not (out := FOLDER / f"family-{name.replace(', ', '-')}.json").exists():
-            out.write_text(json.dumps(families.study(name)))
-        found = json.loads(out.read_text())
+        found = remembered(f"family-{name}", families.study, name)
         rows.append([name, *(found[key] for key in ("misses", "ok", "ok_misses"))])
         yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
     show("Hard designs of the families", ["design", "misses", "ok", "ok misses"], rows)
@@ -248,9 +251,9 @@ def drawn_designs(title, designs, prefix):
     """The rows that are `ok` hold their level, and unvalidated rows never widen an interval."""
     rows, every = [], {}
     for name in designs:
-        if not (out := FOLDER / f"{prefix}-{name.replace(', ', '-')}.json").exists():
-            out.write_text(json.dumps(study_designs.study(name, designs=designs)))
-        found = every[name] = json.loads(out.read_text())
+        found = every[name] = remembered(
+            f"{prefix}-{name}", study_designs.study, name, designs=designs
+        )
         rows.append(
             [name, *(found[key] for key in ("misses", "ok", "ok_misses", "std_error", "alone"))]
         )
@@ -279,9 +282,7 @@ def scanned():
     """A scan's band holds its level over all columns."""
     rows = []
     for name in scans.DESIGNS:
-        if not (out := FOLDER / f"scan-{name.replace(', ', '-')}.json").exists():
-            out.write_text(json.dumps(scans.study(name)))
-        found = json.loads(out.read_text())
+        found = remembered(f"scan-{name}", scans.study, name)
         rows.append([name, found["misses"], found["ok"], found["textbook"]])
         yield Check(f"scan, {name}: misses", found["misses"], LEVEL, runs=found["runs"])
     show("Scans", ["design", "misses", "ok", "`--method full`: misses"], rows)
@@ -292,9 +293,7 @@ def curved(runs=200):
     rows = []
     for design in curved_sets.DESIGNS:
         name = "-".join(map(str, design))
-        if not (out := FOLDER / f"curved-{name}.json").exists():
-            out.write_text(json.dumps(curved_sets.study(design, runs)))
-        false, found, _ = json.loads(out.read_text())
+        false, found, _ = remembered(f"curved-{name}", curved_sets.study, design, runs)
         rows.append([name, false, found])
         yield Check(f"{name}: false sets", false, LEVEL, runs=runs)
     show("Sets beside a curved effect", ["shape, size, error", "false", "found"], rows)

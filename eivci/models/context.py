@@ -1,8 +1,10 @@
 """What all the regressions on one set of rows share, and the checks that come before any."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,10 +16,14 @@ from eivci.core.statuses import STATUS
 from eivci.dataset import Dataset
 from eivci.errors import InputError
 from eivci.inference.bootstrap import Multipliers, Places
+from eivci.inference.estimates import Estimates
+from eivci.inference.joint import JointEstimates
 from eivci.inference.reference import Reference
 from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
 from eivci.selection.near_copies import NearCopies
+
+_Rows = TypeVar("_Rows", Estimates, JointEstimates)
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,15 @@ class Context:
             self.moments, usable=usable, keep=np.setdiff1d(self.moments.keep, dropped)
         )
         return replace(self, moments=moments, faults=faults)
+
+    def compare(self, rows: _Rows, naive: Callable[[], _Rows]) -> _Rows:
+        """Put the uncorrected estimates beside some rows, if those are asked for.
+
+        `naive` computes them, and is not called where there is no error to ignore.
+        """
+        if not self.compared:
+            return rows
+        return rows.beside(naive() if self.corrects else rows)
 
     def only(self, columns: Ints) -> "Context":
         """Return the context of a regression on the kept columns and these, and on no other."""

@@ -218,20 +218,16 @@ class ThreeSteps:
     def jointly(self, first: StepOne, targets: Ints) -> JointEstimates:
         """Estimate some targets with the same controls."""
         joint = self._together(model := self.adjustment(first, targets, self.step_two, True))
-        if not self.context.compared:
-            return joint
-        if not self.context.corrects:
-            return joint.beside(joint)
-        return joint.beside(self._naive._together(self._ignoring_error(first, model)))
+        return self.context.compare(
+            joint, lambda: self._naive._together(self._ignoring_error(first, model))
+        )
 
     def estimate(self, first: StepOne, model: Adjustment) -> Estimates:
         """Do Step 3, and where that is asked for, do it again as if there were no error."""
         rows = self.step_three(model)
-        if not self.context.compared:
-            return rows
-        if not self.context.corrects:
-            return rows.beside(rows)
-        return rows.beside(self._naive.step_three(self._ignoring_error(first, model)))
+        return self.context.compare(
+            rows, lambda: self._naive.step_three(self._ignoring_error(first, model))
+        )
 
     @cached_property
     def _naive(self) -> Self:

@@ -63,28 +63,16 @@ class Compared:
     def of_one(self, solved: Solved, model: Adjustment) -> Estimates:
         """As in `Rows`."""
         rows = self._rows.of_one(solved, model)
-        if not self._context.compared:
-            return rows
-        return rows.beside(
-            self._naive.of_one(self._like(solved), model) if self._context.corrects else rows
-        )
+        return self._context.compare(rows, lambda: self._naive.of_one(self._like(solved), model))
 
     def of_each(
         self, solver: Callable[[Ints, int], Solved], support: Ints, model: Adjustment
     ) -> Estimates:
         """As in `Rows`."""
         rows = self._rows.of_each(solver, support, model)
-        if not self._context.compared:
-            return rows
-        return rows.beside(
-            self._naive.of_each(self._solve, support, model) if self._context.corrects else rows
-        )
+        return self._context.compare(rows, lambda: self._naive.of_each(self._solve, support, model))
 
     def jointly(self, solved: Solved, model: Adjustment) -> JointEstimates:
         """As in `Rows`."""
         joint = self._rows.jointly(solved, model)
-        if not self._context.compared:
-            return joint
-        return joint.beside(
-            self._naive.jointly(self._like(solved), model) if self._context.corrects else joint
-        )
+        return self._context.compare(joint, lambda: self._naive.jointly(self._like(solved), model))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eivci.core.arrays import Floats, Ints
+from eivci.core.arrays import Ints
 from eivci.dataset import Dataset, Instruments
 from eivci.dataset.error import renumbered
 from eivci.dataset.truth import Truth
@@ -21,14 +21,11 @@ def needed_for(data: Dataset, columns: Ints) -> Ints:
     return np.union1d(found, np.array([j for j in sources if j < len(data.names)], np.intp))
 
 
-def with_targets(data: Dataset, targets: Ints, cells: Floats | None = None) -> Dataset:
-    """Return the data in memory, with only what the regressions of these ascending targets need.
-
-    `cells`, (len(targets), n), spares reading them again.
-    """
+def with_targets(data: Dataset, targets: Ints) -> Dataset:
+    """Return the data in memory, with only what the regressions of these ascending targets need."""
     columns, p = needed_for(data, targets), len(data.names)
     own, z = np.isin(columns, targets), np.empty((len(columns), len(data.z)))
-    z[own] = taken(data.z.T, targets) if cells is None else cells
+    z[own] = taken(data.z.T, targets)
     z[~own] = taken(data.z.T, columns[~own])
     everything = [*columns.tolist(), *range(p, p + len(data.response_names))]
     place = {old: new for new, old in enumerate(everything)}
