@@ -143,9 +143,10 @@ class Request:
             "Ask for less with `S`.": coefficients * _BYTES_PER_RESULT_ROW,
         }
         what = f"Estimating {coefficients:,} coefficients from {n:,} rows and {p:,} covariates"
-        require_memory(
-            _MARGIN * sum(needs.values()) + _SMALL_BYTES, what, max(needs, key=needs.__getitem__)
-        )
+        total = _MARGIN * sum(needs.values())
+        # What a streamed fit needs for its data has a margin of its own, for all that is small.
+        total += (1 - _MARGIN) * data if self.streamed else _SMALL_BYTES
+        require_memory(total, what, max(needs, key=needs.__getitem__))
 
     def _held_by_a_family(self) -> int:
         """Return the bytes of a family's regression, whose columns are all held, in a few forms."""
