@@ -96,13 +96,13 @@ def test_the_interval_is_anderson_and_rubins():
     limits = [
         brentq(excess, row.estimate, row.estimate + side * 10 * row.std_error) for side in (-1, 1)
     ]
-    # No side is made shorter than Wald's.
-    limits = [
-        min(limits[0], row.estimate - 1.96 * row.std_error),
-        max(limits[1], row.estimate + 1.96 * row.std_error),
-    ]
-    assert row.ci_lower <= limits[0] and row.ci_upper >= limits[1]
-    assert row.ci_upper - row.ci_lower < 1.15 * (limits[1] - limits[0])
+    assert_allclose([row.ci_lower, row.ci_upper], limits, atol=0.02 * row.std_error)
+    assert row.ci_upper - row.estimate < 1.9 * row.std_error < row.estimate - row.ci_lower
+
+
+def test_after_selection_no_side_is_shorter_than_walds():
+    row = fit(twice(200, p=300, slope=0.8), gamma={"b": 0.2}, S="a", sets=False).table.iloc[0]
+    assert min(row.estimate - row.ci_lower, row.ci_upper - row.estimate) > 1.96 * row.std_error
 
 
 @pytest.mark.long
@@ -210,6 +210,7 @@ def test_twins_and_the_made_up_case(public_data, made_up_case):
     }
     row = fit(public_data("twins.csv"), **options).table.iloc[0]
     assert (row.estimate, row.std_error) == pytest.approx((0.166967927, 0.0632300675), rel=1e-6)
+    assert fit(public_data("twins.csv"), **options | {"method": None}).table.ci_lower[0] > 0
     path = made_up_case("laboratory/second_scale.csv")
     row = fit(path, instrument="educ_rep1=educ_rep2").table.iloc[0]
     assert (row.estimate, row.std_error) == pytest.approx((0.972, 0.043), abs=6e-4)

@@ -150,7 +150,7 @@ class Rows:
         noise = self._regressors.estimated(solved.support, fit.point, sandwich.h, sandwich.pulled)
         influence, estimate = sandwich.influence + noise.influence, sandwich.estimate
         spared = sandwich.spared_error(noise.influence)
-        safe = sandwich.safe(influence, self._baselines)
+        safe = sandwich.safe(influence, self._baselines, model.selected.reshape(estimate.shape) > 0)
         safe.influence *= np.sqrt(model.price).reshape(*estimate.shape, 1)
         spread, imputations = (
             safe if refit else sandwich.plain(influence),

@@ -109,10 +109,11 @@ class Sandwich:
             np.zeros((count, targets, 3)),
         )
 
-    def safe(self, influence: Floats, baselines: float) -> Spread:
+    def safe(self, influence: Floats, baselines: float, selected: Bools | bool = True) -> Spread:
         """Return it with the allowances for small samples that docs/families.md states.
 
-        `baselines` is the factor on the variance for the levels' own intercepts.
+        `baselines` is the factor on the variance for the levels' own intercepts. `selected`,
+        (B, T), says where the data chose the controls.
         """
         units, left = self._units, 1 - self._leverage()
         likelihood = self._point.regressions.likelihood
@@ -137,7 +138,10 @@ class Sandwich:
         modelled *= 1.0 if units.fractions is None else 1 - units.fractions.mean()
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
         spread.influence *= np.sqrt(wanted / variance)[..., None]
-        spread.freedom, spread.shape = self._freedom(influence, left), self._shape(influence)
+        spread.freedom, spread.shape = (
+            self._freedom(influence, left),
+            self._shape(influence, selected),
+        )
         spread.shape += _for_inflation(
             self.estimate / np.sqrt(wanted), crowding * likelihood.curved
         )
@@ -213,13 +217,17 @@ class Sandwich:
         unsteady = np.vecdot(excess, excess) - np.vecdot(excess, influence) ** 2 / total[..., 0]
         return tuning.STEADINESS / np.maximum(unsteady, tuning.STEADY)
 
-    def _shape(self, influence: Floats) -> Floats:
-        """Lengthen each side as the likelihood ratio would, and as Fieller's interval does."""
+    def _shape(self, influence: Floats, selected: Bools | bool) -> Floats:
+        """Lengthen each side as the likelihood ratio would, and as Fieller's interval does.
+
+        Fieller's also shortens one side. That is exact only for a linear score on given columns.
+        """
         noise, weight = 1 / self.strength, np.minimum(self.noisy / tuning.WHOLLY_FIELLER, 1)
         totals = self._units.totals(influence)
         size = np.sqrt(np.vecdot(totals, totals) * np.vecdot(self._curvature, self._curvature))
         lean = -weight * noise * np.vecdot(totals, self._curvature) / (size + TINY)
-        sides = [self._skew(1.0) + np.maximum(lean, 0), self._skew(-1.0) + np.maximum(-lean, 0)]
+        least = np.where(selected | self._point.regressions.likelihood.curved, 0.0, -np.inf)
+        sides = [self._skew(side) + np.maximum(side * lean, least) for side in (1.0, -1.0)]
         return np.stack([*sides, weight * noise**2], axis=-1)
 
     def _skew(self, side: float) -> Floats:
