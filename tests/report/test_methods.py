@@ -54,6 +54,9 @@ def test_each_statement_is_there_just_when_it_is_true(seed, mix):
         "4 strata": design == "survey",
         "over 3 lags (Newey": design == "serial",
         "of year ": design == "absorbed" and family != "logistic",
+        "conditional on the number of cases in each level of year": design == "absorbed"
+        and family == "logistic",
+        "odds ratios": family == "logistic",
         "identical observations": design == "frequency",
         "bootstrap with 100 draws": bool(draws),
         "Bonferroni": not draws,

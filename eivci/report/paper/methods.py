@@ -11,7 +11,7 @@ from eivci.core.wording import counted, listed, spelled_out
 from eivci.options.settings import Settings
 from eivci.report.paper.assumptions import Record, about_error, about_gaps, given, has_gaps
 from eivci.report.paper.references import REFERENCES
-from eivci.report.summary import at_level, range_of
+from eivci.report.summary import at_level, range_of, ratio_name
 
 UNKNOWN = "The run record of this result is missing, so its methods cannot be described."
 _MODELS = {
@@ -21,8 +21,8 @@ _MODELS = {
     "cox": "Cox regression, with Efron's method for ties",
 }
 _ABSORBED = {
-    "logistic": "The model had a baseline for each level of {}.",
-    "cox": "Each level of {} had a baseline hazard of its own.",
+    "logistic": "The likelihood was conditional on the number of cases in each {} of {}.",
+    "cox": "Each {} of {} had a baseline hazard of its own.",
 }
 _SELECTORS = {
     "stepwise": "double selection (Belloni, Chernozhukov and Hansen 2014)",
@@ -85,7 +85,8 @@ def _model(record: Record) -> Iterator[str]:
         apart = " separately" * (len(each) > 1)
         yield f"We regressed {left}{apart} on {right} in {size}, by {_MODELS[family]}."
     if absorbed := record.get("absorbed"):
-        yield _ABSORBED.get(family, "Fixed effects of {} were absorbed.").format(_names(absorbed))
+        sentence = _ABSORBED.get(family, "Fixed effects of {1} were absorbed.")
+        yield sentence.format("level" if len(absorbed) == 1 else "combination", _names(absorbed))
     elif not settings.get("intercept", True):
         yield "The model had no intercept."
     formula = str(settings.get("formula") or "")
@@ -158,12 +159,14 @@ def _inference(result: Outcome) -> Iterator[str]:
     count = len(columns["name"]) // max(len(record.get("scales", ())), 1)
     if not count:
         return
+    if ratio := ratio_name(result):
+        yield f"Effects are given as {ratio}s."
     if count == 1:
         yield f"We give a {at_level(result, 'confidence interval')}."
         return
     start = (
         f"We give {at_level(result, 'confidence intervals')}, and a {at_level(result, 'band')} "
-        f"that covers all {count:,} reported coefficients at once"
+        f"that covers {'both' if count == 2 else f'all {count:,}'} reported coefficients at once"
     )
     if draws := record["settings"].get("draws", Settings.draws):
         yield (

@@ -165,8 +165,8 @@ def _error(result: Outcome) -> list[str]:
         least, most = (f"{end(columns['reliability'][noisy]):.2f}" for end in (np.min, np.max))
         shares = least if least == most else f"from {least} to {most}"
         sentences.append(
-            f"Of the reported columns, {int(noisy.sum()):,} had an error. Their reliability, "
-            f"the share of the variance that is not error, was {shares}."
+            f"Of the reported columns, {int(noisy.sum()):,} had an error. The reliability, "
+            f"which is the share of the variance that is not error, was {shares}."
         )
     return _paragraphs([" ".join(sentences)])
 

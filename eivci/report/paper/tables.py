@@ -200,7 +200,7 @@ def _explanations(entries: Sequence[Entry], tables: Sequence[Columns]) -> Iterat
     results = [entry.whole for entry in entries]
     levels = {summary.at_level(result, "simultaneous band") for result in results}
     band = levels.pop() if len(levels) == 1 else "simultaneous band"
-    nulls = " or ".join(dict.fromkeys(map(summary.no_effect, results)))
+    nulls = " or ".join(sorted(set(map(summary.no_effect, results))))
     yield (
         f"{_FOUND} The {band}, which holds for all the coefficients of its run at once, excludes "
         f"{nulls}."
@@ -275,8 +275,12 @@ def facts_of(models: Sequence[Model]) -> list[list[str]]:
         kind = summary.ratio_name(result) or "coefficient"
         return f"marginal {kind}" if result.command == "scan" else kind
 
+    def intercept(model: Model) -> str:
+        text = _intercept(model.facts) * (model.entry.whole.command == "fit")
+        return f"{text}, log scale" if text and "ratio" in model.columns else text
+
     lines = {
-        "Intercept": [_intercept(one.facts) * (one.entry.whole.command == "fit") for one in models],
+        "Intercept": list(map(intercept, models)),
         "Shown as": [shown_as(one.entry.whole) for one in models],
         **{
             title: [count(one, key) for one in models]
