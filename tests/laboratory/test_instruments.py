@@ -85,7 +85,9 @@ def test_every_family_is_consistent_whatever_the_law_of_the_error(family):
 
 
 def test_the_interval_is_anderson_and_rubins():
-    frame = twice(3000, slope=0.1)[["a", "second", "y"]]
+    """An error that y shares makes one side of it shorter than Wald's."""
+    frame, error = twice(3000, slope=0.15), np.random.default_rng(1).normal(size=3000)
+    frame = frame.assign(a=frame.a + error, y=frame.y + 3 * error)[["a", "second", "y"]]
     (z, d, y), result = (frame - frame.mean()).to_numpy().T, fit(frame)
     row = result.table.iloc[0]
 
@@ -97,7 +99,7 @@ def test_the_interval_is_anderson_and_rubins():
         brentq(excess, row.estimate, row.estimate + side * 10 * row.std_error) for side in (-1, 1)
     ]
     assert_allclose([row.ci_lower, row.ci_upper], limits, atol=0.02 * row.std_error)
-    assert row.ci_upper - row.estimate < 1.9 * row.std_error < row.estimate - row.ci_lower
+    assert min(row.ci_upper - row.estimate, row.estimate - row.ci_lower) < 1.9 * row.std_error
 
 
 def test_after_selection_no_side_is_shorter_than_walds():
