@@ -47,8 +47,7 @@ def check_following(data: Dataset) -> Iterator[Finding]:
 
 
 def check_one_scale(data: Dataset) -> Iterator[Finding]:
-    """Doubt replicates whose difference predicts another variable, as it cannot if it is all
-    error."""
+    """Doubt replicates whose difference predicts another variable, as mere error cannot."""
     if not isinstance(noise := data.noise, Replicates) or len(noise.readings) < 2:
         return
     # A response that shares a reading's error goes with the difference by right.

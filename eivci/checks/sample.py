@@ -171,8 +171,7 @@ def serially_correlated(
 
 
 def persistence(moments: Moments, response: int, residual: Floats) -> float:
-    """Return the correlation of a residual from row to row, or 0 unless that is clear and can
-    harm."""
+    """Return a residual's correlation from row to row, or 0 unless it is clear and harmful."""
     found = float(lag_one(residual[None])[0])
     steps = np.diff(moments.weighting.unweighted(moments.variables.values[response])).round(12)
     # Sorting by the response makes neighbours alike, but leaves the sample what it was.

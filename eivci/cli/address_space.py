@@ -33,8 +33,7 @@ def _limits() -> dict[str, int]:
 def _too_low(flag: str, size: int) -> str:
     return (
         f"Out of memory under ulimit {flag}, which allows {size / 1e6:,.0f} MB, libraries "
-        "included. "
-        "Raise it, or ask the queue for more. --memory limits only what is really used."
+        "included. Raise it, or ask the queue for more. --memory limits only what is really used."
     )
 
 

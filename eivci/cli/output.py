@@ -259,8 +259,7 @@ def note_written(paths: Sequence[Path], *, quiet: bool | None) -> None:
 
 @contextmanager
 def log_as_notes(*, quiet: bool | None) -> Iterator[None]:
-    """Treat as notes what a run logs, as while it waits for a cluster; or as a warning if
-    urgent."""
+    """Treat what a run logs, as while it waits for a cluster, as notes or urgent warnings."""
     import logging
 
     class Notes(logging.Handler):

@@ -104,8 +104,7 @@ def with_instruments(data: Dataset, columns: Ints, sample: Sample) -> Dataset:
 
 
 def with_term_instruments(data: Dataset) -> Dataset:
-    """A product of an instrumented column and exact ones has the instrument's product for its
-    own."""
+    """Give a product of an instrumented column and exact ones the instrument's product."""
     if data.instruments is None:
         return data
     found: dict[int, Floats] = dict(

@@ -1,5 +1,4 @@
-"""Which columns `counts`, `qc`, `instrument` and `composition` speak of, beside any stated
-error."""
+"""The columns of `counts`, `qc`, `instrument` and `composition`, beside any stated error."""
 
 from __future__ import annotations
 

@@ -69,8 +69,7 @@ def with_noise(data: Dataset, sample: Sample, covariates: Covariates, inputs: In
 
 
 def with_guess(data: Dataset) -> Dataset:
-    """Take a hundredth of each measurement's variance for error, so that a scale is a
-    percentage."""
+    """Take a hundredth of each variance for error, so that a scale is a percentage."""
     if (exact := two_valued_columns(data.z)).all():
         raise InputError(
             f"There is no error to scale: every covariate of {data.source} has two values, and so "

@@ -62,8 +62,7 @@ class Sample:
     fitted: Callable[[Ints], Bools] | None = None
     """With lags: which of some rows will be fitted. The others only lend their values."""
     copies: Floats | None = None
-    """With `frequency`, `rows` has repeats. Then for each row of the table, what a repeat
-    counts."""
+    """With `frequency`, `rows` has repeats. This is what one counts, by row of the table."""
     family: str = "linear"
     scanning: bool = False
     """Whether each column will have a regression of its own, on the rows that have it."""

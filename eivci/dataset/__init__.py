@@ -67,8 +67,7 @@ class Noise(Protocol):
         return self
 
     def of_columns(self, columns: Ints) -> Noise:
-        """Return the error of some ascending columns, numbered anew. At least one of them
-        has any."""
+        """Return the error of some ascending columns, numbered anew. Not all may be exact."""
 
     def with_exact(self, count: int) -> Noise:
         """Return the error once `count` columns that have none are added at the end."""
@@ -126,8 +125,7 @@ class Instruments:
 
 @dataclass(frozen=True)
 class Composition:
-    """Columns that hold the centred logs of parts of a whole, and whose coefficients add up to
-    0."""
+    """Columns of the centred logs of parts of a whole, whose coefficients add up to 0."""
 
     parts: Ints
     """The most varied is last."""

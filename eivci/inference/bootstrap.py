@@ -47,8 +47,7 @@ class Multipliers:
     """
 
     def __init__(self, places: Places, draws: int, seed: int, many_targets: bool = False) -> None:
-        """With `many_targets`, the product with the scores is most of the work, so groups pay
-        sooner."""
+        """With `many_targets`, the product is most of the work, so groups pay sooner."""
         self.draws, self._seed, self._places = draws, seed, places
         self._signs: Floats | None = None
         if places.count > (tuning.DRAWN_GROUPS if many_targets else tuning.MOST_DRAWN_UNITS):

@@ -118,8 +118,7 @@ def _in_stream_log(folder: Path) -> set[str]:
 
 
 def _committed(folder: Path, entries: set[str]) -> set[str]:
-    """Return the current files by Databricks' markers, which name each job by the id in its
-    files."""
+    """Return the current files by Databricks' markers, which name each job by its files' id."""
     added, removed = set[str](), set[str]()
     for marker in folder.glob("_committed_*"):
         changes = json.loads(marker.read_bytes())

@@ -32,8 +32,7 @@ class ColumnFile(Protocol):
         """What decides the values."""
 
     def decode(self, columns: Ints, single: bool = False) -> Floats:
-        """Return a new array with a row for each of these columns. `single` allows that
-        precision."""
+        """Return a new array with a row for each column. `single` allows that precision."""
 
 
 @dataclass(frozen=True)

@@ -135,8 +135,7 @@ class _Law(NamedTuple):
 
 
 def _lognormal(mean: Floats, signal: Floats) -> _Law:
-    """Find the law under which the function has this mean, and this variance beyond the
-    estimate."""
+    """Find the law that gives the function this mean, and this variance beyond the estimate."""
     tables, centre, spread = _tables(), mean.copy(), np.sqrt(signal)
     step, slope, unsettled = _GRID[1] - _GRID[0], np.ones(len(mean)), np.arange(len(mean))
     for _ in range(tuning.COUNT_STEPS):

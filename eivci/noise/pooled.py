@@ -35,8 +35,7 @@ class PooledRuns(KnownError):
 
 
 def pooled_runs(runs: Floats, columns: Ints, observed: Floats, p: int) -> PooledRuns:
-    """`runs`, (m, q), vary in each of `columns`, whose variances among the samples are
-    `observed`."""
+    """`runs`, (m, q), vary in each of `columns`. `observed` has the samples' variances."""
     variances, own = np.nanvar(runs, axis=0, ddof=1), (~np.isnan(runs)).sum(axis=0) - 1.0
     if len(columns) >= tuning.FEWEST_SHRUNK:
         centre, prior = _prior(variances, own, observed)

@@ -56,8 +56,7 @@ INFERENCE = Group(
             Kind.WHOLE,
             "N",
             f"Bootstrap draws, from {FEWEST_DRAWS} to {MOST_DRAWS:,}. Default: {Settings.draws}. "
-            "0 gives Bonferroni's band and "
-            "Holm's p-values.",
+            "0 gives Bonferroni's band and Holm's p-values.",
         ),
         _setting("seed", Kind.WHOLE, "N", f"Seed of the random numbers. Default: {Settings.seed}."),
     ),

@@ -158,8 +158,7 @@ RUNNING = Group(
             Kind.TEXT,
             "SIZE",
             "The most memory to hold at once, as 4G, 500MB or 1.5GiB, where G is 10^9 bytes. "
-            "Default: all that is "
-            "granted.",
+            "Default: all that is granted.",
             python="Also a number of bytes.",
         ),
         Option(

@@ -1,5 +1,4 @@
-"""A response's sets: the search, again with any squares as controls, and the effects of the
-leads."""
+"""A response's sets: the search, again with any squares as controls, and the leads' effects."""
 
 from dataclasses import replace
 
@@ -19,8 +18,7 @@ from eivci.sets.search import Sets, find_sets
 
 
 def sets_of(request: Request, response: int, model: Model, near: Ints | None) -> Sets | None:
-    """Return the sets of one of the request's responses: all, or at least those that meet
-    `near`."""
+    """Return the sets of one response: all, or at least those that meet `near`."""
     if (searched := model.for_sets()) is None:
         return None
     residual = residual_for_sets(searched.context, searched.response)

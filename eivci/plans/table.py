@@ -309,8 +309,7 @@ def piece_of(models: Sequence[Model], targets: Ints, block: int) -> Piece:
 
 
 def _with_own_controls(model: Model, rows: Estimates) -> Estimates:
-    """Leave of each row's controls those that not all the rows share, if they are to be
-    reported."""
+    """Leave of each row's controls those that are its own, if they are to be reported."""
     context, controls = model.context, rows.controls
     if not context.compared:
         return replace(rows, controls=controls[:, :0])

@@ -80,8 +80,7 @@ def refuse_unfit(data: Dataset, usable: Ints, family: str) -> None:
 
 
 def with_gain(record: dict[str, Any], columns: Columns, piece: Columns) -> Columns:
-    """Return the validated rows' own standard errors as a column, and note what the others
-    added."""
+    """Return the validated rows' own standard errors, and note what the others added."""
     if record["noise"].get("error_model") != "any":
         return {}
     alone, validated = piece["validated_std_error"], record["noise"]["validated"]

@@ -35,8 +35,7 @@ class Grown:
     p_value: float
     """The least α at which the set would be reported."""
     effect: tuple[float, float, float] = (math.nan,) * 3
-    """The lead's estimate, standard error and p-value, given the other leads. They ignore the
-    search."""
+    """The lead's estimate, standard error and p-value given the other leads, search ignored."""
 
 
 def bar_for(alpha: float, tests: float) -> float:

@@ -71,8 +71,7 @@ def summary_statistics(result: Outcome) -> tuple[Columns, list[str]]:
     if not known.all():
         notes.append(
             f"The GWAS-SSF table has {_MISSING} for {counted(int((~known).sum()), 'marker')} "
-            "with no "
-            "estimate. Remove such rows before a submission to the Catalog."
+            "with no estimate. Remove such rows before a submission to the Catalog."
         )
     return columns, notes
 

@@ -108,8 +108,7 @@ class Together:
 
 
 def _bent(found: Sums, step: Floats) -> Floats:
-    """Carry a logistic step to the second order, and doubt those for which the first was
-    poor."""
+    """Carry a logistic step to the second order, and doubt it where the first was poor."""
     z, skew = step * np.sqrt(found.slope), found.cubes / found.slope**1.5
     # The weights are at most 1/4, and where they are small the skew counts for more.
     tails = 4 * found.fourths / found.slope**2 + skew**2

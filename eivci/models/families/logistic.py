@@ -82,8 +82,7 @@ class _Rows(Curve):
 
 
 class _Exponential(Logistic):
-    """The residual ±exp(∓η/2) of Huang and Wang (2001), in which an error only moves the
-    intercept."""
+    """Huang and Wang's (2001) residual ±exp(∓η/2), in which error only moves the intercept."""
 
     bounded = False
 

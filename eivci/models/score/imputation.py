@@ -82,8 +82,7 @@ def impute(
     seed: int,
     target: int,
 ) -> Fit:
-    """Fit one regression that has NaN among its values: that of `target`, or with PAD of
-    several."""
+    """Fit one regression with missing values: that of `target`, or with PAD of several."""
     wanted = tuning.IMPUTATIONS_OF_ONE_FIT if target == PAD else tuning.IMPUTATIONS
     rng = np.random.default_rng([seed, 3, target + 1])
     filler = _Filler(regressions, terms, units, rng)

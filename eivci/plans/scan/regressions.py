@@ -29,8 +29,7 @@ _CELLS_AT_ONCE = 1 << 21
 
 
 class Scanned:
-    """A piece of a scan also has each row's `rows`, which it was fitted on, and its column's
-    `mean`."""
+    """Its pieces also have the `rows` that each regression used, and each column's `mean`."""
 
     def __init__(self, request: Request, response: int) -> None:
         self._settings, self._response = request.settings, response

@@ -58,8 +58,7 @@ def rendered(report: Report) -> bytes:
 
 
 def escaped(text: str) -> str:
-    """Return text that is set as it reads. What pdfLaTeX has no letter for is spelled as an
-    escape."""
+    """Return text that is set as it reads, with an escape for any letter that pdfLaTeX lacks."""
     return "".join(map(_character, unicodedata.normalize("NFC", visible(text))))
 
 

@@ -58,8 +58,7 @@ def models_of(entries: Sequence[Entry]) -> list[Model]:
 
 
 def tables_of(report: Report) -> list[Table]:
-    """Set the fits and scans side by side if they are several. Any other result has its own
-    table."""
+    """Set several fits and scans side by side. Any other result has its own table."""
     several = sum(entry.is_regression for entry in report.entries) > 1
     alone = [entry for entry in report.entries if not (several and entry.is_regression)]
     tables = [side_by_side(report)] if several else []
@@ -214,8 +213,7 @@ def _explanations(entries: Sequence[Entry], tables: Sequence[Columns]) -> Iterat
 
 
 def side_by_side(report: Report) -> Table:
-    """Return a journal's regression table: a column for each model, and a few lines for each
-    name."""
+    """Return a journal's regression table: a column a model, and a few lines a name."""
     models, best = models_of(report.entries), dict[str, float]()
     for model in models:
         standing = np.nan_to_num(summary.standing(model.columns)).tolist()

@@ -133,8 +133,7 @@ def draw_points(
 
 
 def _in_sets(result: Outcome) -> tuple[Bools, Bools, Floats]:
-    """Mark the members of the sets that the picture lists, and their leads with their
-    statistics."""
+    """Mark the members of the listed sets, and their leads with their statistics."""
     members, leads = set[summary.Label](), dict[summary.Label, float]()
     for one in further_sets(result):
         response = () if one.response is None else (one.response,)

@@ -107,8 +107,7 @@ def _peaks(columns: Columns, found: Bools, x: Floats, apart: float) -> Ints:
 
 
 def _against_chance(axes: Axes, result: Outcome, heights: Floats) -> None:
-    """Draw the QQ plot, with the range in which each rank would lie if the tests were
-    independent."""
+    """Draw the QQ plot, with the range that each rank has among independent tests."""
     from scipy.special import betaincinv
 
     count = len(heights)

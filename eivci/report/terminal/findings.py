@@ -139,8 +139,7 @@ def graph(page: Page, result: Outcome) -> None:
 
 
 def show_sets(page: Page, result: Outcome, sets: Sequence[FoundSet]) -> None:
-    """Show each set's lead with its effect, its size and adjusted p-value, and a few of its other
-    members."""
+    """Show each set's lead, effect, size and adjusted p-value, and a few of its members."""
     shown, lead = sets[:MOST_ROWS], set_finding(result, len(sets))
     if len(shown) < len(sets):
         lead += f". The {len(shown)} clearest"
