@@ -51,12 +51,15 @@ class Residual:
 
     @cached_property
     def skewness(self) -> float:
-        return float(np.mean(self.series**3)) / max(self.variance, tuning.DEPENDENT) ** 1.5
+        return (
+            float(np.mean(self.series**2 * self.series))
+            / max(self.variance, tuning.DEPENDENT) ** 1.5
+        )
 
     @cached_property
     def kurtosis(self) -> float:
         """Beyond that of the normal distribution."""
-        return float(np.mean(self.series**4)) / max(self.variance, tuning.DEPENDENT) ** 2 - 3
+        return float(np.mean((self.series**2) ** 2)) / max(self.variance, tuning.DEPENDENT) ** 2 - 3
 
     @cached_property
     def _likenesses(self) -> Floats:

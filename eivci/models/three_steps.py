@@ -28,7 +28,7 @@ from eivci.matrix.sparse import PAD, Sparse, distinct, gathered
 from eivci.models.context import Context
 from eivci.models.joint_test import calibrated_p_value
 from eivci.models.scores import Adjustment, Residual, Scores, Sums
-from eivci.models.variance import Spread, freedom_factor, residual_statistic, spread_of
+from eivci.models.variance import Spread, freedom_factor, has_negative_variance, spread_of
 from eivci.moments.corrected import Moments
 from eivci.options.settings import Settings
 from eivci.selection.conic import Conic
@@ -308,7 +308,7 @@ def contradicted_by(context: Context, residual: Residual) -> int:
     if context.data.instruments is not None:
         return STATUS["ok"]  # A first-stage fit is no true column, so its residual proves nothing.
     overfits = large(moments.beyond_fixed(regressors), moments.rows_left)[0]
-    if overfits or residual_statistic(residual) >= tuning.NEGATIVE_RESIDUAL:
+    if overfits or not has_negative_variance(residual):
         return STATUS["ok"]
     return STATUS["misstated" if context.data.noise_option else "selective"]
 

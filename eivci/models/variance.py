@@ -147,12 +147,14 @@ def _by_leverage(model: Adjustment, joint: bool) -> tuple[Floats, Floats]:
     return few_units_variance(residual, units, own, fitted, scores.of_units(units))
 
 
-def residual_statistic(residual: Residual) -> float:
-    """Return the corrected residual variance of the response over its standard error."""
+def has_negative_variance(residual: Residual) -> bool:
+    """Whether the response's corrected residual variance is clearly below 0."""
     moments, u = residual.moments, residual.u
     scores = Scores(residual, u, fuller_weight(moments, u.index[:, 1:]), False)
+    if scores.mean[0] >= 0:
+        return False
     squares = max(scores.add_up().curvature[0], tuning.LEAST_VARIANCE)
-    return float(scores.mean[0] * moments.n / np.sqrt(squares))
+    return bool(scores.mean[0] * moments.n < tuning.NEGATIVE_RESIDUAL * np.sqrt(squares))
 
 
 def few_units_variance(
