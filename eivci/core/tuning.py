@@ -437,6 +437,9 @@ CURVE_TRIED = 200
 CURVE_CLEAR = 3.5
 """The statistic at which a square becomes a control of the sets. It is under the bar of a set,
 since false neighbours have taken a part of it, and a needless control costs only time."""
+CURVE_PLAIN = 0.5
+"""The share of that which a square must have before the regressors are taken out of it, which is
+costly. It has less only if they explain three quarters of it."""
 CURVE_SCREENING = 10
 """Squares are screened as if the columns were this many times more, for one false alarm in 100."""
 CURVE_SAID = 4.5

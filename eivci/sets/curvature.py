@@ -5,19 +5,74 @@ and would be reported as sets of their own. So the square of any column that cle
 response becomes a control of the search. For a marker, that fits each genotype its own mean.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from eivci.core import tuning
-from eivci.core.arrays import Bools, Floats
-from eivci.matrix import scan, taken, two_valued
+from eivci.core.arrays import Array, Bools, Floats, Ints, spans
+from eivci.core.resources import block_cells
+from eivci.matrix import Matrix, scan, taken, two_valued
 from eivci.matrix.sparse import PAD
 from eivci.models.context import Context
 from eivci.models.scores import Residual
 from eivci.selection.fits import level
 
+_CELLS_AT_ONCE = 1 << 21
+
 
 def curved_columns(context: Context, residual: Residual) -> dict[int, float]:
-    """Return the columns whose squares explain some of Step 1's residual, with their statistics.
+    """Return the columns whose squares explain some of Step 1's residual, with their statistics."""
+    moments, found = context.moments, dict[int, float]()
+    tried = _candidates(context, residual)
+    tried = tried[_in_parts(partial(_suspect, context, residual), tried, moments.n) > 0]
+    if not len(tried):
+        return found
+    left, taken_out = _beyond(residual.series[None], residual.basis)[0], list[Floats]()
+
+    def directions(columns: Ints) -> Floats:
+        bends = _own_bends(context, residual, columns)
+        for earlier in taken_out:
+            bends -= np.outer(bends @ earlier, earlier)
+        return _of_length_one(bends)
+
+    def plain_scores(columns: Ints) -> Floats:
+        return _of_length_one(bend_of(_cells(context, columns)) * moments.weighting.root) @ left
+
+    while len(found) < tuning.CURVE_MOST:
+        least = tuning.CURVE_PLAIN * tuning.CURVE_CLEAR * np.sqrt(left @ left / moments.n)
+        if not len(likely := tried[np.abs(_in_parts(plain_scores, tried, moments.n)) > least]):
+            break
+        gains = _in_parts(lambda columns: directions(columns) @ left, likely, moments.n) ** 2
+        best = likely[[(gains >= tuning.TIE * gains.max()).argmax()]]
+        direction = directions(best)[0]
+        left[:] -= (score := direction @ left) * direction
+        totals = moments.units.totals(direction * left)
+        spread = np.sqrt(max(totals @ totals, left @ left / moments.n, tuning.DEPENDENT))
+        if abs(score) < tuning.CURVE_CLEAR * spread:
+            break
+        found[int(best[0])] = float(abs(score) / spread)
+        taken_out.append(direction)
+    return found
+
+
+def _of_length_one(series: Floats) -> Floats:
+    """Scale each series, or make it 0 if it holds only rounding errors."""
+    squares = np.vecdot(series, series)[:, None]
+    return series / np.sqrt(
+        np.where(squares > tuning.OWN_VARIANCE * series.shape[1], squares, np.inf)
+    )
+
+
+def _in_parts(measure: Callable[[Ints], Array], columns: Ints, n: int) -> Floats:
+    """Return a number for each column. Long columns are never held all at once."""
+    parts = spans(len(columns), block_cells(_CELLS_AT_ONCE) // n)
+    return np.concatenate([np.zeros(0), *(measure(columns[part]) for part in parts)])
+
+
+def _candidates(context: Context, residual: Residual) -> Ints:
+    """Return the columns whose squares are tried.
 
     The column that bends may be a near-copy of the one that was selected, so those are tried too.
     So is any whose square alone stands out, since an effect may have no linear part.
@@ -31,44 +86,39 @@ def curved_columns(context: Context, residual: Residual) -> dict[int, float]:
     if len(selected):
         closeness[plain & _bending(context, residual)[: moments.p]] = 1.0
     tried = np.argsort(-closeness.round(9), kind="stable")[: tuning.CURVE_TRIED]
-    tried = tried[closeness[tried] >= tuning.SET_NEAREST]
-    if not len(tried):
-        return {}
-    cells = taken(data.z.T, tried)[:, moments.units.rows]
-    root, basis, suspect = moments.weighting.root, residual.basis[:], ~two_valued(cells)
-    if not moments.exact:
-        # A straight effect of a skewed column looks bent in its noisy values. The corrected
-        # residual is not misled by that, as long as nothing is regressed out of it again.
-        squares = (_standard(cells) ** 2 - ~np.isnan(cells)) * root
-        totals = moments.units.totals(squares * residual.series)
-        suspect &= totals.sum(axis=1) ** 2 > tuning.CURVE_CLEAR**2 * np.vecdot(totals, totals)
-    tried, cells = tried[suspect], cells[suspect]
-    bends, lines = bend_of(cells) * root, _standard(cells) * root
-    for series in bends, lines:
-        series -= series @ basis.T @ basis
+    return tried[closeness[tried] >= tuning.SET_NEAREST]
+
+
+def _cells(context: Context, columns: Ints) -> Floats:
+    return taken(context.data.z.T, columns)[:, context.moments.units.rows]
+
+
+def _suspect(context: Context, residual: Residual, columns: Ints) -> Bools:
+    """Return which columns can bend the response, and not only by their error."""
+    moments, cells = context.moments, _cells(context, columns)
+    if moments.exact:
+        return ~two_valued(cells)
+    # A straight effect of a skewed column looks bent in its noisy values. The corrected residual
+    # is not misled by that, as long as nothing is regressed out of it again.
+    squares = _standard(cells) ** 2 - ~np.isnan(cells)
+    totals = moments.units.totals(squares * (moments.weighting.root * residual.series))
+    clear = totals.sum(axis=1) ** 2 > tuning.CURVE_CLEAR**2 * np.vecdot(totals, totals)
+    return clear & ~two_valued(cells)
+
+
+def _own_bends(context: Context, residual: Residual, columns: Ints) -> Floats:
+    """Return the columns' squares, less what Step 1's regressors and the column itself explain."""
+    moments, cells = context.moments, _cells(context, columns)
+    both = np.vstack([bend_of(cells), _standard(cells)]) * moments.weighting.root
+    bends, lines = np.split(_beyond(both, residual.basis), 2)
     # A column that was not selected may not have its linear part fitted either.
-    lines /= np.maximum(
-        np.linalg.norm(lines, axis=1, keepdims=True), tuning.IN_RELATION * moments.n**0.5
-    )
-    bends -= np.vecdot(bends, lines)[:, None] * lines
-    left, found = residual.series - residual.series @ basis.T @ basis, dict[int, float]()
-    while len(tried) and len(found) < tuning.CURVE_MOST:
-        squares = np.vecdot(bends, bends)
-        gains = (bends @ left) ** 2 / np.where(
-            squares > tuning.OWN_VARIANCE * moments.n, squares, np.inf
-        )
-        best = int((gains >= tuning.TIE * gains.max()).argmax())
-        if not gains[best] > 0:
-            break
-        direction = bends[best] / np.sqrt(squares[best])
-        left = left - (score := direction @ left) * direction
-        totals = moments.units.totals(direction * left)
-        spread = np.sqrt(max(totals @ totals, left @ left / moments.n, tuning.DEPENDENT))
-        if abs(score) < tuning.CURVE_CLEAR * spread:
-            break
-        found[int(tried[best])] = float(abs(score) / spread)
-        bends -= np.outer(bends @ direction, direction)
-    return found
+    least = tuning.IN_RELATION * moments.n**0.5
+    lines /= np.maximum(np.linalg.norm(lines, axis=1, keepdims=True), least)
+    return bends - np.vecdot(bends, lines)[:, None] * lines
+
+
+def _beyond(series: Floats, basis: Matrix) -> Floats:
+    return series - series @ basis.T @ basis
 
 
 def _bending(context: Context, residual: Residual) -> Bools:
@@ -97,6 +147,10 @@ def bend_of(cells: Floats) -> Floats:
 
 
 def _standard(cells: Floats) -> Floats:
-    centred = cells - np.nanmean(cells, axis=1, keepdims=True)
-    centred /= np.nanmax(np.abs(centred), axis=1, keepdims=True, initial=tuning.TINY)
-    return np.nan_to_num(centred / np.sqrt(np.nanmean(centred**2, axis=1, keepdims=True)))
+    gaps = np.isnan(cells)
+    counts = cells.shape[1] - gaps.sum(axis=1, keepdims=True)
+    centred = cells - cells.sum(axis=1, keepdims=True, where=~gaps) / counts
+    centred[gaps] = 0.0
+    centred /= np.abs(centred).max(axis=1, keepdims=True, initial=tuning.TINY)
+    centred /= np.sqrt(np.vecdot(centred, centred)[:, None] / counts + tuning.TINY)
+    return centred

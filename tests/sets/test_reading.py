@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import eivci
 from eivci.cli import run
 from eivci.core import tuning
+from eivci.sets import curvature
 from tests.conftest import ROOT
 
 MARKERS = ROOT / "sample_data/markers.parquet"
@@ -143,3 +144,14 @@ def test_a_straight_effect_of_a_skewed_noisy_column_does_not_look_bent():
     z, y = x + 0.25 * rng.normal(size=x.shape), 4 * x[:, 0] + rng.normal(size=3000)
     result = eivci.fit(z, y, gamma=0.0625, S="none")
     assert list(result.sets.name) == ["x1"] and "straight" not in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("gamma", [0, 0.05])
+def test_squares_are_found_alike_when_few_columns_are_held_at_once(gamma, monkeypatch):
+    x, y, _ = recessive(0)
+    x = x + np.sqrt(gamma) * np.random.default_rng(0).normal(size=x.shape)
+    whole = eivci.fit(x, y, gamma=gamma, S="none")
+    monkeypatch.setattr(curvature, "_CELLS_AT_ONCE", 3 * len(x))
+    parted = eivci.fit(x, y, gamma=gamma, S="none")
+    assert any("square" in note for note in whole.notes) and parted.notes == whole.notes
+    pd.testing.assert_frame_equal(parted.sets, whole.sets)
