@@ -83,11 +83,15 @@ class Point:
         likelihood, z, s = self.regressions.likelihood, self.regressions.z, self.s
         (count, k, n), curved = z.shape, np.empty(z.shape)
         jacobian = -self.regressions.total_error(self.pull)
+        noisy, shape = s.any(), (len(likelihood.lift), n)
         for part in spans(k, _CELLS_AT_ONCE // (count * n)):
-            copies = self.curve.times(z[:, part, None] + 2 * likelihood.lift * s[:, part, None])
+            own = z[:, part, None]
+            own = own + 2 * likelihood.lift * s[:, part, None] if noisy else own
+            copies = self.curve.times(np.broadcast_to(own, (*own.shape[:2], *shape)))
             copies.sum(axis=-2, out=curved[:, part])
-            copies *= likelihood.shift
-            jacobian[..., part] += products(s, copies.sum(axis=-2))
+            if noisy:
+                copies *= likelihood.shift
+                jacobian[..., part] += products(s, copies.sum(axis=-2))
         jacobian += self.regressions.d @ curved.mT
         diagonal = np.einsum("bkk->bk", jacobian)
         diagonal += tuning.RIDGE * np.abs(diagonal).max(axis=1, keepdims=True) + tuning.RIDGE
@@ -144,15 +148,22 @@ def newton(
     """Return where Newton's method ends, and whether it settled there.
 
     A step may move a row's linear predictor only so far. That reach doubles while it binds, and
-    halves when the steps turn back.
+    halves when the steps turn back. The last two are so small that an earlier Jacobian serves.
     """
     beta, settled, active = start.copy(), np.zeros(len(start), bool), np.arange(len(start))
     reach, before = (
         np.full(len(start), tuning.FIRST_REACH if regressions.likelihood.curved else np.inf),
         np.zeros(start.shape),
     )
+    inverse: Floats | None = None
     for _ in range(tuning.MOST_STEPS):
         point = Point(regressions, beta[active])
+        if inverse is not None:
+            step = np.vecdot(inverse, point.score[:, None])
+            if (np.abs(step * point.score).sum(axis=1) < min(tolerance, tuning.SETTLED)).all():
+                step += np.vecdot(inverse, Point(regressions, point.beta + step).score[:, None])
+                beta[active], settled[active] = point.beta + step, True
+                break
         step = point.step
         moved = np.abs(step[:, None] @ regressions.z).max(axis=(1, 2))
         turned, bound = np.vecdot(step, before[active]) < 0, moved > reach[active]
@@ -162,6 +173,7 @@ def newton(
         settled[active] = point.finite & (np.abs(step * point.score).sum(axis=1) < tolerance)
         if not (going := point.finite & ~settled[active]).any():
             break
+        inverse = point.inverse[going]
         if not going.all():
             active, regressions = active[going], regressions[going]
     return beta, settled

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eivci.core.arrays import Ints
+from eivci.core.arrays import Floats, Ints
 from eivci.inference.estimates import Estimates
 from eivci.inference.joint import JointEstimates
 from eivci.matrix.sparse import PAD
@@ -38,16 +38,19 @@ class Compared:
             self._regressors = Regressors(
                 data, plain.moments, likelihood.constant, unit, data.instruments
             )
-            self._naive = Rows(plain, self._regressors, likelihood.observed.levels, information)
+            self._naive = Rows(
+                plain, self._regressors, likelihood.observed.levels, information, limits=False
+            )
         self._last: Solved | None = None
 
     @np.errstate(all="ignore")
-    def _solve(self, support: Ints, target: int = PAD, near: Solved | None = None) -> Solved:
+    def _solve(self, support: Ints, corrected: Floats, target: int = PAD) -> Solved:
+        """Fit some regressions, starting from their corrected roots."""
         regressors, context = self._regressors, self._context
         regressions = regressors.regressions(self._likelihood, support)
         if context.data.instruments is not None:
             regressions = replace(regressors.instrumented(regressions, support), instruments=None)
-        start = np.zeros(support.shape) if near is None else np.nan_to_num(near.fit.point.beta)
+        start = np.nan_to_num(corrected)
         if not regressors.missing(support).any():
             return Solved(support, solve(regressions, start))
         terms, units = regressors.terms(support[0]), context.moments.units
@@ -57,7 +60,7 @@ class Compared:
 
     def _like(self, solved: Solved) -> Solved:
         if (last := self._last) is None or last.support is not solved.support:
-            last = self._last = self._solve(solved.support, near=solved)
+            last = self._last = self._solve(solved.support, solved.fit.point.beta)
         return last
 
     def of_one(self, solved: Solved, model: Adjustment) -> Estimates:
@@ -69,8 +72,18 @@ class Compared:
         self, solver: Callable[[Ints, int], Solved], support: Ints, model: Adjustment
     ) -> Estimates:
         """As in `Rows`."""
-        rows = self._rows.of_each(solver, support, model)
-        return self._context.compare(rows, lambda: self._naive.of_each(self._solve, support, model))
+        roots = dict[int, Floats]()
+
+        def corrected(own: Ints, target: int) -> Solved:
+            solved = solver(own, target)
+            roots[target] = solved.fit.point.beta
+            return solved
+
+        def naive(own: Ints, target: int) -> Solved:
+            return self._solve(own, roots[target], target)
+
+        rows = self._rows.of_each(corrected, support, model)
+        return self._context.compare(rows, lambda: self._naive.of_each(naive, support, model))
 
     def jointly(self, solved: Solved, model: Adjustment) -> JointEstimates:
         """As in `Rows`."""

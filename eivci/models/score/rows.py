@@ -73,8 +73,15 @@ class Rows:
     """Each target has a regression of its own, or all are in the only one."""
 
     def __init__(
-        self, context: Context, regressors: Regressors, levels: Levels, information: float
+        self,
+        context: Context,
+        regressors: Regressors,
+        levels: Levels,
+        information: float,
+        limits: bool = True,
     ) -> None:
+        """Without `limits`, only the estimates and their standard errors are of use."""
+        self._limits = limits
         self._context, self._regressors, self._information = context, regressors, information
         self._units = context.moments.units
         self._baselines = baseline_factor(levels, self._units)
@@ -150,7 +157,9 @@ class Rows:
         noise = self._regressors.estimated(solved.support, fit.point, sandwich.h, sandwich.pulled)
         influence, estimate = sandwich.influence + noise.influence, sandwich.estimate
         spared = sandwich.spared_error(noise.influence)
-        safe = sandwich.safe(influence, self._baselines, model.selected.reshape(estimate.shape) > 0)
+        safe = sandwich.safe(influence, self._baselines)
+        if self._limits:
+            safe = sandwich.with_tails(safe, influence, model.selected.reshape(estimate.shape) > 0)
         safe.influence *= np.sqrt(model.price).reshape(*estimate.shape, 1)
         spread, imputations = (
             safe if refit else sandwich.plain(influence),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -109,13 +109,12 @@ class Sandwich:
             np.zeros((count, targets, 3)),
         )
 
-    def safe(self, influence: Floats, baselines: float, selected: Bools | bool = True) -> Spread:
+    def safe(self, influence: Floats, baselines: float) -> Spread:
         """Return it with the allowances for small samples that docs/families.md states.
 
-        `baselines` is the factor on the variance for the levels' own intercepts. `selected`,
-        (B, T), says where the data chose the controls.
+        `baselines` is the factor on the variance for the levels' own intercepts.
         """
-        units, left = self._units, 1 - self._leverage()
+        units, left = self._units, self._left
         likelihood = self._point.regressions.likelihood
         if units.codes is not None:
             totals = units.totals(influence)
@@ -130,7 +129,6 @@ class Sandwich:
             # The rows with most leverage may have the most variance too, as the jackknife allows.
             heavy = likelihood.curved and not likelihood.bounded
             spread = self.plain(influence / (left if heavy else np.sqrt(left)))
-        crowding = np.minimum(self._columns / np.maximum(self._information, 1), 1 / 2)
         variance = np.maximum(spread.variance(units), TINY)
         # The fit passes close to a few rows, so that the model knows their variance better.
         trust = tuning.FEW_ROWS**2 / (tuning.FEW_ROWS**2 + self._effective**2)
@@ -138,14 +136,22 @@ class Sandwich:
         modelled *= 1.0 if units.fractions is None else 1 - units.fractions.mean()
         wanted = variance * baselines + trust * np.maximum(modelled - variance * baselines, 0)
         spread.influence *= np.sqrt(wanted / variance)[..., None]
-        spread.freedom, spread.shape = (
-            self._freedom(influence, left),
-            self._shape(influence, selected),
-        )
-        spread.shape += _for_inflation(
-            self.estimate / np.sqrt(wanted), crowding * likelihood.curved
-        )
         return spread
+
+    def with_tails(self, spread: Spread, influence: Floats, selected: Bools | bool) -> Spread:
+        """Give a `safe` spread its degrees of freedom and its shape, which only limits need.
+
+        `selected`, (B, T), says where the data chose the controls.
+        """
+        crowding = np.minimum(self._columns / np.maximum(self._information, 1), 1 / 2)
+        statistic = self.estimate / np.sqrt(np.maximum(spread.variance(self._units), TINY))
+        shape = self._shape(influence, selected)
+        shape += _for_inflation(statistic, crowding * self._point.regressions.likelihood.curved)
+        return replace(spread, freedom=self._freedom(influence, self._left), shape=shape)
+
+    @cached_property
+    def _left(self) -> Floats:
+        return 1 - self._leverage()
 
     def spared_error(self, estimated: Floats) -> Floats | float:
         """Return the covariance from measurement error that sampling fractions must not shrink.

@@ -67,7 +67,9 @@ class ValidatedRows(Rows):
         estimate, imputations, spreads = true.estimate, np.full(shape, np.inf), []
         for safe in (True,) if self._context.settings.refit else (True, False):
             parts = [
-                one.safe(one.influence, phase.baselines) if safe else one.plain(one.influence)
+                one.with_tails(one.safe(one.influence, phase.baselines), one.influence, True)
+                if safe
+                else one.plain(one.influence)
                 for one, phase in zip(sandwiches, self._phases, strict=True)
             ]
             if isinstance(solved.fit, Imputed):
