@@ -28,10 +28,11 @@ _COPIES_AT_ONCE = 5
 """Of each pair's covariances by row, until they are part of the moments."""
 
 
-def with_inherited_error(data: Dataset) -> Dataset:
+def with_inherited_error(data: Dataset, family: str = "linear") -> Dataset:
     """Give each product its error, whether it is among `data.terms` or was found in the data.
 
-    Where that cannot be done for one that was found, mark the rows and warn.
+    Where that cannot be done for one that was found, mark the rows and warn. A control that eivci
+    added itself then stays exact.
     """
     noisy = data.noisy
     _require_room(data, noisy)
@@ -48,6 +49,7 @@ def with_inherited_error(data: Dataset) -> Dataset:
         for one in find_products(data.z, noisy)
         if data.terms.keys().isdisjoint([one.column, one.first, one.second])
         and not _covariance_given(data, one)
+        and (data.numbers[one.column] or family == "linear")
     ]
     tangled = {one.column for one in found} | _with_correlated_error(data) | across
     plain = [one for one in found if not {one.first, one.second} & tangled]
@@ -63,7 +65,7 @@ def with_inherited_error(data: Dataset) -> Dataset:
         )
         data = data.noting(Finding(note, harmless=True))
     done = {one.column for one in plain}
-    if others := [one for one in found if one.column not in done]:
+    if others := [one for one in found if one.column not in done and data.numbers[one.column]]:
         warning = (
             f"These columns are products of noisy ones: {_named(data, others)}. They inherit error "
             "that eivci works out only for squares and pairs with independent errors, so the "

@@ -56,7 +56,7 @@ def group_data(
         _require_enough(own, len(data.z))
     count, taken = data.design.places(rows)
     places = Places(count, taken if len(rows) < len(data.z) else None, group)
-    own = with_inherited_error(_with_joint_columns_kept(own))
+    own = with_inherited_error(_with_joint_columns_kept(own), family)
     own = own.noting(*own.noise.findings(own))
     if family != "linear":
         refuse_uncorrectable(own, family)

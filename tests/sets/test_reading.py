@@ -12,6 +12,7 @@ from eivci.cli import run
 from eivci.core import tuning
 from eivci.sets import curvature
 from tests.conftest import ROOT
+from tests.families.plain import outcomes
 
 MARKERS = ROOT / "sample_data/markers.parquet"
 
@@ -155,3 +156,19 @@ def test_squares_are_found_alike_when_few_columns_are_held_at_once(gamma, monkey
     parted = eivci.fit(x, y, gamma=gamma, S="none")
     assert any("square" in note for note in whole.notes) and parted.notes == whole.notes
     pd.testing.assert_frame_equal(parted.sets, whole.sets)
+
+
+@pytest.mark.parametrize("case", ["logistic", "poisson", "cox", "correlated errors"])
+def test_a_square_whose_error_cannot_be_corrected_is_still_a_control(case):
+    rng, n = np.random.default_rng(0), 3000
+    x = rng.normal(size=(n, 6))
+    eta, gamma = 0.8 * x[:, 0] - 0.3 * x[:, 0] ** 2, 0.1 * np.eye(6)
+    if case == "correlated errors":
+        gamma[0, 1] = gamma[1, 0] = 0.05
+        options = {"y": eta + rng.normal(size=n)}
+    else:
+        options = outcomes(case, eta, rng) | {"family": case}
+    z = x + rng.multivariate_normal(np.zeros(6), gamma, n)
+    result = eivci.fit(z, gamma=gamma, draws=100, **options)
+    assert any("square" in note and "'x1'" in note for note in result.notes)
+    assert "x1" in set(leads_of(result)["name"])
