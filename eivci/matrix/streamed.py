@@ -409,7 +409,10 @@ def orthonormal_rows(matrix: Matrix, index: Ints, first: Floats | None = None) -
     weights = (vectors[:, kept] / np.sqrt(sizes[kept])).T
     before = np.empty((0, matrix.shape[1])) if first is None else first
     if not is_tall(matrix):
-        return np.vstack([before, weights @ matrix[index]])
+        found = np.empty((len(before) + len(weights), matrix.shape[1]))
+        found[: len(before)] = before
+        np.matmul(weights, matrix[index], out=found[len(before) :])
+        return found
     weights = np.vstack([np.zeros((len(before), len(index))), weights])
 
     def window(some: Ints, rows: slice) -> Floats:

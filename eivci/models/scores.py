@@ -34,6 +34,8 @@ class Residual:
     u: Sparse
     intercept: bool
     status: int = 0
+    alike: "Residual | None" = None
+    """Another fit on the same regressors, whose `basis` serves this one too."""
 
     @property
     def response(self) -> int:
@@ -103,6 +105,8 @@ class Residual:
     @cached_property
     def basis(self) -> Matrix:
         """Orthonormal rows that span the intercept and the regressors."""
+        if self.alike is not None:
+            return self.alike.basis
         regressors, n = self.u.index[0, 1:], self.moments.n
         constant = np.tile(self.moments.weighting.root * n**-0.5, (int(self.intercept), 1))
         return orthonormal_rows(

@@ -240,7 +240,9 @@ class ThreeSteps:
         whole = self.context.settings.method == "full"
         if (start := naive._starts.get(key := regressors.tobytes() + b"%d" % response)) is None:
             u = naive.step_one(response).used.u if whole else naive._refitted(first)
-            start = naive._starts[key] = replace(model.residual, moments=moments, u=u)
+            start = naive._starts[key] = replace(
+                model.residual, moments=moments, u=u, alike=model.residual
+            )
         if whole:
             return naive._adjust(StepOne(start), targets, naive.step_two(targets))
         return naive._on_controls(first, replace(model, residual=start))

@@ -115,13 +115,17 @@ class Request:
         run = {"command": command, "version": __version__, "model": self.family.__qualname__}
         return run | asdict(self.settings) | spelled
 
-    def require_memory(self, coefficients: int, copies: int = 1) -> None:
-        """Refuse at once what cannot fit, given the copies of the data that the work makes."""
+    @property
+    def copies(self) -> int:
+        """How many copies of data in memory their moments take."""
+        gappy = not self.streamed and bool(np.isnan(self.data.z.min()))
+        return 1 + 2 * (self.data.noise.relative or self.data.noise.by_cell or gappy)
+
+    def require_memory(self, coefficients: int, further_copies: int = 0) -> None:
+        """Refuse at once what cannot fit, given any further copies of the data that it makes."""
         (n, p), draws = self.data.z.shape, self.settings.draws
         noise, design = self.data.noise, self.data.design
-        gappy = not self.streamed and bool(np.isnan(self.data.z.min()))
-        copies += 2 * (noise.relative or noise.by_cell or gappy)
-        copies += 2 * _COPIES_BY_GROUP * (len(self.groups) > 1)
+        copies = self.copies + further_copies + 2 * _COPIES_BY_GROUP * (len(self.groups) > 1)
         # Kept columns are orthogonalised together, as are all of a few in a clustered fit.
         together = p if design.clusters and n > p and not self.streamed else len(self.data.keep)
         dense = 40 * p * p * method_for(self.settings).inverts(self.data, self.settings)

@@ -6,7 +6,9 @@ import numpy as np
 
 from eivci.core import tuning
 from eivci.core.arrays import Ints
+from eivci.core.resources import require_memory
 from eivci.core.statuses import STATUS
+from eivci.core.wording import some
 from eivci.dataset import take_responses, with_exact_columns
 from eivci.inference.intervals import sizes_at_zero
 from eivci.matrix import taken
@@ -15,6 +17,9 @@ from eivci.plans.request import Request
 from eivci.sets.curvature import bend_of, curved_columns
 from eivci.sets.joint_search import residual_for_sets
 from eivci.sets.search import Sets, find_sets
+
+_SERIES_PER_SQUARE = 20
+"""With its error, which differs from row to row."""
 
 
 def sets_of(request: Request, response: int, model: Model, near: Ints | None) -> Sets | None:
@@ -26,14 +31,30 @@ def sets_of(request: Request, response: int, model: Model, near: Ints | None) ->
     is_tried = not (request.data.by_scores or residual.status)
     curved = curved_columns(searched.context, residual) if is_tried else {}
     if curved:
+        _require_room(request, list(curved))
         data = take_responses(request.data, [response])
-        squares = bend_of(taken(data.z.T, np.array(list(curved)))).T
+        cells = taken(data.z.T, np.array(list(curved)))
+        # Rows that only other responses have must not move the squares.
+        squares = bend_of(np.where(np.isnan(data.response_columns[:, 0]), np.nan, cells)).T
         data = with_exact_columns(data, squares, [f"{data.names[j]} squared" for j in curved])
         context = replace(request, data=data).context(len(curved), strict=False)
         searched = request.family(context)[0].for_sets() or searched
         residual = residual_for_sets(searched.context, searched.response)
     said = tuple(column for column, size in curved.items() if size >= tuning.CURVE_SAID)
     return replace(find_sets(searched, residual, near), curved=said)
+
+
+def _require_room(request: Request, curved: list[int]) -> None:
+    """The squares need moments of their own, beside those of the fit."""
+    (n, p), names = request.data.z.shape, some([request.data.names[j] for j in curved], 3)
+    size = (
+        8
+        * n
+        * (_SERIES_PER_SQUARE * len(curved) + (request.copies + 2) * p * (not request.streamed))
+    )
+    require_memory(
+        size, f"Looking for sets beside the curved effect of {names}", "Give `sets=False`."
+    )
 
 
 def with_effects(request: Request, model: Model, sets: Sets) -> Sets:

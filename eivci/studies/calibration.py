@@ -46,7 +46,7 @@ class CalibrationPlan:
                 "Leave that out, and it checks the wider intervals without it."
             )
         self.units = whole("runs", 500 if runs is None else runs, 10, MOST_RUNS)
-        request.require_memory(request.rows * len(request.data.response_names), copies=4)
+        request.require_memory(request.rows * len(request.data.response_names), further_copies=3)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CalibrationPlan, (self._request, self.units, self._sets)
