@@ -36,11 +36,12 @@ docs: $(VENV)/.dev
 	"$(BIN)/python" scripts/write_reference.py
 	"$(BIN)/mkdocs" build --strict
 
-# The long simulations behind docs/coverage.md. They resume after an interruption.
+# The long simulations, which write docs/simulations.md. They resume after an interruption.
 # DATA=folder adds those on public data.
 coverage: $(VENV)/.core
-	"$(BIN)/python" benchmarks/simulations.py $(DATA)
+	"$(BIN)/python" benchmarks/simulations.py
 
+# Writes docs/benchmarks.md. Give it an idle machine.
 benchmark: $(VENV)/.core
 	$(INSTALL) -r benchmarks/requirements.txt
 	"$(BIN)/python" benchmarks/run.py

@@ -168,7 +168,7 @@ def budgets(chosen=""):
                 if not lacking:
                     break
                 budget = round(budget + lacking, 3)
-        yield at_most(f"`--memory`: {name}", outcome, max(shares), 1)
+        yield at_most(name, outcome, max(shares), 1)
 
 
 if __name__ == "__main__":

@@ -2,9 +2,11 @@
 
     python benchmarks/curved_sets.py [RUNS [GENOTYPES]]
 
-One marker has the effect, of so many residual standard deviations. The markers are the columns snp*
-of a file, or else 300 simulated in 15 families of 40. Among relatives, other markers predict who is
-homozygous. Each design is also run with no square as a control.
+GENOTYPES is a file whose columns snp* stand in for the simulated markers.
+
+One marker of 300 has the effect, of so many residual standard deviations, in 15 families of 40.
+Among relatives, other markers predict who is homozygous. Each design is also run with no square as
+a control.
 """
 
 import sys

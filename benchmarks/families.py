@@ -1,7 +1,9 @@
 """Designs that try to break the families: `python benchmarks/families.py [RUNS [NAME...]]`.
 
-Each returns z, y, the true coefficients of the rows, and the options of the fit. There are 60
-columns with the correlations and effects of `events`, unless a design says otherwise.
+Each returns z, y, the true coefficients of the rows, and the options of the fit.
+
+Those with missing values get 200 runs. Unless a design says otherwise, there are 60 columns with
+the correlations, effects and error of `events`. Counts are overdispersed.
 """
 
 import sys
@@ -16,6 +18,7 @@ from threadpoolctl import threadpool_limits
 import eivci
 
 DESIGNS = {}
+RUNS, IMPUTING_RUNS = 500, 200
 EVERY = "logistic", "poisson", "cox"
 
 
@@ -218,8 +221,9 @@ def price_of_selection(family, runs=40):
     return default / known
 
 
-def study(name, runs=500):
+def study(name, runs=None):
     """Return one design's figures. `bias` is that of the first row, in standard errors."""
+    runs = runs or (IMPUTING_RUNS if "missing" in name else RUNS)
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         found = np.array(list(pool.map(partial(one_run, name), range(runs), chunksize=5)), float)
     figures = dict(
@@ -231,7 +235,7 @@ def study(name, runs=500):
 if __name__ == "__main__":
     for name in DESIGNS:
         if name.split(",")[0] in sys.argv[2:] or name in sys.argv[2:] or not sys.argv[2:]:
-            figures = study(name, int(sys.argv[1]) if sys.argv[1:] else 500)
+            figures = study(name, int(sys.argv[1]) if sys.argv[1:] else None)
             print(
                 name,
                 *(f"{key} {value:.3g}" for key, value in figures.items()),

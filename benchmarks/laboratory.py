@@ -21,9 +21,9 @@ def drawn(rng, n, p, family, last=0.5):
 
 
 def counts(rng, median=6, n=400, p=40, family="linear", law="normal", spread=1.0, parts=False):
-    """Depths are exp(0.4 N).
+    """Mostly n = 400 and p = 40, with a median of 6 reads a cell. Depths are exp(0.4 N).
 
-    A `skewed` x is −exp(0.4 N), and an `absent` one lacks a fifth of x1.
+    A skewed x is −exp(0.4 N). Parts are fitted as a composition.
     """
     x, beta = drawn(rng, n, p, family, 0.0 if parts else 0.5)
     if law == "skewed":
@@ -48,7 +48,10 @@ def log_ratios(rng, n=200, p=300):
 
 
 def pooled(rng, s=0.3, n=300, p=200, runs=8, shrunk=True, family="linear"):
-    """Error variances are 0.25 exp(s N). Unless `shrunk`, each column's own goes to `noise_df`."""
+    """n = 300, p = 200 and eight runs. Error variances are 0.25 exp(s N).
+
+    By noise-df, each column's own estimate is not shrunk, and goes to `--noise-df 7`.
+    """
     x, beta = drawn(rng, n, p, family)
     sd = 0.5 * np.exp(s * rng.standard_normal(p) / 2)
     z = np.vstack([x, np.zeros((runs, p))]) + sd * rng.standard_normal((n + runs, p))
@@ -71,7 +74,7 @@ def pooled(rng, s=0.3, n=300, p=200, runs=8, shrunk=True, family="linear"):
 def instrument(rng, family="linear", n=1000, p=100, slope=2.0):
     """x1 has an error variance of 0.5, and a second reading that leans on x30.
 
-    x6 has 0.25, stated.
+    x6 has 0.25, stated. Mostly n = 1,000 and p = 100.
     """
     x, beta = drawn(rng, n, p, family)
     beta[29] = 0.3 * SIZES[family]

@@ -1,14 +1,29 @@
 """Clocks, memory gauges and data for the benchmarks."""
 
 import os
+import platform
+import re
 import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
 import eivci
+from eivci.core.resources import granted_cores
+
+
+def machine():
+    """Name the software and the hardware that the figures come from."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    processor = re.sub(r"\((R|TM)\)", "", named[1]) if named else platform.processor()
+    return (
+        f"eivci {eivci.__version__}, Python {platform.python_version()} and NumPy "
+        f"{np.__version__}, on {granted_cores()} cores: {processor}."
+    )
 
 
 def at_most(work, beside, value, bound, unit="×"):

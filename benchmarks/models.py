@@ -3,7 +3,8 @@
     python benchmarks/models.py [RUNS [DESIGN ...]]
 
 Every design has 100 covariates correlated 0.5^|i−j|, an error variance of 0.25 unless it says
-otherwise, and effects of 1 at x1 and x6 to x10. The band is over x1 to x10 and any further rows.
+otherwise, and effects of 1 at x1 and x6 to x10. The band is over x1 to x10 and any further rows,
+and a joint test misses if it rejects. The control is a fit that ignores the matter, in 200 runs.
 """
 
 import sys
@@ -89,7 +90,10 @@ def absorb(rng):
 
 @design
 def two_way(rng):
-    """40 firms in 30 years. A third of the variance of x and of ξ belongs to each."""
+    """40 firms in 30 years. A third of the variance of x and of ξ belongs to each.
+
+    The control clusters by firm alone.
+    """
     firm, year, by_firm, by_year = _panel(rng, 40, 30)
     both = (rng.standard_normal(by_firm.shape) + by_firm + by_year) / np.sqrt(3)
     x = chained(both[:, 1:])
@@ -164,7 +168,7 @@ def contrast(rng, n=600):
 
 @design
 def test(rng, n=180):
-    """The same data, and a true hypothesis on x2 to x5. The control takes any small p-value."""
+    """Those near-copies, and a true hypothesis on x2 to x5. The control takes any small p-value."""
     options = {"gamma": 0.05, "test": "x2,x3,x4,x5", "S": "2:5"}
     judge = lambda result: (result.table.p_value < 0.05).any()  # noqa: E731
     return Drawn(_near_copies(rng, n), options, {"test": None}, judge=judge)

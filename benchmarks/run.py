@@ -1,6 +1,7 @@
 """Measure speed and memory against their targets: `python benchmarks/run.py [NAME...]`.
 
-Prints a Markdown table, and exits with 1 if a target is missed.
+Prints a table, and exits with 1 if a target is missed. Each section that runs whole is also written
+to docs/benchmarks.md.
 """
 
 import os
@@ -13,10 +14,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pages
 import pandas as pd
 from budgets import budgets
 from markers import band, beside_plink
-from measure import at_most, base, faster, peak, run, side_by_side
+from measure import at_most, base, faster, machine, peak, run, side_by_side
 from streamed import biobank, scratch, streamed
 
 import eivci
@@ -257,15 +259,15 @@ def counts():
 
 
 def uncorrected():
-    z, y = base(1000, 5000)
-
-    def fit(compared):
-        plan = api.plan("fit", z, {"y": y, "gamma": 0.25})
+    def fit(data, compared):
+        plan = api.plan("fit", data.z, data.options | {"y": data.y, "S": "all"})
         return lambda: runner.run(FitPlan(replace(plan._request, compared=compared)))
 
-    without, whole = side_by_side(fit(False), fit(True))
-    work = f"S = all, n = 1,000, p = 5,000: {whole:.2f} s"
-    yield at_most(work, f"without `naive`: {without:.2f} s", whole / without, 1.2)
+    for design, family, p in ("base", "linear", 5000), ("events", "logistic", 2000):
+        data = eivci.simulate(design, n=1000, p=p, family=family)
+        without, whole = side_by_side(fit(data, False), fit(data, True))
+        work = f"{family}, S = all, n = 1,000, p = {p:,}: {whole:.2f} s"
+        yield at_most(work, f"without `naive`: {without:.2f} s", whole / without, 1.2)
 
 
 def report(rows=500_000):
@@ -324,46 +326,33 @@ def scaling():
         beside = "the same"
 
 
-BENCHMARKS = {
-    one.__name__: one
-    for one in (
-        products,
-        correlated,
-        tall,
-        responses,
-        absorbing,
-        sets,
-        peer,
-        conic,
-        memory,
-        graph,
-        families,
-        counts,
-        uncorrected,
-        report,
-        beside_plink,
-        band,
-        budgets,
-        start,
-        scaling,
-        streamed,
-        scratch,
-        biobank,
-    )
-}
+SECTIONS = {
+    "In memory": (
+        products, uncorrected, correlated, tall, responses, families, counts, absorbing, sets, peer,
+        conic, memory, graph, start, scaling,
+    ),
+    "Streamed fits": (streamed, scratch, biobank),
+    "Scans and reports": (beside_plink, band, report),
+    "Under a budget": (budgets,),
+}  # fmt: skip
+BENCHMARKS = {one.__name__: one for section in SECTIONS.values() for one in section}
+HEADER = "work", "compared with", "measured"
 
 
 def main(names):
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"No benchmark {min(unknown)!r}. Choose from {', '.join(BENCHMARKS)}.")
-    print(f"eivci {eivci.__version__}, NumPy {np.__version__}, {granted_cores()} cores\n")
-    print("| work | compared with | measured | target |\n|---|---|---|---|")
-    missed = False
+    print(machine(), pages.table([*HEADER, "target"], []), sep="\n\n")
+    missed, chosen = False, [BENCHMARKS[name] for name in names or BENCHMARKS]
     warnings.simplefilter("ignore")
-    for name in names or BENCHMARKS:
-        for *cells, met in BENCHMARKS[name]():
-            print("| " + " | ".join(cells) + ("" if met else " (missed)") + " |", flush=True)
+    for title, section in SECTIONS.items():
+        rows = []
+        for *cells, target, met in (row for one in section if one in chosen for row in one()):
+            print(pages.line([*cells, target + ("" if met else " (missed)")]), flush=True)
+            rows.append(cells)
             missed |= not met
+        if set(section) <= set(chosen):
+            pages.write_section("benchmarks.md", title, machine(), pages.table(HEADER, rows))
     return missed
 
 

@@ -1,6 +1,7 @@
 """How often a scan's band misses: `python benchmarks/scans.py [RUNS [WORD...]]`.
 
-Each design is also scanned with `method="full"`, whose limits are the textbook's.
+The band is over all the scanned columns, and its misses count the rows of every status. A fifth of
+the runs also take `--method full`, whose limits are the textbook's.
 """
 
 import sys
@@ -39,6 +40,7 @@ def response(rng, family, eta, cases=0.5):
 
 
 def markers(rng, family, n, p, lowest=0.05, highest=0.5, cases=0.5, missing=0.0):
+    """Markers with no effect. Rare alleles have frequencies of 0.3% to 5%."""
     g, age = linked(rng, n, p, lowest, highest), rng.standard_normal(n)
     g[rng.random(g.shape) < missing] = np.nan
     return np.column_stack([age, g]), 0.0, response(rng, family, 0.5 * age, cases) | {"gamma": 0}

@@ -1,73 +1,44 @@
-"""Run the long simulations and check their bounds: `python benchmarks/simulations.py [DATA]`.
+"""Run the long simulations and check their bounds: `python benchmarks/simulations.py [NAME...]`.
 
-Prints the tables of docs/coverage.md, and exits with 1 if a bound is missed. Results are kept in
-build/coverage; delete them to run again. DATA is the folder of the public data sets, for the
-studies that take their covariates from those.
+Writes the tables of docs/simulations.md, and exits with 1 if a bound is missed. Results are kept in
+build/coverage; delete them to run again. The studies on real covariates need the folder of the
+public data sets in the variable DATA.
 """
 
+import inspect
 import json
+import os
 import subprocess
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
 import curved_sets
 import families
 import laboratory
 import models
+import numpy as np
+import pages
 import pandas as pd
 import scans
 import study_designs
-from scipy.stats import binom, norm
+from bounds import (
+    FAILING,
+    LEVEL,
+    LIMIT_LEVEL,
+    Check,
+    cases,
+    flagged,
+    honest,
+    missed,
+    seldom_flagged,
+    true_sets,
+)
+
+from eivci.studies.catalogue import DESIGNS as CATALOGUE
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER = ROOT / "build" / "coverage"
-LEVEL = 0.05
-FLAGGED_LEVEL = 0.07
-"""For the rows that keep their `ok` where others lose it. A status is itself an estimate."""
-LIMIT_LEVEL = 0.1
-"""The same on the designs that are hardest to diagnose."""
-FAILING = 0.1
-"""A control must miss at least this often."""
-FALSE_ALARM = 0.02
-"""The chance that a sound method misses any bound, which all checks share equally."""
-
-# Median standard errors of forward selection with pairwise gaps. The default's may be 12% larger.
-FORWARD = {
-    "base": 0.142,
-    "heavy-noise": 0.374,
-    "correlated": 0.322,
-    "equicorrelated": 0.133,
-    "decaying": 0.102,
-    "alternating": 0.144,
-    "weak": 0.095,
-    "small-n": 0.288,
-    "missing-30": 0.193,
-    "missing-blocks": 0.157,
-    "pooled-10": 0.104,
-    "pooled-30": 0.195,
-    "error-and-gaps": 0.232,
-    "replicates": 0.143,
-    "cell-errors": 0.142,
-    "reliability": 0.141,
-    "clustered": 0.158,
-    "base on wheat.csv": 0.192,
-}
-# Those of least squares on every column, or on one principal component. They may be 15% larger.
-DENSE = {"dense-narrow": 0.043, "dense-factor": 0.069, "dense-faint": 0.061}
-WIDEST = {name: 1.12 * value for name, value in FORWARD.items()}
-WIDEST |= {name: 1.15 * value for name, value in DENSE.items()}
-
-# The shares of planted effects that sets should hold, in all and in sets of at most 50 columns.
-FOUND = {
-    ("planted on genotypes.parquet", 0): (0.87, 0.67),
-    ("planted on genotypes.parquet", 0.25): (0.81, 0.55),
-    ("planted on wheat.csv", 0): (0.96, 0),
-    ("planted on wheat.csv", 0.25): (0.96, 0),
-    ("planted on communities_crime.csv", 0): (0.96, 0),
-    ("planted on communities_crime.csv", 0.25): (0.94, 0),
-}
-
+DATA = os.environ.get("DATA")
 LABELS = {
     "false_sets": "false",
     "found": "found",
@@ -81,26 +52,9 @@ LABELS = {
 }
 
 
-@dataclass(frozen=True)
-class Check:
-    """A figure that should be at most `claim`, or with `sign` = −1 at least that.
-
-    It is a share of `runs`, or else has the Monte Carlo error `error`.
-    """
-
-    what: str
-    value: float
-    claim: float
-    runs: int = 0
-    error: float = 0.0
-    sign: int = 1
-
-    def bound(self, chance):
-        """Return the value that Monte Carlo error alone passes with this chance."""
-        if self.runs:
-            quantile = binom.isf if self.sign > 0 else binom.ppf
-            return quantile(chance, self.runs, self.claim) / self.runs
-        return self.claim + self.sign * norm.isf(chance) * self.error
+USUAL = "band_misses", "size", "std_error", "ok_share"
+BY_STATUS = "band_misses", "ok_share", "ok_misses"
+OF_SETS = "false_sets", "found", "found_small", "set_size"
 
 
 def study(name, folder=None):
@@ -114,76 +68,234 @@ def study(name, folder=None):
     return table.unstack("recipe").loc[table.index.droplevel("recipe").unique()]
 
 
-def show(title, header, rows):
-    print(f"\n### {title}\n")
-    for cells in header, ["---"] * len(header), *rows:
-        texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
-        print("| " + " | ".join(texts).replace("-0.000", "0.000").replace(" nan", " –") + " |")
+def remembered(name, simulate, *arguments, **keywords):
+    """Return a simulation's figures, and run it only if an earlier run has not left them."""
+    if not (out := FOLDER / f"{name.replace(', ', '-')}.json").exists():
+        out.write_text(json.dumps(simulate(*arguments, **keywords)))
+    return json.loads(out.read_text())
 
 
-def cases(table):
-    """Yield each case's design, its name with its sizes, and the default's figures."""
-    for (design, n, p, noise), row in table.xs("default", axis=1, level="recipe").iterrows():
-        yield design, f"{design}, n = {n}, p = {p}, noise {noise:g}", row
+def show(title, *paragraphs):
+    print(pages.write_section("simulations.md", title, *paragraphs), end="\n\n", flush=True)
 
 
-def show_designs(title, table, measures, sizes=True):
+def source(name, table):
+    return f"`configs/{name}.toml`, {table['runs'].max().max():,.0f} runs."
+
+
+def about(module, runs):
+    """Say where a script's designs are, and what they have in common."""
+    common = inspect.getdoc(module).rpartition("\n\n")[2]
+    return f"`benchmarks/{module.__name__}.py`, {runs:,} runs. {common}"
+
+
+def described(designs):
+    """List the functions that draw some designs, each under the first name that it has."""
+    names = {}
+    for name, draw in designs.items():
+        names.setdefault(" ".join((getattr(draw, "func", draw).__doc__ or "").split()), name)
+    return "\n".join(
+        f"- *{name.partition(',')[0]}*: {text}" for text, name in names.items() if text
+    )
+
+
+def of_config(title, name, measures, folder=None, sizes=True):
     """Show the default's `measures`, then the misses and standard errors of any other recipe."""
-    present = table["size"].columns
-    others = [recipe for recipe in ("forward", "published", "naive") if recipe in present]
+    table = study(name, folder)
+    others = [one for one in ("forward", "published", "naive") if one in table["size"].columns]
     columns = [(measure, "default") for measure in measures]
     columns += [(measure, recipe) for recipe in others for measure in ("band_misses", "std_error")]
     header = [
         LABELS[measure] if recipe == "default" else f"{recipe}: {LABELS[measure]}"
         for measure, recipe in columns
     ]
+    cells = table[columns].astype(object)
+    if "set_size" in measures:
+        cells["set_size", "default"] = cells["set_size", "default"].map("{:.0f}".format)
     names = [name if sizes else design for design, name, _ in cases(table)]
-    rows = [[name, *row] for name, row in zip(names, table[columns].to_numpy(), strict=True)]
-    show(title, ["design", *header], rows)
+    rows = [[name, *row] for name, row in zip(names, cells.to_numpy(), strict=True)]
+    show(title, source(name, table), pages.table(["design", *header], rows))
+    return table
 
 
-def honest(table):
-    """The band and the intervals hold their level, and are no wider than they need be."""
-    for design, name, row in cases(table):
-        yield Check(f"{name}: misses", row.band_misses, LEVEL, runs=int(row.runs))
-        yield Check(f"{name}: size", row["size"], LEVEL, error=row.size_error)
-        if design in WIDEST:
-            yield Check(f"{name}: s.e.", row.std_error, WIDEST[design], error=row.std_error_error)
+def by_family(cells):
+    """Lay out cells that are keyed by (design, family), with a column for each family."""
+    designs = dict.fromkeys(design for design, _ in cells)
+    rows = [[one, *(cells.get((one, family), "") for family in families.EVERY)] for one in designs]
+    legend = "Each cell has the ok misses, and in brackets the ok share and the s.e."
+    return legend, pages.table(["design", "logistic", "Poisson", "Cox"], rows)
 
 
-def seldom_flagged(table):
-    """Among the wheat markers, near-copies make some rows `weak` or `leverage` by any method."""
-    for design, name, row in cases(table):
-        if design != "base on wheat.csv":
-            yield Check(f"{name}: ok", row.ok_share, 0.95, error=row.ok_share_error, sign=-1)
+def regressions():
+    table = of_config("Regressions", "designs", USUAL, sizes=False)
+    yield from (*honest(table), *seldom_flagged(table))
 
 
-def flagged(table, level=FLAGGED_LEVEL):
-    for _, name, row in cases(table):
-        yield Check(f"{name}: ok misses", row.ok_misses, level, runs=int(row.runs))
+def real_covariates():
+    yield from honest(of_config("Wheat markers", "wheat", USUAL, DATA))
+    yield from honest(of_config("Real covariates", "real-covariates", USUAL, DATA))
 
 
-def true_sets(table):
-    for design, name, row in cases(table):
-        yield Check(f"{name}: false sets", row.false_sets, LEVEL, runs=int(row.runs))
-        least = FOUND.get((design, row.name[3]), ())
-        for measure, claim in zip(("found", "found_small"), least, strict=False):
-            if claim:
-                error = row[f"{measure}_error"]
-                yield Check(f"{name}: {measure}", row[measure], claim, error=error, sign=-1)
+def confounders():
+    yield from honest(of_config("Confounders", "confounders", USUAL))
 
 
-def show_pure_noise(table):
-    misses = table["band_misses", "default"]
+def gaps():
+    yield from honest(of_config("Gaps that are not completely at random", "gaps", USUAL))
+
+
+def applied():
+    yield from honest(of_config("Applied data", "applied", USUAL))
+
+
+def low_reliability():
+    table = of_config("Low reliability", "low-reliability", BY_STATUS)
+    yield from (*honest(table), *flagged(table, LEVEL))
+
+
+def few_rows():
+    table = study("pure-noise")
     rows = [
         [n, *(f"{value:.3f} ({p})" for (_, _, p, _), value in cells.items())]
-        for n, cells in misses.groupby(level="n")
+        for n, cells in table["band_misses", "default"].groupby(level="n")
     ]
-    show("Few rows", ["n", "p = n/4", "n/2", "just under n", "2n", "4n"], rows)
+    legend = "Misses with no effect, correlation or error, and S = all. p is in brackets."
+    header = ["n", "p = n/4", "n/2", "just under n", "2n", "4n"]
+    show("Few rows", f"{source('pure-noise', table)} {legend}", pages.table(header, rows))
+    yield from honest(table)
 
 
-def paper(table):
-    """Show the paper's cells beside ours, and yield their checks."""
+def statuses():
+    yield from flagged(of_config("Where rows lose their ok", "flagged", BY_STATUS))
+    yield from flagged(of_config("The hardest designs", "limits", BY_STATUS), LIMIT_LEVEL)
+
+
+def applied_models():
+    """Each option's band holds its level, where a control that ignores the matter does not."""
+    rows = []
+    for name in models.DESIGNS:
+        found = remembered(f"model-{name}", models.study, name)
+        rows.append([name, *(found[key] for key in ("misses", "std_error", "ok", "control"))])
+        yield Check(f"{name}: misses", found["misses"], LEVEL, runs=found["runs"])
+        yield Check(f"{name}: control's misses", found["control"], FAILING, sign=-1)
+    table = pages.table(["design", "misses", "s.e.", "ok", "control: misses"], rows)
+    show(
+        "Options of applied models", about(models, found["runs"]), table, described(models.DESIGNS)
+    )
+
+
+def usual_families():
+    for title, name in ("Families", "families"), ("Families with gaps", "family-gaps"):
+        table, cells = study(name), {}
+        for design, _, row in cases(table):
+            design, _, family = design.rpartition(", ")
+            sizes = "{}, n = {}, p = {}".format(design, *row.name[1:3])
+            cells[sizes, family] = f"{row.ok_misses:.3f} ({row.ok_share:.2f}; {row.std_error:.3f})"
+        show(title, source(name, table), *by_family(cells))
+        yield from flagged(table, LEVEL)
+    yield from seldom_flagged(study("families").loc[[f"events, {one}" for one in families.EVERY]])
+    ratios = [
+        remembered(f"price-{one}", families.price_of_selection, one) for one in families.EVERY
+    ]
+    legend = "The s.e. in `events`, over that of a fit that is told the true columns."
+    table = pages.table(["logistic", "Poisson", "Cox"], [[f"{one:.2f}" for one in ratios]])
+    show("The price of selection", legend, table)
+    for family, ratio in zip(families.EVERY, ratios, strict=True):
+        yield Check(f"{family}: s.e. over that on the true support", ratio, 1.3)
+
+
+def hard_families():
+    """The rows that are `ok` hold their level on the designs that try to break a family."""
+    cells = {}
+    for name in families.DESIGNS:
+        found = remembered(f"family-{name}", families.study, name)
+        cells[tuple(name.split(", "))] = "{ok_misses:.3f} ({ok:.2f}; {std_error:.3f})".format(
+            **found
+        )
+        yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
+    legend = about(families, families.RUNS)
+    show("Hard designs of the families", legend, *by_family(cells), described(families.DESIGNS))
+
+
+def drawn_designs(title, module, prefix):
+    """The rows that are `ok` hold their level, and unvalidated rows never widen an interval."""
+    every, designs = {}, module.DESIGNS
+    for name in designs:
+        found = every[name] = remembered(
+            f"{prefix}-{name}", study_designs.study, name, designs=designs
+        )
+        if "noise-df" not in name:
+            yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
+        if found["alone"] > 0:
+            # A median standard error is known to about a hundredth of itself.
+            ratio = found["std_error"] / found["alone"]
+            yield Check(f"{name}: s.e. over the validated rows'", ratio, 1.0, error=0.01)
+    labels = {"misses": "misses", "ok": "ok", "ok_misses": "ok misses", "std_error": "s.e. of x1"}
+    if any(found["alone"] > 0 for found in every.values()):
+        labels["alone"] = "by the validated rows alone"
+    rows = [[name, *(found[key] for key in labels)] for name, found in every.items()]
+    table = pages.table(["design", *labels.values()], rows)
+    show(title, about(module, found["runs"]), table, described(designs))
+    return every
+
+
+def validated():
+    yield from drawn_designs("Validated rows and surveys", study_designs, "design")
+
+
+def laboratories():
+    """Counts keep their `ok`, and QC runs are better than each column's own variance."""
+    found = yield from drawn_designs("Laboratories", laboratory, "laboratory")
+    for name in "counts, median 16", "counts, median 6":
+        yield Check(f"{name}: ok", found[name]["ok"], 0.9, sign=-1)
+    ratio = found["qc, s = 0.3"]["width"] / found["qc, s = 0.3, by noise-df"]["width"]
+    yield Check("qc: width over that by noise-df", ratio, 0.7)
+
+
+def scanned():
+    """A scan's band holds its level over all columns."""
+    rows = []
+    for name, draw in scans.DESIGNS.items():
+        found = remembered(f"scan-{name}", scans.study, name)
+        n, columns = draw(np.random.default_rng(0))[0].shape
+        rows.append([name, n, columns - 1, found["misses"], found["ok"], found["textbook"]])
+        yield Check(f"scan, {name}: misses", found["misses"], LEVEL, runs=found["runs"])
+    table = pages.table(["design", "n", "columns", "misses", "ok", "`--method full`: misses"], rows)
+    show("Scans", about(scans, found["runs"]), table, described(scans.DESIGNS))
+
+
+def sets():
+    yield from true_sets(of_config("Sets", "sets", OF_SETS))
+
+
+def real_sets():
+    yield from true_sets(of_config("Sets in real covariates", "real-sets", OF_SETS, DATA))
+
+
+def family_sets():
+    yield from true_sets(of_config("Sets in the families", "family-sets", OF_SETS))
+
+
+def curved(runs=200):
+    """A recessive or dominant locus brings no false set."""
+    rows = []
+    for design in curved_sets.DESIGNS:
+        name = "-".join(map(str, design))
+        false, found, _ = remembered(f"curved-{name}", curved_sets.study, design, runs)
+        plain = remembered(f"straight-{name}", curved_sets.study, design, runs, bar=np.inf)[0]
+        rows.append([design[0], design[1], f"{design[2]:g}", false, found, plain])
+        yield Check(f"{name}: false sets", false, LEVEL, runs=runs)
+    header = ["shape", "effect", "noise", "false", "found", "without squares: false"]
+    show("Sets beside a curved effect", about(curved_sets, runs), pages.table(header, rows))
+
+
+def graphs():
+    yield from honest(of_config("Graphs", "graphs", USUAL, sizes=False))
+
+
+def paper():
+    """Show the paper's cells beside ours."""
+    table = study("paper-tables")
     printed = pd.read_csv(Path(__file__).with_name("paper_tables.csv"), comment="#")
     for design, cells in printed.groupby("design"):
         joint, rows = design == "paper-4", []
@@ -212,148 +324,40 @@ def paper(table):
         header = [
             f"{recipe}: {label}" for recipe in ("published", "naive", "default") for label in labels
         ]
-        show(f"Table {design[-1]}", ["p", "variance", *header], rows)
-
-
-def remembered(name, simulate, *arguments, **keywords):
-    """Return a simulation's figures, and run it only if an earlier run has not left them."""
-    if not (out := FOLDER / f"{name.replace(', ', '-')}.json").exists():
-        out.write_text(json.dumps(simulate(*arguments, **keywords)))
-    return json.loads(out.read_text())
-
-
-def applied_models():
-    """Each option's band holds its level, where a control that ignores the matter does not."""
-    rows = []
-    for name in models.DESIGNS:
-        found = remembered(f"model-{name}", models.study, name)
-        rows.append([name, *(found[key] for key in ("misses", "std_error", "ok", "control"))])
-        yield Check(f"{name}: misses", found["misses"], LEVEL, runs=found["runs"])
-        yield Check(f"{name}: control's misses", found["control"], FAILING, sign=-1)
-    show("Options of applied models", ["design", "misses", "s.e.", "ok", "control: misses"], rows)
-
-
-def hard_families():
-    """The rows that are `ok` hold their level on the designs that try to break a family."""
-    rows = []
-    for name in families.DESIGNS:
-        found = remembered(f"family-{name}", families.study, name)
-        rows.append([name, *(found[key] for key in ("misses", "ok", "ok_misses"))])
-        yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
-    show("Hard designs of the families", ["design", "misses", "ok", "ok misses"], rows)
-    for family in families.EVERY:
-        ratio = families.price_of_selection(family)
-        print(f"\n{family}: {ratio:.2f} times the standard error on the true support")
-        yield Check(f"{family}: s.e. over that on the true support", ratio, 1.3)
-
-
-def drawn_designs(title, designs, prefix):
-    """The rows that are `ok` hold their level, and unvalidated rows never widen an interval."""
-    rows, every = [], {}
-    for name in designs:
-        found = every[name] = remembered(
-            f"{prefix}-{name}", study_designs.study, name, designs=designs
+        about = (
+            f"{source('paper-tables', table)} {CATALOGUE[design].about.partition(': ')[2]}, with "
+            "n = 350."
         )
-        rows.append(
-            [name, *(found[key] for key in ("misses", "ok", "ok_misses", "std_error", "alone"))]
+        about += " The printed figures are in brackets."
+        show(
+            f"The paper's Table {design[-1]}", about, pages.table(["p", "variance", *header], rows)
         )
-        if "noise-df" not in name:
-            yield Check(f"{name}: ok misses", found["ok_misses"], LEVEL, runs=found["runs"])
-        if found["alone"] > 0:
-            # A median standard error is known to about a hundredth of itself.
-            ratio = found["std_error"] / found["alone"]
-            yield Check(f"{name}: s.e. over the validated rows'", ratio, 1.0, error=0.01)
-    show(title, ["design", "misses", "ok", "ok misses", "s.e.", "validated rows alone"], rows)
-    return every
 
 
-def laboratories():
-    """Counts keep their `ok`, and QC runs give narrower intervals than each column's own
-    variance."""
-    found = yield from drawn_designs("Laboratories", laboratory.DESIGNS, "laboratory")
-    for name in "counts, median 16", "counts, median 6":
-        yield Check(f"{name}: ok", found[name]["ok"], 0.9, sign=-1)
-    ratio = found["qc, s = 0.3"]["width"] / found["qc, s = 0.3, by noise-df"]["width"]
-    print(f"\nqc: {ratio:.2f} times the width by noise-df")
-    yield Check("qc: width over that by noise-df", ratio, 0.7)
-
-
-def scanned():
-    """A scan's band holds its level over all columns."""
-    rows = []
-    for name in scans.DESIGNS:
-        found = remembered(f"scan-{name}", scans.study, name)
-        rows.append([name, found["misses"], found["ok"], found["textbook"]])
-        yield Check(f"scan, {name}: misses", found["misses"], LEVEL, runs=found["runs"])
-    show("Scans", ["design", "misses", "ok", "`--method full`: misses"], rows)
-
-
-def curved(runs=200):
-    """A recessive or dominant locus brings no false set."""
-    rows = []
-    for design in curved_sets.DESIGNS:
-        name = "-".join(map(str, design))
-        false, found, _ = remembered(f"curved-{name}", curved_sets.study, design, runs)
-        rows.append([name, false, found])
-        yield Check(f"{name}: false sets", false, LEVEL, runs=runs)
-    show("Sets beside a curved effect", ["shape, size, error", "false", "found"], rows)
-
-
-def checks(data):
-    """Run and show each study in turn, and yield its checks."""
-    usual = "band_misses", "size", "std_error", "ok_share"
-    by_status = "band_misses", "ok_share", "ok_misses"
-    for title, name in ("Confounders", "confounders"), ("Gaps", "gaps"), ("Applied", "applied"):
-        show_designs(title, table := study(name), usual)
-        yield from honest(table)
-    yield from applied_models()
-    show_pure_noise(table := study("pure-noise"))
-    yield from honest(table)
-    show_designs("Flagged", table := study("flagged"), by_status)
-    yield from flagged(table)
-    show_designs("Limits", table := study("limits"), by_status)
-    yield from flagged(table, LIMIT_LEVEL)
-    show_designs("Low reliability", table := study("low-reliability"), by_status)
-    yield from (*honest(table), *flagged(table, LEVEL))
-
-    show_designs("Families", table := study("families"), (*usual, "ok_misses"))
-    yield from flagged(table, LEVEL)
-    yield from seldom_flagged(table.loc[[f"events, {family}" for family in families.EVERY]])
-    yield from hard_families()
-    yield from drawn_designs("Validated rows and surveys", study_designs.DESIGNS, "design")
-    yield from laboratories()
-    yield from scanned()
-
-    table = pd.concat([study("designs"), *([study("wheat", data)] if data else [])])
-    show_designs("Regressions", table, usual, sizes=False)
-    yield from (*honest(table), *seldom_flagged(table))
-    if data:
-        show_designs("Real covariates", table := study("real-covariates", data), usual)
-        yield from honest(table)
-    table = pd.concat(
-        [*([study("real-sets", data)] if data else []), study("sets"), study("family-sets")]
+ON_PUBLIC_DATA = real_covariates, real_sets
+STUDIES = {
+    one.__name__: one
+    for one in (
+        regressions, confounders, gaps, applied, low_reliability, few_rows, statuses,
+        applied_models, usual_families, hard_families, validated, laboratories, scanned, sets,
+        family_sets, curved, graphs, paper, *ON_PUBLIC_DATA,
     )
-    table["set_size", "default"] = table["set_size", "default"].map("{:.0f}".format)
-    show_designs("Sets", table, ("false_sets", "found", "found_small", "set_size"))
-    yield from true_sets(table)
-    yield from curved()
-    show_designs("Graphs", table := study("graphs"), usual, sizes=False)
-    yield from honest(table)
-    yield from paper(study("paper-tables"))
+}  # fmt: skip
 
 
-def main(arguments):
+def main(names):
+    if unknown := set(names) - set(STUDIES):
+        sys.exit(f"No study {min(unknown)!r}. Choose from {', '.join(STUDIES)}.")
     FOLDER.mkdir(parents=True, exist_ok=True)
-    data = Path(arguments[0]).resolve() if arguments else None
-    found = list(checks(data.parent if data and data.is_file() else data))
-    chance, missed = FALSE_ALARM / len(found), []
-    for check in found:
-        if not check.sign * (check.value - check.bound(chance)) <= 0:
-            missed.append(f"{check.what} {check.value:.3f} is past {check.bound(chance):.3f}")
-    print("\n" + ("\n".join(missed) or f"All {len(found)} bounds are met."))
-    if not data:
-        print("The studies on real covariates were left out. Name their folder with DATA=.")
-    return bool(missed)
+    chosen = [STUDIES[name] for name in names or STUDIES]
+    able = [one for one in chosen if DATA or one not in ON_PUBLIC_DATA]
+    if able != chosen:
+        print("The studies on real covariates are left out. Name their folder with DATA=.")
+    if not (checks := [check for one in able for check in one()]):
+        return True
+    failures = missed(checks)
+    print("\n".join(failures) or f"All {len(checks)} bounds are met.")
+    return bool(failures)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
     python benchmarks/study_designs.py [RUNS [DESIGN ...]]
     python benchmarks/study_designs.py RUNS ppi
 
-The covariates are correlated 0.5^|i−j|. The band is over x1 to x10.
+The covariates are correlated 0.5^|i−j|, and the band is over x1 to x10. With true values there are
+mostly 4,000 rows, of which 400 are validated, and 100 columns.
 """
 
 import sys
@@ -79,7 +80,7 @@ def surrogates(
 
 
 def predicted(rng, family="linear", n=4000, p=100, validated=400, quality=1.0):
-    """The response is a prediction, which leans on x3 as well. `quality` 0 makes it noise."""
+    """The response is a prediction, which leans on x3 as well. A useless one is noise."""
     x, beta = chained(rng.standard_normal((n, p))), coefficients(p, family)
     outcome, options, high = respond(rng, x @ beta, family)
     guess = quality * (2 * high + 0.5 * x[:, 2]) + rng.standard_normal(n)
@@ -106,7 +107,7 @@ def nearly_classical(rng, n=4000, p=100, validated=400):
 
 
 def validated_clusters(rng, clusters=300, size=10, p=50):
-    """Whole clusters are validated, and they share a part of x, of the error and of y."""
+    """60 of 300 clusters are validated whole. They share a part of x, of the error and of y."""
     codes, beta = np.repeat(np.arange(clusters), size), coefficients(p, "linear")
     both = (
         rng.standard_normal((clusters, p + 2))[codes] + rng.standard_normal((len(codes), p + 2))
@@ -119,7 +120,7 @@ def validated_clusters(rng, clusters=300, size=10, p=50):
 
 
 def two_stage(rng, family="linear", strata=20, clusters=4, size=20, p=50):
-    """Strata differ in x and in their weights, and clusters share a part of x and of y."""
+    """20 strata differ in x and in their weights. 80 clusters share a part of x and of y."""
     stratum = np.repeat(np.arange(strata), clusters * size)
     cluster, n = np.arange(len(stratum)) // size, len(stratum)
     shared = rng.standard_normal((strata * clusters, p + 1))[cluster]
@@ -137,7 +138,7 @@ def two_stage(rng, family="linear", strata=20, clusters=4, size=20, p=50):
 
 
 def near_census(rng, population=1000, n=950, p=10):
-    """The truth is the population's own regression on its true values."""
+    """With `--fpc`. The truth is the population's own regression on its true values."""
     x = chained(rng.standard_normal((population, p)))
     y = x @ coefficients(p, "linear") + rng.standard_normal(population)
     beta = np.linalg.lstsq(np.column_stack([x, np.ones(population)]), y)[0][:p]
