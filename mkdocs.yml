@@ -44,7 +44,9 @@ nav:
   - The method:
       - method.md
       - coverage.md
+      - simulations.md
       - performance.md
+      - benchmarks.md
   - Reference:
       - reference.md
       - python-reference.md

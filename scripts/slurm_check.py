@@ -4,7 +4,8 @@
     python scripts/slurm_check.py
 
 Needs eivci with its `test` extra. The daemons run as the caller, listen on loopback only, keep
-their files in a temporary folder, and are ended afterwards. No installed Slurm is touched.
+their files in a temporary folder, and are ended afterwards. No installed Slurm is touched. The host
+name must resolve to a loopback address. It passes as root with Debian 12's Slurm 22.05.
 """
 
 import getpass
