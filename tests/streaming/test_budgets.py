@@ -54,10 +54,11 @@ def test_responses_with_different_rows_hold_one_copy_of_the_multipliers():
     assert Multipliers(Places(500), 200, 1)._held is not one._held
 
 
-def test_a_hundred_thousand_markers_are_planned_within_half_a_gigabyte(monkeypatch):
+def test_a_hundred_thousand_markers_are_planned_within_half_a_gigabyte(monkeypatch, tmp_path):
     """Release 0.2.0 ran this. The process holds 120 MB by the time that it plans the fit."""
     monkeypatch.setattr(resources, "held_memory", lambda: 120 * 10**6)
-    np.lib.format.open_memmap("wide.npy", "w+", np.int8, (2000, 100_000), fortran_order=True)
+    path = tmp_path / "wide.npy"
+    np.lib.format.open_memmap(path, "w+", np.int8, (2000, 100_000), fortran_order=True)
     options = {"y": np.arange(2000.0), "gamma": 0.01, "S": "1:20"}
     with resources.memory_budget(500 * 10**6):
-        assert api.plan("fit", "wide.npy", options).units == 20
+        assert api.plan("fit", path, options).units == 20
