@@ -265,7 +265,7 @@ def uncorrected():
 
     for design, family, p in ("base", "linear", 5000), ("events", "logistic", 2000):
         data = eivci.simulate(design, n=1000, p=p, family=family)
-        without, whole = side_by_side(fit(data, False), fit(data, True))
+        without, whole = side_by_side(fit(data, False), fit(data, True), repeats=11)
         work = f"{family}, S = all, n = 1,000, p = {p:,}: {whole:.2f} s"
         yield at_most(work, f"without `naive`: {without:.2f} s", whole / without, 1.2)
 
