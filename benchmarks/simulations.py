@@ -90,13 +90,14 @@ def about(module, runs):
 
 
 def described(designs):
-    """List the functions that draw some designs, each under the first name that it has."""
-    names = {}
+    """List the functions that draw some designs, each under the shortest name that is free."""
+    texts = {}
     for name, draw in designs.items():
-        names.setdefault(" ".join((getattr(draw, "func", draw).__doc__ or "").split()), name)
-    return "\n".join(
-        f"- *{name.partition(',')[0]}*: {text}" for text, name in names.items() if text
-    )
+        text = " ".join((getattr(draw, "func", draw).__doc__ or "").split())
+        if text and text not in texts.values():
+            short = name.partition(",")[0]
+            texts[name if short in texts else short] = text
+    return "\n".join(f"- *{name}*: {text}" for name, text in texts.items())
 
 
 def of_config(title, name, measures, folder=None, sizes=True):
