@@ -110,7 +110,7 @@ def of_config(title, name, measures, folder=None, sizes=True):
         LABELS[measure] if recipe == "default" else f"{recipe}: {LABELS[measure]}"
         for measure, recipe in columns
     ]
-    cells = table[columns].astype(object)
+    cells = table[columns].astype(float).astype(object)
     if "set_size" in measures:
         cells["set_size", "default"] = cells["set_size", "default"].map("{:.0f}".format)
     names = [name if sizes else design for design, name, _ in cases(table)]
@@ -325,13 +325,12 @@ def paper():
         header = [
             f"{recipe}: {label}" for recipe in ("published", "naive", "default") for label in labels
         ]
-        about = (
-            f"{source('paper-tables', table)} {CATALOGUE[design].about.partition(': ')[2]}, with "
-            "n = 350."
-        )
-        about += " The printed figures are in brackets."
+        tested = CATALOGUE[design].about.partition(": ")[2]
         show(
-            f"The paper's Table {design[-1]}", about, pages.table(["p", "variance", *header], rows)
+            f"The paper's Table {design[-1]}",
+            source("paper-tables", table),
+            f"It tests {tested}, with n = 350. The printed figures are in brackets.",
+            pages.table(["p", "variance", *header], rows),
         )
 
 
